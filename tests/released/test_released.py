@@ -1,0 +1,60 @@
+"""What commit bd78f2b computed and stored still holds."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import sdx
+from tests.backends import SELECTED
+from tests.released import calls, record, studies
+
+PINNED = json.loads(record.RESULTS.read_text())
+
+pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="only NumPy's results are pinned")
+
+
+def assert_holds(actual, pinned, where):
+    """Keys may have been added. Numbers agree to the rounding that differs between machines."""
+    if isinstance(pinned, dict):
+        for key in pinned:
+            assert_holds(actual[key], pinned[key], f"{where}.{key}")
+    elif isinstance(pinned, list):
+        for own, expected in zip(actual, pinned, strict=True):
+            assert_holds(own, expected, where)
+    elif isinstance(pinned, float):
+        np.testing.assert_allclose(actual, pinned, rtol=1e-9, atol=1e-12, err_msg=where)
+    else:
+        assert actual == pinned, where
+
+
+def test_every_public_function_is_pinned():
+    used = {getattr(call.func, "__name__", "") for call in calls.CALLS.values()}
+    released = {"almost_dominance", "compare", "difference_band", "dominance_statistic"}
+    released |= {"dominance_test", "integrated_cdf", "integrated_quantile", "lorenz_test"}
+    released |= {"make_grid", "maximality_test", "nondominance_test", "resampled_curves"}
+    assert released | {"subsample_scan", "study"} <= used
+    assert list(PINNED) == list(calls.CALLS)
+
+
+@pytest.mark.parametrize("name", PINNED)
+def test_seeded_results(name):
+    assert_holds(record.abridged(record.fields_of(name)), PINNED[name], name)
+
+
+@pytest.fixture
+def begun(tmp_path):
+    return shutil.copytree(record.CHECKPOINTS, tmp_path / "checkpoints")
+
+
+def test_a_half_finished_study_finishes_with_the_same_table(begun):
+    study = studies.simulate(begun / "python", studies.FINISHED)
+    assert isinstance(study, sdx.Study)
+    assert study.to_csv() == (record.TABLES / "python.csv").read_text()
+    assert record.pvalues_of(study) == json.loads((record.TABLES / "python.json").read_text())
+
+
+def test_a_half_finished_study_file_finishes_with_the_same_table(begun, capsys):
+    studies.run_file(begun / "file", studies.FINISHED, begun / "rates.csv")
+    assert (begun / "rates.csv").read_text() == (record.TABLES / "file.csv").read_text()
