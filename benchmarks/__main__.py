@@ -14,6 +14,7 @@ from benchmarks.measure import Row, hardware
 
 TOPICS = (
     "two_samples",
+    "permutation",
     "peers",
     "devices",
     "studies",

@@ -17,7 +17,7 @@ GROUPS = {
     "almost_dominance subsample_scan",
     "Samples": "Sample Residuals",
     "Tuning": "ContactSet SelectiveRecentering NumericalDelta Subsampling StationaryBootstrap "
-    "BlockBootstrap TailWeight settings SdxWarning",
+    "BlockBootstrap BlockPermutation TailWeight settings SdxWarning",
     "Building blocks": "dominance_statistic make_grid integrated_cdf integrated_quantile "
     "resampled_curves",
     "Studies": "simulate Study",

@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "AlmostDominanceResult": "hypotheses.almost",
     "BlockBootstrap": "resampling.circular",
+    "BlockPermutation": "resampling.block_permutation",
     "Comparison": "hypotheses.comparison",
     "ContactSet": "methods.contact",
     "DifferenceBand": "hypotheses.band",
@@ -73,6 +74,7 @@ if TYPE_CHECKING:
     from sdx.methods.contact import ContactSet as ContactSet
     from sdx.methods.delta import NumericalDelta as NumericalDelta
     from sdx.methods.selective import SelectiveRecentering as SelectiveRecentering
+    from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
     from sdx.resampling.blocks import resampled_curves as resampled_curves
     from sdx.resampling.circular import BlockBootstrap as BlockBootstrap
     from sdx.resampling.stationary import StationaryBootstrap as StationaryBootstrap

@@ -58,7 +58,7 @@ def null_distribution(x, y, grid, order, process, method, statistic, q=1, w=1, *
     if method == "lfc":
         return phi(z, statistic, weights)
     if method == "contact":
-        n = (n1 + n2) / 2
+        n = 2 * n1 * n2 / (n1 + n2)
         threshold = kappa * tuning.get("c", 0.75) * math.log(math.log(n)) / math.sqrt(n)
         return phi(z, statistic, weights, np.abs(d) < threshold)
     if method == "selective":
@@ -77,3 +77,16 @@ def assert_same_law(first, second):
     """A two-sample KS test that a correct implementation fails once in 10,000 seeds."""
     rounded = [np.round(np.ravel(draws).astype(float), 4) for draws in (first, second)]
     assert stats.ks_2samp(*rounded, method="asymp").pvalue > 1e-4
+
+
+def deal(kernels, rows, pooled=False, weights=None):
+    """D and its squared standard error when `rows` of the pool make up the first sample."""
+    weights = np.ones(len(kernels)) if weights is None else weights
+    first = np.isin(np.arange(len(kernels)), list(rows))
+    centred = kernels - np.average(kernels, axis=0, weights=weights)
+    in_pool, means, variance = np.average(centred**2, axis=0, weights=weights), [], 0
+    for k, w in ((kernels[own], weights[own] / weights[own].sum()) for own in (first, ~first)):
+        means.append(w @ k)
+        own = w**2 @ (k - w @ k) ** 2 + 4 * in_pool * np.sum(w**2) ** 2
+        variance += in_pool / len(w) if pooled else own
+    return means[0] - means[1], variance

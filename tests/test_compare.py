@@ -9,22 +9,22 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import sdx
 from tests import naive
 from tests.backends import needs_jax
+from tests.common import assert_rate, ignore_doubts, text
 from tests.shared_data import data_file
+
+pytestmark = ignore_doubts
 
 
 def groups():
     rng = np.random.default_rng(0)
     laws = {"base": (0, 1, 300), "high": (2, 1, 150), "twin": (0, 1, 220), "wide": (0, 3, 400)}
     return {name: rng.normal(*law) for name, law in laws.items()}
-
-
-def text(result):
-    return " ".join(str(result).split())
 
 
 def assert_same_tests(first, second):
@@ -41,11 +41,11 @@ def test_raw_pvalues_follow_the_formulas(on, order, method, statistic):
     samples[2] -= 0.4
     grid, rng = np.linspace(-1, 1, 17), np.random.default_rng
     curves = sdx.resampled_curves(samples, grid, order=order, n_resamples=59, rng=rng(1))
-    result = sdx.compare(
-        on.arrays(*samples), orders=order, method=method, grid=grid, n_resamples=59, rng=rng(1)
-    )
+    # A support with an upper end leaves the end conditions out. It repeats the grid's ends.
+    options = {"method": method, "resampler": "bootstrap", "grid": grid, "support": (-1, 1)}
+    result = sdx.compare(on.arrays(*samples), orders=order, n_resamples=59, rng=rng(1), **options)
     own = [naive.curve(sample, grid, order) for sample in samples]
-    on.assert_close(result.curves[0], own)
+    on.assert_close(result.curves[0, :, 1:-1], own)
     for k, m in permutations(range(3), 2):
         r = naive.rate(len(samples[k]), len(samples[m]))
         process = r * (curves[k] - own[k] - curves[m] + own[m])
@@ -62,6 +62,8 @@ def test_raw_pvalues_follow_the_formulas(on, order, method, statistic):
     "options",
     [
         {"resampler": "pooled"},
+        {"resampler": "permutation", "method": "contact"},
+        {"resampler": "block_permutation", "paired": True},
         {"resampler": "multiplier", "method": "selective", "support": (-1, 1)},
         {"resampler": "stationary", "paired": True},
         {"resampler": sdx.Subsampling((20, 30)), "curve_weight": sdx.TailWeight(-1, 0)},
@@ -74,11 +76,15 @@ def test_two_samples_give_the_tests_own_pvalues(options):
     result = sdx.compare({"x": x, "y": y}, orders=(1, 2, 4), **options)
     for level, order in enumerate(result.orders):
         test = sdx.dominance_test(x, y, order=order, **options)
-        assert result.pvalue[level, 0, 1] == test.pvalue
+        if np.isnan(result.end_pvalue[level, 0, 1]):
+            assert result.pvalue[level, 0, 1] == test.pvalue
+        else:  # It is the smallest of three p-values, paid for by less than Bonferroni's rule.
+            smallest = min(test.pvalue, result.end_pvalue[level, 0, 1])
+            assert smallest <= result.pvalue[level, 0, 1] <= 3 * smallest
         assert result.statistic[level, 0, 1] == pytest.approx(test.statistic)
 
 
-@pytest.mark.parametrize("resampler", ["bootstrap", "block", "subsampling"])
+@pytest.mark.parametrize("resampler", ["bootstrap", "auto", "block", "subsampling"])
 def test_cells_belong_to_their_names_in_any_order(resampler):
     samples = groups()
     options = {"orders": (1, 2), "n_resamples": 199, "grid": 60, "resampler": resampler, "rng": 1}
@@ -206,7 +212,7 @@ def test_bitcoin():
     assert result.relation("S&P", "Bitcoin", 1) == "crossing"
     assert result.relation("S&P", "Bitcoin", 2) == "dominates"
     assert "every risk-averse decision maker prefers S&P to Bitcoin" in text(result)
-    assert "S&P has a worse mean than Bitcoin. The test does not check" in text(result)
+    assert "S&P has a worse mean than Bitcoin. The test allows that it is chance" in text(result)
     assert result.lower_orders_agree[2].tolist() == [[True, True], [False, True]]
 
 
@@ -272,3 +278,44 @@ def test_jit_is_refused():
 
     with pytest.raises(ValueError, match="outside jax"):
         jax.jit(lambda x: sdx.compare([x, x + 1], grid=5))(np.arange(30.0))
+
+
+def test_treasury_bills_do_not_dominate_the_market():
+    data = pd.read_csv(data_file("french.csv"))
+    samples = {"bills": data.RF, "market": data.MktRF + data.RF}
+    result = sdx.compare(samples, orders=(2, 3), paired=True, rng=1)
+    assert result.relation("bills", "market", 3) == "crossing"
+    assert np.isnan(result.end_pvalue[0, 0, 1])
+    assert result.end_pvalue[1, 0, 1] == 0.001
+    assert "Since bills has a worse mean than market, it does not dominate" in text(result)
+
+
+@pytest.mark.parametrize("resampler", ["bootstrap", "permutation", "multiplier", "stationary"])
+@pytest.mark.parametrize("lower_is_better", [False, True])
+def test_the_end_condition_is_a_test_of_the_means(resampler, lower_is_better):
+    rng, sign = np.random.default_rng(5), -1 if lower_is_better else 1
+    safe, risky = rng.normal(0, 0.1, 400), rng.normal(0.04, 1, 400)
+    samples = {"safe": sign * safe, "risky": sign * risky}
+    options = {"orders": 3, "resampler": resampler, "lower_is_better": lower_is_better, "rng": 0}
+    result = sdx.compare(samples, n_resamples=3999, grid=20, **options)
+    welch = stats.ttest_ind(risky, safe, equal_var=False, alternative="greater").pvalue
+    assert 0.005 < welch < 0.3
+    assert result.end_pvalue[0, 0, 1] == pytest.approx(welch, abs=0.01 + 0.15 * welch)
+    # A hypothesis on the worst outcomes alone says nothing of the means.
+    support = (0, None) if lower_is_better else (None, 0)
+    assert np.isnan(sdx.compare(samples, support=support, **options).end_pvalue).all()
+
+
+@pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:The p-value is unreliable")
+@pytest.mark.parametrize(
+    ("sizes", "far"), [((30, 60, 300), 0), ((15,) * 4, 0), ((30, 60, 300), 50)]
+)
+def test_the_family_wise_error_on_skewed_samples(sizes, far):
+    rng, errors = np.random.default_rng(0), []
+    for seed in range(600):
+        samples = [rng.lognormal(size=size) for size in sizes]
+        samples[1] += far
+        reject = sdx.compare(samples, orders=2, n_resamples=99, grid=30, rng=seed).reject[0]
+        errors.append(np.delete(reject, 1, axis=1).any() if far else reject.any())
+    assert_rate(np.mean(errors), len(errors))

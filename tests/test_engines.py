@@ -13,6 +13,9 @@ from sdx.backend.streams import HostStream
 from sdx.curves import sample_curves
 from tests import naive
 from tests.backends import host
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 
 RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling", "stationary", "block"]
 

@@ -13,6 +13,9 @@ from sdx.methods import read_variant
 from sdx.resampling import read_resampling
 from tests import naive
 from tests.backends import host
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 
 METHODS = ["lfc", "contact", "selective", "ndm"]
 STATISTICS = ["ks", "l1", "l2"]
@@ -109,7 +112,7 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
     layout = problem.layout._replace(integral_weight=on.array(w[None]))
     problem = type(problem)(**vars(problem) | {"layout": layout})
     results = dominance.test_variants(
-        problem, read_resampling(resampler, 59, problem), variants, 0.05
+        problem, read_resampling(resampler, 59, problem), variants, 0.05, False
     )
     difference = naive.curve(x, grid, order) - naive.curve(y, grid, order)
     for result in results:
@@ -144,7 +147,7 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
 )
 def test_each_tuning_value_acts_as_its_formula_says(method, statistic):
     x, y = tied_pair()
-    options = {"order": 2, "n_resamples": 59, "grid": 30, "rng": 3}
+    options = {"order": 2, "n_resamples": 59, "grid": 30, "rng": 3, "resampler": "bootstrap"}
     result = sdx.dominance_test(x, y, method=method, statistic=statistic, **options)
     curves = sdx.resampled_curves([x, y], **options)
     process = process_of(x, y, result.grid, 2, "bootstrap", curves)

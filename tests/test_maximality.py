@@ -12,6 +12,9 @@ import sdx
 from sdx.methods import intersection
 from tests import naive
 from tests.backends import host, needs_jax
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 
 
 def three(seed=0):
@@ -43,7 +46,7 @@ def assert_agrees(result):
 @pytest.mark.parametrize(("order", "method", "statistic"), [(1, None, "ks"), (2, "contact", "l2")])
 def test_pvalue_is_the_largest_of_the_pairs(on, order, method, statistic):
     samples, grid = three(), np.linspace(-3, 3, 21)
-    options = {"order": order, "n_resamples": 59}
+    options = {"order": order, "n_resamples": 59, "resampler": "bootstrap"}
     curves = sdx.resampled_curves(samples, grid, rng=np.random.default_rng(1), **options)
     expected = pairwise(samples, grid, order, curves, method or "selective", statistic)
     result = sdx.maximality_test(

@@ -12,6 +12,9 @@ from sdx.methods import read_variant
 from sdx.methods.pvalues import most_exceedances
 from sdx.resampling import read_resampling
 from tests.backends import host
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 
 METHODS = ["lfc", "contact", "selective", "ndm"]
 RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling", "stationary"]

@@ -181,6 +181,9 @@ def test_a_result_is_a_pytree_if_jax_comes_last():
     code = """
 sdx.dominance_test(x, x)
 import jax
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 shapes = jax.eval_shape(lambda v: sdx.dominance_test(v, v, n_resamples=19, rng=0), x)
 print(type(shapes).__name__, shapes.null_distribution.shape)
 """

@@ -12,6 +12,9 @@ from scipy import stats
 import sdx
 from tests import naive
 from tests.backends import host
+from tests.common import ignore_doubts
+
+pytestmark = ignore_doubts
 
 METHODS = ["lfc", "contact", "selective", "ndm"]
 RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling", "stationary", "block"]

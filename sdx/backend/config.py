@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sdx._arguments import check_choice, check_flag, check_integer
+from sdx._arguments import check_choice, check_flag, check_integer, warn
 
 BACKEND_NAMES = ("numpy", "jax", "cupy", "auto")
 ENGINES = ("auto", "binned", "dense")
@@ -27,6 +27,8 @@ class Settings:
     memory: int = 256 * 2**20
     threads: int | None = None
     progress: bool | None = None
+    first_rules: bool = False
+    """Test as sdx 0.1 did. Only a study that it began sets this, to finish with the same table."""
 
 
 _DEFAULTS = Settings()
@@ -35,6 +37,17 @@ _CURRENT: ContextVar[Settings] = ContextVar("sdx_settings", default=_DEFAULTS)
 
 def current_settings() -> Settings:
     return _CURRENT.get()
+
+
+def keeps_first_rules() -> bool:
+    """Asked wherever a call's answer has changed since sdx 0.1. If so, the user is told."""
+    if current_settings().first_rules:
+        warn(
+            "This study's checkpoint was begun by sdx 0.1, so it is finished under that release's "
+            "rules: the bootstrap as the default resampler, the older contact set, and compare "
+            "without end conditions. For today's rules, use a new checkpoint folder."
+        )
+    return current_settings().first_rules
 
 
 def configured_backend() -> str | None:
@@ -120,7 +133,13 @@ def settings(
         changes["threads"] = check_integer("threads", threads, high=1024)
     if progress is not None:
         changes["progress"] = check_flag("progress", progress)
-    token = _CURRENT.set(replace(current_settings(), **changes))
+    with using(replace(current_settings(), **changes)):
+        yield
+
+
+@contextmanager
+def using(chosen: Settings) -> Iterator[None]:
+    token = _CURRENT.set(chosen)
     try:
         yield
     finally:

@@ -22,6 +22,11 @@ class CuPyStream(BlockStream):
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._blocks(label, width, lambda rng, shape: rng.integers(0, high, size=shape))
 
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        return self._blocks(
+            label, size, lambda rng, shape: cupy.argsort(rng.random(size=shape))[..., :count]
+        )
+
     def normal(self, label: int, width: int) -> Draw:
         return self._blocks(label, width, lambda rng, shape: rng.standard_normal(size=shape))
 

@@ -12,6 +12,7 @@ _WORDS = 2**16
 _COMMON_COUNTS = 5
 _LARGEST_COUNT = 24  # A Poisson(1) count exceeds it with a chance below 1e-25.
 _SHORTFALL_IN_SDS = 2.5
+_DENSE_SUBSET = 5
 
 
 def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) -> Any:
@@ -44,6 +45,33 @@ def tallies(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
     starts = np.arange(0, counts.size, size).repeat(missing)
     np.add.at(counts, starts + generator.integers(size, size=starts.size), np.uint8(1))
     return counts.view(np.int8).reshape(shape)
+
+
+def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -> Any:
+    """`shape[-1]` different numbers below `size`, with every such set equally likely."""
+    count = shape[-1]
+    if size <= _DENSE_SUBSET * count:
+        # The rows with the smallest random keys. A key's low bits hold its row's number.
+        low_bits = np.uint64((1 << (size - 1).bit_length()) - 1)
+        keys = generator.bit_generator.random_raw((*shape[:-1], size))
+        keys &= ~low_bits
+        keys |= np.arange(size, dtype=np.uint64)
+        keys.partition(count - 1, axis=-1)
+        return keys[..., :count] & low_bits
+    drawn = integers(generator, size, shape).astype(np.uint32 if size < 2**32 else np.uint64)
+    rows = drawn.reshape(-1, count)
+    unsettled, pending = np.arange(len(rows)), rows
+    while unsettled.size:
+        pending.sort(axis=-1)
+        repeats = pending[:, 1:] == pending[:, :-1]
+        (places,) = repeats.ravel().nonzero()
+        if places.size:
+            row, column = np.divmod(places, count - 1)
+            pending[row, column] = integers(generator, size, places.shape)
+        rows[unsettled] = pending
+        again = repeats.any(axis=-1)
+        unsettled, pending = unsettled[again], pending[again]
+    return drawn
 
 
 def _raw(generator: np.random.Generator, count: int, word: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -45,6 +45,8 @@ class KeyStream:
     key: Array
     datasets: int
 
+    shuffles: ClassVar[float] = 1
+
     def integers(self, label: int, high: int, width: int) -> Draw:
         shape = (self.datasets, width)
         if high > 2**24:
@@ -52,6 +54,17 @@ class KeyStream:
         return self._each(label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high))
 
     def tallies(self, label: int, size: int) -> Draw | None:
+        return None
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        def one(key: Array) -> Array:
+            if self.backend.on_gpu:
+                return jax.random.permutation(key, size)[:count]
+            return _floyd(key, size, count)  # On a CPU, XLA sorts slowly.
+
+        return self._each(label, lambda key: jax.vmap(one)(jax.random.split(key, self.datasets)))
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
         return None
 
     def normal(self, label: int, width: int) -> Draw:
@@ -84,6 +97,21 @@ class KeyStream:
         )
 
 
+def _floyd(key: Array, size: int, count: int) -> Array:
+    """Floyd's subset: each step may pick one number more, and takes that one after a repeat."""
+    newest = jnp.arange(size - count, size, dtype=np.int32)
+    picks = jax.random.randint(key, (count,), 0, newest + 1, np.int32)
+
+    def step(state: tuple[Array, Array], ahead: tuple[Array, Array]) -> tuple[Any, Array]:
+        # The next number is settled after the write, so that XLA need not copy the table.
+        taken, number = state
+        taken = taken.at[number].set(True)
+        return (taken, jnp.where(taken[ahead[0]], ahead[1], ahead[0])), number
+
+    start = jnp.zeros(size, bool), picks[0]
+    return jax.lax.scan(step, start, (jnp.roll(picks, -1), jnp.roll(newest, -1)))[1]
+
+
 def _scale(bits: Array, high: int) -> Array:
     """The upper half of the 64-bit product `bits * high`, in 32-bit arithmetic."""
     upper, lower = bits >> 16, bits & 0xFFFF
@@ -105,6 +133,8 @@ class CallbackStream:
     datasets: int
     group_size: int
 
+    shuffles: ClassVar[float] = 0
+
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._fetch(lambda host, _: host.integers(label, high, width), width, np.int32)
 
@@ -112,6 +142,19 @@ class CallbackStream:
         if size < HostStream.tallies_from:
             return None
         return self._fetch(lambda host, _: host.tallies(label, size), size, np.int32)
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        return self._fetch(lambda host, _: host.subsets(label, size, count), count, np.int32)
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        if not HostStream.hypergeometric_pays(size, count, counts.shape[-1]):
+            return None
+        return self._fetch(
+            lambda host, own: host.hypergeometric(label, own, size, count),
+            counts.shape[-1],
+            np.int32,
+            counts.astype(np.int32),
+        )
 
     def normal(self, label: int, width: int) -> Draw:
         return self._fetch(lambda host, _: host.normal(label, width), width, self.backend.dtype)

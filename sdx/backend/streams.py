@@ -36,10 +36,19 @@ Draw = Callable[[Chunk], "Array"]
 class Stream(Protocol):
     """Draws for a batch of data sets. Streams with different labels are independent."""
 
+    shuffles: ClassVar[float]
+    """The array elements that `subsets` keeps alive for each number that it could draw."""
+
     def integers(self, label: int, high: int, width: int) -> Draw: ...
 
     def tallies(self, label: int, size: int) -> Draw | None:
         """How often each row comes up in a resample; None where `integers` is the faster way."""
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        """`count` different numbers below `size`, in no particular order."""
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        """How many of such a subset fall in each cell; None where `subsets` is the faster way."""
 
     def normal(self, label: int, width: int) -> Draw: ...
 
@@ -111,6 +120,7 @@ class BlockStream:
 
     block_draws: ClassVar[int]
     group_values: ClassVar[int]
+    shuffles: ClassVar[float] = 0  # A block's own size bounds its memory.
 
     @classmethod
     def group_size(cls, width: int) -> int:
@@ -122,6 +132,9 @@ class BlockStream:
         return trials >= 16 * cells
 
     def tallies(self, label: int, size: int) -> Draw | None:
+        return None
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
         return None
 
     def _generator(self, seed: BlockSeed) -> Any:
@@ -166,6 +179,23 @@ class HostStream(BlockStream):
         if size < self.tallies_from:
             return None
         return self._blocks(label, size, host_draws.tallies, _TALLIES_IN_A_BLOCK)
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        return self._blocks(label, count, lambda rng, shape: host_draws.subsets(rng, size, shape))
+
+    @classmethod
+    def hypergeometric_pays(cls, size: int, count: int, cells: int) -> bool:
+        return cls.multinomial_pays(count, cells) and size < 10**9  # NumPy's own limit.
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        if not self.hypergeometric_pays(size, count, counts.shape[-1]):
+            return None
+        rows = self.backend.to_host(counts)
+
+        def fill(rng: Any, shape: tuple[int, ...]) -> Any:
+            return np.stack([rng.multivariate_hypergeometric(r, count, shape[0]) for r in rows], 1)
+
+        return self._blocks(label, counts.shape[-1], fill)
 
     def normal(self, label: int, width: int) -> Draw:
         return self._blocks(label, width, lambda rng, shape: rng.standard_normal(shape))

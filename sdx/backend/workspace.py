@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.config import current_settings, thread_count
 from sdx.backend.progress import Progress
+from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
 
 if TYPE_CHECKING:
@@ -75,6 +76,14 @@ class Workspace:
         return replace(self, job=replace(self.job, progress=None)).map_resamples(
             function, total, values
         )
+
+    def map_tasks(self, function: Callable[[Workspace, Any], Any], tasks: Sequence[Any]) -> Any:
+        """A list of `function(workspace, task)`. The tasks share threads, budget and progress."""
+        job = self.job
+        outer = job.threads if self.backend.threaded and len(tasks) >= 2 * job.threads else 1
+        own = replace(job, threads=job.threads // outer, memory=job.memory // outer)
+        part = replace(self, job=replace(own, share=job.share / len(tasks)))
+        return map_on_threads(lambda task: function(part, task), tasks, outer)
 
     def positions(self, chunk: Chunk) -> Any:
         """The numbers of a chunk's resamples; those that overhang repeat the last."""

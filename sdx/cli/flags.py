@@ -35,8 +35,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "statistic": {"metavar": "NAME", "help": "ks, l1 or l2 (default: the method's own)"},
     "resampler": {
         "metavar": "NAME",
-        "help": "bootstrap (default), pooled or multiplier; for time series stationary, block or "
-        "subsampling",
+        "help": "auto (default), bootstrap, permutation, pooled or multiplier; for time series "
+        "block_permutation, stationary, block or subsampling",
     },
     "subsample_size": {
         "type": _number_or_name,
@@ -45,6 +45,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "window length, one for all samples or one each; or min_volatility, mean or median",
     },
     "block_length": {"type": float, "metavar": "L", "help": "(mean) length (default: automatic)"},
+    "blocks": {"type": int, "metavar": "K", "help": "blocks to permute (default: 6; paired: 8)"},
     "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples"},
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
     "paired": _switch("the samples' rows belong together"),
@@ -76,6 +77,8 @@ def add_test_flags(parser: argparse.ArgumentParser, keywords: Sequence[str]) -> 
     group = parser.add_argument_group("the test")
     for keyword in keywords:
         group.add_argument(flag_of(keyword), **_FLAGS[keyword])
+        if keyword == "block_length" and "method" in keywords:  # These tests can permute.
+            group.add_argument("--blocks", **_FLAGS["blocks"])
 
 
 def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -94,6 +97,10 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
             raise ValueError("--block-length needs --resampler stationary or --resampler block.")
         whole = int(length) if length.is_integer() else length
         keywords["resampler"] = schemes[keywords["resampler"]](whole)
+    if (blocks := keywords.pop("blocks", None)) is not None:
+        if keywords.get("resampler", "block_permutation") != "block_permutation":
+            raise ValueError("--blocks needs --resampler block_permutation.")
+        keywords["resampler"] = sdx.BlockPermutation(blocks)
     return keywords
 
 

@@ -26,6 +26,9 @@ _CASES = (
     ("subsampling", 2, 150, False),
     ("stationary", 1, 150, False),
     ("block", 1, 150, False),
+    ("permutation", 2, 150, False),
+    ("block_permutation", 2, 150, False),
+    ("permutation", 2, 150, True),
     ("bootstrap", 2, 150, True),
     ("bootstrap", 1, 12_000, True),
     ("multiplier", 2, 12_000, True),
@@ -56,7 +59,8 @@ def _results(
     with settings(fallback=False):
         problem = prepare({"x": x, "y": y}, order=order, grid=40, rng=rng, backend=backend)
     variants = [read_variant(method, None, problem) for method in METHODS]
-    return test_variants(problem, read_resampling(resampler, _RESAMPLES, problem), variants, 0.05)
+    resampling = read_resampling(resampler, _RESAMPLES, problem, may_relabel=True)
+    return test_variants(problem, resampling, variants, 0.05, pivotal=False)
 
 
 def _fault(actual: DominanceResult, expected: DominanceResult, own_draws: bool) -> str | None:

@@ -39,23 +39,28 @@ class Axis:
         return kernel(self.backend, self.points, values[..., None], self.unit, self.order)
 
     def carry(self, moments: Sequence[Array]) -> Array:
-        """The curve of the cells' sums of weight * (cell edge - X) ** j, for j = 0, 1, ...
+        """The curve of the cells' sums of weight * (cell edge - X) ** j, for j = 0, 1, ..."""
+        return self.carry_all(moments)[-1]
+
+    def carry_all(self, moments: Sequence[Array]) -> list[Array]:
+        """The sums of weight * (t - X)+ ** j at every point, for each j of `moments`.
 
         Each power moves from point to point by the binomial theorem. Its coefficients are all
         non-negative, so no digits cancel however far the data lie from zero.
         """
         backend, xp = self.backend, self.backend.xp
         before: list[Array] = []
+        totals = []
         for degree, moment in enumerate(moments):
             gain = moment[..., : self.size]
             for lower in range(degree):
                 reach = power(self.steps, degree - lower) * float(math.comb(degree, lower))
                 gain = gain + before[lower] * reach
-            total = backend.cumsum(gain)
+            totals.append(total := backend.cumsum(gain))
             if degree < len(moments) - 1:
                 # The first step is 0, so what stands before the first point doesn't matter.
                 before.append(xp.concat([total[..., :1], total[..., :-1]], axis=-1))
-        return total
+        return totals
 
 
 def kernel(backend: Backend, points: Array, values: Array, unit: Array, order: int) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 from sdx.backend import Array, Workspace
@@ -37,12 +38,28 @@ class Binned:
             return [self._add_runs(term) for term in terms]
         return self.axis.backend.segment_sums(self.cells, terms, self.axis.size + 1)
 
-    def drawn_moments(self, indices: Array) -> list[Array]:
-        """`moments` of the observations at `indices`."""
-        backend, order = self.axis.backend, self.axis.order
-        drawn = backend.gather([self.cells, self.gaps] if order > 1 else [self.cells], indices)
-        terms = _terms(None, drawn[-1], order)
+    def joined(self, other: Binned) -> Binned:
+        """These observations, and then the other's."""
+        xp, pool = self.axis.backend.xp, copy(self)
+        pool.cells, pool._add_runs = xp.concat([self.cells, other.cells], axis=-1), None
+        if self.gaps is not None:
+            pool.gaps = xp.concat([self.gaps, other.gaps], axis=-1)
+        return pool
+
+    def drawn_moments(self, indices: Array, count: int = 0, weights: Array = None) -> list[Array]:
+        """`moments` of the observations at `indices`; `weights` has the shape of those."""
+        backend, count = self.axis.backend, count or self.axis.order
+        drawn = backend.gather([self.cells, self.gaps] if count > 1 else [self.cells], indices)
+        terms = _terms(weights, drawn[-1], count)
         return backend.segment_sums(drawn[0], terms, self.axis.size + 1, overwrite_ids=True)
+
+    def block_curves(self, blocks: Array, count: int) -> Array:
+        """The summed kernel (data sets, blocks, grid) of the rows that `blocks` numbers alike."""
+        axis, xp, cells = self.axis, self.axis.backend.xp, self.axis.size + 1
+        terms = _terms(None, self.gaps, axis.order)
+        sums = axis.backend.segment_sums(self.cells + blocks * cells, terms, count * cells)
+        moments = [xp.permute_dims(xp.reshape(s, (-1, count, cells)), (1, 0, 2)) for s in sums]
+        return xp.permute_dims(axis.carry(moments), (1, 0, 2))
 
     def curves(self, weights: Array) -> Array:
         return self.axis.carry(self.moments(self.axis.order, weights))

@@ -21,7 +21,7 @@ from sdx.curves.grids import GridRule, extremes, read_grid
 from sdx.curves.layout import Layout
 from sdx.curves.staging import lay_out
 from sdx.curves.weights import describe_weight
-from sdx.samples.checks import batch_shape, check_samples
+from sdx.samples.checks import batch_shape, check_samples, too_few_rows
 from sdx.samples.models import Model
 from sdx.samples.observed import read_sample
 from sdx.samples.values import holds
@@ -37,6 +37,10 @@ class Problem:
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
     models: tuple[Model | None, ...]
+    clustered: tuple[bool, ...]
+    """Which samples have clusters or strata."""
+    doubts: tuple[str, ...]
+    """What a test's warning must say of these samples."""
     batch_shape: tuple[int, ...]
     order: int
     paired: bool
@@ -128,6 +132,7 @@ def prepare(
     backend: str | None = None,
     for_inference: bool = True,
     any_grid: bool = False,
+    hold_doubts: bool = False,
 ) -> Problem:
     """Check the arguments that every test shares, move the samples, and lay out the grid."""
     order = check_integer("order", order, high=MAX_ORDER)
@@ -139,6 +144,9 @@ def prepare(
         nan_policy=nan_policy,
         for_inference=for_inference,
     )
+    doubts = too_few_rows(samples) if for_inference else ()
+    for doubt in () if hold_doubts else doubts:
+        warn(doubt)
     inputs = [array for sample in samples for array in sample.placed_arrays()]
     target = select_backend(backend, [*inputs, *filter(is_traced, [given])], rng)
     batch = batch_shape(samples)
@@ -159,6 +167,8 @@ def prepare(
         sizes=sizes,
         omitted=tuple(sample.omitted for sample in samples),
         models=tuple(sample.model for sample in samples),
+        clustered=tuple(bool(sample.labels) for sample in samples),
+        doubts=doubts,
         batch_shape=batch,
         order=order,
         paired=paired,

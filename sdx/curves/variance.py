@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sdx.backend import Array, Chunk
 from sdx.curves.axis import kernel
@@ -10,24 +10,34 @@ from sdx.curves.sample_curves import SampleCurves
 
 
 def linearised_variance(samples: Sequence[SampleCurves], signs: Sequence[float]) -> Array:
-    """The variance (data sets, grid) of the signed sum of curves that share their rows.
+    """The variance (data sets, grid) of the signed sum of curves that share their rows."""
+    estimates = [sample.estimate for sample in samples]
+    return squared_influence(samples, signs, estimates, samples[0].independent_terms)
+
+
+def squared_influence(
+    samples: Sequence[SampleCurves],
+    signs: Sequence[float],
+    centres: Sequence[Array],
+    into_terms: Callable[[Array], Array],
+) -> Array:
+    """The sum of squares of what the rows add to a signed sum of curves, less their `centres`.
 
     It works through a few grid points at a time, so that no n x grid array is stored.
     """
     first = samples[0]
     work, axis, xp = first.work, first.axis, first.work.xp
-    estimates = [sample.estimate for sample in samples]
 
     def at_points(chunk: Chunk) -> Array:
         def pick(per_point: Array) -> Array:
             return xp.take(xp.matrix_transpose(per_point), work.positions(chunk), axis=0)[..., None]
 
         influence = 0.0
-        for sample, estimate, sign in zip(samples, estimates, signs, strict=True):
+        for sample, centre, sign in zip(samples, centres, signs, strict=True):
             own = kernel(work.backend, pick(axis.points), sample.values, axis.unit, axis.order)
-            own = (work.backend.as_float(own) - pick(estimate)) * (sign / sample.size)
+            own = (work.backend.as_float(own) - pick(centre)) * (sign / sample.size)
             influence = influence + (own if sample.weights is None else own * sample.weights)
-        return xp.sum(first.independent_terms(influence) ** 2, axis=-1)
+        return xp.sum(into_terms(influence) ** 2, axis=-1)
 
     return xp.matrix_transpose(work.map_in_chunks(at_points, axis.size, 8 * first.size))
 

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
+from sdx.backend.config import keeps_first_rules
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
-from sdx.curves.problem import prepare
+from sdx.curves.problem import Problem, prepare
 from sdx.curves.weights import TailWeight
 from sdx.hypotheses.result import Result, plain, settings_of
 from sdx.methods import read_variant
+from sdx.methods.doubts import voice_doubts
 from sdx.methods.family import Family
 from sdx.methods.pairs import check_pairwise
 from sdx.methods.pvalues import check_refits, check_resamples
-from sdx.methods.stepdown import step_down
+from sdx.methods.stepdown import extremeness, step_down, unadjusted
 from sdx.resampling import read_resampling
 from sdx.samples.naming import name_samples
 
@@ -43,6 +47,10 @@ class Comparison(Result):
     statistic, pvalue, adjusted_pvalue, reject, location, lower_orders_agree
         Of the shape (orders, samples, samples). Entry (s, k, l) is about H0: sample k dominates
         sample l. ``reject`` is ``adjusted_pvalue <= alpha``. Numbers on the diagonal are NaN.
+    end_pvalue
+        From order 3 on, H0 also says that the curves of lower orders end in the right order: at
+        order 3, that the mean is no worse. `pvalue` covers that; this is the smallest p-value of
+        those conditions alone, and NaN where there is none.
     grid, curves, means
         The points, the curves there (orders, samples, grid) and the means, in the data's units.
         With `lower_is_better` the curves are of the upper tail. Either way, lower is better.
@@ -59,6 +67,7 @@ class Comparison(Result):
     statistic: Any
     pvalue: Any
     adjusted_pvalue: Any
+    end_pvalue: Any
     reject: Any
     location: Any
     lower_orders_agree: Any
@@ -168,7 +177,7 @@ def compare(
     lower_is_better: bool = False,
     method: Any = "lfc",
     statistic: str | None = None,
-    resampler: Any = "bootstrap",
+    resampler: Any = "auto",
     paired: bool = False,
     n_resamples: int = 999,
     grid: Any = "auto",
@@ -184,7 +193,8 @@ def compare(
 
     Within an order, the chance of rejecting any true dominance is held to `alpha` by a step-down
     on the shared resamples that is at least as powerful as Holm's rule. Subsampling with four or
-    more samples gets a stricter step-down, because Holm's rule over-rejects there.
+    more samples gets a stricter step-down, because Holm's rule over-rejects there. From
+    order 3 on, each hypothesis includes its end conditions, such as a mean that is no worse.
 
     Parameters
     ----------
@@ -224,6 +234,7 @@ def compare(
         nan_policy=nan_policy,
         rng=rng,
         backend=backend,
+        hold_doubts=True,
     )
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
@@ -231,7 +242,7 @@ def compare(
             "compiled code, use dominance_test or maximality_test."
         )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(resampler, n_resamples, problem)
+    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
     check_pairwise(resampling, problem)
     count = len(problem.names)
     check_resamples(resampling, alpha, len(orders) * count * (count - 1))
@@ -244,17 +255,22 @@ def compare(
         draw_order=tuple(sorted(range(count), key=problem.names.__getitem__)),
         mirror=problem.rule if lower_is_better else None,
         tail_weight=curve_weight if isinstance(curve_weight, TailWeight) else None,
+        end_orders=_end_orders(problem, lower_is_better),
     )
-    outcomes = map_arrays(to_host, problem.run(family))
-    for outcome in outcomes:
+    tested = map_arrays(to_host, problem.run(family))
+    outcomes, ends = tested["curves"], tested["ends"]
+    for outcome in outcomes + ends:
         check_refits(outcome["pvalue"])
-    levels = [_adjusted(outcome, count, resampling.is_random) for outcome in outcomes]
+    levels = [
+        _adjusted(outcome, ends[: max(order - 2, 0)], count, resampling.is_random)
+        for order, outcome in zip(orders, outcomes, strict=True)
+    ]
     arrays: dict[str, Any] = {key: np.stack([level[key] for level in levels]) for key in levels[0]}
     arrays |= {key: outcomes[0][key] for key in ("grid", "means")}
     if lower_is_better:
         arrays |= {key: arrays[key][..., ::-1] for key in ("grid", "curves")}
         arrays |= {key: 0.0 - arrays[key] for key in ("grid", "means", "location")}
-    return Comparison(
+    result = Comparison(
         orders=orders,
         lower_is_better=lower_is_better,
         method=variant.method.name,
@@ -264,6 +280,17 @@ def compare(
         **settings_of(problem, resampling, alpha, **variant.method._tuning()),
         **arrays,
     )
+    higher = result.adjusted_pvalue[np.array(orders) > 1]
+    voice_doubts(problem, result, higher if higher.size else None)
+    return result
+
+
+def _end_orders(problem: Problem, lower_is_better: bool) -> tuple[int, ...]:
+    """None where the hypothesis stops short of the best outcomes, and so says nothing of means."""
+    support = problem.rule.support or (-math.inf, math.inf)
+    if problem.order < 3 or math.isfinite(support[not lower_is_better]) or keeps_first_rules():
+        return ()
+    return tuple(range(2, problem.order))
 
 
 def _read_orders(orders: Any) -> tuple[int, ...]:
@@ -273,7 +300,9 @@ def _read_orders(orders: Any) -> tuple[int, ...]:
     return tuple(sorted({check_integer("Each of orders", one, high=MAX_ORDER) for one in given}))
 
 
-def _adjusted(outcome: dict[str, Any], count: int, is_random: bool) -> dict[str, Any]:
+def _adjusted(
+    outcome: dict[str, Any], ends: list[dict[str, Any]], count: int, is_random: bool
+) -> dict[str, Any]:
     """One order's arrays, as matrices and with adjusted p-values."""
     apart = ~np.eye(count, dtype=bool)
 
@@ -282,17 +311,23 @@ def _adjusted(outcome: dict[str, Any], count: int, is_random: bool) -> dict[str,
         cells[apart] = per_pair
         return cells
 
-    statistics, slack, nulls = (outcome[k].astype(float) for k in ("statistic", "slack", "null"))
-    # Where a sample clearly dominates, that direction's null hardly varies; the reverse one's does.
-    spreads = matrix(nulls.std(axis=-1))
-    spreads = np.maximum(spreads, spreads.T)[apart]
-    # Counted again, since a p-value in float32 may lie just above the level that it equals.
-    own = int(is_random)
-    raw = ((nulls >= statistics[:, None]).sum(axis=-1) + own) / (nulls.shape[-1] + own)
+    def scored(part: dict[str, Any]) -> Any:
+        statistics, slack, nulls = (part[k].astype(float) for k in ("statistic", "slack", "null"))
+        # Where a sample clearly dominates, that direction's null hardly varies; the reverse does.
+        spreads = matrix(nulls.std(axis=-1))
+        spreads = np.maximum(spreads, spreads.T)[apart]
+        return extremeness(statistics, slack, nulls, spreads, is_random)
+
+    def raw(part: dict[str, Any]) -> Any:
+        # Counted again, since a p-value in float32 may lie just above the level that it equals.
+        return unadjusted(-np.column_stack([part["statistic"], part["null"]]), is_random)
+
+    scores = reduce(np.minimum, map(scored, [outcome, *ends]))
     return {
-        "statistic": matrix(statistics * outcome["unit"]),
-        "pvalue": matrix(raw),
-        "adjusted_pvalue": matrix(step_down(statistics, slack, nulls, spreads, is_random)),
+        "statistic": matrix(outcome["statistic"].astype(float) * outcome["unit"]),
+        "pvalue": matrix(unadjusted(scores, is_random) if ends else raw(outcome)),
+        "adjusted_pvalue": matrix(step_down(scores, is_random)),
+        "end_pvalue": matrix(reduce(np.fmin, map(raw, ends), np.nan)),
         "location": matrix(outcome["location"]),
         "lower_orders_agree": outcome["lower_orders_agree"],
         "curves": outcome["curves"],

@@ -16,10 +16,13 @@ from sdx.hypotheses.result import Result, settings_of
 from sdx.methods import check_statistic, read_variant
 from sdx.methods.contrast import Contrast
 from sdx.methods.description import describe_contrast
+from sdx.methods.doubts import voice_doubts
 from sdx.methods.method import Variant
 from sdx.methods.nulls import draw_nulls, judge, resampled_statistics
 from sdx.methods.pvalues import check_refits, check_resamples
+from sdx.methods.relabelled import Relabelled
 from sdx.resampling import read_resampling
+from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair
 from sdx.samples.values import holds
@@ -81,7 +84,7 @@ def dominance_test(
     order: int = 1,
     method: Any = "lfc",
     statistic: str | None = None,
-    resampler: Any = "bootstrap",
+    resampler: Any = "auto",
     paired: bool = False,
     n_resamples: int = 999,
     grid: Any = "auto",
@@ -110,13 +113,16 @@ def dominance_test(
     statistic : {"ks", "l1", "l2"}, optional
         The largest violation, its area, or its squared area. The default is the method's own:
         ks, l2, ks and l1.
-    resampler : {"bootstrap", "pooled", "multiplier", "subsampling", "stationary", "block"}
-        Or a `Subsampling`, `StationaryBootstrap` or `BlockBootstrap` object. The last three are
-        for time series.
+    resampler : str or a resampler object
+        "auto" takes "permutation" for small or unequal independent samples, and otherwise
+        "bootstrap". There are also "pooled" and "multiplier", and for time series
+        "block_permutation", "stationary", "block" and "subsampling". `BlockPermutation`,
+        `StationaryBootstrap`, `BlockBootstrap` and `Subsampling` tune those four.
     paired : bool
         Whether row i of `x` and row i of `y` belong together.
     n_resamples : int, up to 10 million
-        Subsampling ignores it, and takes every window.
+        Subsampling takes every window instead. A permutation takes every relabelling once if
+        there are no more than this.
     grid : {"auto", "exact"}, int or array
         Up to 1,000 ranks of the pooled sample, all of it, a number of equally spaced points, or
         the points themselves.
@@ -163,11 +169,14 @@ def dominance_test(
         nan_policy=nan_policy,
         rng=rng,
         backend=backend,
+        hold_doubts=True,
     )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(resampler, n_resamples, problem)
+    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
     check_resamples(resampling, alpha, problem.datasets)
-    return test_variants(problem, resampling, [variant], alpha)[0]
+    (result,) = test_variants(problem, resampling, [variant], alpha, pivotal=False)
+    voice_doubts(problem, result, result.pvalue if problem.order > 1 else None)
+    return result
 
 
 def dominance_statistic(
@@ -210,11 +219,18 @@ def dominance_statistic(
 
 
 def test_variants(
-    problem: Problem, resampling: Resampling, variants: Sequence[Variant], alpha: float
+    problem: Problem,
+    resampling: Resampling,
+    variants: Sequence[Variant],
+    alpha: float,
+    pivotal: bool,
 ) -> list[DominanceResult]:
-    """Test several methods and statistics on one set of draws."""
+    """Test several methods and statistics on one set of draws.
+
+    If `pivotal`, a permutation's statistics come in units of their standard error.
+    """
     outcomes = problem.without_gradient().run(
-        _Test(problem.order, resampling, tuple(variants), alpha)
+        _Test(problem.order, resampling, tuple(variants), alpha, pivotal)
     )
     results = []
     for variant, outcome in zip(variants, outcomes, strict=True):
@@ -225,7 +241,7 @@ def test_variants(
             **settings_of(problem, resampling, alpha, **variant.method._tuning()),
             **outcome,
         )
-        if problem.traced:
+        if problem.traced and not pivotal:
             result = replace(result, statistic=result.statistic + gradient_of(problem, variant))
         elif "residuals" in problem.kinds:
             check_refits(result.pvalue)
@@ -271,6 +287,7 @@ class _Test:
     resampling: Resampling
     variants: tuple[Variant, ...]
     alpha: float
+    pivotal: bool
 
     def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
         samples = self.resampling.curves(work, layout, self.order)
@@ -282,11 +299,21 @@ class _Test:
             variant.method._calibrate(contrast, functional)
             for variant, functional in zip(self.variants, functionals, strict=True)
         ]
-        resampled = resampled_statistics(contrast, self.variants, calibrations)
-        nulls, tuning = draw_nulls(work, self.resampling, samples, resampled)
+        units = [functional.unit(contrast.axis) for functional in functionals]
+        tuning: dict[str, Array] = {}
+        if isinstance(self.resampling.scheme, Relabelling):
+            relabelled = Relabelled(work, self.resampling, contrast)
+            nulls = relabelled.nulls([calibration.resampled for calibration in calibrations])
+            if self.pivotal:
+                units = [relabelled.pivot(functional) for functional in functionals]
+        else:
+            resampled = resampled_statistics(contrast, self.variants, calibrations)
+            nulls, tuning = draw_nulls(work, self.resampling, samples, resampled)
         description = describe_contrast(contrast, layout)
         outcomes = []
-        for functional, calibration, null in zip(functionals, calibrations, nulls, strict=True):
+        for functional, calibration, null, unit in zip(
+            functionals, calibrations, nulls, units, strict=True
+        ):
             verdict, chosen = judge(
                 self.resampling,
                 samples,
@@ -296,7 +323,7 @@ class _Test:
                 self.alpha,
             )
             outcomes.append(
-                verdict.scaled(functional.unit(contrast.axis))._asdict()
+                verdict.scaled(unit)._asdict()
                 | description
                 | {
                     "contact_set": calibration.contact_set,

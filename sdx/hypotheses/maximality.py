@@ -17,12 +17,15 @@ from sdx.curves.problem import prepare
 from sdx.hypotheses.dominance import gradient_of
 from sdx.hypotheses.result import Result, plain, settings_of
 from sdx.methods import read_variant
-from sdx.methods.intersection import least_rejected
+from sdx.methods.doubts import voice_doubts
+from sdx.methods.intersection import least_rejected, least_rejected_of
 from sdx.methods.method import Variant
 from sdx.methods.nulls import draw_nulls, judge
 from sdx.methods.pairs import Group, Pairs, check_pairwise, largest_violation
 from sdx.methods.pvalues import check_refits, check_resamples
+from sdx.methods.relabelled import pairwise_nulls
 from sdx.resampling import read_resampling
+from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.samples.naming import name_samples
 
@@ -102,7 +105,7 @@ def maximality_test(
     order: int = 1,
     method: Any = None,
     statistic: str | None = None,
-    resampler: Any = "bootstrap",
+    resampler: Any = "auto",
     paired: bool = False,
     n_resamples: int = 999,
     grid: Any = "auto",
@@ -154,8 +157,9 @@ def maximality_test(
         nan_policy=nan_policy,
         rng=rng,
         backend=backend,
+        hold_doubts=True,
     )
-    resampling = read_resampling(resampler, n_resamples, problem)
+    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
     check_pairwise(resampling, problem)
     if method is None:
         method = "selective" if resampling.is_random else "lfc"
@@ -167,13 +171,15 @@ def maximality_test(
         outcome["statistic"] += gradient_of(problem, variant, _Statistic(problem.order, variant))
     elif "residuals" in problem.kinds:
         check_refits(outcome["pvalue"])
-    return MaximalityResult(
+    result = MaximalityResult(
         order=problem.order,
         method=variant.method.name,
         statistic_name=variant.statistic,
         **settings_of(problem, resampling, alpha, **variant.method._tuning()),
         **outcome,
     )
+    voice_doubts(problem, result, None)
+    return result
 
 
 def _unit(pairs: Pairs) -> Array:
@@ -199,6 +205,15 @@ class _Test:
     variant: Variant
     alpha: float
 
+    def _least_rejected(self, pairs: Pairs, statistics: Array, ties: Array) -> tuple[Any, ...]:
+        work, resampling, samples = pairs.work, self.resampling, pairs.samples
+        if isinstance(resampling.scheme, Relabelling):
+            order = range(len(samples))
+            nulls = pairwise_nulls(work, pairs.layout, samples, resampling, self.variant, order)
+            return *least_rejected_of(work.backend, nulls, statistics, ties), {}
+        plan = resampling.plan(work, samples)
+        return *least_rejected(pairs, plan, resampling.total, statistics, ties), plan.tuning
+
     def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
         backend, xp = work.backend, work.xp
         samples = self.resampling.curves(work, layout, self.order)
@@ -214,15 +229,13 @@ class _Test:
         closest = deciding = backend.as_index(xp.argmin(statistics, axis=0))
         statistic, tie = of_pair(statistics, closest), of_pair(ties, closest)
         if self.resampling.is_random or self.variant.method._centres_windows:
-            plan = self.resampling.plan(work, samples)
-            deciding, null = least_rejected(pairs, plan, self.resampling.total, statistics, ties)
+            deciding, null, tuning = self._least_rejected(pairs, statistics, ties)
             # On the minimum's scale, that pair's null gives a critical value for the minimum.
             own = of_pair(statistics, deciding)
             scales = statistic > 0
             ratio = xp.where(scales, statistic / xp.where(scales, own, 1.0), 1.0)
             shift = xp.where(scales, 0.0, statistic - own)
             null, tie = null * ratio + shift, of_pair(ties, deciding) * ratio + shift
-            tuning = plan.tuning
         else:
             null, tuning = draw_nulls(work, self.resampling, samples, smallest)
         verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)

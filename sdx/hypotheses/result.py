@@ -106,7 +106,7 @@ def settings_of(
         "omitted": problem.omitted,
         "resampler": resampling.scheme.name,
         "paired": problem.paired,
-        "n_resamples": resampling.total,
+        "n_resamples": resampling.reported,
         "support": problem.rule.support,
         "curve_weight": problem.curve_weight,
         "integral_weight": problem.integral_weight,

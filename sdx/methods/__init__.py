@@ -30,7 +30,7 @@ def read_variant(method: Any, statistic: Any, problem: Problem) -> Variant:
         statistic = method._default_statistic
     check_statistic(statistic, problem)
     method._check_statistic(statistic)
-    return Variant(method, statistic)
+    return Variant(method._resolve(problem), statistic)
 
 
 def check_statistic(statistic: Any, problem: Problem) -> None:

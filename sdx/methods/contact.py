@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from sdx.backend import Array
+from sdx.backend.config import keeps_first_rules
 from sdx.curves.functionals import Functional
+from sdx.curves.problem import Problem
 from sdx.methods.contrast import Contrast
 from sdx.methods.method import Calibration, Method
 
@@ -13,8 +16,8 @@ from sdx.methods.method import Calibration, Method
 class ContactSet(Method):
     """Linton, Song and Whang's method: resample only where the curves nearly touch.
 
-    The contact set is where ``q * |D| < scale * c * log(log(N)) / sqrt(N)``, with ``N`` the mean
-    sample size.
+    The contact set is where ``q * |D| < scale * c * log(log(N)) / sqrt(N)``, with ``N`` the
+    harmonic mean of the sample sizes.
 
     Parameters
     ----------
@@ -35,11 +38,24 @@ class ContactSet(Method):
         self._keep_positive("c")
         self._keep_positive("scale", or_none=True)
 
+    def _resolve(self, problem: Problem) -> Method:
+        may_differ = len(set(problem.sizes)) > 1 or "survey" in problem.kinds
+        return _OlderContactSet(self.c, self.scale) if may_differ and keeps_first_rules() else self
+
+    def _size(self, first: Array, second: Array) -> Array:
+        return first * (2 * second / (first + second))
+
     def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
         xp = contrast.backend.xp
-        first, second = contrast.effective_sizes
-        size, scale = (first + second) / 2, contrast.scale(self.scale)
+        size, scale = self._size(*contrast.effective_sizes), contrast.scale(self.scale)
         threshold = scale * self.c * xp.log(xp.log(size)) / xp.sqrt(size)
         contact = xp.abs(contrast.difference) < threshold
         tuning = {"scale": (scale * contrast.axis.curve_unit)[:, 0]}
         return Calibration(functional.restricted(contact), tuning, contact)
+
+
+class _OlderContactSet(ContactSet):
+    """With the arithmetic mean, for studies that were begun with it."""
+
+    def _size(self, first: Array, second: Array) -> Array:
+        return (first + second) / 2

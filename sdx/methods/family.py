@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Workspace
-from sdx.curves.grids import GridRule
+from sdx.backend import Array, Backend, Workspace
+from sdx.curves.grids import GridRule, extremes
 from sdx.curves.layout import Layout
 from sdx.curves.weights import TailWeight
+from sdx.methods.least_favourable import LeastFavourable
 from sdx.methods.method import Variant
 from sdx.methods.mirror import mirrored
 from sdx.methods.pairs import Group, Pairs, largest_violation
 from sdx.methods.pvalues import decide
+from sdx.methods.relabelled import pairwise_nulls
+from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
 from sdx.resampling.windows import map_plan
@@ -34,30 +37,50 @@ class Family:
     """The grid's rule, if the samples are to be negated."""
     tail_weight: TailWeight | None
     """A curve weight that depends on the order."""
+    end_orders: tuple[int, ...]
+    """The orders whose curves are also tested at their upper end."""
 
-    def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
-        work = replace(work, job=replace(work.job, share=work.job.share / len(self.orders)))
-        return [self._at_order(work, layout, order) for order in self.orders]
+    def __call__(self, work: Workspace, layout: Layout) -> dict[str, list[dict[str, Any]]]:
+        steps = len(self.orders) + len(self.end_orders)
+        work = replace(work, job=replace(work.job, share=work.job.share / steps))
 
-    def _at_order(self, work: Workspace, layout: Layout, order: int) -> dict[str, Any]:
-        xp = work.xp
-        if self.tail_weight is not None:
-            layout = layout._replace(curve_weight=self.tail_weight(layout.grid, order))
-        if self.mirror is not None:
-            layout = mirrored(work.backend, layout, self.mirror)
-        samples = self.resampling.curves(work, layout, order)
-        pairs = Pairs(work, layout, samples, self.variant)
+        def at_order(order: int) -> Layout:
+            own = layout
+            if self.tail_weight is not None:
+                own = layout._replace(curve_weight=self.tail_weight(layout.grid, order))
+            return own if self.mirror is None else mirrored(work.backend, own, self.mirror)
+
+        top, plain = at_the_top(work.backend, at_order(1)), Variant(LeastFavourable(), "ks")
+        return {
+            "curves": [self._test(work, at_order(s), s, self.variant) for s in self.orders],
+            "ends": [self._test(work, top, s, plain) for s in self.end_orders],
+        }
+
+    def _test(
+        self, work: Workspace, layout: Layout, order: int, variant: Variant
+    ) -> dict[str, Any]:
+        xp, scheme = work.xp, self.resampling
+        samples = scheme.curves(work, layout, order)
+        pairs = Pairs(work, layout, samples, variant)
 
         def observe(group: Group) -> tuple[Array, ...]:
             return *group.observed(), largest_violation(group)
 
         def resampled(plan: Plan, deviations: list[Array]) -> Array:
-            return pairs.resampled(plan, deviations, pairs.every)[..., 0]
+            return pairs.resampled(plan, deviations, pairs.every)
 
         statistics, ties, peaks = (array[:, 0] for array in pairs.describe(observe))
-        plan, scheme = self._plan(work, pairs), self.resampling
-        nulls = map_plan(work, plan, samples, scheme.total, resampled)
-        verdict = decide(work.backend, statistics, ties, nulls, scheme.is_random, self.alpha)
+        if isinstance(scheme.scheme, Relabelling):
+            nulls, tuning = (
+                pairwise_nulls(work, layout, samples, scheme, variant, self.draw_order),
+                {},
+            )
+        else:
+            plan = self._plan(work, pairs)
+            nulls, tuning = map_plan(work, plan, samples, scheme.total, resampled), plan.tuning
+        verdict = decide(
+            work.backend, statistics, ties, nulls[..., 0], scheme.is_random, self.alpha
+        )
         per_pair = {
             "statistic": statistics,
             "slack": statistics - ties,
@@ -68,7 +91,7 @@ class Family:
         return (
             {key: array[None, ...] for key, array in per_pair.items()}
             | pairs.summary()
-            | {"unit": pairs.functional.unit(pairs.axis), "tuning": plan.tuning}
+            | {"unit": pairs.functional.unit(pairs.axis), "tuning": tuning}
         )
 
     def _plan(self, work: Workspace, pairs: Pairs) -> Plan:
@@ -84,3 +107,12 @@ class Family:
         places = work.backend.from_host(back)
         tuning = {key: work.xp.take(value, places, axis=-1) for key, value in plan.tuning.items()}
         return replace(plan, deviations=deviations, tuning=tuning)
+
+
+def at_the_top(backend: Backend, layout: Layout) -> Layout:
+    """The samples on a grid of one point, their pooled maximum."""
+    low, top = extremes(backend, [prospect.ordered for prospect in layout.prospects])
+    if any(layout.models):
+        top = 2 * top - low  # A resample's residuals may pass the largest of the sample's.
+    unit = backend.xp.where(top > low, top - low, 1.0)
+    return layout._replace(points=top, grid=top, unit=unit, curve_weight=None, integral_weight=None)

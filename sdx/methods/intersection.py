@@ -90,6 +90,18 @@ def least_rejected(
     return search.number, search.null
 
 
+def least_rejected_of(
+    backend: Backend, nulls: Array, statistics: Array, ties: Array
+) -> tuple[Array, Array]:
+    """`least_rejected`, where `nulls` (resamples, pairs, data sets) are at hand."""
+    xp = backend.xp
+    counts = xp.sum(backend.as_index(nulls >= ties), axis=0)
+    most = counts == xp.max(counts, axis=0)
+    number = backend.as_index(xp.argmin(xp.where(most, statistics, math.inf), axis=0))
+    is_chosen = backend.arange(nulls.shape[1])[:, None] == number
+    return number, xp.sum(xp.where(is_chosen, nulls, 0.0), axis=1)
+
+
 def _bound(
     pairs: Pairs, statistics: Array, ties: Array
 ) -> Callable[[list[Array]], tuple[Array, Array]] | None:

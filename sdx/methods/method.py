@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from sdx._arguments import check_positive
 from sdx.backend import Array
 from sdx.curves.functionals import Functional
+from sdx.curves.problem import Problem
 from sdx.methods.contrast import Contrast
 
 
@@ -29,6 +30,9 @@ class Method:
     name: ClassVar[str]
     _default_statistic: ClassVar[str]
     _centres_windows: ClassVar[bool] = True
+
+    def _resolve(self, problem: Problem) -> Method:
+        return self
 
     def _check_statistic(self, statistic: str) -> None:
         """Refuse a statistic that these settings can't serve."""

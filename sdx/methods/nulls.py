@@ -68,7 +68,11 @@ def judge(
     """The verdict, and the subsample size if a rule chose one."""
     backend, scheme = samples[0].axis.backend, resampling.scheme
     if not (isinstance(scheme, Subsampling) and scheme._rule):
-        return decide(backend, statistic, lowest_tie, null, resampling.is_random, alpha), {}
+        verdict = decide(backend, statistic, lowest_tie, null, resampling.is_random, alpha)
+        if resampling.exhaustive:  # The data are one of the relabellings.
+            every = backend.xp.concat([statistic[:, None], verdict.null_distribution], axis=-1)
+            verdict = verdict._replace(null_distribution=every)
+        return verdict, {}
     counts = window_counts(samples, scheme._candidates)
     each = decide_each(backend, statistic, lowest_tie, null, counts, alpha)
     verdict, chosen = apply_rule(backend, scheme._rule, statistic, lowest_tie, each, alpha)

@@ -45,11 +45,16 @@ def check_resamples(resampling: Resampling, alpha: float, held: int) -> None:
         f"{held:,} null distribution(s) of {total:,} resamples",
         "Lower n_resamples, or pass fewer data sets at a time.",
     )
-    if most_exceedances(total, resampling.is_random, alpha) < 0:
-        warn(
-            f"With n_resamples={total} the p-value is never below {1 / (total + 1):.3g}, so the "
-            f"test can't reject at alpha={alpha:g}. Use at least {math.ceil(1 / alpha) - 1}."
-        )
+    if most_exceedances(total, resampling.is_random, alpha) >= 0:
+        return
+    cause, cure = f"n_resamples={total}", f"Use at least {math.ceil(1 / alpha) - 1}."
+    if resampling.exhaustive:
+        more = "blocks" if resampling.scheme._keeps_rows else "rows"
+        cause, cure = f"only {total + 1} ways to relabel the data", f"It needs more {more}."
+    warn(
+        f"With {cause} the p-value is never below {1 / (total + 1):.3g}, so the test can't reject "
+        f"at alpha={alpha:g}. {cure}"
+    )
 
 
 def check_refits(pvalue: Array) -> None:

@@ -18,10 +18,11 @@ import numpy as np
 _MOST_THAT_WINDOWS_RESOLVE = 6
 
 
-def step_down(statistics: Any, slack: Any, nulls: Any, spreads: Any, is_random: bool) -> Any:
-    """The adjusted p-values of `statistics` (hypotheses,), given `nulls` (hypotheses, resamples).
+def extremeness(statistics: Any, slack: Any, nulls: Any, spreads: Any, is_random: bool) -> Any:
+    """Scores (hypotheses, 1 + resamples) of `statistics` and `nulls`; the smaller, the rarer.
 
-    Values within `slack` of each other are ties. `spreads` are the units of distance.
+    Values within `slack` of each other are ties. `spreads` are the units of distance. A
+    hypothesis with several statistics takes the smallest of their scores.
     """
     own, total = int(is_random), nulls.shape[-1]
     values = np.concatenate([statistics[:, None], nulls], axis=-1)
@@ -30,6 +31,16 @@ def step_down(statistics: Any, slack: Any, nulls: Any, spreads: Any, is_random: 
         for row, score, allowance in zip(values, scores, slack, strict=True):
             # With random draws the observed statistic counts as one of them.
             score += total + own - np.sort(row[1 - own :]).searchsorted(row - allowance)
+    return scores
+
+
+def unadjusted(scores: Any, is_random: bool) -> Any:
+    exceedances = (scores[:, 1:] <= scores[:, :1]).sum(axis=-1)
+    return (exceedances + is_random) / (scores.shape[-1] - 1 + is_random)
+
+
+def step_down(scores: Any, is_random: bool) -> Any:
+    own, total = int(is_random), scores.shape[-1] - 1
     order = np.argsort(scores[:, 0], kind="stable")
     smallest_of_the_rest = np.minimum.accumulate(scores[order[::-1], 1:], axis=0)[::-1]
     exceedances = (smallest_of_the_rest <= scores[order, :1]).sum(axis=-1)

@@ -59,10 +59,13 @@ def _pair_by_pair(result: Comparison, level: int) -> list[str | Table]:
         figures = words.pvalue(pvalues[k, m]), words.pvalue(pvalues[m, k])
         rows.append((names[k], names[m], verdict, *figures))
         if relation == "crossing":
-            sentences.append(_crossing(result, level, k, m))
+            ends = list(_bad_ends(result, level, k, m))
+            if not ends or _main_crossings(result, level, k, m):
+                sentences.append(_crossing(result, level, k, m))
+            sentences += ends
     verdicts = {row[2] for row in rows}
     if "crossing" in verdicts:
-        sentences.append("Where curves cross, the choice depends on the decision maker.")
+        sentences.append("Where neither dominates, the choice depends on the decision maker.")
     if ranked := _dominances(result, level):
         sentences.insert(0, _preference(result, order, ranked))
     if verdicts == {"indistinguishable"}:
@@ -119,6 +122,14 @@ def _main_crossings(result: Comparison, level: int, k: int, m: int) -> Sequence[
     return points[(low <= points) & (points <= high)].tolist()
 
 
+def _bad_ends(result: Comparison, level: int, k: int, m: int) -> Iterator[str]:
+    flaw = "mean" if result.orders[level] == 3 else "end to a curve of lower order"
+    for a, b in ((k, m), (m, k)):
+        if result.end_pvalue[level, a, b] <= result.alpha:
+            first, second = result.names[a], result.names[b]
+            yield f"Since {first} has a worse {flaw} than {second}, it does not dominate."
+
+
 def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
     # A sample does best where "the other dominates it" is violated most.
     if result.location[level, m, k] > result.location[level, k, m]:
@@ -139,16 +150,17 @@ def _notes(result: Comparison, level: int) -> Iterator[str]:
     means = -result.means if result.lower_is_better else result.means
     tolerance = result._rounding * np.abs(means).max()
     worse = [(k, m) for k, m in ranked if means[k] < means[m] - tolerance]
+    checked = order < 3 or not np.isnan(result.end_pvalue[level, 0, 1])
+    why = "The test allows that it is chance" if checked else "The test does not check that"
     if worse:
-        why = "The test does not check that" if order > 2 else "The test allows that it is chance"
         yield (
             "Note: true dominance needs a mean that is no worse, but in these data "
             f"{_listed(result, worse, 'has a worse mean than', _MOST_IN_A_NOTE)}. {why}."
         )
     if ends := [p for p in ranked if not result.lower_orders_agree[level][p] and p not in worse]:
         yield (
-            "Note: the lower-order curves must also end in the right order, which the test does "
-            f"not check. They don't for {_listed(result, ends, 'over', _MOST_IN_A_NOTE)}."
+            "Note: the lower-order curves must also end in the right order, and don't for "
+            f"{_listed(result, ends, 'over', _MOST_IN_A_NOTE)}. {why}."
         )
     if level and (lost := [pair for pair in _dominances(result, level - 1) if pair not in ranked]):
         yield (

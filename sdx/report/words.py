@@ -67,8 +67,11 @@ def setting_rows(result: Result) -> list[tuple[str, str]]:
         f"{name} (n = {size:,}" + (f"; {omitted:,} missing left out)" if omitted else ")")
         for name, size, omitted in zip(result.names, result.sizes, result.omitted, strict=True)
     ]
-    unit = "windows" if result.resampler == "subsampling" else "resamples"
-    resampling = f"{'paired ' * result.paired}{result.resampler}, {result.n_resamples:,} {unit}"
+    scheme = result.resampler.replace("_", " ")
+    unit = {"subsampling": "windows", "permutation": "relabellings"}.get(scheme.split()[-1])
+    resampling = (
+        f"{'paired ' * result.paired}{scheme}, {result.n_resamples:,} {unit or 'resamples'}"
+    )
     if result.seed is not None:
         resampling += f", seed {result.seed}"
     rows = [("samples" if k == 0 else "", size) for k, size in enumerate(sizes)]

@@ -11,6 +11,7 @@ from sdx.curves.blocks import in_given_order
 from sdx.curves.layout import Layout
 from sdx.curves.problem import prepare
 from sdx.resampling import read_resampling
+from sdx.resampling.relabelling import Relabelling, dealer_of, plan_of
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_samples
 
@@ -60,7 +61,12 @@ def resampled_curves(
         backend=backend,
         any_grid=True,
     )
-    resampling = read_resampling(resampler, n_resamples, problem)
+    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
+    if isinstance(resampling.scheme, Relabelling) and len(problem.sizes) != 2:
+        raise ValueError(
+            f"resampler={resampling.scheme.name!r} deals out exactly two samples; got "
+            f"{len(problem.sizes)}. Pass them pair by pair, or use resampler='bootstrap'."
+        )
     count = len(problem.sizes) * problem.datasets * resampling.total
     check_fits(
         3 * count * problem.grid_size,
@@ -79,7 +85,10 @@ class _Resampled:
 
     def __call__(self, work: Workspace, layout: Layout) -> list[Array]:
         samples = self.resampling.curves(work, layout, self.order)
-        plan = self.resampling.plan(work, samples)
+        if isinstance(self.resampling.scheme, Relabelling):
+            plan = plan_of(dealer_of(work, self.resampling, samples[0], samples[1]))
+        else:
+            plan = self.resampling.plan(work, samples)
         centres = [s.estimate if plan.centre is None else plan.centre for s in samples]
         unit = samples[0].axis.curve_unit
 
@@ -87,4 +96,7 @@ class _Resampled:
             return [(c + d) * unit for c, d in zip(centres, plan.deviations(chunk), strict=True)]
 
         joined = work.map_resamples(curves, self.resampling.total, plan.values(samples))
+        if self.resampling.exhaustive:
+            given = [(sample.estimate * unit)[None, ...] for sample in samples]
+            joined = [work.xp.concat(parts) for parts in zip(given, joined, strict=True)]
         return [work.xp.permute_dims(own, (1, 0, 2)) for own in joined]

@@ -71,6 +71,12 @@ class Resampling:
     scheme: Resampler
     paired: bool
     total: int
+    exhaustive: bool = False
+    """Whether the `total` draws and the data themselves are every relabelling that there is."""
+
+    @property
+    def reported(self) -> int:
+        return self.total + self.exhaustive
 
     @property
     def is_random(self) -> bool:

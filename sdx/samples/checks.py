@@ -35,10 +35,7 @@ def check_samples(
     samples = [s if gap is None else _omit(s, gap) for s, gap in zip(samples, gaps, strict=True)]
     for sample in samples:
         _check_contents(sample, fewest=2 if for_inference else 1)
-    samples = _with_designs(samples, paired, for_inference)
-    if for_inference:
-        _warn_if_small(samples)
-    return samples
+    return _with_designs(samples, paired, for_inference)
 
 
 def batch_shape(samples: Sequence[Observed]) -> tuple[int, ...]:
@@ -106,19 +103,16 @@ def _with_designs(samples: list[Observed], paired: bool, for_inference: bool) ->
     return samples
 
 
-def _warn_if_small(samples: Sequence[Observed]) -> None:
+def too_few_rows(samples: Sequence[Observed]) -> tuple[str, ...]:
     small = []
     for sample in samples:
         clustered = sample.design and "clusters" in sample.labels
         units = len(sample.design["stratum"]) if sample.design and clustered else sample.size
         if units < RELIABLE_SIZE:
             small.append(f"{sample.name!r} has {units}{' clusters' if clustered else ''}")
-    if small:
-        hint = " Observations lie on the last axis." if samples[0].values.ndim > 1 else ""
-        warn(
-            f"The p-value is unreliable with fewer than {RELIABLE_SIZE} values: "
-            f"{', '.join(small)}.{hint}"
-        )
+    hint = " Observations lie on the last axis." if samples[0].values.ndim > 1 else ""
+    doubt = f"The p-value is unreliable with fewer than {RELIABLE_SIZE} values: {', '.join(small)}."
+    return (doubt + hint,) if small else ()
 
 
 def _missing(sample: Observed, nan_policy: str) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.batches import Target, compile_seeded, data_stream
-from sdx.backend.config import Settings, settings
+from sdx.backend.config import Settings, using
 from sdx.backend.streams import power_of_two_below
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
 from sdx.study.identity import digest
@@ -22,7 +22,7 @@ from sdx.study.random import Random
 from sdx.study.testing import Family, StudyFailure, blamed_on, call_test
 
 DRAWS = 1
-"""Names the way from a seed to p-values. Raise it whenever a seeded study's numbers change."""
+"""Names the way from a seed to p-values. Raising it would strand users' checkpoints."""
 
 _OBSERVATIONS_IN_A_BATCH = 2**16
 _LARGEST_BATCH = 256
@@ -79,10 +79,8 @@ class Cell:
 def run_batch(cell: Cell, index: int) -> Outcome:
     """Always a whole batch, so that a longer study begins with exactly a shorter one."""
     plan = cell.plan
-    chosen = asdict(
-        replace(plan.settings, backend=plan.target.name, fallback=False, progress=False)
-    )
-    with collected() as notices, settings(**chosen), plan.target.activate() as backend:
+    chosen = replace(plan.settings, backend=plan.target.name, fallback=False, progress=False)
+    with collected() as notices, using(chosen), plan.target.activate() as backend:
         data_seed, test_seed = cell.seeds(index)
 
         def rng() -> Any:

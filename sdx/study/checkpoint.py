@@ -1,6 +1,7 @@
 """A folder of finished batches. Version 1 of its format:
 
-- `sdx-study.json` says which study it is.
+- `sdx-study.json` says which study it is. Without the key `rules`, sdx 0.1 began it, and it is
+  finished under that release's defaults.
 - `batch-<cell>-<index>.npz` has an array `test<k>` for each test, in the order of their names, and
   `header`, which is JSON as bytes: the study again, the batch's place, its design and its warnings.
 """
@@ -22,6 +23,7 @@ from sdx.study.identity import digest, is_same
 from sdx.study.probe import identify_design
 
 VERSION = 1
+_RULES = 2
 _FORMAT = "sdx study checkpoint"
 _MANIFEST = "sdx-study.json"
 _MUST_MATCH = {
@@ -55,11 +57,16 @@ class Checkpoint:
                 f"the format, and this sdx reads version {VERSION}. Upgrade sdx."
             )
 
+    @property
+    def has_first_rules(self) -> bool:
+        return bool(self.study) and "rules" not in self.study
+
     def claim(self, study: dict[str, Any]) -> None:
         """Refuse the folder unless it is new or `study` is the one in it."""
         study = json.loads(json.dumps(study))
         if not self.study:
             self.study = {"format": _FORMAT, "version": VERSION, "draws": DRAWS} | study
+            self.study["rules"] = _RULES
             return
         for key, words in _MUST_MATCH.items():
             if self.study[key] != study[key]:
@@ -94,7 +101,7 @@ class Checkpoint:
 
     def begin(self) -> None:
         """Get ready for new batches."""
-        if self.study["draws"] != DRAWS:
+        if self.study["draws"] != DRAWS or self.study.get("rules", 1) > _RULES:
             raise ValueError(
                 f"The checkpoint {str(self.folder)!r} was made by a release of sdx that draws "
                 "differently, so it can be read but not continued. Finish it with sdx "

@@ -107,6 +107,8 @@ def simulate(
 
     keywords = {name: test for name, test in tests.items() if not callable(test)}
     chosen = current_settings()
+    if store and store.has_first_rules:
+        chosen = replace(chosen, first_rules=True)
     seed, on_host = _read_rng(rng, stored)
     plan = Plan(
         families=families_of(keywords, warp_speed),
@@ -191,7 +193,7 @@ def _manifest(
     return {
         "sdx": __version__,
         "designs": sorted(designs),
-        "tests": {name: identify(test) for name, test in tests.items()},
+        "tests": {name: identify(_as_stored(test, plan)) for name, test in tests.items()},
         "n": sorted(batch_sizes),
         "batch_sizes": batch_sizes,
         "seed": plan.seed,
@@ -199,6 +201,13 @@ def _manifest(
         "backend": f"{plan.target.name} float{32 if plan.target.single_precision else 64}",
         "warp_speed": plan.warp_speed,
     }
+
+
+def _as_stored(test: Any, plan: Plan) -> Any:
+    """A checkpoint leaves defaults out, and under the first rules the bootstrap was one."""
+    if plan.settings.first_rules and not callable(test) and test.get("resampler") == "bootstrap":
+        return {key: value for key, value in test.items() if key != "resampler"}
+    return test
 
 
 class _Tally:

@@ -78,10 +78,10 @@ class Family:
         for name, (method, statistic) in self.variants.items():
             with blamed_on(f"Test {name!r} {where}"):
                 variants.append(read_variant(method, statistic, problem))
-        resampling = read_resampling(*self.resampling, problem)
+        resampling = read_resampling(*self.resampling, problem, may_relabel=True)
         if not self.warp_speed:
             check_resamples(resampling, alpha, problem.datasets * len(variants))
-        results = test_variants(problem, resampling, variants, alpha)
+        results = test_variants(problem, resampling, variants, alpha, self.warp_speed)
         return {
             name: problem.backend.xp.stack(
                 [r.statistic, r.null_distribution[:, 0]] if self.warp_speed else [r.pvalue]

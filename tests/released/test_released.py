@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import sdx
+from sdx.backend.config import Settings, using
 from tests.backends import SELECTED
 from tests.released import calls, record, studies
 
@@ -40,7 +42,8 @@ def test_every_public_function_is_pinned():
 
 @pytest.mark.parametrize("name", PINNED)
 def test_seeded_results(name):
-    assert_holds(record.abridged(record.fields_of(name)), PINNED[name], name)
+    with using(Settings(first_rules=name in calls.CORRECTED)):
+        assert_holds(record.abridged(record.fields_of(name)), PINNED[name], name)
 
 
 @pytest.fixture
@@ -49,8 +52,9 @@ def begun(tmp_path):
 
 
 def test_a_half_finished_study_finishes_with_the_same_table(begun):
-    study = studies.simulate(begun / "python", studies.FINISHED)
-    assert isinstance(study, sdx.Study)
+    with pytest.warns(sdx.SdxWarning, match="begun by sdx 0.1") as caught:
+        study = studies.simulate(begun / "python", studies.FINISHED)
+    assert len(caught) == 1
     assert study.to_csv() == (record.TABLES / "python.csv").read_text()
     assert record.pvalues_of(study) == json.loads((record.TABLES / "python.json").read_text())
 
@@ -58,3 +62,17 @@ def test_a_half_finished_study_finishes_with_the_same_table(begun):
 def test_a_half_finished_study_file_finishes_with_the_same_table(begun, capsys):
     studies.run_file(begun / "file", studies.FINISHED, begun / "rates.csv")
     assert (begun / "rates.csv").read_text() == (record.TABLES / "file.csv").read_text()
+    assert capsys.readouterr().err.count("begun by sdx 0.1") == 1
+
+
+def test_workers_keep_the_rules_of_a_half_finished_study(begun):
+    with ThreadPoolExecutor(2) as pool, pytest.warns(sdx.SdxWarning, match="begun by sdx 0.1"):
+        study = studies.simulate(begun / "python", studies.FINISHED, executor=pool)
+    assert study.to_csv() == (record.TABLES / "python.csv").read_text()
+
+
+def test_a_new_checkpoint_keeps_todays_rules(tmp_path):
+    studies.simulate(tmp_path / "new", studies.BEGUN)
+    resumed = studies.simulate(tmp_path / "new", studies.FINISHED).to_csv()
+    assert resumed == studies.simulate(None, studies.FINISHED).to_csv()
+    assert resumed != (record.TABLES / "python.csv").read_text()

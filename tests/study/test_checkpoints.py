@@ -243,9 +243,9 @@ def test_draws_of_another_release_are_not_mixed_in(tmp_path, monkeypatch):
         open_fixture(shutil.copytree(FIXTURE, tmp_path / "old"), replications=5)
 
 
-def test_the_draws_number_is_raised_when_draws_change():
-    """If this fails, raise `DRAWS` in sdx/study/batches.py, and pin the new values with it."""
-    pvalues = only(small({"d": sdx.designs.barrett_donald(4)}, replications=8))
+def test_the_draws_of_checkpoints_stay_as_they_are():
+    tests = {"t": FAST | {"resampler": "bootstrap"}}
+    pvalues = only(small({"d": sdx.designs.barrett_donald(4)}, tests, replications=8))
     assert (checkpoint.DRAWS, pvalues.tolist()) == (1, [0.95, 0.5, 0.85, 0.2, 0.4, 0.15, 0.7, 1.0])
     # Large samples draw in other ways: counts of cells at order 1, and tallies of rows above it.
     tests = {order: {"order": order, "grid": 20, "n_resamples": 99} for order in (1, 2)}

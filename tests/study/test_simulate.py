@@ -10,7 +10,10 @@ from scipy import stats
 import sdx
 from sdx.study import testing
 from tests.backends import host, needs_jax
+from tests.common import ignore_doubts
 from tests.study.common import DESIGNS, FAST, assert_same, normal, only, small
+
+pytestmark = ignore_doubts
 
 
 @pytest.fixture
