@@ -17,6 +17,7 @@ PACKAGE = Path(sdx.__file__).parent
 API_PAGE = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
 LAYERS = [
     "_arguments",
+    "files",
     "backend",
     "samples",
     "curves",

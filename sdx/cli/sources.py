@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import sdx
-from sdx.cli import tables
+from sdx.cli.reading_flags import add_reading_flags, options_from
 
 if TYPE_CHECKING:
-    from sdx.cli.tables import Table
+    from sdx.files.table import Table
 
 
 def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None:
@@ -45,7 +45,7 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         "--model", metavar="NAME", help="linear (default), partially_linear or single_index"
     )
     group.add_argument("--keep-intercept", action="store_true", help="leave it in the residuals")
-    tables.add_reading_flags(parser)
+    add_reading_flags(parser)
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,14 @@ def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Sourc
 
 def _columns(arguments: argparse.Namespace) -> list[Source]:
     """Read FILE COLUMN..., FILE COLUMN FILE COLUMN, FILE FILE COLUMN or FILE FILE COLUMN COLUMN."""
+    from sdx.files.reading import read_table
+
     files: list[tuple[str, Table, list[str]]] = []
     for word in (arguments.file, *arguments.columns):
         if files and (word in files[-1][1].columns or not _names_a_file(word)):
             files[-1][2].append(word)
             continue
-        table = tables.read_table(word, tables.options_from(arguments))
+        table = read_table(word, options_from(arguments))
         for condition in arguments.where:
             table = table.where(condition)
         files.append((word, table, []))

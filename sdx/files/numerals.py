@@ -9,7 +9,7 @@ import numpy as np
 
 from .column import Cells, Column, Contents, Floats, Indices
 from .errors import TableError, counted, quoted
-from .flags import ReadOptions
+from .options import ReadOptions
 from .spelling import (
     MISSING_LABELS,
     MISSING_NUMBERS,

@@ -8,8 +8,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from .errors import TableError, quoted
-from .flags import ReadOptions
 from .header import HEAD_ROWS, Head
+from .options import ReadOptions
 from .spelling import is_number
 
 # A comma is last because it also occurs inside numbers.

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sdx.cli.tables import TableError, read_table
+from sdx.files.errors import TableError
+from sdx.files.reading import read_table
 
 CLEAN = "x,g\n1.5,Süd\n-2,Nord\n1234.25,Süd\n"
 SAVED = {

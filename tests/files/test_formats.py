@@ -12,7 +12,8 @@ import pyarrow.parquet
 import pytest
 from numpy.testing import assert_array_equal
 
-from sdx.cli.tables import TableError, read_table
+from sdx.files.errors import TableError
+from sdx.files.reading import read_table
 from tests.shared_data import data_file
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .categories import EXACT_INTEGERS, find_levels
 from .column import Column, Indices, Mask
 from .errors import TableError, quoted
-from .levels import EXACT_INTEGERS, find_levels
 from .numerals import Numerals
 from .spelling import MISSING_LABELS, folded, parse_number
 

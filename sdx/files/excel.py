@@ -11,8 +11,8 @@ import pandas as pd
 
 from .column import Column, Contents, as_cell, cells_of
 from .errors import TableError, listing, opening, quoted
-from .flags import ReadOptions
 from .header import HEAD_ROWS, choose_header
+from .options import ReadOptions
 from .spelling import Cell, as_text, folded, is_number
 
 

@@ -10,7 +10,7 @@ from .column import Column, Contents
 from .delimited import read_delimited
 from .errors import TableError, quoted
 from .excel import read_excel
-from .flags import ReadOptions
+from .options import ReadOptions
 from .parquet import read_parquet
 from .spelling import as_text, clean
 from .stata import read_stata

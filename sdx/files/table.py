@@ -6,12 +6,12 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import NDArray
 
+from .categories import find_levels
 from .column import Column, Contents, Floats, Indices, Mask
 from .conditions import matches, parse_condition
 from .errors import TableError, counted, listing, quoted
-from .flags import ReadOptions
-from .levels import find_levels
 from .numerals import Numerals
+from .options import ReadOptions
 from .spelling import as_text, clean, folded
 
 # Each group costs a mask as long as the table, and more than this is a mistaken column.

@@ -1,6 +1,6 @@
 import pytest
 
-from sdx.cli.tables import TableError
+from sdx.files.errors import TableError
 
 PEOPLE = """id,net income,land,day,code
 1,10.5,Peru,2020-01-15,1

@@ -1,6 +1,7 @@
 import pytest
 
-from sdx.cli.tables import ReadOptions, read_table
+from sdx.files.options import ReadOptions
+from sdx.files.reading import read_table
 
 
 @pytest.fixture

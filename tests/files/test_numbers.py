@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sdx.cli.tables import TableError
+from sdx.files.errors import TableError
 
 
 def column(*cells, delimiter=","):

@@ -17,8 +17,8 @@ from .column import Cells, Column, Contents, cells_of
 from .decoding import to_utf8
 from .dialect import Record, find_delimiter, head_records, records
 from .errors import TableError, counted, opening, quoted
-from .flags import ReadOptions
 from .header import choose_header
+from .options import ReadOptions
 from .spelling import MISSING_NUMBERS, folded, is_number, proven_mark
 
 # Other spellings of a missing value are found too, by the slower reading of each cell.
