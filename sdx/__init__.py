@@ -8,38 +8,38 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `sdx --help` need not wait for NumPy.
 _HOMES = {
     "AlmostDominanceResult": "hypotheses.almost",
-    "BlockBootstrap": "resampling.circular",
+    "BlockBootstrap": "resampling.circular_bootstrap",
     "BlockPermutation": "resampling.block_permutation",
     "Comparison": "hypotheses.comparison",
-    "ContactSet": "methods.contact",
+    "ContactSet": "methods.contact_set",
     "DifferenceBand": "hypotheses.band",
     "DominanceResult": "hypotheses.dominance",
     "LorenzResult": "hypotheses.lorenz",
     "MaximalityResult": "hypotheses.maximality",
     "NondominanceResult": "hypotheses.nondominance",
-    "NumericalDelta": "methods.delta",
+    "NumericalDelta": "methods.numerical_delta",
     "Residuals": "samples.residuals",
     "Sample": "samples.sample",
     "SdxWarning": "_arguments",
-    "SelectiveRecentering": "methods.selective",
-    "StationaryBootstrap": "resampling.stationary",
+    "SelectiveRecentering": "methods.selective_recentring",
+    "StationaryBootstrap": "resampling.stationary_bootstrap",
     "Study": "study.result",
     "SubsampleScan": "hypotheses.scan",
     "Subsampling": "resampling.subsampling",
-    "TailWeight": "curves.weights",
+    "TailWeight": "problem.grid_weights",
     "almost_dominance": "hypotheses.almost",
     "compare": "hypotheses.comparison",
     "designs": "designs",
     "difference_band": "hypotheses.band",
     "dominance_statistic": "hypotheses.dominance",
     "dominance_test": "hypotheses.dominance",
-    "integrated_cdf": "curves.blocks",
-    "integrated_quantile": "curves.blocks",
+    "integrated_cdf": "hypotheses.building_blocks",
+    "integrated_quantile": "hypotheses.building_blocks",
     "lorenz_test": "hypotheses.lorenz",
-    "make_grid": "curves.blocks",
+    "make_grid": "hypotheses.building_blocks",
     "maximality_test": "hypotheses.maximality",
     "nondominance_test": "hypotheses.nondominance",
-    "resampled_curves": "resampling.blocks",
+    "resampled_curves": "hypotheses.resampled_curves",
     "settings": "backend.config",
     "simulate": "study.simulation",
     "subsample_scan": "hypotheses.scan",
@@ -50,14 +50,13 @@ if TYPE_CHECKING:
     from sdx import designs as designs
     from sdx._arguments import SdxWarning as SdxWarning
     from sdx.backend.config import settings as settings
-    from sdx.curves.blocks import integrated_cdf as integrated_cdf
-    from sdx.curves.blocks import integrated_quantile as integrated_quantile
-    from sdx.curves.blocks import make_grid as make_grid
-    from sdx.curves.weights import TailWeight as TailWeight
     from sdx.hypotheses.almost import AlmostDominanceResult as AlmostDominanceResult
     from sdx.hypotheses.almost import almost_dominance as almost_dominance
     from sdx.hypotheses.band import DifferenceBand as DifferenceBand
     from sdx.hypotheses.band import difference_band as difference_band
+    from sdx.hypotheses.building_blocks import integrated_cdf as integrated_cdf
+    from sdx.hypotheses.building_blocks import integrated_quantile as integrated_quantile
+    from sdx.hypotheses.building_blocks import make_grid as make_grid
     from sdx.hypotheses.comparison import Comparison as Comparison
     from sdx.hypotheses.comparison import compare as compare
     from sdx.hypotheses.dominance import DominanceResult as DominanceResult
@@ -69,15 +68,16 @@ if TYPE_CHECKING:
     from sdx.hypotheses.maximality import maximality_test as maximality_test
     from sdx.hypotheses.nondominance import NondominanceResult as NondominanceResult
     from sdx.hypotheses.nondominance import nondominance_test as nondominance_test
+    from sdx.hypotheses.resampled_curves import resampled_curves as resampled_curves
     from sdx.hypotheses.scan import SubsampleScan as SubsampleScan
     from sdx.hypotheses.scan import subsample_scan as subsample_scan
-    from sdx.methods.contact import ContactSet as ContactSet
-    from sdx.methods.delta import NumericalDelta as NumericalDelta
-    from sdx.methods.selective import SelectiveRecentering as SelectiveRecentering
+    from sdx.methods.contact_set import ContactSet as ContactSet
+    from sdx.methods.numerical_delta import NumericalDelta as NumericalDelta
+    from sdx.methods.selective_recentring import SelectiveRecentering as SelectiveRecentering
+    from sdx.problem.grid_weights import TailWeight as TailWeight
     from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
-    from sdx.resampling.blocks import resampled_curves as resampled_curves
-    from sdx.resampling.circular import BlockBootstrap as BlockBootstrap
-    from sdx.resampling.stationary import StationaryBootstrap as StationaryBootstrap
+    from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
+    from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap
     from sdx.resampling.subsampling import Subsampling as Subsampling
     from sdx.samples.residuals import Residuals as Residuals
     from sdx.samples.sample import Sample as Sample

@@ -12,10 +12,10 @@ import array_api_compat
 import numpy as np
 
 from sdx._arguments import check_choice, warn
-from sdx.backend.base import Array, Backend
 from sdx.backend.config import BACKEND_NAMES, configured_backend, fallback_allowed
+from sdx.backend.execution import Array, Backend
 from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_host
-from sdx.backend.numpy_backend import numpy_backend
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import register_pytrees
 
 _INSTALL = {"jax": "pip install jax", "cupy": "pip install cupy-cuda12x"}
@@ -49,7 +49,7 @@ def load_backend(name: str) -> Backend:
         return numpy_backend()
     try:
         importlib.import_module(name)
-        module = importlib.import_module(f"sdx.backend.{name}_backend")
+        module = importlib.import_module(f"sdx.backend.{name}.backend")
         return getattr(module, f"{name}_backend")()
     except Exception as error:  # Drivers and plugins fail in every way.
         if isinstance(error, ModuleNotFoundError) and error.name == name:
@@ -63,7 +63,7 @@ def load_backend(name: str) -> Backend:
 def describe_backend(name: str) -> str:
     """A backend's version, precision and devices, or `BackendUnavailable`."""
     precision = "float32" if load_backend(name).single_precision else "float64"
-    devices = importlib.import_module(f"sdx.backend.{name}_backend").device_names()
+    devices = importlib.import_module(f"sdx.backend.{name}.backend").device_names()
     return f"{sys.modules[name].__version__}, {precision}, on {', '.join(devices)}"
 
 
@@ -102,12 +102,12 @@ def backend_of(array: Array) -> Backend:
     if library in ("numpy", None):
         return numpy_backend()
     if library == "jax":
-        from sdx.backend.jax_backend import jax_backend
+        from sdx.backend.jax.backend import jax_backend
 
         devices = () if is_traced(array) else array.devices()
         return jax_backend(next(iter(devices)) if len(devices) == 1 else None)
     if library == "cupy":
-        from sdx.backend.cupy_backend import cupy_backend
+        from sdx.backend.cupy.backend import cupy_backend
 
         return cupy_backend(array.device)
     xp = array_api_compat.array_namespace(array)

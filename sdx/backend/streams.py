@@ -16,7 +16,7 @@ from sdx.backend import host_draws
 from sdx.backend.libraries import is_jax_array
 
 if TYPE_CHECKING:
-    from sdx.backend.base import Array, Backend
+    from sdx.backend.execution import Array, Backend
 
 _TALLIES_IN_A_BLOCK = 2**18
 
@@ -72,7 +72,7 @@ def read_seed(rng: Any) -> Seed:
     if isinstance(rng, np.random.Generator):
         return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True)
     if is_jax_array(rng):
-        from sdx.backend.jax_streams import as_key
+        from sdx.backend.jax.streams import as_key
 
         return Seed(as_key(rng))
     if rng is None:

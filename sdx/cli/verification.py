@@ -9,9 +9,9 @@ import numpy as np
 
 from sdx.backend.config import settings
 from sdx.backend.libraries import to_host
-from sdx.curves.problem import prepare
 from sdx.hypotheses.dominance import DominanceResult, test_variants
 from sdx.methods import METHODS, read_variant
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 
 _RESAMPLES = 999

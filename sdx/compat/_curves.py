@@ -11,7 +11,7 @@ import numpy as np
 from sdx.backend import Array
 from sdx.backend.config import current_settings
 from sdx.backend.libraries import to_host
-from sdx.backend.numpy_backend import numpy_backend
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.curves.axis import Axis, kernel
 from sdx.curves.engines import Binned
 from sdx.samples.values import read_numbers, read_observations

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from sdx.backend import Array, Backend, Workspace
-from sdx.curves.layout import Layout, Prospect
 from sdx.curves.quantiles import quantiles
+from sdx.problem.layout import Layout, Prospect
 
 
 def has_positive_mean(backend: Backend, prospect: Prospect) -> Array:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sdx.backend import Array, Workspace
-from sdx.curves.blocks import _Quantiles
-from sdx.curves.layout import Layout, Prospect
+from sdx.hypotheses.building_blocks import _Quantiles
+from sdx.problem.layout import Layout, Prospect
 
 
 def each_alone(layout: Layout) -> list[Layout]:

@@ -10,13 +10,13 @@ from typing import Any
 from sdx._arguments import check_alpha
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.trees import pytree
-from sdx.curves.layout import Layout
-from sdx.curves.problem import prepare
 from sdx.curves.quantiles import breakpoints, each_alone, quantiles
 from sdx.curves.violation import Cells, quantiles_from_cdfs
 from sdx.hypotheses.result import Result, settings_of
-from sdx.methods.pointwise import refuse_pooling
-from sdx.methods.pvalues import check_refits, check_resamples, most_exceedances
+from sdx.inference.pvalues import check_refits, check_resamples, most_exceedances
+from sdx.inference.standard_errors import refuse_pooling
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair

@@ -11,11 +11,10 @@ from sdx._arguments import check_alpha
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.layout import Layout
-from sdx.curves.problem import prepare
 from sdx.hypotheses.result import Result, plain, settings_of
-from sdx.methods.contrast import Contrast
-from sdx.methods.pointwise import (
+from sdx.inference.contrast import Contrast
+from sdx.inference.pvalues import check_refits, check_resamples, decide
+from sdx.inference.standard_errors import (
     has_variance_formula,
     imbalance,
     refuse_pooling,
@@ -23,7 +22,8 @@ from sdx.methods.pointwise import (
     rounding_of,
     standard_error,
 )
-from sdx.methods.pvalues import check_refits, check_resamples, decide
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair

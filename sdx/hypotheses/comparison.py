@@ -15,15 +15,15 @@ from sdx.backend.config import keeps_first_rules
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
-from sdx.curves.problem import Problem, prepare
-from sdx.curves.weights import TailWeight
 from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.inference.doubts import voice_doubts
+from sdx.inference.family import Family
+from sdx.inference.pairs import check_pairwise
+from sdx.inference.pvalues import check_refits, check_resamples
+from sdx.inference.stepdown import extremeness, step_down, unadjusted
 from sdx.methods import read_variant
-from sdx.methods.doubts import voice_doubts
-from sdx.methods.family import Family
-from sdx.methods.pairs import check_pairwise
-from sdx.methods.pvalues import check_refits, check_resamples
-from sdx.methods.stepdown import extremeness, step_down, unadjusted
+from sdx.problem.grid_weights import TailWeight
+from sdx.problem.preparation import Problem, prepare
 from sdx.resampling import read_resampling
 from sdx.samples.naming import name_samples
 

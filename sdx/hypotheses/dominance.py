@@ -9,18 +9,18 @@ from typing import Any
 from sdx._arguments import check_alpha, warn
 from sdx.backend import Array, Workspace
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.functionals import STATISTICS
-from sdx.curves.layout import Layout
-from sdx.curves.problem import Problem, prepare
 from sdx.hypotheses.result import Result, settings_of
+from sdx.inference.contrast import Contrast
+from sdx.inference.description import describe_contrast
+from sdx.inference.doubts import voice_doubts
+from sdx.inference.method import Variant
+from sdx.inference.nulls import draw_nulls, judge, resampled_statistics
+from sdx.inference.pvalues import check_refits, check_resamples
+from sdx.inference.relabelled import Relabelled
+from sdx.inference.statistics import STATISTICS
 from sdx.methods import check_statistic, read_variant
-from sdx.methods.contrast import Contrast
-from sdx.methods.description import describe_contrast
-from sdx.methods.doubts import voice_doubts
-from sdx.methods.method import Variant
-from sdx.methods.nulls import draw_nulls, judge, resampled_statistics
-from sdx.methods.pvalues import check_refits, check_resamples
-from sdx.methods.relabelled import Relabelled
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import Problem, prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Resampling

@@ -9,18 +9,18 @@ from sdx._arguments import check_alpha, check_flag
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.trees import pytree, static_field
 from sdx.curves.axis import Axis, power
-from sdx.curves.functionals import STATISTICS
-from sdx.curves.layout import Layout
-from sdx.curves.levels import on_levels
 from sdx.curves.lorenz import LorenzCurve, has_positive_mean
-from sdx.curves.problem import Problem, prepare
 from sdx.curves.quantiles import each_alone, pooled
 from sdx.curves.sample_curves import SampleCurves
 from sdx.hypotheses.result import Result, settings_of
+from sdx.inference.contrast import convergence_rate
+from sdx.inference.pvalues import check_refits, check_resamples, decide
+from sdx.inference.standard_errors import refuse_pooling, relative_rounding
+from sdx.inference.statistics import STATISTICS
 from sdx.methods import check_statistic
-from sdx.methods.contrast import convergence_rate
-from sdx.methods.pointwise import refuse_pooling, relative_rounding
-from sdx.methods.pvalues import check_refits, check_resamples, decide
+from sdx.problem.layout import Layout
+from sdx.problem.population_shares import on_levels
+from sdx.problem.preparation import Problem, prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair

@@ -12,18 +12,18 @@ from sdx._arguments import check_alpha
 from sdx.backend import Array, Workspace
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.layout import Layout
-from sdx.curves.problem import prepare
 from sdx.hypotheses.dominance import gradient_of
 from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.inference.doubts import voice_doubts
+from sdx.inference.intersection import least_rejected, least_rejected_of
+from sdx.inference.method import Variant
+from sdx.inference.nulls import draw_nulls, judge
+from sdx.inference.pairs import Group, Pairs, check_pairwise, largest_violation
+from sdx.inference.pvalues import check_refits, check_resamples
+from sdx.inference.relabelled import pairwise_nulls
 from sdx.methods import read_variant
-from sdx.methods.doubts import voice_doubts
-from sdx.methods.intersection import least_rejected, least_rejected_of
-from sdx.methods.method import Variant
-from sdx.methods.nulls import draw_nulls, judge
-from sdx.methods.pairs import Group, Pairs, check_pairwise, largest_violation
-from sdx.methods.pvalues import check_refits, check_resamples
-from sdx.methods.relabelled import pairwise_nulls
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling

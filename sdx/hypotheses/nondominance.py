@@ -13,21 +13,21 @@ from sdx._arguments import check_alpha, warn
 from sdx.backend import Array, Backend, Workspace
 from sdx.backend.trees import pytree, static_field
 from sdx.curves.grids import GridRule, extremes
-from sdx.curves.layout import Layout
-from sdx.curves.problem import prepare
 from sdx.curves.quantiles import pooled, quantiles
 from sdx.hypotheses.result import Result, settings_of
-from sdx.methods.contrast import Contrast
-from sdx.methods.description import describe_contrast
-from sdx.methods.normal import normal_tail
-from sdx.methods.pointwise import (
+from sdx.inference.contrast import Contrast
+from sdx.inference.description import describe_contrast
+from sdx.inference.normal_tail import normal_tail
+from sdx.inference.pvalues import check_refits
+from sdx.inference.standard_errors import (
     has_variance_formula,
     imbalance,
     refuse_pooling,
     rounding_of,
     standard_error,
 )
-from sdx.methods.pvalues import check_refits
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair

@@ -14,7 +14,7 @@ import numpy as np
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
-from sdx.curves.problem import Problem
+from sdx.problem.preparation import Problem
 from sdx.resampling.scheme import Resampling
 
 if TYPE_CHECKING:

@@ -9,21 +9,21 @@ from sdx._arguments import check_alpha
 from sdx.backend import Array, Workspace
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.functionals import STATISTICS
-from sdx.curves.layout import Layout
-from sdx.curves.problem import prepare
 from sdx.hypotheses.dominance import gradient_of
 from sdx.hypotheses.result import Result, settings_of
+from sdx.inference.contrast import Contrast
+from sdx.inference.description import describe_contrast
+from sdx.inference.method import Variant
+from sdx.inference.nulls import resampled_statistics
+from sdx.inference.pvalues import check_refits
+from sdx.inference.size_rules import decide_each
+from sdx.inference.statistics import STATISTICS
 from sdx.methods import read_variant
-from sdx.methods.contrast import Contrast
-from sdx.methods.description import describe_contrast
-from sdx.methods.method import Variant
-from sdx.methods.nulls import resampled_statistics
-from sdx.methods.pvalues import check_refits
-from sdx.methods.size_rules import decide_each
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
+from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.subsampling import Sizes, candidate_sizes, read_sizes, window_count
-from sdx.resampling.windows import map_sizes, window_counts
 from sdx.samples.naming import name_pair
 
 

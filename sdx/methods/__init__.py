@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from sdx._arguments import check_choice
-from sdx.curves.functionals import STATISTICS
-from sdx.curves.problem import Problem
-from sdx.methods.contact import ContactSet
-from sdx.methods.delta import NumericalDelta
+from sdx.inference.method import Method, Variant
+from sdx.inference.statistics import STATISTICS
+from sdx.methods.contact_set import ContactSet
 from sdx.methods.least_favourable import LeastFavourable
-from sdx.methods.method import Method, Variant
-from sdx.methods.selective import SelectiveRecentering
+from sdx.methods.numerical_delta import NumericalDelta
+from sdx.methods.selective_recentring import SelectiveRecentering
+from sdx.problem.preparation import Problem
 
 METHODS: dict[str, type[Method]] = {
     "lfc": LeastFavourable,

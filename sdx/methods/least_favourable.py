@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sdx.curves.functionals import Functional
-from sdx.methods.contrast import Contrast
-from sdx.methods.method import Calibration, Method
+from sdx.inference.contrast import Contrast
+from sdx.inference.method import Calibration, Method
+from sdx.inference.statistics import Functional
 
 
 @dataclass(frozen=True)

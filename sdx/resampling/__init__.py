@@ -6,16 +6,16 @@ from typing import Any
 
 from sdx._arguments import check_choice, check_integer
 from sdx.backend.config import keeps_first_rules
-from sdx.curves.problem import Problem
+from sdx.problem.preparation import Problem
 from sdx.resampling.block_permutation import BlockPermutation
 from sdx.resampling.bootstrap import Bootstrap
-from sdx.resampling.circular import BlockBootstrap
+from sdx.resampling.circular_bootstrap import BlockBootstrap
 from sdx.resampling.multiplier import Multiplier
 from sdx.resampling.permutation import Permutation
-from sdx.resampling.pooled import Pooled
+from sdx.resampling.pooled_bootstrap import Pooled
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Resampler, Resampling
-from sdx.resampling.stationary import StationaryBootstrap
+from sdx.resampling.stationary_bootstrap import StationaryBootstrap
 from sdx.resampling.subsampling import Subsampling
 
 MAX_RESAMPLES = 10_000_000

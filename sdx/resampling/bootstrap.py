@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from sdx.backend import Workspace
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
-from sdx.resampling.rao_wu import replicate_factors
+from sdx.resampling.cluster_draws import replicate_factors
 from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
 
 

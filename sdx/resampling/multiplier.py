@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from sdx.backend import Array, Backend, Draw, Workspace
 from sdx.curves.sample_curves import Deviation, SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
-from sdx.resampling.rao_wu import cluster_multipliers
+from sdx.resampling.cluster_draws import cluster_multipliers
 from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend import Array, Chunk, Draw, Workspace
-from sdx.curves.problem import Problem
 from sdx.curves.sample_curves import SampleCurves
+from sdx.problem.preparation import Problem
 from sdx.resampling.scheme import Plan, Resampler, Resampling, chained
 
 _TOO_MANY_TO_LIST = 2**30

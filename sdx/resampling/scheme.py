@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sdx.backend import Array, Chunk, Draw, Workspace
-from sdx.curves.layout import Layout
-from sdx.curves.problem import Problem
 from sdx.curves.sample_curves import SampleCurves
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import Problem
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from sdx._arguments import check_integer
 from sdx.study.designs import DESIGNS
 from sdx.study.drawing import Design, Size
-from sdx.study.testing import read_options
+from sdx.study.running_tests import read_options
 
 Value = TypeVar("Value")
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
-from sdx.backend.batches import Target, compile_seeded, data_stream
 from sdx.backend.config import Settings, using
 from sdx.backend.streams import power_of_two_below
+from sdx.backend.target import Target, compile_seeded, data_stream
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
 from sdx.study.identity import digest
 from sdx.study.notices import Notice, collected
 from sdx.study.random import Random
-from sdx.study.testing import Family, StudyFailure, blamed_on, call_test
+from sdx.study.running_tests import Family, StudyFailure, blamed_on, call_test
 
 DRAWS = 1
 """Names the way from a seed to p-values. Raising it would strand users' checkpoints."""

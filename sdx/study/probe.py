@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Chunk, Draw
-from sdx.backend.numpy_backend import numpy_backend
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.samples.observed import read_sample
 from sdx.study.designs import ReadyMade
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples

@@ -12,9 +12,9 @@ import numpy as np
 
 from sdx import __version__
 from sdx._arguments import check_alpha, check_flag, check_integer, is_integer
-from sdx.backend.batches import Target, key_number
 from sdx.backend.config import configured_backend, current_settings, fallback_allowed, settings
 from sdx.backend.streams import read_seed
+from sdx.backend.target import Target, key_number
 from sdx.backend.workspace import check_fits
 from sdx.study.arguments import one_or_several, read_designs, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
@@ -27,7 +27,7 @@ from sdx.study.notices import Herald, Notice, collected
 from sdx.study.progress import progress_bar
 from sdx.study.rates import pvalues_of
 from sdx.study.result import Key, Study
-from sdx.study.testing import families_of
+from sdx.study.running_tests import families_of
 
 
 def simulate(

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import sdx
-from sdx.backend.batches import data_stream
-from sdx.backend.numpy_backend import numpy_backend
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.selector import backend_of
+from sdx.backend.target import data_stream
 from sdx.study.designs import DESIGNS
 from sdx.study.random import Random
 from tests.backends import host

@@ -1,0 +1,245 @@
+"""What sdx needs beyond the Array API, written for any library that follows the standard."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sdx.backend.libraries import is_jax_array, to_host
+from sdx.backend.streams import BlockStream, Chunk, HostStream, Seed, power_of_two_below
+from sdx.backend.threads import map_on_threads
+from sdx.backend.trees import map_arrays
+from sdx.backend.workspace import Job, Workspace
+
+Array = Any
+
+_VALUES_WORTH_A_THREAD = 2**21
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array library and a device. Subclasses override what their library does better.
+
+    Arrays have the shape (data sets, width), or (resamples, data sets, width).
+    """
+
+    name: str
+    xp: Any = field(repr=False)
+    device: Any
+    dtype: Any
+    index_dtype: Any
+    on_gpu: bool = False
+
+    own_stream: ClassVar[type[BlockStream]] = HostStream
+    threaded: ClassVar[bool] = False
+
+    @property
+    def single_precision(self) -> bool:
+        return bool(self.dtype == self.xp.float32)
+
+    @property
+    def chunk_bytes(self) -> int:
+        """The working set that runs fastest, where the budget allows it."""
+        return 2**40 if self.on_gpu else 2**24
+
+    def activate(self) -> AbstractContextManager[Any]:
+        """Make this device the one that new arrays land on."""
+        return nullcontext()
+
+    def from_host(self, values: Any) -> Array:
+        """Move a NumPy array here, as this backend's float, integer or boolean type."""
+        values = np.asarray(values)
+        dtype = {"f": self.dtype, "b": self.xp.bool}.get(values.dtype.kind, self.index_dtype)
+        return self.xp.asarray(values, dtype=dtype, device=self.device)
+
+    def to_host(self, array: Array) -> Any:
+        return to_host(array)
+
+    def as_float(self, array: Array) -> Array:
+        return array if array.dtype == self.dtype else self.xp.astype(array, self.dtype)
+
+    def as_index(self, array: Array) -> Array:
+        return self.xp.astype(array, self.index_dtype)
+
+    def arange(self, count: int) -> Array:
+        return self.xp.arange(count, dtype=self.index_dtype, device=self.device)
+
+    def full(self, shape: tuple[int, ...], value: float) -> Array:
+        return self.xp.full(shape, value, dtype=self.dtype, device=self.device)
+
+    def without_gradient(self, tree: Any) -> Any:
+        return tree
+
+    def sort(self, values: Array) -> Array:
+        return self.xp.sort(values, axis=-1, stable=False)
+
+    def sort_each(self, samples: Sequence[Array], threads: int) -> list[Array]:
+        values = sum(math.prod(sample.shape) for sample in samples)
+        worthwhile = self.threaded and 16 * values >= _VALUES_WORTH_A_THREAD
+        return map_on_threads(self.sort, samples, threads if worthwhile else 1)
+
+    def cumsum(self, values: Array, axis: int = -1) -> Array:
+        """Running sums, as floats."""
+        return self.as_float(self.xp.cumulative_sum(values, axis=axis))
+
+    def largest(self, values: Array) -> Array:
+        """The maximum over the last axis."""
+        return self.xp.max(values, axis=-1)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """Sum of products over the last axis."""
+        return self.xp.sum(left * right, axis=-1)
+
+    def matmul(self, left: Array, right: Array) -> Array:
+        return self.xp.matmul(left, right)
+
+    def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
+        """Look `indices` (..., data sets, m) up in each table (data sets, n)."""
+        xp = self.xp
+        datasets, length = tables[0].shape
+        if datasets > 1:
+            indices = indices + self.arange(datasets)[:, None] * length
+        flat = xp.reshape(indices, (-1,))
+        return [xp.reshape(xp.take(xp.reshape(t, (-1,)), flat), indices.shape) for t in tables]
+
+    def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
+        """Where `values` (..., data sets, m) belong in their own row of `ordered`."""
+        xp = self.xp
+        datasets, length = ordered.shape
+        if datasets == 1:
+            found = xp.searchsorted(ordered[0, :], xp.reshape(values, (-1,)), side=side)
+            return self.as_index(xp.reshape(found, values.shape))
+        found = xp.zeros_like(values, dtype=self.index_dtype)
+        for bit in reversed(range(length.bit_length())):
+            trial = xp.minimum(found + (1 << bit), length)
+            (last,) = self.gather([ordered], trial - 1)
+            found = xp.where(last < values if side == "left" else last <= values, trial, found)
+        return found
+
+    def segment_sums(
+        self, ids: Array, terms: Sequence[Array | None], count: int, *, overwrite_ids: bool = False
+    ) -> list[Array]:
+        """Sum each of `terms` by `ids` along the last axis, into `count` segments.
+
+        A term of None counts the ids, as integers. Terms broadcast against `ids`.
+        `overwrite_ids` saves a copy of `ids` that have the full shape and are not needed again.
+        """
+        xp = self.xp
+        shape = np.broadcast_shapes(ids.shape, *(t.shape for t in terms if t is not None))
+        rows = math.prod(shape[:-1])
+        if len(shape) > ids.ndim or rows > 1:
+            offsets = xp.reshape(self.arange(rows) * count, (*shape[:-1], 1))
+            if overwrite_ids:
+                ids += offsets
+            else:
+                ids = ids + offsets
+        flat_ids = xp.reshape(ids, (-1,))
+        flat_terms = [t if t is None else xp.reshape(_stretch(xp, t, shape), (-1,)) for t in terms]
+        sums = self._flat_sums(flat_ids, flat_terms, rows * count)
+        return [xp.reshape(total, (*shape[:-1], count)) for total in sums]
+
+    def sorted_runs(
+        self, points: Array, ordered: Array
+    ) -> tuple[Array, Callable[[Array | None], Array]] | None:
+        """The cells of sorted values, and `segment_sums` of a term by them; None if no faster."""
+        return None
+
+    def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
+        # The standard has no scatter-add: sort, then add up within each run by doubling.
+        xp = self.xp
+        order = xp.argsort(ids)
+        ids = xp.take(ids, order)
+        ends = self.as_index(xp.searchsorted(ids, self.arange(count), side="right"))
+        sizes = ends - self.as_index(xp.searchsorted(ids, self.arange(count), side="left"))
+        sums = []
+        for term in terms:
+            if term is None:
+                sums.append(sizes)
+                continue
+            running = xp.take(term, order)
+            for step in (1 << bit for bit in range((int(xp.max(sizes)) - 1).bit_length())):
+                earlier = xp.where(ids[step:] == ids[:-step], running[:-step], 0.0)
+                running = xp.concat([running[:step], running[step:] + earlier])
+            sums.append(xp.where(sizes > 0, xp.take(running, xp.maximum(ends - 1, 0)), 0.0))
+        return sums
+
+    def iterate(self, step: Callable[[Any, Any], Any], state: Any, count: int) -> Any:
+        """Apply `step(index, state)` `count` times."""
+        for index in range(count):
+            state = step(index, state)
+        return state
+
+    def map_rows(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Stack `function` of the arrays' first rows, of their second rows, and so on."""
+        rows = range(arrays[0].shape[0])
+        return self.xp.stack([function(*(array[row, ...] for array in arrays)) for row in rows])
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError)
+
+    def execute(self, job: Job, arrays: Any, seed: Seed) -> Any:
+        """Run a job on a batch, one group of data sets at a time."""
+        kind = HostStream if seed.on_host else self.own_stream
+        words = _host_words(seed)
+        size = kind.group_size(job.width)
+        groups = -(-job.datasets // size)
+        threads = job.threads if self.threaded else 1
+        if groups == 1:
+            stream: Any = kind(self, words, 0, job.datasets)
+            work = Workspace(self, stream, replace(job, threads=threads))
+            return job.unflatten(self.xp, job.function(work, arrays))
+        # A group's own arrays come to some 32 values for each of its observations.
+        outer = max(min(threads, job.memory // (256 * size * job.width)), 1)
+        outer = outer if groups >= 2 * outer else 1
+
+        def run_group(group: int) -> Any:
+            first, stop = group * size, min((group + 1) * size, job.datasets)
+            part = replace(
+                job,
+                batch_shape=(stop - first,),
+                threads=threads // outer,
+                memory=job.memory // outer,
+                share=(stop - first) / job.datasets,
+            )
+            work = Workspace(self, kind(self, words, group, stop - first), part)  # type: ignore[arg-type]
+            return job.function(work, map_arrays(lambda array: array[first:stop, ...], arrays))
+
+        parts = map_on_threads(run_group, range(groups), outer)
+        return job.unflatten(self.xp, self._concatenate(parts))
+
+    def map_chunks(self, function: Callable[[Chunk], Any], total: int, cost: int, job: Job) -> Any:
+        """Join `function` over chunks of `total` resamples that take `cost` bytes each."""
+        most = min(job.memory // cost, total * cost // (8 * _VALUES_WORTH_A_THREAD))
+        threads = max(min(job.threads, most), 1)
+        # A power of two keeps chunks aligned with the stream's blocks.
+        size = power_of_two_below(min(job.memory // threads, self.chunk_bytes) // cost)
+
+        def run_chunk(start: int) -> Any:
+            chunk = Chunk(start, min(size, total - start), total)
+            outcome = function(chunk)
+            job.report(chunk.size / total)
+            return outcome
+
+        return self._concatenate(map_on_threads(run_chunk, range(0, total, size), threads))
+
+    def _concatenate(self, parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        return map_arrays(lambda *arrays: self.xp.concat(arrays, axis=0), *parts)
+
+
+def _stretch(xp: Any, array: Array, shape: tuple[int, ...]) -> Array:
+    return array if array.shape == shape else xp.broadcast_to(array, shape)
+
+
+def _host_words(seed: Seed) -> bytes:
+    if is_jax_array(seed.value):
+        from sdx.backend.jax.streams import key_words
+
+        return key_words(seed.value)
+    return seed.value.tobytes()

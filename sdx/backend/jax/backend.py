@@ -1,0 +1,156 @@
+"""JAX: every computation is one cached, compiled program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sdx.backend.execution import Array, Backend
+from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
+from sdx.backend.streams import Chunk, HostStream, Seed, Stream
+from sdx.backend.workspace import Job, Workspace
+
+_TERMS_IN_A_FLOAT32_SUM = 4096
+_CUMSUM_BLOCK = 32
+
+
+@dataclass(frozen=True)
+class JaxBackend(Backend):
+    """`device` stays None, so that arrays made in a trace follow the inputs' placement."""
+
+    home: Any = field(default=None, compare=False)
+
+    def activate(self) -> AbstractContextManager[Any]:
+        return nullcontext() if self.home is None else jax.default_device(self.home)
+
+    def without_gradient(self, tree: Any) -> Any:
+        return jax.lax.stop_gradient(tree)
+
+    def cumsum(self, values: Array, axis: int = -1) -> Array:
+        # As products with triangles of ones, it compiles and runs about twice as fast as XLA's.
+        if axis != -1:
+            return jnp.moveaxis(self.cumsum(jnp.moveaxis(values, axis, -1)), -1, axis)
+        values, (*leading, length) = self.as_float(values), values.shape
+        if length <= 4 * _CUMSUM_BLOCK:
+            return self.matmul(values, np.triu(np.ones((length, length), self.dtype)))
+        unpadded = [(0, 0)] * len(leading)
+        padded = jnp.pad(values, [*unpadded, (0, -length % _CUMSUM_BLOCK)])
+        within = self.cumsum(padded.reshape(*leading, -1, _CUMSUM_BLOCK))
+        before = self.cumsum(jnp.pad(within[..., :-1, -1], [*unpadded, (1, 0)]))
+        return (within + before[..., None]).reshape(*leading, -1)[..., :length]
+
+    def largest(self, values: Array) -> Array:
+        return _largest(values)
+
+    def matmul(self, left: Array, right: Array) -> Array:
+        # The default on recent GPUs is TF32, with ten bits of precision.
+        return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
+
+    def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
+        look_up = jax.vmap(lambda row, own: row.at[own].get(mode="clip"), (0, -2), -2)
+        return [look_up(table, indices) for table in tables]
+
+    def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
+        search = jax.vmap(partial(jnp.searchsorted, side=side), (0, -2), -2)
+        return self.as_index(search(ordered, values))
+
+    def segment_sums(
+        self, ids: Array, terms: Sequence[Array | None], count: int, *, overwrite_ids: bool = False
+    ) -> list[Array]:
+        # A long running sum loses digits in float32, so it is split into lanes.
+        length = ids.shape[-1]
+        lanes = min(length // count, length // _TERMS_IN_A_FLOAT32_SUM)
+        lanes = max(lanes, 1) if self.single_precision else 1
+
+        def add_up(row_ids: Array, row: Array) -> Array:
+            lane_ids = row_ids * lanes + jnp.arange(length, dtype=row_ids.dtype) % lanes
+            sums = jnp.zeros(count * lanes, row.dtype).at[lane_ids].add(row, mode="clip")
+            return sums.reshape(count, lanes).sum(axis=-1, dtype=row.dtype)
+
+        add_rows = jnp.vectorize(add_up, signature="(n),(n)->(m)")
+        ones = jnp.ones(length, np.int32)
+        return [add_rows(ids, ones if term is None else term) for term in terms]
+
+    def iterate(self, step: Callable[[Any, Any], Any], state: Any, count: int) -> Any:
+        return jax.lax.fori_loop(0, count, step, state)
+
+    def map_rows(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        return jax.vmap(function)(*arrays)
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+
+    def execute(self, job: Job, arrays: Any, seed: Seed) -> Any:
+        job = replace(job, progress=None)
+        outcome = _compiled(self, job, seed.on_host, arrays, seed.value)
+        # Waiting brings an out-of-memory error here, where it can be retried.
+        return jax.block_until_ready(outcome)
+
+    def map_chunks(self, function: Callable[[Chunk], Any], total: int, cost: int, job: Job) -> Any:
+        # Only resamples are cut up, never data sets, so that a sharded batch stays sharded.
+        chunks = -(-total // max(min(job.memory, self.chunk_bytes) // cost, 1))
+        size = -(-total // chunks)
+        stacked = jax.lax.map(
+            lambda start: function(Chunk(start, size, total)), jnp.arange(chunks) * size
+        )
+        return jax.tree.map(lambda a: a.reshape(chunks * size, *a.shape[2:])[:total], stacked)
+
+
+def _largest_with_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # JAX's own rule looks for values equal to the maximum. Where XLA computes them twice and
+    # rounds differently it finds none, and gives NaN.
+    place = jnp.argmax(primals[0], axis=-1, keepdims=True)
+    return _largest(primals[0]), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
+
+
+_largest = jax.custom_jvp(lambda values: jnp.max(values, axis=-1))
+_largest.defjvp(_largest_with_slope)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, seed: Array) -> Any:
+    def compute(arrays: Any, seed: Array) -> Any:
+        stream: Stream
+        if on_host:
+            stream = CallbackStream(backend, seed, job.datasets, HostStream.group_size(job.width))
+        elif seed.ndim:
+            stream = KeyStream(backend, key_from_words(seed), job.datasets)
+        else:
+            stream = KeyStream(backend, seed, job.datasets)
+        return job.function(Workspace(backend, stream, job), arrays)
+
+    return job.unflatten(jnp, _with_automatic_sharding(compute, arrays, seed))
+
+
+def _with_automatic_sharding(compute: Callable[..., Any], arrays: Any, seed: Array) -> Any:
+    """On a mesh with explicit axes, let the compiler shard the inside as the data sets are."""
+    for leaf in jax.tree.leaves(arrays):
+        sharding = jax.typeof(leaf).sharding
+        if getattr(sharding.mesh, "explicit_axes", ()):
+            if not all(hasattr(jax.sharding, name) for name in ("auto_axes", "use_abstract_mesh")):
+                raise ValueError(
+                    f"A mesh with explicit axes needs a later JAX than {jax.__version__}. Upgrade "
+                    "JAX, or give the mesh AxisType.Auto."
+                )
+            by_dataset = jax.sharding.PartitionSpec(*sharding.spec[:1])
+            with jax.sharding.use_abstract_mesh(sharding.mesh):
+                return jax.sharding.auto_axes(compute, out_sharding=by_dataset)(arrays, seed)
+    return compute(arrays, seed)
+
+
+def jax_backend(device: Any = None) -> Backend:
+    """The backend for `device`, or for wherever JAX puts arrays. Raises if JAX can't start."""
+    platform = device.platform if device is not None else jax.default_backend()
+    dtype, index_dtype = (jax.dtypes.canonicalize_dtype(kind) for kind in (np.float64, np.int64))
+    return JaxBackend("jax", jnp, None, dtype, index_dtype, platform != "cpu", home=device)
+
+
+def device_names() -> list[str]:
+    return [f"{device.platform}:{device.id} ({device.device_kind})" for device in jax.devices()]

@@ -1,0 +1,208 @@
+"""Random streams that work inside a JAX trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sdx.backend.execution import Array, Backend
+from sdx.backend.numpy.backend import numpy_backend
+from sdx.backend.streams import Chunk, Draw, HostStream, multinomial_by_halving
+
+
+def as_key(rng: Array) -> Array:
+    """A typed key, from a typed or a raw one."""
+    if not jax.dtypes.issubdtype(rng.dtype, jax.dtypes.prng_key):
+        if rng.dtype != np.uint32 or rng.ndim == 0:
+            raise TypeError("rng is a JAX array but no key. Make one with jax.random.key(seed).")
+        rng = jax.random.wrap_key_data(rng)
+    if rng.shape != ():
+        raise ValueError(
+            f"rng must be one JAX key; got keys of shape {rng.shape}. One key serves a whole "
+            "batch, or map over several with jax.vmap."
+        )
+    return rng
+
+
+def key_from_words(words: Array) -> Array:
+    return jax.random.wrap_key_data(words[:2], impl="threefry2x32")
+
+
+def key_words(key: Array) -> bytes:
+    return np.asarray(jax.random.key_data(key)).tobytes()
+
+
+@dataclass(frozen=True)
+class KeyStream:
+    """JAX's own draws: each resample has a key of its own."""
+
+    backend: Backend
+    key: Array
+    datasets: int
+
+    shuffles: ClassVar[float] = 1
+
+    def integers(self, label: int, high: int, width: int) -> Draw:
+        shape = (self.datasets, width)
+        if high > 2**24:
+            return self._each(label, lambda key: jax.random.randint(key, shape, 0, high))
+        return self._each(label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high))
+
+    def tallies(self, label: int, size: int) -> Draw | None:
+        return None
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        def one(key: Array) -> Array:
+            if self.backend.on_gpu:
+                return jax.random.permutation(key, size)[:count]
+            return _floyd(key, size, count)  # On a CPU, XLA sorts slowly.
+
+        return self._each(label, lambda key: jax.vmap(one)(jax.random.split(key, self.datasets)))
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        return None
+
+    def normal(self, label: int, width: int) -> Draw:
+        shape = (self.datasets, width)
+        return self._each(label, lambda key: jax.random.normal(key, shape, self.backend.dtype))
+
+    def uniform(self, label: int, width: int) -> Draw:
+        shape = (self.datasets, width)
+        return self._each(label, lambda key: jax.random.uniform(key, shape, self.backend.dtype))
+
+    def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
+        def one(key: Array) -> Array:
+            def binomial(depth: int, n: Array, p: Array) -> Array:
+                return jax.random.binomial(jax.random.fold_in(key, depth), n, p, dtype=n.dtype)
+
+            whole = self.backend.full((self.datasets, 1), trials)
+            spread = multinomial_by_halving(self.backend, binomial, counts, whole)
+            return self.backend.as_index(spread)
+
+        return self._each(label, one)
+
+    def multinomial_pays(self, trials: int, cells: int) -> bool:
+        # JAX's binomial is slow, and in float32 it is wrong for the large counts where it pays.
+        return not self.backend.single_precision and trials >= 256 * cells
+
+    def _each(self, label: int, sample: Callable[[Array], Array]) -> Draw:
+        key = jax.random.fold_in(self.key, label)
+        return lambda chunk: jax.vmap(lambda number: sample(jax.random.fold_in(key, number)))(
+            chunk.start + jnp.arange(chunk.size)
+        )
+
+
+def _floyd(key: Array, size: int, count: int) -> Array:
+    """Floyd's subset: each step may pick one number more, and takes that one after a repeat."""
+    newest = jnp.arange(size - count, size, dtype=np.int32)
+    picks = jax.random.randint(key, (count,), 0, newest + 1, np.int32)
+
+    def step(state: tuple[Array, Array], ahead: tuple[Array, Array]) -> tuple[Any, Array]:
+        # The next number is settled after the write, so that XLA need not copy the table.
+        taken, number = state
+        taken = taken.at[number].set(True)
+        return (taken, jnp.where(taken[ahead[0]], ahead[1], ahead[0])), number
+
+    start = jnp.zeros(size, bool), picks[0]
+    return jax.lax.scan(step, start, (jnp.roll(picks, -1), jnp.roll(newest, -1)))[1]
+
+
+def _scale(bits: Array, high: int) -> Array:
+    """The upper half of the 64-bit product `bits * high`, in 32-bit arithmetic."""
+    upper, lower = bits >> 16, bits & 0xFFFF
+    many, few = divmod(high, 2**16)
+    middle = upper * few + ((lower * few) >> 16)
+    if many:
+        return (upper * many + (middle >> 16) + (((middle & 0xFFFF) + lower * many) >> 16)).astype(
+            np.int32
+        )
+    return (middle >> 16).astype(np.int32)
+
+
+@dataclass(frozen=True)
+class CallbackStream:
+    """The host's draws, fetched from inside the compiled program."""
+
+    backend: Backend
+    words: Array
+    datasets: int
+    group_size: int
+
+    shuffles: ClassVar[float] = 0
+
+    def integers(self, label: int, high: int, width: int) -> Draw:
+        return self._fetch(lambda host, _: host.integers(label, high, width), width, np.int32)
+
+    def tallies(self, label: int, size: int) -> Draw | None:
+        if size < HostStream.tallies_from:
+            return None
+        return self._fetch(lambda host, _: host.tallies(label, size), size, np.int32)
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        return self._fetch(lambda host, _: host.subsets(label, size, count), count, np.int32)
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        if not HostStream.hypergeometric_pays(size, count, counts.shape[-1]):
+            return None
+        return self._fetch(
+            lambda host, own: host.hypergeometric(label, own, size, count),
+            counts.shape[-1],
+            np.int32,
+            counts.astype(np.int32),
+        )
+
+    def normal(self, label: int, width: int) -> Draw:
+        return self._fetch(lambda host, _: host.normal(label, width), width, self.backend.dtype)
+
+    def uniform(self, label: int, width: int) -> Draw:
+        return self._fetch(lambda host, _: host.uniform(label, width), width, self.backend.dtype)
+
+    def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
+        return self._fetch(
+            lambda host, own: host.multinomial(label, own, trials),
+            counts.shape[-1],
+            np.int32,
+            counts.astype(np.int32),
+        )
+
+    def multinomial_pays(self, trials: int, cells: int) -> bool:
+        return HostStream.multinomial_pays(trials, cells)
+
+    def _fetch(
+        self,
+        choose: Callable[[HostStream, Any], Any],
+        width: int,
+        dtype: Any,
+        counts: Array = None,
+    ) -> Draw:
+        datasets, group_size = self.datasets, self.group_size
+        words_each = np.dtype(dtype).itemsize // 4
+
+        def draw(chunk: Chunk) -> Array:
+            size, total = chunk.size, chunk.total
+
+            def on_host(words: Any, start: Any, counts: Any) -> Any:
+                parts, own_chunk = [], Chunk(int(np.asarray(start)), size, total)
+                for group, first in enumerate(range(0, datasets, group_size)):
+                    stop = min(first + group_size, datasets)
+                    host = HostStream(
+                        numpy_backend(), np.asarray(words).tobytes(), group, stop - first
+                    )
+                    own = None if counts is None else np.asarray(counts)[first:stop]
+                    parts.append(choose(host, own)(own_chunk))
+                return np.concatenate(parts, axis=1).astype(dtype)[..., None].view(np.uint32)
+
+            # Sent as 32-bit words, since the callback's thread may not have x64 on.
+            shape = jax.ShapeDtypeStruct((size, datasets, width, words_each), np.uint32)
+            start = jnp.asarray(chunk.start, np.int32)
+            raw = jax.pure_callback(
+                on_host, shape, self.words, start, counts, vmap_method="sequential"
+            )
+            return jax.lax.bitcast_convert_type(raw if words_each > 1 else raw[..., 0], dtype)
+
+        return draw

@@ -1,0 +1,88 @@
+"""NumPy: always there, and tuned for the processor's cache."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from sdx.backend.execution import Array, Backend
+
+_SHORTEST_MEAN_RUN = 8
+
+
+class NumPyBackend(Backend):
+    threaded = True
+
+    def activate(self) -> AbstractContextManager[Any]:
+        # Values beyond the floating-point range get sdx's own message.
+        return np.errstate(over="ignore", under="ignore")
+
+    def from_host(self, values: Any) -> Array:
+        values = np.asarray(values)
+        return values.astype(np.float64, copy=False) if values.dtype.kind == "f" else values
+
+    def as_float(self, array: Array) -> Array:
+        return array.astype(np.float64, copy=False)
+
+    def arange(self, count: int) -> Array:
+        return np.arange(count)
+
+    def cumsum(self, values: Array, axis: int = -1) -> Array:
+        return self.as_float(values.cumsum(axis))
+
+    def dot(self, left: Array, right: Array) -> Array:
+        return np.vecdot(left, right)
+
+    def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
+        datasets, length = tables[0].shape
+        if datasets > 1:
+            indices = indices + np.arange(0, datasets * length, length)[:, None]
+        return [table.take(indices, mode="clip") for table in tables]
+
+    def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
+        if len(ordered) == 1:
+            return ordered[0].searchsorted(values, side)
+        found = [row.searchsorted(values[..., k, :], side) for k, row in enumerate(ordered)]
+        return np.stack(found, axis=-2)
+
+    def sorted_runs(
+        self, points: Array, ordered: Array
+    ) -> tuple[Array, Callable[[Array | None], Array]] | None:
+        (datasets, length), count = ordered.shape, points.shape[-1] + 1
+        if length < _SHORTEST_MEAN_RUN * count:
+            return None
+        sizes = np.diff(self.searchsorted(ordered, points, "right"), prepend=0, append=length)
+        flat = sizes.ravel()
+        (filled,) = flat.nonzero()
+        starts = (flat.cumsum() - flat)[filled]
+
+        def add_up(term: Array | None) -> Array:
+            if term is None:
+                return sizes
+            leading = term.shape[:-2]
+            sums = np.zeros((*leading, flat.size))
+            sums[..., filled] = np.add.reduceat(term.reshape(*leading, -1), starts, axis=-1)
+            return sums.reshape(*leading, datasets, count)
+
+        return np.tile(np.arange(count), datasets).repeat(flat).reshape(ordered.shape), add_up
+
+    def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
+        return [np.bincount(ids, term, count) for term in terms]
+
+
+@cache
+def numpy_backend() -> Backend:
+    import array_api_compat.numpy as xp
+
+    # Once glibc has freed a block this large, it keeps smaller ones instead of handing them back
+    # to the system. Otherwise every chunk's arrays fault in afresh, which doubles the time.
+    np.empty(30 * 2**20, np.uint8)
+    return NumPyBackend("numpy", xp, "cpu", np.float64, np.intp)
+
+
+def device_names() -> list[str]:
+    return ["cpu"]

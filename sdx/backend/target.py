@@ -1,0 +1,72 @@
+"""What a study needs of a backend: a stream for its data, and a whole batch as one program."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdx.backend.execution import Array, Backend
+from sdx.backend.selector import load_backend, select_backend
+from sdx.backend.streams import HostStream, Stream, read_seed
+
+
+class Target(NamedTuple):
+    """A backend in a form that can be stored, or sent to another process."""
+
+    name: str
+    single_precision: bool
+
+    @classmethod
+    def select(cls, requested: object, rng: Any = None) -> Target:
+        backend = select_backend(requested, [], rng)
+        return cls(backend.name, backend.single_precision)
+
+    @property
+    def compiles(self) -> bool:
+        return self.name == "jax"
+
+    @contextmanager
+    def activate(self) -> Iterator[Backend]:
+        """The backend, in this precision whatever this thread's or process's own is."""
+        precision: Any = nullcontext()
+        if load_backend(self.name).single_precision != self.single_precision:
+            import jax.experimental
+
+            switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+            precision = switch(not self.single_precision)
+        with precision:
+            backend = load_backend(self.name)
+            with backend.activate():
+                yield backend
+
+
+def key_number(key: Array) -> int:
+    """A JAX key as an integer seed."""
+    from sdx.backend.jax.streams import as_key, key_words
+
+    return int.from_bytes(key_words(as_key(key)), "big")
+
+
+def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream:
+    """Draws for one data set, from an integer seed or from a key inside `compile_seeded`."""
+    if backend.name == "jax" and not on_host:
+        from sdx.backend.jax.streams import KeyStream, key_from_words
+
+        key = key_from_words(read_seed(seed).value) if type(seed) is int else seed
+        return KeyStream(backend, key, 1)
+    kind = HostStream if on_host else backend.own_stream
+    stream: Any = kind(backend, read_seed(seed).value.tobytes(), 0, 1)
+    return stream
+
+
+def compile_seeded(function: Callable[..., Any]) -> Callable[..., Any]:
+    """One JAX program of integer seeds. `function` gets the keys that they stand for."""
+    import jax
+
+    from sdx.backend.jax.streams import key_from_words
+
+    program = jax.jit(lambda words: function(*map(key_from_words, words)))
+    return lambda *seeds: program(np.stack([read_seed(seed).value for seed in seeds]))

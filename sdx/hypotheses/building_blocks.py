@@ -1,0 +1,164 @@
+"""Public building blocks that need no resampling."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sdx._arguments import check_integer, is_integer
+from sdx.backend import Array, Workspace
+from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.selector import move
+from sdx.curves.axis import MAX_ORDER, Axis
+from sdx.curves.engines import Binned
+from sdx.problem.layout import Layout
+from sdx.problem.preparation import Problem, prepare
+from sdx.samples.naming import name_samples, own_name
+from sdx.samples.values import holds, read_numbers, read_observations
+
+
+def make_grid(
+    samples: Any,
+    grid: Any = "auto",
+    *,
+    support: Any = None,
+    nan_policy: str = "raise",
+    backend: str | None = None,
+) -> Array:
+    """The sorted points at which a test compares `samples`.
+
+    Parameters
+    ----------
+    samples : sequence, mapping or data frame
+        The samples to pool.
+    grid, support, nan_policy, backend
+        As in `dominance_test`.
+
+    Examples
+    --------
+    >>> import sdx
+    >>> sdx.make_grid([[0, 1], [3, 4]], grid=5)
+    array([0., 1., 2., 3., 4.])
+    """
+    problem = prepare(
+        name_samples(samples),
+        grid=grid,
+        support=support,
+        nan_policy=nan_policy,
+        backend=backend,
+        for_inference=False,
+    )
+    with problem.backend.activate():
+        return problem.backend.xp.reshape(problem.layout.grid, (*problem.batch_shape, -1))
+
+
+def integrated_cdf(
+    x: Any, grid: Any, order: int = 1, *, nan_policy: str = "raise", backend: str | None = None
+) -> Array:
+    """The empirical CDF of `x` at the points of `grid`, integrated ``order - 1`` times.
+
+    That is ``mean(x <= t)`` at order 1, and ``mean(max(t - x, 0) ** (order - 1)) / (order - 1)!``
+    above. Points may come in any order, and the result follows it.
+
+    Examples
+    --------
+    >>> import sdx
+    >>> sdx.integrated_cdf([1, 2, 3, 4], [2, 5], order=2)
+    array([0.25, 2.5 ])
+    """
+    problem = prepare(
+        {own_name(x) or "x": x},
+        order=order,
+        grid=grid,
+        nan_policy=nan_policy,
+        backend=backend,
+        for_inference=False,
+    )
+    return in_given_order(problem, grid, problem.run(_Estimating(problem.order)))
+
+
+def integrated_quantile(
+    x: Any, levels: Any, order: int = 1, *, nan_policy: str = "raise", backend: str | None = None
+) -> Array:
+    """The empirical quantile function of `x` at `levels`, integrated ``order - 1`` times from 0.
+
+    At order 1 it is the smallest value at which the CDF reaches the level. At order 2 it is the
+    generalised Lorenz curve.
+
+    Examples
+    --------
+    >>> import sdx
+    >>> sdx.integrated_quantile([1, 2, 3, 4], [0.5, 1.0], order=2)
+    array([0.75, 2.5 ])
+    """
+    order = check_integer("order", order, high=MAX_ORDER)
+    levels = read_numbers(levels, "levels")
+    if levels.ndim > 1 or 0 in levels.shape:
+        raise ValueError(f"levels must be a number or a flat array; got the shape {levels.shape}.")
+    if holds(lambda _: (levels >= 0) & (levels <= 1), levels) is False:
+        raise ValueError("levels must lie between 0 and 1, such as 0.5 for the median.")
+    problem = prepare(
+        {own_name(x) or "x": x},
+        grid=2,
+        nan_policy=nan_policy,
+        backend="jax" if is_traced(levels) else backend,
+        for_inference=False,
+    )
+    xp = problem.backend.xp
+    with problem.backend.activate():
+        flat = xp.reshape(move(levels, problem.backend), (-1,))
+        problem = problem.with_points(xp.sort(flat))
+        values = in_given_order(problem, flat, problem.run(_Quantiles(order)))
+        values = xp.where((flat >= 0) & (flat <= 1), values, math.nan)
+    return values if levels.ndim else values[..., 0]
+
+
+def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
+    """Undo the sorting of a `grid` that was given as an array."""
+    if isinstance(grid, str) or is_integer(grid):
+        return curves
+    backend, xp = problem.backend, problem.backend.xp
+    points = read_observations(grid, "grid")
+    if holds(lambda _: points[..., 1:] >= points[..., :-1], points):
+        return curves
+    with backend.activate():
+        if problem.layout.origin is not None:
+            points = to_host(points) - to_host(problem.layout.origin).mean()
+        ranks = xp.argsort(xp.argsort(move(points, backend), axis=-1), axis=-1)
+        if ranks.ndim == 1:
+            return xp.take(curves, ranks, axis=-1)
+        inner = (1,) * (curves.ndim - ranks.ndim)
+        ranks = xp.reshape(ranks, (*ranks.shape[:-1], *inner, -1))
+        return xp.take_along_axis(curves, xp.broadcast_to(ranks, curves.shape), axis=-1)
+
+
+@dataclass(frozen=True)
+class _Estimating:
+    order: int
+
+    def __call__(self, work: Workspace, layout: Layout) -> Array:
+        (sample,) = layout.curves(work, self.order)
+        return sample.estimate * sample.axis.curve_unit
+
+
+@dataclass(frozen=True)
+class _Quantiles:
+    """The layout's points are the levels here."""
+
+    order: int
+
+    def __call__(self, work: Workspace, layout: Layout) -> Array:
+        backend, xp = work.backend, work.xp
+        (sample,) = layout.curves(work, 1)
+        ordered, shares = sample.ordered, sample.shares_below()
+        origin = 0.0 if layout.origin is None else layout.origin
+        if self.order == 1:
+            # A level such as 0.07 must not pass the 7th of 100 values by rounding.
+            levels = layout.points * (1 - 4 * float(xp.finfo(backend.dtype).eps))
+            place = backend.searchsorted(shares, xp.maximum(levels, 1e-30), "left") - 1
+            return backend.gather([ordered], place)[0] + origin
+        # The quantile function is a sum of steps, so its integrals are curves of those steps.
+        jumps = xp.concat([ordered[:, :1] + origin, ordered[:, 1:] - ordered[:, :-1]], axis=-1)
+        axis = Axis(backend, layout.points, xp.ones_like(layout.unit), self.order)
+        return Binned(axis, shares).curves(jumps) * axis.curve_unit

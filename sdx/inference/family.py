@@ -1,0 +1,118 @@
+"""Both directions of every pair at several orders: the computation behind `compare`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdx.backend import Array, Backend, Workspace
+from sdx.curves.grids import GridRule, extremes
+from sdx.inference.method import Variant
+from sdx.inference.pairs import Group, Pairs, largest_violation
+from sdx.inference.pvalues import decide
+from sdx.inference.relabelled import pairwise_nulls
+from sdx.methods.least_favourable import LeastFavourable
+from sdx.problem.grid_weights import TailWeight
+from sdx.problem.layout import Layout
+from sdx.problem.mirror import mirrored
+from sdx.resampling.many_window_sizes import map_plan
+from sdx.resampling.relabelling import Relabelling
+from sdx.resampling.scheme import Plan, Resampling
+from sdx.resampling.subsampling import Subsampling
+
+
+@dataclass(frozen=True)
+class Family:
+    """For each order, arrays (1, ordered pairs, ...) of one data set, in working units."""
+
+    orders: tuple[int, ...]
+    resampling: Resampling
+    variant: Variant
+    alpha: float
+    draw_order: tuple[int, ...]
+    """The samples, in the order in which they take the random streams."""
+    mirror: GridRule | None
+    """The grid's rule, if the samples are to be negated."""
+    tail_weight: TailWeight | None
+    """A curve weight that depends on the order."""
+    end_orders: tuple[int, ...]
+    """The orders whose curves are also tested at their upper end."""
+
+    def __call__(self, work: Workspace, layout: Layout) -> dict[str, list[dict[str, Any]]]:
+        steps = len(self.orders) + len(self.end_orders)
+        work = replace(work, job=replace(work.job, share=work.job.share / steps))
+
+        def at_order(order: int) -> Layout:
+            own = layout
+            if self.tail_weight is not None:
+                own = layout._replace(curve_weight=self.tail_weight(layout.grid, order))
+            return own if self.mirror is None else mirrored(work.backend, own, self.mirror)
+
+        top, plain = at_the_top(work.backend, at_order(1)), Variant(LeastFavourable(), "ks")
+        return {
+            "curves": [self._test(work, at_order(s), s, self.variant) for s in self.orders],
+            "ends": [self._test(work, top, s, plain) for s in self.end_orders],
+        }
+
+    def _test(
+        self, work: Workspace, layout: Layout, order: int, variant: Variant
+    ) -> dict[str, Any]:
+        xp, scheme = work.xp, self.resampling
+        samples = scheme.curves(work, layout, order)
+        pairs = Pairs(work, layout, samples, variant)
+
+        def observe(group: Group) -> tuple[Array, ...]:
+            return *group.observed(), largest_violation(group)
+
+        def resampled(plan: Plan, deviations: list[Array]) -> Array:
+            return pairs.resampled(plan, deviations, pairs.every)
+
+        statistics, ties, peaks = (array[:, 0] for array in pairs.describe(observe))
+        if isinstance(scheme.scheme, Relabelling):
+            nulls, tuning = (
+                pairwise_nulls(work, layout, samples, scheme, variant, self.draw_order),
+                {},
+            )
+        else:
+            plan = self._plan(work, pairs)
+            nulls, tuning = map_plan(work, plan, samples, scheme.total, resampled), plan.tuning
+        verdict = decide(
+            work.backend, statistics, ties, nulls[..., 0], scheme.is_random, self.alpha
+        )
+        per_pair = {
+            "statistic": statistics,
+            "slack": statistics - ties,
+            "pvalue": verdict.pvalue,
+            "null": verdict.null_distribution,
+            "location": xp.take(layout.grid[0, :], peaks),
+        }
+        return (
+            {key: array[None, ...] for key, array in per_pair.items()}
+            | pairs.summary()
+            | {"unit": pairs.functional.unit(pairs.axis), "tuning": tuning}
+        )
+
+    def _plan(self, work: Workspace, pairs: Pairs) -> Plan:
+        if isinstance(self.resampling.scheme, Subsampling):
+            return self.resampling.plan(work, pairs.samples)
+        plan = self.resampling.plan(work, [pairs.samples[k] for k in self.draw_order])
+        back = np.argsort(self.draw_order)
+
+        def deviations(chunk: Any) -> list[Array]:
+            drawn = plan.deviations(chunk)
+            return [drawn[k] for k in back]
+
+        places = work.backend.from_host(back)
+        tuning = {key: work.xp.take(value, places, axis=-1) for key, value in plan.tuning.items()}
+        return replace(plan, deviations=deviations, tuning=tuning)
+
+
+def at_the_top(backend: Backend, layout: Layout) -> Layout:
+    """The samples on a grid of one point, their pooled maximum."""
+    low, top = extremes(backend, [prospect.ordered for prospect in layout.prospects])
+    if any(layout.models):
+        top = 2 * top - low  # A resample's residuals may pass the largest of the sample's.
+    unit = backend.xp.where(top > low, top - low, 1.0)
+    return layout._replace(points=top, grid=top, unit=unit, curve_weight=None, integral_weight=None)

@@ -1,0 +1,58 @@
+"""What every method provides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+from sdx._arguments import check_positive
+from sdx.backend import Array
+from sdx.inference.contrast import Contrast
+from sdx.inference.statistics import Functional
+from sdx.problem.preparation import Problem
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A method at work on a particular contrast."""
+
+    resampled: Callable[[Array], Array]
+    """From draws of the process (resamples, data sets, grid) to draws of the statistic."""
+    tuning: dict[str, Array] = field(default_factory=dict)
+    contact_set: Array = None
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's settings."""
+
+    name: ClassVar[str]
+    _default_statistic: ClassVar[str]
+    _centres_windows: ClassVar[bool] = True
+
+    def _resolve(self, problem: Problem) -> Method:
+        return self
+
+    def _check_statistic(self, statistic: str) -> None:
+        """Refuse a statistic that these settings can't serve."""
+
+    def _tuning(self) -> dict[str, Any]:
+        chosen = {option.name: getattr(self, option.name) for option in fields(self)}
+        return {name: value for name, value in chosen.items() if value is not None}
+
+    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+        raise NotImplementedError
+
+    def _keep_positive(self, option: str, *, or_zero: bool = False, or_none: bool = False) -> None:
+        if not (or_none and getattr(self, option) is None):
+            value = check_positive(option, getattr(self, option), or_zero=or_zero)
+            object.__setattr__(self, option, value)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A method with its statistic. Variants of one test can share their draws."""
+
+    method: Method
+    statistic: str

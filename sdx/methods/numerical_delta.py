@@ -1,0 +1,66 @@
+"""The numerical delta method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sdx._arguments import check_flag
+from sdx.backend import Array
+from sdx.inference.contrast import Contrast
+from sdx.inference.method import Calibration, Method
+from sdx.inference.statistics import Functional
+
+
+@dataclass(frozen=True)
+class NumericalDelta(Method):
+    """Hong and Li's method: a finite difference of the statistic along each draw ``Z``.
+
+    The resampled statistic is ``(phi(D + epsilon * Z) - phi(D)) / epsilon``, over
+    ``epsilon ** 2`` for the l2 statistic.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        The step. The default is ``r ** (-1 / 16)``, with ``r = sqrt(n1 * n2 / (n1 + n2))``.
+    three_point : bool
+        For l2 only, use the second difference ``(phi(D + 2 * epsilon * Z) -
+        2 * phi(D + epsilon * Z) + phi(D)) / (2 * epsilon ** 2)``.
+    """
+
+    epsilon: float | None = None
+    three_point: bool = False
+
+    name = "ndm"
+    _default_statistic = "l1"
+
+    def __post_init__(self) -> None:
+        self._keep_positive("epsilon", or_none=True)
+        object.__setattr__(self, "three_point", check_flag("three_point", self.three_point))
+
+    def _check_statistic(self, statistic: str) -> None:
+        if self.three_point and statistic != "l2":
+            raise ValueError(
+                f"three_point=True is a second derivative, which suits statistic='l2' only; got "
+                f"{statistic!r}."
+            )
+
+    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+        xp = contrast.backend.xp
+        first, second = contrast.effective_sizes
+        rate = xp.sqrt(first * second / (first + second))
+        epsilon = rate ** (-1 / 16) if self.epsilon is None else xp.full_like(rate, self.epsilon)
+        # The process is scaled by the rows' rate, and the step is meant for the effective one.
+        step = epsilon * (rate / contrast.rate)
+        # By homogeneity, dividing D by the step once saves multiplying every draw by it.
+        point = contrast.difference / step
+        at_point = functional(point)
+
+        def two_point(process: Array) -> Array:
+            return functional(point + process) - at_point
+
+        def three_point(process: Array) -> Array:
+            return (functional(point + 2 * process) + at_point) / 2 - functional(point + process)
+
+        return Calibration(
+            three_point if self.three_point else two_point, {"epsilon": epsilon[:, 0]}
+        )

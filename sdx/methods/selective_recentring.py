@@ -1,0 +1,57 @@
+"""Selective recentring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sdx.backend import Array
+from sdx.inference.contrast import Contrast
+from sdx.inference.method import Calibration, Method
+from sdx.inference.statistics import Functional
+
+
+@dataclass(frozen=True)
+class SelectiveRecentering(Method):
+    """Donald and Hsu's method: keep the difference wherever it is clearly negative.
+
+    That is where ``q * D < -scale * a * sqrt(log(log(N)) / N)``, with ``N`` the pooled size.
+
+    Parameters
+    ----------
+    a : float
+        Larger values recentre at fewer points, which makes the test more cautious.
+    eta : float
+        The floor under the resampled statistics, as a share of the statistic of a curve that
+        equals `scale` everywhere.
+    scale : float, optional
+        As in `ContactSet`.
+    """
+
+    a: float = 0.1
+    eta: float = 1e-6
+    scale: float | None = None
+
+    name = "selective"
+    _default_statistic = "ks"
+
+    def __post_init__(self) -> None:
+        self._keep_positive("a", or_zero=True)
+        self._keep_positive("eta", or_zero=True)
+        self._keep_positive("scale", or_none=True)
+
+    def _recentring(self, contrast: Contrast) -> Array:
+        """What is added to the process: r * mu."""
+        xp = contrast.backend.xp
+        first, second = contrast.effective_sizes
+        size = first + second
+        threshold = contrast.scale(self.scale) * self.a * xp.sqrt(xp.log(xp.log(size)) / size)
+        return xp.where(contrast.difference < -threshold, contrast.rate * contrast.difference, 0.0)
+
+    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+        xp, scale = contrast.backend.xp, contrast.scale(self.scale)
+        recentring = self._recentring(contrast)
+        floor = self.eta * functional(xp.broadcast_to(scale, recentring.shape))
+        return Calibration(
+            lambda process: xp.maximum(functional(process + recentring), floor),
+            {"scale": (scale * contrast.axis.curve_unit)[:, 0]},
+        )

@@ -1,0 +1,180 @@
+"""Putting checked samples on the backend: fitted, sorted, and with their grid and its weights."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sdx.backend import Array, Backend, Workspace
+from sdx.backend.libraries import is_traced
+from sdx.backend.numpy.backend import numpy_backend
+from sdx.backend.selector import library_of, move
+from sdx.backend.streams import read_seed
+from sdx.backend.trees import map_arrays
+from sdx.backend.workspace import run
+from sdx.curves.grids import GridRule, extremes
+from sdx.problem.grid_weights import evaluate_weight, is_usable_weight
+from sdx.problem.layout import Layout, Prospect
+from sdx.samples.models import Model
+from sdx.samples.observed import Observed
+from sdx.samples.values import holds
+
+_NO_DRAWS = read_seed(0)
+_FLOAT32_SPANS = (1e-30, 1e30)
+
+
+def lay_out(
+    target: Backend,
+    samples: list[Observed],
+    batch: tuple[int, ...],
+    rule: GridRule,
+    given: Array,
+    order: int,
+    weights: dict[str, Any],
+) -> Layout:
+    # Data that float32 would blur get their grid in float64, and are centred before the cast.
+    stage = numpy_backend() if _would_blur(target, samples, given) else target
+    with stage.activate():
+        layout = _sorted_layout(stage, samples, batch, rule, given)
+        for argument, weight in weights.items():
+            # Called outside any compiled program, so that it may be any function at all.
+            if weight is not None:
+                grid = stage.xp.reshape(layout.grid, (*batch, -1))
+                values = evaluate_weight(argument, weight, stage, grid, order)
+                layout = layout._replace(**{argument: _flatten(stage, values, batch)})
+    with target.activate():
+        if stage is not target:
+            layout = _centred(layout, target)
+        return layout._replace(valid=_validity(target, layout))
+
+
+@dataclass(frozen=True)
+class _Sorting:
+    rule: GridRule
+    models: tuple[Model | None, ...]
+
+    def __call__(self, work: Workspace, arrays: Any) -> dict[str, Any]:
+        backend, xp = work.backend, work.xp
+        values, regressors, given = arrays
+        fits = [
+            model.fit(backend, y, z) if model else None
+            for model, y, z in zip(self.models, values, regressors, strict=True)
+        ]
+        values = [fit[0] if fit else own for fit, own in zip(fits, values, strict=True)]
+        ordered = backend.sort_each(values, work.job.threads)
+        points = self.rule.build(backend, ordered, given)
+        low, high = extremes(backend, ordered)
+        span = points[:, -1:] - xp.minimum(points[:, :1], low)
+        # Adding 0 * high carries over a NaN or an infinity that the grid doesn't reach.
+        unit = backend.without_gradient(xp.where(span == 0, 1.0, span) + 0 * high)
+        return {"fits": fits, "ordered": ordered, "points": points, "unit": unit}
+
+
+def _flatten(backend: Backend, array: Array, batch: tuple[int, ...], own_axes: int = 1) -> Array:
+    """`array` on `backend`, with one first axis for all data sets."""
+    return None if array is None else _spread(backend, move(array, backend), batch, own_axes)
+
+
+def _spread(backend: Backend, array: Array, batch: tuple[int, ...], own_axes: int = 1) -> Array:
+    own = tuple(array.shape[-own_axes:])
+    if tuple(array.shape[:-own_axes]) != batch:
+        array = backend.xp.broadcast_to(array, (*batch, *own))
+    return array if len(batch) == 1 else backend.xp.reshape(array, (-1, *own))
+
+
+def _sorted_layout(
+    backend: Backend, samples: list[Observed], batch: tuple[int, ...], rule: GridRule, given: Array
+) -> Layout:
+    if given is not None and tuple(given.shape[:-1]) not in ((), batch):
+        raise ValueError(
+            f"grid has the shape {tuple(given.shape)}. Pass one flat array of points, or one row "
+            f"for each data set of the batch {batch}."
+        )
+    values = [_flatten(backend, sample.values, batch) for sample in samples]
+    regressors = [_flatten(backend, sample.regressors, batch, own_axes=2) for sample in samples]
+    done = run(
+        backend,
+        _Sorting(rule, tuple(sample.model for sample in samples)),
+        (values, regressors, _flatten(backend, given, batch)),
+        _NO_DRAWS,
+        (math.prod(batch),),
+        sum(sample.size for sample in samples),
+    )
+    if holds(lambda xp: xp.isfinite(done["unit"]), done["unit"]) is False:
+        if any(done["fits"]):
+            raise ValueError("A model's residuals are not all finite. Check the model and its z.")
+        raise ValueError("The samples' range overflows. Divide them by a large constant first.")
+    prospects = tuple(
+        Prospect(fit[0], ordered, fit=fit[1])
+        if fit
+        else Prospect(own, ordered, design=_design(backend, sample, batch))
+        for sample, own, ordered, fit in zip(
+            samples, values, done["ordered"], done["fits"], strict=True
+        )
+    )
+    return Layout(prospects, done["points"], done["unit"], grid=done["points"])
+
+
+def _design(backend: Backend, sample: Observed, batch: tuple[int, ...]) -> dict[str, Array] | None:
+    if sample.design is None:
+        return None
+    xp = backend.xp
+    weights = backend.full((sample.size,), 1.0) if sample.weights is None else sample.weights
+    weights = _flatten(backend, weights, batch)
+    weights = weights / xp.max(xp.abs(weights), axis=-1, keepdims=True)
+    design = {
+        key: _spread(backend, backend.from_host(a), batch) for key, a in sample.design.items()
+    }
+    return design | {"weights": weights / xp.abs(xp.mean(weights, axis=-1, keepdims=True))}
+
+
+def _would_blur(target: Backend, samples: list[Observed], given: Array) -> bool:
+    if not target.single_precision:
+        return False
+    arrays = [a for s in samples for a in (s.values, s.regressors) if a is not None]
+    if any(map(is_traced, [*arrays, *(sample.weights for sample in samples), given])):
+        return False
+
+    def blurs(array: Array) -> bool:
+        if library_of(array) != target.name:
+            return True
+        is_whole = target.xp.isdtype(array.dtype, "integral")
+        return is_whole and holds(lambda xp: xp.abs(target.as_float(array)) < 2**24, array) is False
+
+    return any(map(blurs, arrays))
+
+
+def _centred(layout: Layout, target: Backend) -> Layout:
+    """A float64 layout from the host, on a float32 backend."""
+    if not _FLOAT32_SPANS[0] < layout.unit.min() <= layout.unit.max() < _FLOAT32_SPANS[1]:
+        raise ValueError(
+            "The samples' range doesn't fit float32. Rescale them, or use backend='numpy'."
+        )
+    first = layout.prospects[0].ordered
+    origin = first[:, first.shape[-1] // 2, None]
+    centred = layout._replace(
+        prospects=tuple(
+            p._replace(values=p.values - origin, ordered=p.ordered - origin)
+            for p in layout.prospects
+        ),
+        points=layout.points - origin,
+        origin=origin,
+    )
+    return map_arrays(target.from_host, centred)
+
+
+def _validity(backend: Backend, layout: Layout) -> Array:
+    """Which data sets are sound, where a JAX trace kept that from being checked before."""
+    weights = [w for w in (layout.curve_weight, layout.integral_weight) if w is not None]
+    weights += [p.design["weights"] for p in layout.prospects if p.design is not None]
+    values = [prospect.values for prospect in layout.prospects]
+    if not any(map(is_traced, [layout.points, *values, *weights])):
+        return None
+    xp = backend.xp
+    valid = xp.all(xp.isfinite(layout.points), axis=-1)
+    for own in values:
+        valid = valid & xp.all(xp.isfinite(own), axis=-1)
+    for weight in weights:
+        valid = valid & is_usable_weight(xp, weight)
+    return valid

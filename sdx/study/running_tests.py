@@ -1,0 +1,134 @@
+"""A study's tests, and their outcomes on a batch of samples."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdx._arguments import check_choice
+from sdx.backend import Array
+from sdx.backend.libraries import to_host
+from sdx.hypotheses.dominance import dominance_test, test_variants
+from sdx.inference.pvalues import check_resamples
+from sdx.methods import read_variant
+from sdx.problem.preparation import Problem, prepare
+from sdx.resampling import read_resampling
+from sdx.resampling.subsampling import Subsampling
+from sdx.samples.naming import name_pair
+from sdx.study.identity import describe
+
+SET_BY_THE_STUDY = ("alpha", "rng", "backend")
+DEFAULTS = {
+    name: default
+    for name, default in (dominance_test.__kwdefaults__ or {}).items()
+    if name not in SET_BY_THE_STUDY
+}
+
+
+class StudyFailure(ValueError):
+    """A design or a test went wrong. The message names it."""
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    try:
+        yield
+    except StudyFailure:
+        raise
+    except Exception as error:
+        raise StudyFailure(f"{culprit} failed. {type(error).__name__}: {error}") from error
+
+
+def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords that differ from `dominance_test`'s defaults."""
+    for key in options:
+        if key in SET_BY_THE_STUDY:
+            raise ValueError(f"Test {name!r} sets {key}, which is set for the whole study.")
+        check_choice(f"keyword of test {name!r}:", key, DEFAULTS)
+    return {
+        k: v for k, v in options.items() if type(v) is not type(DEFAULTS[k]) or v != DEFAULTS[k]
+    }
+
+
+@dataclass(frozen=True)
+class Family:
+    """Tests of `dominance_test` that differ in method or statistic only, and so share draws."""
+
+    problem: dict[str, Any]
+    resampling: tuple[Any, Any]
+    warp_speed: bool
+    variants: dict[str, tuple[Any, Any]]
+
+    def prepare(self, samples: tuple[Any, ...], rng: Any, backend: str) -> Problem:
+        if len(samples) != 2:
+            raise ValueError(
+                f"dominance_test compares two samples, and the design returns {len(samples)}. "
+                "Give the test as a function."
+            )
+        return prepare(name_pair(*samples), **self.problem, rng=rng, backend=backend)
+
+    def outcomes(self, problem: Problem, alpha: float, where: str) -> dict[str, Array]:
+        """P-values (1, replications); at warp speed, the statistic over one resampled copy."""
+        variants = []
+        for name, (method, statistic) in self.variants.items():
+            with blamed_on(f"Test {name!r} {where}"):
+                variants.append(read_variant(method, statistic, problem))
+        resampling = read_resampling(*self.resampling, problem, may_relabel=True)
+        if not self.warp_speed:
+            check_resamples(resampling, alpha, problem.datasets * len(variants))
+        results = test_variants(problem, resampling, variants, alpha, self.warp_speed)
+        return {
+            name: problem.backend.xp.stack(
+                [r.statistic, r.null_distribution[:, 0]] if self.warp_speed else [r.pvalue]
+            )
+            for name, r in zip(self.variants, results, strict=True)
+        }
+
+
+def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tuple[Family, ...]:
+    families: dict[str, Family] = {}
+    for name, given in tests.items():
+        options = {**DEFAULTS, **given}
+        variant = options.pop("method"), options.pop("statistic")
+        resampler, n_resamples = options.pop("resampler"), options.pop("n_resamples")
+        # A sample's windows move with its own statistic, so pooling them would understate power.
+        warped = warp_speed and getattr(resampler, "name", resampler) != Subsampling.name
+        resampling = (resampler, 1 if warped else n_resamples)
+        # Only the very same function is sure to be the same weight.
+        key = repr(
+            [id(v) if callable(v) else describe(v) for v in (*options.values(), *resampling)]
+        )
+        families.setdefault(key, Family(options, resampling, warped, {})).variants[name] = variant
+    return tuple(families.values())
+
+
+def call_test(function: Callable[..., Any], samples: tuple[Any, ...], rng: Any, count: int) -> Any:
+    """A function's p-values, of shape (1, replications), on the host."""
+    arguments: tuple[Any, ...] = samples
+    try:
+        parameters = inspect.signature(function).parameters
+    except ValueError:
+        outcome = function(*arguments)
+    else:
+        if next(iter(parameters), None) == "samples" and not _is_variadic(parameters["samples"]):
+            arguments = (list(samples),)
+        seeded = "rng" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        outcome = function(*arguments, **({"rng": rng} if seeded else {}))
+    pvalues = to_host(getattr(outcome, "pvalue", outcome))
+    if pvalues.dtype.kind not in "fiu" or pvalues.shape != (count,):
+        raise TypeError(
+            f"It gets {count} replications at once, one a row, and must return a p-value for "
+            f"each, or a result with them as .pvalue; got {pvalues.dtype} of shape {pvalues.shape}."
+        )
+    if strays := int(np.sum(~((pvalues >= 0) & (pvalues <= 1)))):
+        raise ValueError(f"{strays} of its p-values are NaN or outside 0 to 1.")
+    return pvalues[None, :]
+
+
+def _is_variadic(parameter: inspect.Parameter) -> bool:
+    return parameter.kind is parameter.VAR_POSITIONAL

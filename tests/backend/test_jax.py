@@ -1,0 +1,231 @@
+"""Purity, transformations, precision and sharding on JAX."""
+
+import numpy as np
+import pytest
+
+import sdx
+from tests.backends import needs_jax, x64
+
+pytestmark = needs_jax
+jax = pytest.importorskip("jax")
+jnp = jax.numpy
+
+X, Y = np.random.default_rng(0).normal(size=(2, 4, 50)).astype(np.float32)
+METHODS = ["lfc", "contact", "selective", "ndm"]
+RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling", "stationary", "block"]
+
+
+def run(x, y, key, **options):
+    return sdx.dominance_test(x, y, rng=key, **{"n_resamples": 39, "grid": 20} | options)
+
+
+@pytest.fixture
+def compilations():
+    from jax import monitoring
+
+    seen = []
+    listening = [True]
+
+    def listen(event, duration, **_):
+        if listening and event.endswith(("backend_compile_duration", "jaxpr_trace_duration")):
+            seen.append(event)
+
+    monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    listening.clear()
+
+
+@pytest.mark.parametrize("resampler", RESAMPLERS)
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_and_resampler_traces_without_effects(method, resampler):
+    def test(x, y, key):
+        return run(x, y, key, order=2, method=method, resampler=resampler).pvalue
+
+    traced = jax.make_jaxpr(jax.vmap(test))(X, Y, jax.random.split(jax.random.key(0), 4))
+    assert not traced.effects
+    assert "callback" not in str(traced)
+    assert traced.out_avals[0].shape == (4,)
+
+
+def test_jit_vmap_and_scan_give_the_plain_calls_answers():
+    keys = jax.random.split(jax.random.key(0), 4)
+    x, y = jnp.asarray(X), jnp.asarray(Y)
+
+    def test(*arguments):
+        return run(*arguments, order=2, method="selective")
+
+    plain = [test(x[k], y[k], keys[k]) for k in range(4)]
+    mapped = jax.jit(jax.vmap(test))(x, y, keys)
+    _, scanned = jax.lax.scan(lambda _, row: (None, test(*row)), None, (x, y, keys))
+    stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *plain)
+    for result in (mapped, scanned):
+        assert isinstance(result, sdx.DominanceResult)
+        np.testing.assert_array_equal(result.pvalue, stacked.pvalue)
+        np.testing.assert_allclose(result.null_distribution, stacked.null_distribution, atol=1e-5)
+    assert "4, in a batch" in str(mapped)
+    raw_key = jax.random.key_data(keys[0])
+    assert test(x[0], y[0], raw_key).critical_value == plain[0].critical_value
+    assert test(x[0], y[0], keys[1]).critical_value != plain[0].critical_value
+
+
+def test_a_plain_call_compiles_once(compilations):
+    def call(k):
+        options = {"method": sdx.ContactSet(c=0.5), "curve_weight": lambda t: np.exp(-np.abs(t))}
+        return run(jnp.asarray(X[k]), jnp.asarray(Y[k]), k, support=(-1, 1), **options)
+
+    call(0)
+    assert compilations
+    compilations.clear()
+    call(1)
+    assert not compilations
+
+
+def test_chunks_are_a_loop():
+    def program(n_resamples):
+        with sdx.settings(memory="50kB"):
+            return str(jax.make_jaxpr(lambda x: run(x, Y[0], 0, n_resamples=n_resamples))(X[0]))
+
+    few, many = program(99), program(9999)
+    assert abs(many.count("\n") - few.count("\n")) < 0.1 * few.count("\n")
+
+
+def test_matrix_products_ask_for_full_precision():
+    with sdx.settings(engine="dense"):
+        text = jax.jit(lambda x: run(x, Y[0], 0, order=2)).lower(X[0]).as_text()
+    products = [line for line in text.splitlines() if "dot_general" in line]
+    assert products
+    assert all("HIGHEST" in line for line in products)
+
+
+def test_bad_values_under_jit_give_nan():
+    x, weights = X.copy(), np.ones_like(X)
+    x[0, 3], x[1, 0], weights[2, 5] = np.nan, np.inf, -1
+    result = jax.jit(lambda x, w: run(sdx.Sample(x, w), Y, 0, support=(-1, 1)))(x, weights)
+    for values in (result.pvalue, result.statistic, result.critical_value, result.location):
+        np.testing.assert_array_equal(np.isnan(values), [True, True, True, False])
+    assert not result.reject[:3].any()
+    assert "No verdict" in str(jax.tree.map(lambda leaf: leaf[0], result))
+
+
+def test_a_given_grid_does_not_hide_a_trace():
+    """Such a grid depends on no traced value, so outside `jit` it stays a plain array."""
+    x, grid = X.copy(), np.linspace(-2, 2, 9)
+    x[0, 3] = np.nan
+
+    def test(values, order):
+        key = jax.random.key(0)
+        return sdx.dominance_test(values, Y[0], order=order, grid=grid, n_resamples=19, rng=key)
+
+    pvalues = jax.vmap(lambda values: test(values, 1).pvalue)(x)
+    np.testing.assert_array_equal(np.isnan(pvalues), [True, False, False, False])
+    assert jax.grad(lambda shift: test(X[1] - shift, 2).statistic)(1.0) > 0
+
+
+def test_collinear_regressors_under_jit_give_nan():
+    def statistic(z):
+        return sdx.dominance_statistic(sdx.Residuals(X[0], z), Y[0])
+
+    both = jax.jit(jax.vmap(statistic))(np.stack([X[1:3].T, np.stack([X[1], 2 * X[1]], axis=1)]))
+    np.testing.assert_array_equal(np.isnan(both), [False, True])
+
+
+@pytest.mark.parametrize(
+    ("order", "statistic", "grid"), [(2, "ks", "auto"), (2, "l2", 30), (3, "l1", "exact")]
+)
+def test_gradients_match_finite_differences(order, statistic, grid):
+    both = np.stack([1.5 * X[0], Y[0] + 0.2]).astype(float)
+
+    def penalty(data):
+        return sdx.dominance_statistic(*data, order=order, statistic=statistic, grid=grid)
+
+    steps = 1e-6 * np.eye(100).reshape(100, 2, 50)
+    expected = [(penalty(both + step) - penalty(both - step)) / 2e-6 for step in steps]
+    with x64():
+        gradient = jax.grad(penalty)(jnp.asarray(both))
+    assert np.abs(expected).max() > 0.01
+    np.testing.assert_allclose(np.ravel(gradient), expected, atol=1e-6)
+
+
+def test_the_full_tests_statistic_has_the_same_gradient():
+    x, y = 1.5 * X[0], Y[0] + 0.2
+    full = jax.grad(lambda v: run(v, y, jax.random.key(0), order=2, method="contact").statistic)(x)
+    alone = jax.grad(lambda v: sdx.dominance_statistic(v, y, order=2, statistic="l2", grid=20))(x)
+    assert np.abs(alone).max() > 0
+    np.testing.assert_allclose(full, alone, rtol=1e-5)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_float32_on_data_near_a_billion(order):
+    x, y = np.round(np.random.default_rng(1).normal(size=(2, 6, 50)) * 8) + 1e9
+    y += np.arange(6)[:, None]
+    expected = run(x, y, np.random.default_rng(0), order=order, grid="auto")
+    assert 0 < expected.reject.sum() < 6
+    for samples in ((x, y), (jnp.asarray(x.astype(np.int32)), jnp.asarray(y.astype(np.int32)))):
+        result = run(*samples, np.random.default_rng(0), order=order, grid="auto", backend="jax")
+        assert result.pvalue.dtype == np.float32
+        np.testing.assert_allclose(result.pvalue, expected.pvalue, rtol=1e-6)
+        np.testing.assert_allclose(result.location, expected.location, rtol=1e-6)
+    assert not jax.config.jax_enable_x64
+
+
+def test_long_float32_sums_keep_their_digits():
+    x = np.random.default_rng(2).lognormal(size=2_000_000).astype(np.float32)
+    grid = np.array([0.0, 50.0, 1000.0])
+    np.testing.assert_allclose(
+        sdx.integrated_cdf(jnp.asarray(x), grid, 2), sdx.integrated_cdf(x, grid, 2), rtol=2e-6
+    )
+
+
+@pytest.mark.parametrize("high", [2, 500, 65_535, 65_536, 1_000_003, 2**24])
+def test_scaling_bits_in_32_bit_arithmetic(high):
+    from sdx.backend.jax.streams import _scale
+
+    bits = np.append(np.random.default_rng(3).integers(2**32, size=5000), [0, 2**32 - 1])
+    np.testing.assert_array_equal(_scale(bits.astype(np.uint32), high), (bits * high) >> 32)
+
+
+def several_devices():
+    if jax.device_count() < 4:
+        pytest.skip("needs four devices")
+    return np.array(jax.devices()[:4])
+
+
+@pytest.mark.parametrize("axis_type", ["Auto", "Explicit"])
+def test_a_sharded_batch_stays_sharded(axis_type):
+    kind = getattr(jax.sharding.AxisType, axis_type)
+    mesh = jax.sharding.Mesh(several_devices(), ("batch",), axis_types=(kind,))
+    sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec("batch"))
+    x, y, key = jax.device_put(X, sharding), jax.device_put(Y, sharding), jax.random.key(0)
+    expected = run(jnp.asarray(X), jnp.asarray(Y), key, order=2)
+    if axis_type == "Explicit" and not hasattr(jax.sharding, "auto_axes"):
+        with pytest.raises(ValueError, match="needs a later JAX"):
+            run(x, y, key)
+        return
+    compiled = jax.jit(lambda x, y: run(x, y, key, order=2)).lower(x, y).compile()
+    assert "all-gather" not in compiled.as_text()
+    for result in (run(x, y, key, order=2), compiled(x, y)):
+        np.testing.assert_array_equal(result.pvalue, expected.pvalue)
+        for array in (result.pvalue, result.null_distribution, result.grid):
+            assert [shard.data.shape[0] for shard in array.addressable_shards] == [1] * 4
+
+
+def test_devices():
+    first, second = several_devices()[1:3]
+    x = jax.device_put(X[0], first)
+    assert run(x, jnp.asarray(Y[0]), 0).pvalue.devices() == {first}
+    with pytest.raises(ValueError, match="different devices"):
+        run(x, jax.device_put(Y[0], second), 0)
+    assert run(x, jax.device_put(Y[0], second), 0, backend="jax").pvalue.devices() == {first}
+
+
+def test_mistakes():
+    with pytest.raises(TypeError, match="jax and numpy"):
+        run(jnp.asarray(X), Y, 0)
+    with pytest.raises(ValueError, match="one JAX key"):
+        run(X, Y, jax.random.split(jax.random.key(0), 4))
+    with pytest.raises(TypeError, match=r"jax\.random\.key"):
+        run(X, Y, jnp.asarray(3))
+    with pytest.raises(ValueError, match="inside a JAX transformation"):
+        jax.jit(lambda x: run(x, Y, 0, backend="numpy"))(X)
+    with pytest.raises(ValueError, match="doesn't fit float32"):
+        run(X.astype(float) * 1e40, Y, 0, backend="jax")

@@ -1,0 +1,111 @@
+"""Every code block, docstring and example runs, and every link leads somewhere."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import sdx
+from sdx.cli import main
+from tests.backends import SELECTED
+from tests.shared_data import data_file
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+
+pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the manual is written for NumPy")
+
+
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def skip_without_jax(code):
+    if "import jax" in code and "jax32" not in SELECTED:
+        pytest.skip("needs JAX")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.usefixtures("users_folder")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks(page):
+    code = "\n".join(blocks(page, "python"))
+    skip_without_jax(code)
+    Path("page.py").write_text(code, encoding="utf-8")
+    assert runpy.run_path("page.py", run_name="__main__")
+
+
+@pytest.mark.usefixtures("users_folder")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_command_blocks(page, capsys):
+    """What a block shows below a command must be in its output."""
+    for block in blocks(page, "console"):
+        for step in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.M)[1:]:
+            command, _, shown = step.partition("\n")
+            program, *arguments = shlex.split(command, comments=True)
+            assert program == "sdx"
+            assert main(arguments) == 0
+            assert shown.strip() in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = target.partition("#")
+        other = page.parent / name if name else page
+        assert other.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", other.read_text(encoding="utf-8"), re.M)
+            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in slugs, target
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
+
+
+def test_docstrings():
+    sources = [p for p in Path(sdx.__file__).parent.rglob("*.py") if ">>> " in p.read_text("utf-8")]
+    assert len(sources) > 10
+    for source in sources:
+        parts = source.relative_to(Path(sdx.__file__).parents[1]).with_suffix("").parts
+        assert doctest.testmod(importlib.import_module(".".join(parts))).failed == 0
+
+
+@pytest.mark.parametrize(
+    ("example", "data", "expected"),
+    [
+        ("portfolio.py", None, "portfolio does not dominate benchmark"),
+        ("bitcoin.py", None, "second order"),
+        ("bitcoin.py", "bitcoin_sp500_daily_rr.dta", "second order"),
+        ("net_of_market.py", None, "small value"),
+        ("net_of_market.py", "french.csv", "small value"),
+    ],
+)
+def test_examples(users_folder, monkeypatch, capsys, example, data, expected):
+    script = users_folder / "examples" / example
+    skip_without_jax(script.read_text(encoding="utf-8"))
+    monkeypatch.setattr(sys, "argv", [example, *([str(data_file(data))] if data else [])])
+    runpy.run_path(str(script), run_name="__main__")
+    assert expected in " ".join(capsys.readouterr().out.split())
+
+
+def test_the_example_file_is_what_its_script_writes(users_folder):
+    runpy.run_path("examples/make_returns.py")
+    written = (users_folder / "examples" / "returns.csv").read_text()
+    assert written == (ROOT / "examples" / "returns.csv").read_text()
+    tested = {"portfolio.py", "bitcoin.py", "net_of_market.py", "make_returns.py"}
+    assert {script.name for script in EXAMPLES} == tested
