@@ -1,6 +1,6 @@
 """The only code that knows NumPy from CuPy from JAX."""
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 from sdx.backend.streams import Chunk, Draw, Stream
 from sdx.backend.workspace import Workspace
 

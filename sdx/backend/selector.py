@@ -12,8 +12,8 @@ import array_api_compat
 import numpy as np
 
 from sdx._arguments import check_choice, warn
+from sdx.backend.base import Array, Backend
 from sdx.backend.config import BACKEND_NAMES, configured_backend, fallback_allowed
-from sdx.backend.execution import Array, Backend
 from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_host
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import register_pytrees

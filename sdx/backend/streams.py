@@ -16,7 +16,7 @@ from sdx.backend import host_draws
 from sdx.backend.libraries import is_jax_array
 
 if TYPE_CHECKING:
-    from sdx.backend.execution import Array, Backend
+    from sdx.backend.base import Array, Backend
 
 _TALLIES_IN_A_BLOCK = 2**18
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 from sdx.backend.selector import load_backend, select_backend
 from sdx.backend.streams import HostStream, Stream, read_seed
 

@@ -16,7 +16,7 @@ from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
 
 if TYPE_CHECKING:
-    from sdx.backend.execution import Backend
+    from sdx.backend.base import Backend
     from sdx.backend.streams import Chunk, Seed, Stream
 
 _SMALLEST_RETRY = 2**18

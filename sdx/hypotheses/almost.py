@@ -11,7 +11,7 @@ from sdx._arguments import check_alpha
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.trees import pytree
 from sdx.curves.quantiles import breakpoints, each_alone, quantiles
-from sdx.curves.violation import Cells, quantiles_from_cdfs
+from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
 from sdx.hypotheses.result import Result, settings_of
 from sdx.inference.pvalues import check_refits, check_resamples, most_exceedances
 from sdx.inference.standard_errors import refuse_pooling

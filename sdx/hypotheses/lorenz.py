@@ -9,7 +9,7 @@ from sdx._arguments import check_alpha, check_flag
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.trees import pytree, static_field
 from sdx.curves.axis import Axis, power
-from sdx.curves.lorenz import LorenzCurve, has_positive_mean
+from sdx.curves.lorenz_curve import LorenzCurve, has_positive_mean
 from sdx.curves.quantiles import each_alone, pooled
 from sdx.curves.sample_curves import SampleCurves
 from sdx.hypotheses.result import Result, settings_of

@@ -11,7 +11,7 @@ import numpy as np
 from sdx.report import words
 from sdx.report.comparison_plots import plot as plot
 from sdx.report.document import Report, Table
-from sdx.report.shared import method_row
+from sdx.report.verdicts import method_row
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison

@@ -9,7 +9,7 @@ import numpy as np
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
 from sdx.report.document import Report, Table
-from sdx.report.shared import draw_gap, mark
+from sdx.report.verdicts import draw_gap, mark
 
 if TYPE_CHECKING:
     from sdx.hypotheses.lorenz import LorenzResult

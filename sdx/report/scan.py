@@ -10,7 +10,7 @@ from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
 from sdx.report.document import Report, Table
 from sdx.report.dominance import _caveats, _hypothesis
-from sdx.report.shared import method_row
+from sdx.report.verdicts import method_row
 
 if TYPE_CHECKING:
     from sdx.hypotheses.scan import SubsampleScan

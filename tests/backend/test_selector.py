@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import sdx
+from sdx.backend.base import Backend
 from sdx.backend.config import current_settings
-from sdx.backend.execution import Backend
 from sdx.backend.selector import backend_of, library_of
 from sdx.cli import main
 from tests.backends import SELECTED, host, needs_jax

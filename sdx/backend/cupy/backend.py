@@ -10,7 +10,7 @@ import array_api_compat.cupy as xp
 import cupy
 import numpy as np
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 from sdx.backend.streams import BlockSeed, BlockStream, Draw, multinomial_by_halving
 
 

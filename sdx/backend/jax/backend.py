@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
 from sdx.backend.streams import Chunk, HostStream, Seed, Stream
 from sdx.backend.workspace import Job, Workspace

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import Chunk, Draw, HostStream, multinomial_by_halving
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend.execution import Array, Backend
+from sdx.backend.base import Array, Backend
 
 _SHORTEST_MEAN_RUN = 8
 
