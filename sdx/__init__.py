@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from sdx._version import __version__ as __version__
 
 # Loaded on first use, so that `sdx --help` need not wait for NumPy.
 _HOMES = {
@@ -26,7 +26,7 @@ _HOMES = {
     "Study": "study.result",
     "SubsampleScan": "hypotheses.scan",
     "Subsampling": "resampling.subsampling",
-    "TailWeight": "problem.grid_weights",
+    "TailWeight": "curves.tail_weight",
     "almost_dominance": "hypotheses.almost",
     "compare": "hypotheses.comparison",
     "designs": "designs",
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from sdx import designs as designs
     from sdx._arguments import SdxWarning as SdxWarning
     from sdx.backend.config import settings as settings
+    from sdx.curves.tail_weight import TailWeight as TailWeight
     from sdx.hypotheses.almost import AlmostDominanceResult as AlmostDominanceResult
     from sdx.hypotheses.almost import almost_dominance as almost_dominance
     from sdx.hypotheses.band import DifferenceBand as DifferenceBand
@@ -74,7 +75,6 @@ if TYPE_CHECKING:
     from sdx.methods.contact_set import ContactSet as ContactSet
     from sdx.methods.numerical_delta import NumericalDelta as NumericalDelta
     from sdx.methods.selective_recentring import SelectiveRecentering as SelectiveRecentering
-    from sdx.problem.grid_weights import TailWeight as TailWeight
     from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
     from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
     from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap

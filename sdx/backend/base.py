@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sdx.backend.libraries import is_jax_array, to_host
-from sdx.backend.streams import BlockStream, Chunk, HostStream, Seed, power_of_two_below
+from sdx.backend.job import Chunk, Job, power_of_two_below
+from sdx.backend.libraries import to_host
 from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
-from sdx.backend.workspace import Job, Workspace
 
 Array = Any
 
@@ -35,7 +34,10 @@ class Backend:
     index_dtype: Any
     on_gpu: bool = False
 
-    own_stream: ClassVar[type[BlockStream]] = HostStream
+    own_stream: ClassVar[Any] = None
+    """The library's kind of `BlockStream`; None draws on the host."""
+    run_compiled: ClassVar[Any] = None
+    """Runs a job on a whole batch as one program, where the library can."""
     threaded: ClassVar[bool] = False
 
     @property
@@ -182,36 +184,6 @@ class Backend:
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError)
 
-    def execute(self, job: Job, arrays: Any, seed: Seed) -> Any:
-        """Run a job on a batch, one group of data sets at a time."""
-        kind = HostStream if seed.on_host else self.own_stream
-        words = _host_words(seed)
-        size = kind.group_size(job.width)
-        groups = -(-job.datasets // size)
-        threads = job.threads if self.threaded else 1
-        if groups == 1:
-            stream: Any = kind(self, words, 0, job.datasets)
-            work = Workspace(self, stream, replace(job, threads=threads))
-            return job.unflatten(self.xp, job.function(work, arrays))
-        # A group's own arrays come to some 32 values for each of its observations.
-        outer = max(min(threads, job.memory // (256 * size * job.width)), 1)
-        outer = outer if groups >= 2 * outer else 1
-
-        def run_group(group: int) -> Any:
-            first, stop = group * size, min((group + 1) * size, job.datasets)
-            part = replace(
-                job,
-                batch_shape=(stop - first,),
-                threads=threads // outer,
-                memory=job.memory // outer,
-                share=(stop - first) / job.datasets,
-            )
-            work = Workspace(self, kind(self, words, group, stop - first), part)  # type: ignore[arg-type]
-            return job.function(work, map_arrays(lambda array: array[first:stop, ...], arrays))
-
-        parts = map_on_threads(run_group, range(groups), outer)
-        return job.unflatten(self.xp, self._concatenate(parts))
-
     def map_chunks(self, function: Callable[[Chunk], Any], total: int, cost: int, job: Job) -> Any:
         """Join `function` over chunks of `total` resamples that take `cost` bytes each."""
         most = min(job.memory // cost, total * cost // (8 * _VALUES_WORTH_A_THREAD))
@@ -225,9 +197,9 @@ class Backend:
             job.report(chunk.size / total)
             return outcome
 
-        return self._concatenate(map_on_threads(run_chunk, range(0, total, size), threads))
+        return self.concatenate(map_on_threads(run_chunk, range(0, total, size), threads))
 
-    def _concatenate(self, parts: list[Any]) -> Any:
+    def concatenate(self, parts: list[Any]) -> Any:
         if len(parts) == 1:
             return parts[0]
         return map_arrays(lambda *arrays: self.xp.concat(arrays, axis=0), *parts)
@@ -235,11 +207,3 @@ class Backend:
 
 def _stretch(xp: Any, array: Array, shape: tuple[int, ...]) -> Array:
     return array if array.shape == shape else xp.broadcast_to(array, shape)
-
-
-def _host_words(seed: Seed) -> bytes:
-    if is_jax_array(seed.value):
-        from sdx.backend.jax.streams import key_words
-
-        return key_words(seed.value)
-    return seed.value.tobytes()

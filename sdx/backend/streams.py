@@ -3,33 +3,21 @@
 from __future__ import annotations
 
 import hashlib
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from sdx._arguments import is_integer
 from sdx.backend import host_draws
-from sdx.backend.libraries import is_jax_array
-
-if TYPE_CHECKING:
-    from sdx.backend.base import Array, Backend
+from sdx.backend.base import Array, Backend
+from sdx.backend.job import Chunk, power_of_two_below
 
 _TALLIES_IN_A_BLOCK = 2**18
 
 
-class Chunk(NamedTuple):
-    """`size` consecutive resamples out of `total`. Where sizes are fixed, the last may overhang."""
-
-    start: Any
-    size: int
-    total: int
-
-
-Draw = Callable[[Chunk], "Array"]
+Draw = Callable[[Chunk], Array]
 """Gives the draws of a chunk, with shape (resamples, data sets, width)."""
 
 
@@ -68,25 +56,7 @@ class Seed(NamedTuple):
     on_host: bool = False
 
 
-def read_seed(rng: Any) -> Seed:
-    if isinstance(rng, np.random.Generator):
-        return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True)
-    if is_jax_array(rng):
-        from sdx.backend.jax.streams import as_key
-
-        return Seed(as_key(rng))
-    if rng is None:
-        rng = secrets.randbits(128)
-    if not is_integer(rng):
-        raise TypeError(
-            f"rng must be None, an integer, a numpy.random.Generator or a JAX key; got {rng!r}."
-        )
-    if rng < 0:
-        raise ValueError(f"rng must not be negative; got {rng}.")
-    return Seed(_hash_words(b"%x" % int(rng), 4, np.uint32))
-
-
-def _hash_words(message: bytes, count: int, dtype: Any) -> Any:
+def hash_words(message: bytes, count: int, dtype: Any) -> Any:
     little_endian = np.dtype(dtype).newbyteorder("<")
     digest = hashlib.shake_128(message).digest(count * little_endian.itemsize)
     return np.frombuffer(digest, little_endian).astype(dtype)
@@ -99,11 +69,7 @@ class BlockSeed(ISeedSequence):
         self._message = words + repr(place).encode()
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return _hash_words(self._message, n_words, dtype)
-
-
-def power_of_two_below(number: int) -> int:
-    return 1 << (max(number, 1).bit_length() - 1)
+        return hash_words(self._message, n_words, dtype)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.seeds import read_seed
 from sdx.backend.selector import load_backend, select_backend
-from sdx.backend.streams import HostStream, Stream, read_seed
+from sdx.backend.streams import HostStream, Stream
 
 
 class Target(NamedTuple):
@@ -57,9 +58,8 @@ def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream
 
         key = key_from_words(read_seed(seed).value) if type(seed) is int else seed
         return KeyStream(backend, key, 1)
-    kind = HostStream if on_host else backend.own_stream
-    stream: Any = kind(backend, read_seed(seed).value.tobytes(), 0, 1)
-    return stream
+    kind: Any = HostStream if on_host else backend.own_stream or HostStream
+    return kind(backend, read_seed(seed).value.tobytes(), 0, 1)
 
 
 def compile_seeded(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,4 +1,7 @@
-"""The `sdx` command. Each command is a module with `add_command` that loads NumPy only to run."""
+"""The `sdx` command, which may import anything.
+
+Each command is a module with `add_command` that loads NumPy only to run.
+"""
 
 from __future__ import annotations
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from sdx.backend.config import settings
 from sdx.backend.libraries import to_host
-from sdx.hypotheses.dominance import DominanceResult, test_variants
+from sdx.inference.two_samples import run_variants
 from sdx.methods import METHODS, read_variant
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 
@@ -55,23 +56,24 @@ def verify(backend: str) -> Iterator[tuple[str, str | None]]:
 
 def _results(
     x: Any, y: Any, resampler: str, order: int, backend: str, rng: Any
-) -> list[DominanceResult]:
+) -> list[dict[str, Any]]:
+    options = {"order": order, "grid": 40, "n_resamples": _RESAMPLES, "backend": backend}
     with settings(fallback=False):
-        problem = prepare({"x": x, "y": y}, order=order, grid=40, rng=rng, backend=backend)
+        problem = prepare({"x": x, "y": y}, Options.among(options, resampler=resampler, rng=rng))
     variants = [read_variant(method, None, problem) for method in METHODS]
-    resampling = read_resampling(resampler, _RESAMPLES, problem, may_relabel=True)
-    return test_variants(problem, resampling, variants, 0.05, pivotal=False)
+    outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
+    return [own | {"method": name} for name, own in zip(METHODS, outcomes, strict=True)]
 
 
-def _fault(actual: DominanceResult, expected: DominanceResult, own_draws: bool) -> str | None:
-    null, reference = to_host(actual.null_distribution), expected.null_distribution
+def _fault(actual: dict[str, Any], expected: dict[str, Any], own_draws: bool) -> str | None:
+    null, reference = to_host(actual["null_distribution"]), expected["null_distribution"]
     tolerance = (1e-3 if null.dtype == np.float32 else 1e-9) * np.abs(reference).max()
-    if not abs(to_host(actual.statistic) - expected.statistic) <= tolerance:
-        return f"the {actual.method} statistic differs"
+    if not abs(to_host(actual["statistic"]) - expected["statistic"]) <= tolerance:
+        return f"the {actual['method']} statistic differs"
     if not own_draws:
         same = np.all(np.abs(null - reference) <= tolerance)
-        return None if same else f"the {actual.method} resampled statistics differ"
+        return None if same else f"the {actual['method']} resampled statistics differ"
     cuts = reference + tolerance
     shares = [np.searchsorted(np.sort(draws), cuts) / draws.size for draws in (null, reference)]
     same = np.abs(shares[0] - shares[1]).max() < _LAWS_DIFFER
-    return None if same else f"the {actual.method} null distribution has another law"
+    return None if same else f"the {actual['method']} null distribution has another law"

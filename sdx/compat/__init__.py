@@ -1,1 +1,1 @@
-"""For those who come from PySDTest: its Python interface, and a Stata command."""
+"""PySDTest's interface and the Stata command. It may import anything but `cli`."""

@@ -13,13 +13,13 @@ import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_integer, warn
 from sdx.backend import Array
-from sdx.backend.workspace import check_fits
+from sdx.backend.memory import check_fits
 from sdx.compat import _report
 from sdx.compat._curves import Curves, as_given, flat, spans
 from sdx.compat._functions import check_paired, draw, even_grid
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.grids import MAX_POINTS
-from sdx.resampling import MAX_RESAMPLES
+from sdx.problem.options import MAX_RESAMPLES
 
 RESAMPLINGS = ("bootstrap", "subsampling", "paired_bootstrap")
 METHOD_NAMES = {"LFC": "lfc", "contact": "contact", "SR": "selective", "NDM": "ndm"}

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sdx.backend import Array
-
-if TYPE_CHECKING:
-    from sdx.compat._base import Test
 
 _RULE = f"#{'-' * 43}#"
 _APPROACHES = {
@@ -21,7 +18,7 @@ def row(label: str, value: str, width: int = 14) -> str:
     return f"* {label:<{width}} \t = {value}"
 
 
-def text(test: Test, seconds: float) -> str:
+def text(test: Any, seconds: float) -> str:
     order = {1: "first", 2: "second", 3: "third"}.get(test.s, f"{test.s}th")
     head = [f"* H0 : sample1 {order} order SD sample2"]
     if test._approach in _APPROACHES:

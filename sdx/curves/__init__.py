@@ -1,1 +1,1 @@
-"""Grids, integrated CDFs and the engines that turn resampling weights into curves."""
+"""The maths of one sample: grids, CDFs, quantiles, engines. It imports `samples` and below."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -11,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_integer, is_integer
 from sdx.backend import Array, Backend
-from sdx.samples.values import holds, read_observations
 
 AUTO_POINTS = 1000
 MAX_POINTS = 10_000_000
@@ -50,39 +47,6 @@ class GridRule:
         if self.support:
             points = xp.concat([low, xp.minimum(xp.maximum(points, low), high), high], axis=-1)
         return points
-
-
-def read_grid(grid: Any, support: Any) -> tuple[GridRule, Array]:
-    """The rule that `grid` and `support` name, and the points if they are given."""
-    ends = _read_support(support)
-    if isinstance(grid, str):
-        kind = check_choice("grid", grid, ("auto", "exact"), "a number or an array of points")
-        return GridRule(kind, support=ends), None
-    if is_integer(grid) or isinstance(grid, numbers.Real) or grid is None:
-        return GridRule("even", check_integer("grid", grid, 2, MAX_POINTS), ends), None
-    points = read_observations(grid, "grid")
-    if points.shape[-1] == 0 or holds(lambda xp: xp.isfinite(points), points) is False:
-        raise ValueError("grid must hold at least one point, and only finite numbers.")
-    return GridRule("given", points.shape[-1], ends), points
-
-
-def _read_support(support: Any) -> tuple[float, float] | None:
-    if support is None:
-        return None
-    try:
-        low, high = support
-        if isinstance(low, str) or isinstance(high, str):
-            raise TypeError
-        low = -math.inf if low is None else float(low)
-        high = math.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"support must be two fixed numbers (low, high), with None for an open end; got "
-            f"{support!r}."
-        ) from None
-    if not low < high:
-        raise ValueError(f"support must be (low, high) with low < high; got {support!r}.")
-    return low, high
 
 
 def extremes(backend: Backend, ordered: Sequence[Array]) -> tuple[Array, Array]:

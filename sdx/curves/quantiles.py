@@ -1,40 +1,30 @@
-"""Each sample's quantiles, and its curves at points of its own."""
+"""A sample's quantile function and its integrals."""
 
 from __future__ import annotations
 
-from sdx.backend import Array, Workspace
-from sdx.hypotheses.building_blocks import _Quantiles
-from sdx.problem.layout import Layout, Prospect
+from sdx.backend import Array
+from sdx.curves.axis import Axis
+from sdx.curves.engines import Binned
+from sdx.curves.sample_curves import SampleCurves
 
 
-def each_alone(layout: Layout) -> list[Layout]:
-    """One layout for each sample, so that each can be given its own points."""
-    return [
-        layout._replace(prospects=(prospect,), models=(model,))
-        for prospect, model in zip(layout.prospects, layout.models, strict=True)
-    ]
+def quantiles(sample: SampleCurves, levels: Array, order: int = 1, shift: Array = None) -> Array:
+    """Of the sample plus `shift`, integrated `order` - 1 times, at sorted (data sets, levels)."""
+    backend, xp = sample.work.backend, sample.work.xp
+    ordered, shares, shift = sample.ordered, sample.shares_below(), 0.0 if shift is None else shift
+    if order == 1:
+        # A level such as 0.07 must not pass the 7th of 100 values by rounding.
+        levels = levels * (1 - 4 * float(xp.finfo(backend.dtype).eps))
+        place = backend.searchsorted(shares, xp.maximum(levels, 1e-30), "left") - 1
+        return backend.gather([ordered], place)[0] + shift
+    # The quantile function is a sum of steps, so its integrals are curves of those steps.
+    jumps = xp.concat([ordered[:, :1] + shift, ordered[:, 1:] - ordered[:, :-1]], axis=-1)
+    axis = Axis(backend, levels, xp.ones_like(sample.axis.unit), order)
+    return Binned(axis, shares).curves(jumps) * axis.curve_unit
 
 
-def pooled(work: Workspace, layout: Layout) -> Layout:
-    """All rows as one sample, in which each sample counts by its number of rows."""
-    xp, prospects = work.xp, layout.prospects
-    values, design = xp.concat([p.values for p in prospects], axis=-1), None
-    if any(p.design for p in prospects):
-        weights = [p.design["weights"] if p.design else xp.ones_like(p.values) for p in prospects]
-        design = {"weights": xp.concat(weights, axis=-1)}
-    pool = Prospect(values, work.backend.sort(values), design)
-    return layout._replace(prospects=(pool,), models=(None,))
-
-
-def quantiles(
-    work: Workspace, alone: Layout, levels: Array, order: int = 1, shift: Array = None
-) -> Array:
-    """`integrated_quantile` of a lone sample plus `shift`, at sorted (data sets, levels)."""
-    return _Quantiles(order)(work, alone._replace(points=levels, origin=shift))
-
-
-def breakpoints(work: Workspace, alone: Layout) -> Array:
-    """The levels, from 0 to 1, between which a lone sample's quantile function is constant."""
-    xp = work.xp
-    shares = xp.minimum(alone.curves(work, 1)[0].shares_below(), 1.0)
+def breakpoints(sample: SampleCurves) -> Array:
+    """The levels, from 0 to 1, between which the sample's quantile function is constant."""
+    xp = sample.work.xp
+    shares = xp.minimum(sample.shares_below(), 1.0)
     return xp.concat([shares, xp.ones_like(shares[:, :1])], axis=-1)

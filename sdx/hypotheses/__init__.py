@@ -1,1 +1,1 @@
-"""The public tests, one a file. Each only wires the other layers together."""
+"""The public tests, one a file. Each only wires together `methods` and what lies below it."""

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
-from sdx._arguments import check_alpha
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array
 from sdx.backend.trees import pytree
-from sdx.curves.quantiles import breakpoints, each_alone, quantiles
-from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
 from sdx.hypotheses.result import Result, settings_of
-from sdx.inference.pvalues import check_refits, check_resamples, most_exceedances
+from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import refuse_pooling
-from sdx.problem.layout import Layout
+from sdx.inference.violation_bounds import ViolationBounds
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
-from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair
 
 
@@ -104,110 +99,15 @@ def almost_dominance(
     >>> bool(0 < result.area_ratio < result.area_upper < 0.2)
     True
     """
-    alpha = check_alpha(alpha)
-    problem = prepare(
-        name_pair(x, y),
-        paired=paired,
-        support=support,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-    )
-    resampling = read_resampling(resampler, n_resamples, problem)
+    problem = prepare(name_pair(x, y), Options.among(locals()))
+    resampling = read_resampling(problem)
     refuse_pooling(resampling, "a confidence bound")
     if resampling.scheme.name == "multiplier":
         raise ValueError(
             "resampler='multiplier' gives some rows negative weights, so its resamples have no "
             "quantile function. Use resampler='bootstrap'."
         )
-    check_resamples(resampling, alpha, 2 * problem.datasets)
-    outcome = problem.without_gradient().run(_Measure(resampling, alpha))
-    if "residuals" in problem.kinds and not problem.traced:
-        check_refits(outcome["area_upper"])
-    return AlmostDominanceResult(**settings_of(problem, resampling, alpha), **outcome)
-
-
-@dataclass(frozen=True)
-class _Measure:
-    resampling: Resampling
-    alpha: float
-
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
-        backend, xp, lone = work.backend, work.xp, each_alone(layout)
-
-        def inside(values: Array) -> Array:
-            return xp.minimum(xp.maximum(values, layout.points[:, :1]), layout.points[:, -1:])
-
-        def observed(cells: Cells) -> list[Array]:
-            return [inside(quantiles(work, alone, cells.levels)) for alone in lone]
-
-        def exact() -> tuple[Array, Cells]:
-            cells = Cells(
-                backend, backend.sort(xp.concat([breakpoints(work, one) for one in lone], axis=-1))
-            )
-            first, second = observed(cells)
-            return cells.violation_ratios(
-                first, second, layout.unit, if_equal=-1.0
-            ), cells.thinned()
-
-        ratios, cells = exact()
-        values = [inside(prospect.ordered) for prospect in layout.prospects]
-        resampled, tuning = self._resample(work, lone, cells, values)
-        # Equal samples favour neither side, and are no evidence for any bound.
-        upper = xp.where(ratios < 0, 1.0, self._upper_bounds(work, ratios, resampled))
-        ratios = xp.where(ratios < 0, 0.5, ratios)
-
-        cdfs = [sample.estimate for sample in layout.curves(work, 1)]
-        shown = xp.stack(observed(cells), axis=1)
-        return {
-            "area_ratio": ratios[:, 0],
-            "area_upper": upper[:, 0],
-            "quantile_ratio": ratios[:, 1],
-            "quantile_upper": upper[:, 1],
-            "grid": layout.grid,
-            "curves": xp.stack(cdfs, axis=1),
-            "difference": cdfs[0] - cdfs[1],
-            "levels": cells.levels,
-            "quantiles": shown if layout.origin is None else shown + layout.origin[..., None],
-            "_estimated": tuning,
-        }
-
-    def _resample(
-        self, work: Workspace, lone: list[Layout], cells: Cells, values: list[Array]
-    ) -> tuple[Array, dict[str, Array]]:
-        """The resamples' ratios (resamples, data sets, 2), from their CDFs at all `values`."""
-        resampling = self.resampling
-        samples = [resampling.curves(work, _at_own_values(work, one), 1)[0] for one in lone]
-        plan, cdfs = resampling.plan(work, samples), [sample.estimate for sample in samples]
-
-        def ratios(chunk: Chunk) -> Array:
-            first, second = (
-                quantiles_from_cdfs(work.backend, cdf + error, own, cells.levels)
-                for cdf, error, own in zip(
-                    cdfs, plan.errors(plan.deviations(chunk)), values, strict=True
-                )
-            )
-            return cells.violation_ratios(first, second, lone[0].unit, if_equal=1.0)
-
-        alive = plan.values(sorted(samples, key=lambda s: -s.size)) + 8 * cells.levels.shape[-1]
-        return work.map_resamples(ratios, resampling.total, alive), plan.tuning
-
-    def _upper_bounds(self, work: Workspace, ratios: Array, resampled: Array) -> Array:
-        """The larger of the percentile bound and the normal one, which small ratios mislead."""
-        xp, total = work.xp, self.resampling.total
-        most = most_exceedances(total, self.resampling.is_random, self.alpha)
-        if most < 0:
-            return xp.ones_like(ratios)
-        percentile = work.backend.sort(xp.permute_dims(resampled, (1, 2, 0)))[..., total - 1 - most]
-        normal = ratios - NormalDist().inv_cdf(self.alpha) * xp.std(resampled, axis=0)
-        return xp.minimum(xp.maximum(xp.maximum(percentile, normal), ratios), 1.0)
-
-
-def _at_own_values(work: Workspace, alone: Layout) -> Layout:
-    """A lone sample with one grid cell for each of its values."""
-    points = alone.prospects[0].ordered
-    if alone.models[0] is not None:
-        # Residuals move when their model is fitted again; each then counts at the nearest.
-        middles = (points[:, :-1] + points[:, 1:]) / 2
-        points = work.xp.concat([middles, work.xp.full_like(alone.unit, math.inf)], axis=-1)
-    return alone._replace(points=points)
+    check_resamples(problem, resampling, 2)
+    outcome = problem.without_gradient().run(ViolationBounds(resampling, problem.options.alpha))
+    check_refits(problem, outcome["area_upper"])
+    return AlmostDominanceResult(**settings_of(problem, resampling), **outcome)

@@ -1,4 +1,4 @@
-"""Public building blocks that need no resampling."""
+"""Grids and curves, for hypotheses of one's own."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ from sdx._arguments import check_integer, is_integer
 from sdx.backend import Array, Workspace
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import move
-from sdx.curves.axis import MAX_ORDER, Axis
-from sdx.curves.engines import Binned
+from sdx.curves.axis import MAX_ORDER
+from sdx.curves.quantiles import quantiles
 from sdx.problem.layout import Layout
-from sdx.problem.preparation import Problem, prepare
+from sdx.problem.options import Options
+from sdx.problem.preparation import prepare
+from sdx.problem.problem import Problem
 from sdx.samples.naming import name_samples, own_name
 from sdx.samples.values import holds, read_numbers, read_observations
 
@@ -41,14 +43,7 @@ def make_grid(
     >>> sdx.make_grid([[0, 1], [3, 4]], grid=5)
     array([0., 1., 2., 3., 4.])
     """
-    problem = prepare(
-        name_samples(samples),
-        grid=grid,
-        support=support,
-        nan_policy=nan_policy,
-        backend=backend,
-        for_inference=False,
-    )
+    problem = prepare(name_samples(samples), Options.among(locals()), for_inference=False)
     with problem.backend.activate():
         return problem.backend.xp.reshape(problem.layout.grid, (*problem.batch_shape, -1))
 
@@ -67,14 +62,7 @@ def integrated_cdf(
     >>> sdx.integrated_cdf([1, 2, 3, 4], [2, 5], order=2)
     array([0.25, 2.5 ])
     """
-    problem = prepare(
-        {own_name(x) or "x": x},
-        order=order,
-        grid=grid,
-        nan_policy=nan_policy,
-        backend=backend,
-        for_inference=False,
-    )
+    problem = prepare({own_name(x) or "x": x}, Options.among(locals()), for_inference=False)
     return in_given_order(problem, grid, problem.run(_Estimating(problem.order)))
 
 
@@ -98,13 +86,10 @@ def integrated_quantile(
         raise ValueError(f"levels must be a number or a flat array; got the shape {levels.shape}.")
     if holds(lambda _: (levels >= 0) & (levels <= 1), levels) is False:
         raise ValueError("levels must lie between 0 and 1, such as 0.5 for the median.")
-    problem = prepare(
-        {own_name(x) or "x": x},
-        grid=2,
-        nan_policy=nan_policy,
-        backend="jax" if is_traced(levels) else backend,
-        for_inference=False,
+    options = Options(
+        grid=2, nan_policy=nan_policy, backend="jax" if is_traced(levels) else backend
     )
+    problem = prepare({own_name(x) or "x": x}, options, for_inference=False)
     xp = problem.backend.xp
     with problem.backend.activate():
         flat = xp.reshape(move(levels, problem.backend), (-1,))
@@ -149,16 +134,5 @@ class _Quantiles:
     order: int
 
     def __call__(self, work: Workspace, layout: Layout) -> Array:
-        backend, xp = work.backend, work.xp
         (sample,) = layout.curves(work, 1)
-        ordered, shares = sample.ordered, sample.shares_below()
-        origin = 0.0 if layout.origin is None else layout.origin
-        if self.order == 1:
-            # A level such as 0.07 must not pass the 7th of 100 values by rounding.
-            levels = layout.points * (1 - 4 * float(xp.finfo(backend.dtype).eps))
-            place = backend.searchsorted(shares, xp.maximum(levels, 1e-30), "left") - 1
-            return backend.gather([ordered], place)[0] + origin
-        # The quantile function is a sum of steps, so its integrals are curves of those steps.
-        jumps = xp.concat([ordered[:, :1] + origin, ordered[:, 1:] - ordered[:, :-1]], axis=-1)
-        axis = Axis(backend, layout.points, xp.ones_like(layout.unit), self.order)
-        return Binned(axis, shares).curves(jumps) * axis.curve_unit
+        return quantiles(sample, layout.points, self.order, layout.origin)

@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
+from sdx._arguments import check_choice, check_flag, check_integer, is_integer
 from sdx.backend.config import keeps_first_rules
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
+from sdx.curves.tail_weight import TailWeight
 from sdx.hypotheses.result import Result, plain, settings_of
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.family import Family
+from sdx.inference.method import Variant
 from sdx.inference.pairs import check_pairwise
 from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.stepdown import extremeness, step_down, unadjusted
+from sdx.inference.stepdown import adjusted_matrices
 from sdx.methods import read_variant
-from sdx.problem.grid_weights import TailWeight
-from sdx.problem.preparation import Problem, prepare
+from sdx.methods.least_favourable import LeastFavourable
+from sdx.problem.options import Options
+from sdx.problem.preparation import prepare
+from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
 from sdx.samples.naming import name_samples
 
@@ -221,48 +224,37 @@ def compare(
     >>> result.undominated(2)
     ['calm']
     """
-    alpha, orders = check_alpha(alpha), _read_orders(orders)
-    lower_is_better = check_flag("lower_is_better", lower_is_better)
-    problem = prepare(
-        name_samples(samples, at_least=2),
-        order=orders[-1],
-        paired=paired,
-        grid=grid,
-        support=support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-        hold_doubts=True,
-    )
+    orders, lower_is_better = _read_orders(orders), check_flag("lower_is_better", lower_is_better)
+    options = Options.among(locals(), order=orders[-1])
+    problem = prepare(name_samples(samples, at_least=2), options, hold_doubts=True)
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "compare takes one data set of flat samples, outside jax.jit. For batches and "
             "compiled code, use dominance_test or maximality_test."
         )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
+    resampling = read_resampling(problem, may_relabel=True)
     check_pairwise(resampling, problem)
     count = len(problem.names)
-    check_resamples(resampling, alpha, len(orders) * count * (count - 1))
+    check_resamples(problem, resampling, len(orders) * count * (count - 1))
     family = Family(
         orders,
         resampling,
         variant,
-        alpha,
+        options.alpha,
         # By name, so that the order in which the samples come doesn't change their draws.
         draw_order=tuple(sorted(range(count), key=problem.names.__getitem__)),
         mirror=problem.rule if lower_is_better else None,
         tail_weight=curve_weight if isinstance(curve_weight, TailWeight) else None,
         end_orders=_end_orders(problem, lower_is_better),
+        end_variant=Variant(LeastFavourable(), "ks"),
     )
     tested = map_arrays(to_host, problem.run(family))
     outcomes, ends = tested["curves"], tested["ends"]
     for outcome in outcomes + ends:
-        check_refits(outcome["pvalue"])
+        check_refits(problem, outcome["pvalue"])
     levels = [
-        _adjusted(outcome, ends[: max(order - 2, 0)], count, resampling.is_random)
+        adjusted_matrices(outcome, ends[: max(order - 2, 0)], count, resampling.is_random)
         for order, outcome in zip(orders, outcomes, strict=True)
     ]
     arrays: dict[str, Any] = {key: np.stack([level[key] for level in levels]) for key in levels[0]}
@@ -273,11 +265,9 @@ def compare(
     result = Comparison(
         orders=orders,
         lower_is_better=lower_is_better,
-        method=variant.method.name,
-        statistic_name=variant.statistic,
-        reject=arrays["adjusted_pvalue"] <= alpha,
+        reject=arrays["adjusted_pvalue"] <= options.alpha,
         _estimated=outcomes[0]["tuning"],
-        **settings_of(problem, resampling, alpha, **variant.method._tuning()),
+        **settings_of(problem, resampling, variant),
         **arrays,
     )
     higher = result.adjusted_pvalue[np.array(orders) > 1]
@@ -298,37 +288,3 @@ def _read_orders(orders: Any) -> tuple[int, ...]:
     if not given:
         raise ValueError("orders is empty. Give at least one, such as orders=(1, 2).")
     return tuple(sorted({check_integer("Each of orders", one, high=MAX_ORDER) for one in given}))
-
-
-def _adjusted(
-    outcome: dict[str, Any], ends: list[dict[str, Any]], count: int, is_random: bool
-) -> dict[str, Any]:
-    """One order's arrays, as matrices and with adjusted p-values."""
-    apart = ~np.eye(count, dtype=bool)
-
-    def matrix(per_pair: Any) -> Any:
-        cells = np.full((count, count), np.nan)
-        cells[apart] = per_pair
-        return cells
-
-    def scored(part: dict[str, Any]) -> Any:
-        statistics, slack, nulls = (part[k].astype(float) for k in ("statistic", "slack", "null"))
-        # Where a sample clearly dominates, that direction's null hardly varies; the reverse does.
-        spreads = matrix(nulls.std(axis=-1))
-        spreads = np.maximum(spreads, spreads.T)[apart]
-        return extremeness(statistics, slack, nulls, spreads, is_random)
-
-    def raw(part: dict[str, Any]) -> Any:
-        # Counted again, since a p-value in float32 may lie just above the level that it equals.
-        return unadjusted(-np.column_stack([part["statistic"], part["null"]]), is_random)
-
-    scores = reduce(np.minimum, map(scored, [outcome, *ends]))
-    return {
-        "statistic": matrix(outcome["statistic"].astype(float) * outcome["unit"]),
-        "pvalue": matrix(unadjusted(scores, is_random) if ends else raw(outcome)),
-        "adjusted_pvalue": matrix(step_down(scores, is_random)),
-        "end_pvalue": matrix(reduce(np.fmin, map(raw, ends), np.nan)),
-        "location": matrix(outcome["location"]),
-        "lower_orders_agree": outcome["lower_orders_agree"],
-        "curves": outcome["curves"],
-    }

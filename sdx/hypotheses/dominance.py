@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from sdx._arguments import check_alpha, warn
-from sdx.backend import Array, Workspace
+from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, settings_of
-from sdx.inference.contrast import Contrast
-from sdx.inference.description import describe_contrast
 from sdx.inference.doubts import voice_doubts
-from sdx.inference.method import Variant
-from sdx.inference.nulls import draw_nulls, judge, resampled_statistics
-from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.relabelled import Relabelled
-from sdx.inference.statistics import STATISTICS
+from sdx.inference.pvalues import check_resamples
+from sdx.inference.two_samples import TwoSampleStatistic, run_variants, with_gradient
 from sdx.methods import check_statistic, read_variant
-from sdx.problem.layout import Layout
-from sdx.problem.preparation import Problem, prepare
+from sdx.problem.options import Options
+from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
-from sdx.resampling.relabelling import Relabelling
-from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair
-from sdx.samples.values import holds
 
 
 @pytree
@@ -157,24 +147,15 @@ def dominance_test(
     >>> float(sdx.dominance_test(low, high, rng=1).pvalue)
     0.001
     """
-    alpha = check_alpha(alpha)
-    problem = prepare(
-        name_pair(x, y),
-        order=order,
-        paired=paired,
-        grid=grid,
-        support=support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-        hold_doubts=True,
-    )
+    problem = prepare(name_pair(x, y), Options.among(locals()), hold_doubts=True)
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
-    check_resamples(resampling, alpha, problem.datasets)
-    (result,) = test_variants(problem, resampling, [variant], alpha, pivotal=False)
+    resampling = read_resampling(problem, may_relabel=True)
+    check_resamples(problem, resampling)
+    (outcome,) = run_variants(problem, resampling, [variant])
+    alone = TwoSampleStatistic(problem.order, variant.statistic)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    settings = settings_of(problem, resampling, variant)
+    result = DominanceResult(order=problem.order, **settings, **outcome)
     voice_doubts(problem, result, result.pvalue if problem.order > 1 else None)
     return result
 
@@ -203,131 +184,6 @@ def dominance_statistic(
     >>> float(sdx.dominance_statistic([1, 2], [3, 4]))
     1.0
     """
-    problem = prepare(
-        name_pair(x, y),
-        order=order,
-        grid=grid,
-        support=support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-        nan_policy=nan_policy,
-        backend=backend,
-        for_inference=False,
-    )
+    problem = prepare(name_pair(x, y), Options.among(locals()), for_inference=False)
     check_statistic(statistic, problem)
-    return problem.run(_Statistic(problem.order, statistic))[()]
-
-
-def test_variants(
-    problem: Problem,
-    resampling: Resampling,
-    variants: Sequence[Variant],
-    alpha: float,
-    pivotal: bool,
-) -> list[DominanceResult]:
-    """Test several methods and statistics on one set of draws.
-
-    If `pivotal`, a permutation's statistics come in units of their standard error.
-    """
-    outcomes = problem.without_gradient().run(
-        _Test(problem.order, resampling, tuple(variants), alpha, pivotal)
-    )
-    results = []
-    for variant, outcome in zip(variants, outcomes, strict=True):
-        result = DominanceResult(
-            order=problem.order,
-            method=variant.method.name,
-            statistic_name=variant.statistic,
-            **settings_of(problem, resampling, alpha, **variant.method._tuning()),
-            **outcome,
-        )
-        if problem.traced and not pivotal:
-            result = replace(result, statistic=result.statistic + gradient_of(problem, variant))
-        elif "residuals" in problem.kinds:
-            check_refits(result.pvalue)
-        elif problem.order > 1 or variant.statistic != "ks":
-            _warn_if_out_of_range(outcome)
-        results.append(result)
-    return results
-
-
-def gradient_of(problem: Problem, variant: Variant, statistic: Any = None) -> Array:
-    """Zero, with the gradient of the statistic alone, so that no resample is kept for it."""
-    live = problem.run(statistic or _Statistic(problem.order, variant.statistic))
-    return live - problem.backend.without_gradient(live)
-
-
-def _warn_if_out_of_range(outcome: dict[str, Array]) -> None:
-    statistic, critical = outcome["statistic"], outcome["critical_value"]
-    agree = holds(
-        lambda xp: xp.isfinite(statistic) & ((statistic > critical) == outcome["reject"]), statistic
-    )
-    if agree is False:
-        warn(
-            "In the data's units the statistic is beyond the floating-point range. The p-value "
-            "and the decision are not affected. Rescale both samples to read the statistic."
-        )
-
-
-@dataclass(frozen=True)
-class _Statistic:
-    order: int
-    statistic: str
-
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
-        first, second = layout.curves(work, self.order)
-        contrast = Contrast(first, second, layout.curve_weight)
-        functional = STATISTICS[self.statistic](contrast.axis, layout.integral_weight)
-        return contrast.statistic(functional) * functional.unit(contrast.axis)
-
-
-@dataclass(frozen=True)
-class _Test:
-    order: int
-    resampling: Resampling
-    variants: tuple[Variant, ...]
-    alpha: float
-    pivotal: bool
-
-    def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
-        samples = self.resampling.curves(work, layout, self.order)
-        contrast = Contrast(samples[0], samples[1], layout.curve_weight)
-        functionals = [
-            STATISTICS[v.statistic](contrast.axis, layout.integral_weight) for v in self.variants
-        ]
-        calibrations = [
-            variant.method._calibrate(contrast, functional)
-            for variant, functional in zip(self.variants, functionals, strict=True)
-        ]
-        units = [functional.unit(contrast.axis) for functional in functionals]
-        tuning: dict[str, Array] = {}
-        if isinstance(self.resampling.scheme, Relabelling):
-            relabelled = Relabelled(work, self.resampling, contrast)
-            nulls = relabelled.nulls([calibration.resampled for calibration in calibrations])
-            if self.pivotal:
-                units = [relabelled.pivot(functional) for functional in functionals]
-        else:
-            resampled = resampled_statistics(contrast, self.variants, calibrations)
-            nulls, tuning = draw_nulls(work, self.resampling, samples, resampled)
-        description = describe_contrast(contrast, layout)
-        outcomes = []
-        for functional, calibration, null, unit in zip(
-            functionals, calibrations, nulls, units, strict=True
-        ):
-            verdict, chosen = judge(
-                self.resampling,
-                samples,
-                contrast.statistic(functional),
-                contrast.lowest_tie(functional),
-                null,
-                self.alpha,
-            )
-            outcomes.append(
-                verdict.scaled(unit)._asdict()
-                | description
-                | {
-                    "contact_set": calibration.contact_set,
-                    "_estimated": calibration.tuning | tuning | chosen,
-                }
-            )
-        return outcomes
+    return problem.run(TwoSampleStatistic(problem.order, statistic))[()]

@@ -5,26 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sdx._arguments import check_alpha, check_flag
-from sdx.backend import Array, Chunk, Workspace
+from sdx._arguments import check_flag
+from sdx.backend import Array
+from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.axis import Axis, power
-from sdx.curves.lorenz_curve import LorenzCurve, has_positive_mean
-from sdx.curves.quantiles import each_alone, pooled
-from sdx.curves.sample_curves import SampleCurves
+from sdx.curves.lorenz_curve import has_positive_mean
 from sdx.hypotheses.result import Result, settings_of
-from sdx.inference.contrast import convergence_rate
-from sdx.inference.pvalues import check_refits, check_resamples, decide
-from sdx.inference.standard_errors import refuse_pooling, relative_rounding
-from sdx.inference.statistics import STATISTICS
+from sdx.inference.lorenz_gap import LorenzGap
+from sdx.inference.pvalues import check_refits, check_resamples
+from sdx.inference.standard_errors import refuse_pooling
 from sdx.methods import check_statistic
-from sdx.problem.layout import Layout
+from sdx.problem.options import Options
 from sdx.problem.population_shares import on_levels
-from sdx.problem.preparation import Problem, prepare
+from sdx.problem.preparation import prepare
+from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
-from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_pair
-from sdx.samples.values import holds
 
 
 @pytree
@@ -120,36 +116,24 @@ def lorenz_test(
     >>> bool(sdx.lorenz_test(uneven, even, rng=1).reject)
     True
     """
-    alpha, generalized = check_alpha(alpha), check_flag("generalized", generalized)
+    options, generalized = Options.among(locals()), check_flag("generalized", generalized)
     statistic = "ks" if statistic is None else statistic
-    named = name_pair(x, y)
-    reading: dict[str, Any] = {"paired": paired, "grid": 2, "nan_policy": nan_policy}
-    problem = prepare(named, rng=rng, backend=backend, **reading)
-    resampling = read_resampling(resampler, n_resamples, problem)
+    bare = replace(options, grid=2, support=None, curve_weight=None, integral_weight=None)
+    problem = prepare(name_pair(x, y), bare)
+    resampling = read_resampling(problem)
     if not generalized:
         refuse_pooling(resampling, "a test of ordinary Lorenz curves")
         if problem.layout.origin is not None:
-            host = prepare(named, backend="numpy", for_inference=False, **reading)
-            problem = _uncentred(problem, host)
+            on_host = replace(bare, backend="numpy", rng=0)
+            problem = _uncentred(problem, prepare(name_pair(x, y), on_host, for_inference=False))
         _check_means(problem)
-    problem = on_levels(
-        problem.without_gradient(),
-        grid,
-        support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-    )
+    problem = on_levels(problem.without_gradient(), options)
     check_statistic(statistic, problem)
-    check_resamples(resampling, alpha, problem.datasets)
-    outcome = problem.run(_Test(generalized, statistic, resampling, alpha))
-    if "residuals" in problem.kinds and not problem.traced:
-        check_refits(outcome["pvalue"])
-    return LorenzResult(
-        generalized=generalized,
-        statistic_name=statistic,
-        **settings_of(problem, resampling, alpha),
-        **outcome,
-    )
+    check_resamples(problem, resampling)
+    outcome = problem.run(LorenzGap(generalized, statistic, resampling, options.alpha))
+    check_refits(problem, outcome["pvalue"])
+    settings = settings_of(problem, resampling)
+    return LorenzResult(generalized=generalized, statistic_name=statistic, **settings, **outcome)
 
 
 def _uncentred(problem: Problem, host: Problem) -> Problem:
@@ -161,10 +145,6 @@ def _uncentred(problem: Problem, host: Problem) -> Problem:
     return replace(problem, layout=problem.layout._replace(prospects=tuple(prospects), origin=None))
 
 
-def _fails(condition: Array) -> bool:
-    return holds(lambda _: condition, condition) is False
-
-
 def _check_means(problem: Problem) -> None:
     for name, one in zip(problem.names, problem.layout.prospects, strict=True):
         if one.fit is not None:
@@ -172,88 +152,11 @@ def _check_means(problem: Problem) -> None:
                 f"Sample {name!r} is Residuals, which are not shares of a total and so have no "
                 "ordinary Lorenz curve. Use generalized=True."
             )
+        weights = one.design["weights"] if one.design else None
         with problem.backend.activate():
-            positive = has_positive_mean(problem.backend, one)
-        if _fails(positive):
+            positive = has_positive_mean(problem.backend, one.values, weights)
+        if not is_traced(positive) and not to_host(positive).all():
             raise ValueError(
                 f"Sample {name!r} has a mean that is not positive, and a Lorenz curve divides by "
                 "it. Use generalized=True, which doesn't."
             )
-
-
-def _size_exchange(samples: list[SampleCurves]) -> Array:
-    """The factor that gives the first sample's errors the second's size; None if that is 1.
-
-    A small sample that misses the top incomes looks both more equal and more precise than it is.
-    With the sizes exchanged, the larger sample says how much the smaller one could vary.
-    """
-    first, second = samples
-    if first.size == second.size and first.weights is None and second.weights is None:
-        return None
-    return first.work.xp.sqrt(first.effective_size / second.effective_size)
-
-
-@dataclass(frozen=True)
-class _Test:
-    generalized: bool
-    statistic: str
-    resampling: Resampling
-    alpha: float
-
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
-        backend, xp, resampling = work.backend, work.xp, self.resampling
-        # A common shift cancels in the difference, and taking it off first keeps the digits.
-        ordered = layout.prospects[0].ordered
-        pivot = ordered[:, ordered.shape[-1] // 2, None] if self.generalized else None
-        first, second = curves = [LorenzCurve(work, alone, pivot) for alone in each_alone(layout)]
-        pool = pooled(work, layout) if resampling.scheme.name == "pooled" else None
-        samples = [resampling.curves(work, c.at_quantiles(pool or c.alone), 2)[0] for c in curves]
-        plan = resampling.plan(work, samples)
-
-        axis = Axis(backend, layout.points, xp.ones_like(layout.unit), 2)
-        functional = STATISTICS[self.statistic](axis, layout.integral_weight)
-        weight = convergence_rate(samples[0].size, samples[1].size)
-        weight = weight if layout.curve_weight is None else weight * layout.curve_weight
-
-        exchange = None if pool or resampling.paired else _size_exchange(samples)
-
-        def resampled(chunk: Chunk) -> list[Array]:
-            errors = plan.errors(plan.deviations(chunk))
-            own, other = first.error(errors[0]), second.error(errors[1])
-            processes = [other - own]
-            if exchange is not None:
-                processes.append(other / exchange - own * exchange)
-            # XLA's maximum skips NaN, which a failed fit or an unchecked mean leaves everywhere.
-            return [functional(weight * process) + 0 * process[..., -1] for process in processes]
-
-        nulls = work.map_resamples(
-            resampled, resampling.total, plan.values(samples) + 6 * axis.size
-        )
-        # Quantile by quantile, the more cautious of the two.
-        null = xp.maximum(*(xp.sort(n, axis=0) for n in nulls)) if len(nulls) > 1 else nulls[0]
-
-        size = xp.max(xp.abs(first.estimate) + xp.abs(second.estimate), axis=-1, keepdims=True)
-        rounding, difference = relative_rounding(backend) * size, second.estimate - first.estimate
-        difference = xp.where(xp.abs(difference) <= rounding, 0.0, difference)
-        verdict = decide(
-            backend,
-            functional(weight * difference) + 0 * difference[:, -1],
-            functional(weight * (difference - rounding)),
-            null,
-            resampling.is_random,
-            self.alpha,
-        )
-        unit, origin = axis.unit, 0.0 if layout.origin is None else layout.origin
-        shown = [curve.estimate for curve in curves]
-        if pivot is not None:
-            unit = layout.unit
-            shown = [own * unit + (pivot + origin) * layout.points for own in shown]
-        largest = backend.as_index(xp.argmax(weight * difference, axis=-1, keepdims=True))
-        return verdict.scaled(power(unit[:, 0], functional.degree))._asdict() | {
-            "location": backend.gather([layout.points], largest)[0][:, 0],
-            "means": xp.stack([s.average(s.values) for s in samples], axis=-1) + origin,
-            "grid": layout.points,
-            "curves": xp.stack(shown, axis=1),
-            "difference": difference * unit,
-            "_estimated": plan.tuning,
-        }

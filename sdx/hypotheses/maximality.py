@@ -8,25 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_alpha
-from sdx.backend import Array, Workspace
+from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.dominance import gradient_of
 from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.inference.closest_pair import ClosestPair, SmallestStatistic
 from sdx.inference.doubts import voice_doubts
-from sdx.inference.intersection import least_rejected, least_rejected_of
-from sdx.inference.method import Variant
-from sdx.inference.nulls import draw_nulls, judge
-from sdx.inference.pairs import Group, Pairs, check_pairwise, largest_violation
+from sdx.inference.pairs import check_pairwise
 from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.relabelled import pairwise_nulls
+from sdx.inference.two_samples import with_gradient
 from sdx.methods import read_variant
-from sdx.problem.layout import Layout
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
-from sdx.resampling.relabelling import Relabelling
-from sdx.resampling.scheme import Plan, Resampling
 from sdx.samples.naming import name_samples
 
 
@@ -145,117 +139,19 @@ def maximality_test(
     >>> bool(result.reject), result.closest_pair
     (False, ('better', 'calm'))
     """
-    alpha = check_alpha(alpha)
-    problem = prepare(
-        name_samples(samples, at_least=2),
-        order=order,
-        paired=paired,
-        grid=grid,
-        support=support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-        hold_doubts=True,
-    )
-    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
+    problem = prepare(name_samples(samples, at_least=2), Options.among(locals()), hold_doubts=True)
+    resampling = read_resampling(problem, may_relabel=True)
     check_pairwise(resampling, problem)
     if method is None:
         method = "selective" if resampling.is_random else "lfc"
     variant = read_variant(method, statistic, problem)
-    count = len(problem.names)
-    check_resamples(resampling, alpha, problem.datasets * count * (count - 1) // 2)
-    outcome = problem.without_gradient().run(_Test(problem.order, resampling, variant, alpha))
-    if problem.traced:
-        outcome["statistic"] += gradient_of(problem, variant, _Statistic(problem.order, variant))
-    elif "residuals" in problem.kinds:
-        check_refits(outcome["pvalue"])
-    result = MaximalityResult(
-        order=problem.order,
-        method=variant.method.name,
-        statistic_name=variant.statistic,
-        **settings_of(problem, resampling, alpha, **variant.method._tuning()),
-        **outcome,
-    )
+    check_resamples(problem, resampling, math.comb(len(problem.names), 2))
+    test = ClosestPair(problem.order, resampling, variant, problem.options.alpha)
+    outcome = problem.without_gradient().run(test)
+    check_refits(problem, outcome["pvalue"])
+    alone = SmallestStatistic(problem.order, variant)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    settings = settings_of(problem, resampling, variant)
+    result = MaximalityResult(order=problem.order, **settings, **outcome)
     voice_doubts(problem, result, None)
     return result
-
-
-def _unit(pairs: Pairs) -> Array:
-    # The factor 2 under the root makes the rate sqrt(n) for samples of equal size.
-    return pairs.functional.unit(pairs.axis) * math.sqrt(2) ** pairs.functional.degree
-
-
-@dataclass(frozen=True)
-class _Statistic:
-    order: int
-    variant: Variant
-
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
-        pairs = Pairs(work, layout, layout.curves(work, self.order), self.variant)
-        statistics = pairs.describe(lambda group: group.statistic(group.functional))
-        return work.xp.min(statistics, axis=0) * _unit(pairs)
-
-
-@dataclass(frozen=True)
-class _Test:
-    order: int
-    resampling: Resampling
-    variant: Variant
-    alpha: float
-
-    def _least_rejected(self, pairs: Pairs, statistics: Array, ties: Array) -> tuple[Any, ...]:
-        work, resampling, samples = pairs.work, self.resampling, pairs.samples
-        if isinstance(resampling.scheme, Relabelling):
-            order = range(len(samples))
-            nulls = pairwise_nulls(work, pairs.layout, samples, resampling, self.variant, order)
-            return *least_rejected_of(work.backend, nulls, statistics, ties), {}
-        plan = resampling.plan(work, samples)
-        return *least_rejected(pairs, plan, resampling.total, statistics, ties), plan.tuning
-
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
-        backend, xp = work.backend, work.xp
-        samples = self.resampling.curves(work, layout, self.order)
-        pairs = Pairs(work, layout, samples, self.variant)
-        statistics, ties = pairs.describe(Group.observed)
-
-        def of_pair(per_pair: Array, number: Array) -> Array:
-            return xp.take_along_axis(per_pair, number[None, :], axis=0)[0, :]
-
-        def smallest(plan: Plan, deviations: list[Array]) -> Array:
-            return xp.min(pairs.resampled(plan, deviations, pairs.every), axis=1)
-
-        closest = deciding = backend.as_index(xp.argmin(statistics, axis=0))
-        statistic, tie = of_pair(statistics, closest), of_pair(ties, closest)
-        if self.resampling.is_random or self.variant.method._centres_windows:
-            deciding, null, tuning = self._least_rejected(pairs, statistics, ties)
-            # On the minimum's scale, that pair's null gives a critical value for the minimum.
-            own = of_pair(statistics, deciding)
-            scales = statistic > 0
-            ratio = xp.where(scales, statistic / xp.where(scales, own, 1.0), 1.0)
-            shift = xp.where(scales, 0.0, statistic - own)
-            null, tie = null * ratio + shift, of_pair(ties, deciding) * ratio + shift
-        else:
-            null, tuning = draw_nulls(work, self.resampling, samples, smallest)
-        verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
-
-        unit = _unit(pairs)
-        group, summary = Group(pairs, closest[None, :]), pairs.summary()
-        first, second = (xp.take(side, deciding) for side in pairs.members)
-        agree = xp.reshape(summary["lower_orders_agree"], (pairs.datasets, -1))
-        return (
-            summary
-            | verdict.scaled(unit)._asdict()
-            | {
-                "closest_indices": xp.stack(group.members, axis=-1),
-                "deciding_indices": xp.stack([first, second], axis=-1),
-                "pair_statistics": pairs.as_matrix(statistics * unit),
-                "difference": group.unweighted * pairs.axis.curve_unit,
-                "location": of_pair(xp.matrix_transpose(layout.grid), largest_violation(group)),
-                "lower_orders_agree": of_pair(
-                    xp.matrix_transpose(agree), first * len(samples) + second
-                ),
-                "_estimated": tuning | chosen,
-            }
-        )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx.backend import Array, Chunk, Workspace
-from sdx.backend.workspace import check_fits
+from sdx.backend.memory import check_fits
 from sdx.hypotheses.building_blocks import in_given_order
 from sdx.problem.layout import Layout
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.resampling.relabelling import Relabelling, dealer_of, plan_of
@@ -51,17 +52,8 @@ def resampled_curves(
     >>> sdx.resampled_curves([x, y], grid, n_resamples=200, rng=1).shape
     (2, 200, 50)
     """
-    problem = prepare(
-        name_samples(samples),
-        order=order,
-        paired=paired,
-        grid=grid,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-        any_grid=True,
-    )
-    resampling = read_resampling(resampler, n_resamples, problem, may_relabel=True)
+    problem = prepare(name_samples(samples), Options.among(locals()), any_grid=True)
+    resampling = read_resampling(problem, may_relabel=True)
     if isinstance(resampling.scheme, Relabelling) and len(problem.sizes) != 2:
         raise ValueError(
             f"resampler={resampling.scheme.name!r} deals out exactly two samples; got "

@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from sdx._arguments import is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
-from sdx.problem.preparation import Problem
+from sdx.inference.method import Variant
+from sdx.problem.grid_weights import describe_weight
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 
 if TYPE_CHECKING:
@@ -96,10 +99,12 @@ class Result:
 
 
 def settings_of(
-    problem: Problem, resampling: Resampling, alpha: float, **chosen: Any
+    problem: Problem, resampling: Resampling, variant: Variant | None = None
 ) -> dict[str, Any]:
-    """The fields of `Result`."""
-    return {
+    """The fields of `Result`, and with a variant the names of its method and statistic."""
+    options, chosen = problem.options, variant.method._tuning() if variant else {}
+    names = {"method": variant.method.name, "statistic_name": variant.statistic} if variant else {}
+    return names | {
         "backend": problem.backend.name,
         "names": problem.names,
         "sizes": problem.sizes,
@@ -108,10 +113,10 @@ def settings_of(
         "paired": problem.paired,
         "n_resamples": resampling.reported,
         "support": problem.rule.support,
-        "curve_weight": problem.curve_weight,
-        "integral_weight": problem.integral_weight,
-        "alpha": alpha,
-        "seed": problem.seed_number,
+        "curve_weight": describe_weight(options.curve_weight),
+        "integral_weight": describe_weight(options.integral_weight),
+        "alpha": options.alpha,
+        "seed": int(options.rng) if is_integer(options.rng) else None,
         "_chosen": tuple((chosen | resampling.scheme._tuning()).items()),
     }
 

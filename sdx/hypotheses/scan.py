@@ -5,24 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sdx._arguments import check_alpha
-from sdx.backend import Array, Workspace
+from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.dominance import gradient_of
 from sdx.hypotheses.result import Result, settings_of
-from sdx.inference.contrast import Contrast
-from sdx.inference.description import describe_contrast
-from sdx.inference.method import Variant
-from sdx.inference.nulls import resampled_statistics
 from sdx.inference.pvalues import check_refits
-from sdx.inference.size_rules import decide_each
-from sdx.inference.statistics import STATISTICS
+from sdx.inference.size_scan import SizeScan
+from sdx.inference.two_samples import TwoSampleStatistic, with_gradient
 from sdx.methods import read_variant
-from sdx.problem.layout import Layout
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
-from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.subsampling import Sizes, candidate_sizes, read_sizes, window_count
 from sdx.samples.naming import name_pair
 
@@ -119,65 +112,17 @@ def subsample_scan(
     >>> sdx.subsample_scan(x, y + 1, sizes=[20, 40, 60]).reject
     array([ True,  True,  True])
     """
-    alpha = check_alpha(alpha)
-    given = None if sizes is None else read_sizes("sizes", sizes)
-    problem = prepare(
-        name_pair(x, y),
-        order=order,
-        paired=paired,
-        grid=grid,
-        support=support,
-        curve_weight=curve_weight,
-        integral_weight=integral_weight,
-        nan_policy=nan_policy,
-        rng=rng,
-        backend=backend,
-    )
-    variant = read_variant(method, statistic, problem)
-    resampling = read_resampling("subsampling", 1, problem)
-    candidates = candidate_sizes(given, problem)
+    problem = prepare(name_pair(x, y), Options.among(locals(), resampler="subsampling"))
+    variant, resampling = read_variant(method, statistic, problem), read_resampling(problem)
+    candidates = candidate_sizes(None if sizes is None else read_sizes("sizes", sizes), problem)
     windows = tuple(window_count(problem.sizes, own) for own in candidates)
-    outcome = problem.without_gradient().run(_Scan(problem.order, variant, candidates, alpha))
-    if problem.traced:
-        outcome["statistic"] += gradient_of(problem, variant)
-    elif "residuals" in problem.kinds:
-        check_refits(outcome["pvalue"])
-    settings: dict[str, Any] = settings_of(problem, resampling, alpha) | {
-        "n_resamples": max(windows),
-        "_chosen": tuple(variant.method._tuning().items()),
-    }
+    scan = SizeScan(problem.order, variant, candidates, problem.options.alpha)
+    outcome = problem.without_gradient().run(scan)
+    check_refits(problem, outcome["pvalue"])
+    alone = TwoSampleStatistic(problem.order, variant.statistic)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    outcome |= settings_of(problem, resampling, variant)
+    outcome |= {"n_resamples": max(windows), "_chosen": tuple(variant.method._tuning().items())}
     return SubsampleScan(
-        order=problem.order,
-        method=variant.method.name,
-        statistic_name=variant.statistic,
-        subsample_sizes=candidates,
-        windows=windows,
-        **settings,
-        **outcome,
+        order=problem.order, subsample_sizes=candidates, windows=windows, **outcome
     )
-
-
-@dataclass(frozen=True)
-class _Scan:
-    order: int
-    variant: Variant
-    candidates: tuple[Sizes, ...]
-    alpha: float
-
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
-        samples = layout.curves(work, self.order, keep_rows=True)
-        contrast = Contrast(samples[0], samples[1], layout.curve_weight)
-        functional = STATISTICS[self.variant.statistic](contrast.axis, layout.integral_weight)
-        calibration = self.variant.method._calibrate(contrast, functional)
-        resampled = resampled_statistics(contrast, [self.variant], [calibration])
-        (nulls,) = map_sizes(work, samples, self.candidates, resampled)
-        statistic, unit = contrast.statistic(functional), functional.unit(contrast.axis)
-        counts, tie = window_counts(samples, self.candidates), contrast.lowest_tie(functional)
-        each = decide_each(work.backend, statistic, tie, nulls, counts, self.alpha)
-        return describe_contrast(contrast, layout) | {
-            "statistic": statistic * unit,
-            "pvalue": each.pvalue,
-            "critical_value": each.critical_value * unit[:, None],
-            "reject": each.reject,
-            "_estimated": calibration.tuning,
-        }

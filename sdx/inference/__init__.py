@@ -1,0 +1,4 @@
+"""Contrasts, statistics, standard errors, p-values, multiple testing, and each test's computation.
+
+It imports `resampling` and below.
+"""

@@ -11,7 +11,7 @@ import numpy as np
 from sdx._arguments import warn
 from sdx.backend.config import current_settings
 from sdx.backend.libraries import is_traced, to_host
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling import suits_permutation
 
 _FEWEST_FOR_A_CONTACT_SET = 50

@@ -9,15 +9,14 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Workspace
 from sdx.curves.grids import GridRule, extremes
+from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
 from sdx.inference.pairs import Group, Pairs, largest_violation
 from sdx.inference.pvalues import decide
 from sdx.inference.relabelled import pairwise_nulls
-from sdx.methods.least_favourable import LeastFavourable
-from sdx.problem.grid_weights import TailWeight
 from sdx.problem.layout import Layout
 from sdx.problem.mirror import mirrored
-from sdx.resampling.many_window_sizes import map_plan
+from sdx.resampling.chunks import map_plan
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
@@ -38,7 +37,8 @@ class Family:
     tail_weight: TailWeight | None
     """A curve weight that depends on the order."""
     end_orders: tuple[int, ...]
-    """The orders whose curves are also tested at their upper end."""
+    """The orders whose curves are also tested at their upper end, by `end_variant`."""
+    end_variant: Variant
 
     def __call__(self, work: Workspace, layout: Layout) -> dict[str, list[dict[str, Any]]]:
         steps = len(self.orders) + len(self.end_orders)
@@ -50,10 +50,10 @@ class Family:
                 own = layout._replace(curve_weight=self.tail_weight(layout.grid, order))
             return own if self.mirror is None else mirrored(work.backend, own, self.mirror)
 
-        top, plain = at_the_top(work.backend, at_order(1)), Variant(LeastFavourable(), "ks")
+        top = at_the_top(work.backend, at_order(1))
         return {
             "curves": [self._test(work, at_order(s), s, self.variant) for s in self.orders],
-            "ends": [self._test(work, top, s, plain) for s in self.end_orders],
+            "ends": [self._test(work, top, s, self.end_variant) for s in self.end_orders],
         }
 
     def _test(

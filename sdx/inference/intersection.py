@@ -15,8 +15,7 @@ import numpy as np
 from sdx.backend import Array, Backend
 from sdx.backend.libraries import is_traced
 from sdx.inference.pairs import Group, Pairs
-from sdx.methods.selective_recentring import SelectiveRecentering
-from sdx.resampling.many_window_sizes import map_plan
+from sdx.resampling.chunks import map_plan
 from sdx.resampling.scheme import Plan
 
 _PAIRS_A_ROUND = 32
@@ -111,7 +110,7 @@ def _bound(
     second's smallest. None if the variant has no such bound.
     """
     method, backend, xp = pairs.variant.method, pairs.work.backend, pairs.work.xp
-    if not isinstance(method, SelectiveRecentering) or pairs.variant.statistic != "ks":
+    if not hasattr(method, "_recentring") or pairs.variant.statistic != "ks":
         return None
     blocks = _Blocks(backend, pairs.axis.size)
 

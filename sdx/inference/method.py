@@ -10,7 +10,7 @@ from sdx._arguments import check_positive
 from sdx.backend import Array
 from sdx.inference.contrast import Contrast
 from sdx.inference.statistics import Functional
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration, Variant
 from sdx.inference.pvalues import Verdict, decide
 from sdx.inference.size_rules import apply_rule, decide_each
-from sdx.resampling.many_window_sizes import Resampled, map_plan, map_sizes, window_counts
+from sdx.resampling.chunks import Resampled, map_plan
+from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
 

@@ -23,7 +23,7 @@ from sdx.inference.method import Variant
 from sdx.inference.nulls import is_centred, window_process
 from sdx.inference.statistics import STATISTICS
 from sdx.problem.layout import Layout
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampling
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
-from sdx.backend.workspace import check_fits
+from sdx.backend.memory import check_fits
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds
 
@@ -37,9 +38,9 @@ def most_exceedances(total: int, is_random: bool, alpha: float) -> int:
     return max(m for m in range(guess - 2, guess + 2) if (m + own) / (total + own) <= alpha)
 
 
-def check_resamples(resampling: Resampling, alpha: float, held: int) -> None:
-    """Warn of too few resamples to reject, and refuse more than `held` sets of them can fit."""
-    total = resampling.total
+def check_resamples(problem: Problem, resampling: Resampling, per_dataset: int = 1) -> None:
+    """Warn of too few resamples to reject, and refuse more null distributions than can fit."""
+    total, alpha, held = resampling.total, problem.options.alpha, problem.datasets * per_dataset
     check_fits(
         6 * held * total,
         f"{held:,} null distribution(s) of {total:,} resamples",
@@ -57,8 +58,9 @@ def check_resamples(resampling: Resampling, alpha: float, held: int) -> None:
     )
 
 
-def check_refits(pvalue: Array) -> None:
-    if holds(lambda xp: xp.isfinite(pvalue), pvalue) is False:
+def check_refits(problem: Problem, pvalue: Array) -> None:
+    refits = "residuals" in problem.kinds and not problem.traced
+    if refits and holds(lambda xp: xp.isfinite(pvalue), pvalue) is False:
         raise ValueError(
             "A model gave residuals that are not finite on some resample. Make it return a fit "
             "for every resample, for example with a least-squares solver that allows a singular "

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from sdx.backend import Array, Backend, Chunk
-from sdx.backend.streams import power_of_two_below
+from sdx.backend.job import power_of_two_below
 from sdx.curves.variance import difference_variance
 from sdx.inference.contrast import Contrast
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampling
 
 _CHUNK_BYTES = 2**24

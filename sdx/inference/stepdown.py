@@ -11,6 +11,7 @@ a large family. There the distance alone is used, which is Romano and Wolf's ste
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -47,3 +48,37 @@ def step_down(scores: Any, is_random: bool) -> Any:
     adjusted = np.empty(len(order))
     adjusted[order] = (np.maximum.accumulate(exceedances) + own) / (total + own)
     return adjusted
+
+
+def adjusted_matrices(
+    outcome: dict[str, Any], ends: list[dict[str, Any]], count: int, is_random: bool
+) -> dict[str, Any]:
+    """One order's arrays, as matrices and with adjusted p-values."""
+    apart = ~np.eye(count, dtype=bool)
+
+    def matrix(per_pair: Any) -> Any:
+        cells = np.full((count, count), np.nan)
+        cells[apart] = per_pair
+        return cells
+
+    def scored(part: dict[str, Any]) -> Any:
+        statistics, slack, nulls = (part[k].astype(float) for k in ("statistic", "slack", "null"))
+        # Where a sample clearly dominates, that direction's null hardly varies; the reverse does.
+        spreads = matrix(nulls.std(axis=-1))
+        spreads = np.maximum(spreads, spreads.T)[apart]
+        return extremeness(statistics, slack, nulls, spreads, is_random)
+
+    def raw(part: dict[str, Any]) -> Any:
+        # Counted again, since a p-value in float32 may lie just above the level that it equals.
+        return unadjusted(-np.column_stack([part["statistic"], part["null"]]), is_random)
+
+    scores = reduce(np.minimum, map(scored, [outcome, *ends]))
+    return {
+        "statistic": matrix(outcome["statistic"].astype(float) * outcome["unit"]),
+        "pvalue": matrix(unadjusted(scores, is_random) if ends else raw(outcome)),
+        "adjusted_pvalue": matrix(step_down(scores, is_random)),
+        "end_pvalue": matrix(reduce(np.fmin, map(raw, ends), np.nan)),
+        "location": matrix(outcome["location"]),
+        "lower_orders_agree": outcome["lower_orders_agree"],
+        "curves": outcome["curves"],
+    }

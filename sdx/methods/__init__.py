@@ -1,4 +1,7 @@
-"""Ways from a resampled process to a null distribution. A new one is a file and a line here."""
+"""Ways from a resampled process to a null distribution, one a file, each with a line here.
+
+It imports `inference` and below.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from sdx.methods.contact_set import ContactSet
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.methods.numerical_delta import NumericalDelta
 from sdx.methods.selective_recentring import SelectiveRecentering
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 
 METHODS: dict[str, type[Method]] = {
     "lfc": LeastFavourable,
@@ -35,7 +38,7 @@ def read_variant(method: Any, statistic: Any, problem: Problem) -> Variant:
 
 def check_statistic(statistic: Any, problem: Problem) -> None:
     check_choice("statistic", statistic, STATISTICS)
-    if statistic == "ks" and problem.integral_weight is not None:
+    if statistic == "ks" and problem.options.integral_weight is not None:
         raise ValueError(
             "integral_weight has no effect on statistic='ks', which is a maximum. Use "
             "curve_weight, or statistic='l1' or 'l2'."

@@ -9,7 +9,7 @@ from sdx.backend.config import keeps_first_rules
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration, Method
 from sdx.inference.statistics import Functional
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -46,3 +46,22 @@ class Layout(NamedTuple):
             return SampleCurves(work, axis, values if keep_rows else ordered, ordered)
 
         return list(map(curves_of, self.prospects, self.models))
+
+
+def each_alone(layout: Layout) -> list[Layout]:
+    """One layout for each sample, so that each can be given its own points."""
+    return [
+        layout._replace(prospects=(prospect,), models=(model,))
+        for prospect, model in zip(layout.prospects, layout.models, strict=True)
+    ]
+
+
+def pooled(work: Workspace, layout: Layout) -> Layout:
+    """All rows as one sample, in which each sample counts by its number of rows."""
+    xp, prospects = work.xp, layout.prospects
+    values, design = xp.concat([p.values for p in prospects], axis=-1), None
+    if any(p.design for p in prospects):
+        weights = [p.design["weights"] if p.design else xp.ones_like(p.values) for p in prospects]
+        design = {"weights": xp.concat(weights, axis=-1)}
+    pool = Prospect(values, work.backend.sort(values), design)
+    return layout._replace(prospects=(pool,), models=(None,))

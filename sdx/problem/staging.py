@@ -9,13 +9,14 @@ from typing import Any
 from sdx.backend import Array, Backend, Workspace
 from sdx.backend.libraries import is_traced
 from sdx.backend.numpy.backend import numpy_backend
+from sdx.backend.running import run
+from sdx.backend.seeds import read_seed
 from sdx.backend.selector import library_of, move
-from sdx.backend.streams import read_seed
 from sdx.backend.trees import map_arrays
-from sdx.backend.workspace import run
 from sdx.curves.grids import GridRule, extremes
 from sdx.problem.grid_weights import evaluate_weight, is_usable_weight
 from sdx.problem.layout import Layout, Prospect
+from sdx.problem.options import Options
 from sdx.samples.models import Model
 from sdx.samples.observed import Observed
 from sdx.samples.values import holds
@@ -30,18 +31,17 @@ def lay_out(
     batch: tuple[int, ...],
     rule: GridRule,
     given: Array,
-    order: int,
-    weights: dict[str, Any],
+    options: Options,
 ) -> Layout:
     # Data that float32 would blur get their grid in float64, and are centred before the cast.
     stage = numpy_backend() if _would_blur(target, samples, given) else target
     with stage.activate():
         layout = _sorted_layout(stage, samples, batch, rule, given)
-        for argument, weight in weights.items():
+        for argument, weight in options.grid_weights.items():
             # Called outside any compiled program, so that it may be any function at all.
             if weight is not None:
                 grid = stage.xp.reshape(layout.grid, (*batch, -1))
-                values = evaluate_weight(argument, weight, stage, grid, order)
+                values = evaluate_weight(argument, weight, stage, grid, options.order)
                 layout = layout._replace(**{argument: _flatten(stage, values, batch)})
     with target.activate():
         if stage is not target:

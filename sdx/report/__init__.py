@@ -1,1 +1,4 @@
-"""Results in words and pictures. Each kind of result has a module with `describe` and `PLOTS`."""
+"""Results in words and pictures: each kind has a module with `describe` and `PLOTS`.
+
+It may import anything but `compat` and `cli`. A result loads it only when it is shown.
+"""

@@ -9,7 +9,8 @@ import numpy as np
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
 from sdx.report.document import Report, Table
-from sdx.report.verdicts import draw_gap
+from sdx.report.plotting import draw_gap
+from sdx.report.verdicts import draw_own_curves
 
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand
@@ -101,8 +102,4 @@ def _is_difference(result: DifferenceBand, line: Any) -> bool:
     return line.get_label() == plotting.literal(" minus ".join(result.names))
 
 
-def _draw_curves(result: DifferenceBand, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)
-
-
-PLOTS = {"difference": _draw_band, "curves": _draw_curves}
+PLOTS = {"difference": _draw_band, "curves": draw_own_curves}

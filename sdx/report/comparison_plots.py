@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx._arguments import check_choice
 from sdx.report import plotting, words
-from sdx.report.verdicts import draw_gap, mark
+from sdx.report.plotting import draw_gap, mark
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison

@@ -8,7 +8,8 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report
+from sdx.report.verdicts import draw_own_curves, method_row, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
@@ -22,24 +23,12 @@ def _hypothesis(result: DominanceResult) -> str:
 
 
 def describe(result: DominanceResult) -> Report:
-    method = words.METHOD_NAMES.get(result.method, result.method)
-    points = result.grid.shape[-1]
-    settings = Table(
-        [
-            ("method", f"{method}, {result.statistic_name} statistic, {points:,} grid points"),
-            *words.setting_rows(result),
-        ]
-    )
-    if result.pvalue.ndim:
-        return Report(_hypothesis(result), [Table([*words.batch_rows(result), *settings.rows])])
-    if np.isnan(to_host(result.pvalue)):
-        return Report(_hypothesis(result), [words.NOT_FINITE, settings])
-    figures = (
-        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
-        f"critical value = {words.number(result.critical_value)}"
-    )
-    parts = [figures, _decision(result), _means(result), *_caveats(result)]
-    return Report(_hypothesis(result), [*parts, settings])
+    rows = [method_row(result), *words.setting_rows(result)]
+    return verdict_report(result, _hypothesis(result), rows, _explained)
+
+
+def _explained(result: DominanceResult) -> list[str]:
+    return [_decision(result), _means(result), *_caveats(result)]
 
 
 def _decision(result: DominanceResult) -> str:
@@ -82,11 +71,6 @@ def _caveats(result: DominanceResult) -> list[str]:
     ]
 
 
-def _draw_curves(result: DominanceResult, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)
-    ax.set_title(_title(result), wrap=True)
-
-
 def _draw_difference(result: DominanceResult, ax: Any) -> None:
     grid, difference = to_host(result.grid), to_host(result.difference)
     x, y = map(plotting.literal, result.names)
@@ -113,18 +97,9 @@ def _draw_difference(result: DominanceResult, ax: Any) -> None:
         shown += ax.plot(grid[peak], difference[peak], "o", color=plotting.VERMILION, label=label)
     ylabel = f"difference in {plotting.curve_label(result.order)}\n(above 0 violates H0)"
     ax.set(xlabel="outcome", ylabel=ylabel)
-    ax.set_title(_title(result), wrap=True)
     plotting.legend(ax, shown)
 
 
-def _draw_null(result: DominanceResult, ax: Any) -> None:
-    plotting.draw_null(result, ax)
-    ax.set_title(_title(result), wrap=True)
-
-
-def _title(result: DominanceResult) -> str:
-    verdict = "rejected" if to_host(result.reject) else "not rejected"
-    return plotting.literal(f"{_hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}")
-
-
-PLOTS = {"curves": _draw_curves, "difference": _draw_difference, "null": _draw_null}
+PLOTS = titled(
+    _hypothesis, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
+)

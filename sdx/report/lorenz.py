@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
-from sdx.report.document import Report, Table
-from sdx.report.verdicts import draw_gap, mark
+from sdx.report.document import Report
+from sdx.report.plotting import draw_gap, mark
+from sdx.report.verdicts import titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.lorenz import LorenzResult
@@ -33,15 +32,7 @@ def _hypothesis(result: LorenzResult) -> str:
 def describe(result: LorenzResult) -> Report:
     method = f"{result.statistic_name} statistic, {result.grid.shape[-1]:,} grid points"
     rows = [("method", method), *words.setting_rows(result)]
-    if result.pvalue.ndim:
-        return Report(_hypothesis(result), [Table([*words.batch_rows(result), *rows])])
-    if np.isnan(to_host(result.pvalue)):
-        return Report(_hypothesis(result), [words.NOT_FINITE, Table(rows)])
-    figures = (
-        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
-        f"critical value = {words.number(result.critical_value)}"
-    )
-    return Report(_hypothesis(result), [figures, _decision(result), Table(rows)])
+    return verdict_report(result, _hypothesis(result), rows, lambda own: [_decision(own)])
 
 
 def _decision(result: LorenzResult) -> str:
@@ -74,7 +65,6 @@ def _draw_curves(result: LorenzResult, ax: Any) -> None:
         lines += ax.plot(ends, ends, color=plotting.GREY, linewidth=0.8, label="perfect equality")
     ylabel = "share of the total times the mean" if result.generalized else "share of the total"
     ax.set(xlabel=_SHARES, ylabel=ylabel)
-    ax.set_title(_title(result), wrap=True)
     plotting.legend(ax, lines)
 
 
@@ -84,18 +74,9 @@ def _draw_difference(result: LorenzResult, ax: Any) -> None:
     if to_host(result.statistic) > 0:
         shown += mark(ax, result.grid, result.difference, result.location, "largest violation")
     ax.set(xlabel=_SHARES, ylabel=f"difference in {_curve(result)}\n(above 0 violates H0)")
-    ax.set_title(_title(result), wrap=True)
     plotting.legend(ax, shown)
 
 
-def _draw_null(result: LorenzResult, ax: Any) -> None:
-    plotting.draw_null(result, ax)
-    ax.set_title(_title(result), wrap=True)
-
-
-def _title(result: LorenzResult) -> str:
-    verdict = "rejected" if to_host(result.reject) else "not rejected"
-    return plotting.literal(f"{_hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}")
-
-
-PLOTS = {"curves": _draw_curves, "difference": _draw_difference, "null": _draw_null}
+PLOTS = titled(
+    _hypothesis, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null
+)

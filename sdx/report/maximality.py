@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
-from sdx.report.document import Report, Table
-from sdx.report.verdicts import draw_gap, mark, method_row
+from sdx.report.document import Report
+from sdx.report.plotting import draw_gap, mark
+from sdx.report.verdicts import draw_own_curves, method_row, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.maximality import MaximalityResult
@@ -25,15 +24,7 @@ def describe(result: MaximalityResult) -> Report:
     if result.resampler == "subsampling" and result.method == "lfc":
         kind = "from the minimum over pairs in each window (can over-reject)"
     settings = [method_row(result), ("p-value", kind), *words.setting_rows(result)]
-    if result.pvalue.ndim:
-        return Report(_hypothesis(result), [Table([*words.batch_rows(result), *settings])])
-    if np.isnan(to_host(result.pvalue)):
-        return Report(_hypothesis(result), [words.NOT_FINITE, Table(settings)])
-    figures = (
-        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
-        f"critical value = {words.number(result.critical_value)}"
-    )
-    return Report(_hypothesis(result), [figures, *_verdict(result), Table(settings)])
+    return verdict_report(result, _hypothesis(result), settings, _verdict)
 
 
 def _verdict(result: MaximalityResult) -> list[str]:
@@ -62,11 +53,6 @@ def _verdict(result: MaximalityResult) -> list[str]:
     return parts
 
 
-def _draw_curves(result: MaximalityResult, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)
-    _set_title(result, ax)
-
-
 def _draw_difference(result: MaximalityResult, ax: Any) -> None:
     grid, gap = result.grid, result.difference
     artists = draw_gap(ax, grid, gap, result.closest_pair, plotting.draw_style(result.order))
@@ -75,17 +61,8 @@ def _draw_difference(result: MaximalityResult, ax: Any) -> None:
     label = plotting.curve_label(result.order)
     ax.set_ylabel(f"closest pair's difference in {label}\n(above 0 violates dominance)")
     plotting.legend(ax, artists)
-    _set_title(result, ax)
 
 
-def _draw_null(result: MaximalityResult, ax: Any) -> None:
-    plotting.draw_null(result, ax)
-    _set_title(result, ax)
-
-
-def _set_title(result: MaximalityResult, ax: Any) -> None:
-    verdict = "rejected" if to_host(result.reject) else "not rejected"
-    ax.set_title(f"{_hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}", wrap=True)
-
-
-PLOTS = {"curves": _draw_curves, "difference": _draw_difference, "null": _draw_null}
+PLOTS = titled(
+    _hypothesis, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
+)

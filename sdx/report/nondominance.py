@@ -8,9 +8,10 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report
 from sdx.report.dominance import _caveats, _means
-from sdx.report.verdicts import draw_gap, mark
+from sdx.report.plotting import draw_gap, mark
+from sdx.report.verdicts import draw_own_curves, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import NondominanceResult
@@ -35,17 +36,9 @@ def describe(result: NondominanceResult) -> Report:
         if label == "resampling" and not result.n_resamples:
             text = f"none; {'paired ' * result.paired}standard errors by formula"
         rows.append((label, text))
-    if result.pvalue.ndim:
-        return Report(_hypothesis(result), [Table([*words.batch_rows(result), *rows])])
-    if np.isnan(to_host(result.pvalue)):
-        return Report(_hypothesis(result), [words.NOT_FINITE, Table(rows)])
-    figures = (
-        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
-        f"critical value = {words.number(result.critical_value)}"
+    return verdict_report(
+        result, _hypothesis(result), rows, lambda r: [*_decision(r), _means(r), *_caveats(r)]
     )
-    alike: Any = result  # It has the fields that these two read from a dominance test.
-    parts = [figures, *_decision(result), _means(alike), *_caveats(alike)]
-    return Report(_hypothesis(result), [*parts, Table(rows)])
 
 
 def _decision(result: NondominanceResult) -> list[str]:
@@ -95,23 +88,18 @@ def _draw_difference(result: NondominanceResult, ax: Any) -> None:
     _finish(result, ax, shown)
 
 
-def _draw_curves(result: NondominanceResult, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)
-    ax.set_title(_title(result), wrap=True)
-
-
 def _finish(result: NondominanceResult, ax: Any, shown: list[Any]) -> None:
     low, high = to_host(result.shown_range)
     if low < high:
         style = {"color": plotting.GREEN, "alpha": 0.15, "linewidth": 0}
         shown.append(ax.axvspan(low, high, label="widest range that rejects", **style))
-    ax.set_title(_title(result), wrap=True)
     plotting.legend(ax, shown)
 
 
-def _title(result: NondominanceResult) -> str:
-    verdict = "rejected: dominance is shown" if to_host(result.reject) else "not rejected"
-    return plotting.literal(f"{_hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}")
-
-
-PLOTS = {"t_ratios": _draw_ratios, "difference": _draw_difference, "curves": _draw_curves}
+PLOTS = titled(
+    _hypothesis,
+    "rejected: dominance is shown",
+    t_ratios=_draw_ratios,
+    difference=_draw_difference,
+    curves=draw_own_curves,
+)

@@ -87,3 +87,20 @@ def draw_null(result: Any, ax: Any) -> None:
         lines.append(ax.axvline(critical, color=GREY, linestyle="--", label=label))
     ax.set(xlabel="resampled statistic", ylabel="count")
     legend(ax, lines)
+
+
+def draw_gap(ax: Any, grid: Any, gap: Any, names: tuple[str, str], style: str) -> list[Any]:
+    """The first sample's curve less the second's, against zero."""
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set_xlabel("outcome")
+    ax.margins(y=0.3)  # Room for the legend.
+    label = literal(" minus ".join(names))
+    return ax.plot(to_host(grid), to_host(gap), color=BLUE, drawstyle=style, label=label)
+
+
+def mark(ax: Any, grid: Any, gap: Any, location: Any, label: str, **style: Any) -> list[Any]:
+    """A dot on `gap` at the grid point `location`."""
+    place = abs(to_host(grid) - to_host(location)).argmin()
+    label = literal(f"{label}, at {words.number(location)}")
+    style = {"marker": "o", "color": VERMILION} | style
+    return ax.plot(to_host(grid)[place], to_host(gap)[place], linestyle="", label=label, **style)

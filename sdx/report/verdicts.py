@@ -1,11 +1,15 @@
-"""What the reports on several samples or sizes have in common."""
+"""What the reports of tests with one verdict have in common."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
+from sdx.report.document import Report, Table
 
 
 def method_row(result: Any) -> tuple[str, str]:
@@ -13,18 +17,33 @@ def method_row(result: Any) -> tuple[str, str]:
     return "method", f"{method}, {result.statistic_name} statistic, {points:,} grid points"
 
 
-def draw_gap(ax: Any, grid: Any, gap: Any, names: tuple[str, str], style: str) -> list[Any]:
-    """The first sample's curve less the second's, against zero."""
-    ax.axhline(0, color=plotting.GREY, linewidth=0.8)
-    ax.set_xlabel("outcome")
-    ax.margins(y=0.3)  # Room for the legend.
-    label = plotting.literal(" minus ".join(names))
-    return ax.plot(to_host(grid), to_host(gap), color=plotting.BLUE, drawstyle=style, label=label)
+def verdict_report(
+    result: Any, hypothesis: str, rows: list[tuple[str, str]], explain: Callable[[Any], list[str]]
+) -> Report:
+    if result.pvalue.ndim:
+        return Report(hypothesis, [Table([*words.batch_rows(result), *rows])])
+    if math.isnan(to_host(result.pvalue)):
+        return Report(hypothesis, [words.NOT_FINITE, Table(rows)])
+    figures = (
+        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
+        f"critical value = {words.number(result.critical_value)}"
+    )
+    return Report(hypothesis, [figures, *explain(result), Table(rows)])
 
 
-def mark(ax: Any, grid: Any, gap: Any, location: Any, label: str, **style: Any) -> list[Any]:
-    """A dot on `gap` at the grid point `location`."""
-    place = abs(to_host(grid) - to_host(location)).argmin()
-    label = plotting.literal(f"{label}, at {words.number(location)}")
-    style = {"marker": "o", "color": plotting.VERMILION} | style
-    return ax.plot(to_host(grid)[place], to_host(gap)[place], linestyle="", label=label, **style)
+def titled(
+    hypothesis: Callable[[Any], str], rejected: str = "rejected", **plots: Callable[..., None]
+) -> dict[str, Callable[..., None]]:
+    """`plots`, each under the hypothesis and its verdict."""
+
+    def draw(plot: Callable[..., None], result: Any, ax: Any) -> None:
+        plot(result, ax)
+        verdict = rejected if to_host(result.reject) else "not rejected"
+        title = f"{hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}"
+        ax.set_title(plotting.literal(title), wrap=True)
+
+    return {kind: partial(draw, plot) for kind, plot in plots.items()}
+
+
+def draw_own_curves(result: Any, ax: Any) -> None:
+    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)

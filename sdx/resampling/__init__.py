@@ -1,12 +1,13 @@
-"""Resampling schemes, one a file. A new one is a file and a line in `RESAMPLERS`."""
+"""Resampling schemes, one a file, and what they share. It imports `problem` and below.
+
+A new scheme is a file and a line in `RESAMPLERS`.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
-from sdx._arguments import check_choice, check_integer
+from sdx._arguments import check_choice
 from sdx.backend.config import keeps_first_rules
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.block_permutation import BlockPermutation
 from sdx.resampling.bootstrap import Bootstrap
 from sdx.resampling.circular_bootstrap import BlockBootstrap
@@ -17,8 +18,6 @@ from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Resampler, Resampling
 from sdx.resampling.stationary_bootstrap import StationaryBootstrap
 from sdx.resampling.subsampling import Subsampling
-
-MAX_RESAMPLES = 10_000_000
 
 RESAMPLERS: dict[str, type[Resampler]] = {
     "bootstrap": Bootstrap,
@@ -40,11 +39,9 @@ _REFUSALS = {
 }
 
 
-def read_resampling(
-    resampler: Any, n_resamples: Any, problem: Problem, *, may_relabel: bool = False
-) -> Resampling:
-    """The scheme that `resampler` names, checked against the samples and with defaults filled."""
-    n_resamples = check_integer("n_resamples", n_resamples, high=MAX_RESAMPLES)
+def read_resampling(problem: Problem, *, may_relabel: bool = False) -> Resampling:
+    """The scheme that the options name, checked against the samples and with defaults filled."""
+    resampler, n_resamples = problem.options.resampler, problem.options.n_resamples
     if not isinstance(resampler, Resampler):
         choices = ("auto", *RESAMPLERS)
         name = check_choice("resampler", resampler, choices, "an object such as Subsampling(40)")

@@ -11,7 +11,7 @@ import numpy as np
 from sdx._arguments import check_integer
 from sdx.backend import Array, Backend
 from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.deals import Sums, swapped, weighted_split
 from sdx.resampling.relabelling import Deal, Dealer, Deck, Relabelling
 

@@ -9,42 +9,16 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Chunk, Workspace
+from sdx.backend.memory import check_fits
 from sdx.backend.trees import map_arrays
-from sdx.backend.workspace import check_fits
 from sdx.curves.sample_curves import SampleCurves
+from sdx.resampling.chunks import Resampled, map_chunks, map_plan
 from sdx.resampling.scheme import Plan
 from sdx.resampling.subsampling import Sizes, Subsampling, inflation, window_count, window_starts
-
-Resampled = Callable[[Plan, list[Array]], Any]
-"""From a plan and a chunk of its deviations to arrays with the resamples on their first axis."""
 
 
 def window_counts(samples: Sequence[SampleCurves], candidates: Sequence[Sizes]) -> list[int]:
     return [window_count([sample.size for sample in samples], sizes) for sizes in candidates]
-
-
-def map_plan(
-    work: Workspace, plan: Plan, samples: Sequence[SampleCurves], total: int, resampled: Resampled
-) -> Any:
-    """`resampled` over `total` resamples of `plan`."""
-    return _map(work, lambda chunk: resampled(plan, plan.deviations(chunk)), total, plan, samples)
-
-
-def _map(
-    work: Workspace,
-    function: Callable[[Chunk], Any],
-    total: int,
-    plan: Plan,
-    samples: Sequence[SampleCurves],
-) -> Any:
-    if len(samples) == 2:
-        return work.map_resamples(function, total, plan.values(samples))
-    # Samples are worked on one by one, so a chunk may outgrow the cache, though not its half of
-    # the budget. The other half is for the work on pairs.
-    values = plan.values(samples) + 2 * len(samples) * samples[0].axis.size
-    factor = min(len(samples) // 2, 8)
-    roomy = replace(work, job=replace(work.job, memory=work.job.memory // (2 * factor)))
-    return roomy.map_resamples(function, total, values // factor)
 
 
 def map_sizes(
@@ -89,7 +63,7 @@ def map_sizes(
         return resampled(plan, deviations)
 
     rest = replace(work, job=replace(work.job, memory=work.job.memory - held))
-    joined = _map(rest, in_chunk, len(counts) * most, template, samples)
+    joined = map_chunks(rest, in_chunk, len(counts) * most, template, samples)
     return map_arrays(lambda a: xp.reshape(a, (len(counts), most, *a.shape[1:])), joined)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from sdx.backend import Workspace
 from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.bootstrap import with_replacement
 from sdx.resampling.scheme import Plan, Resampler, plan_from
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Draw, Workspace
 from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler, Resampling, chained
 
 _TOO_MANY_TO_LIST = 2**30

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from sdx.backend import Array, Chunk, Draw, Workspace
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.layout import Layout
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from sdx._arguments import check_choice, check_integer, warn
 from sdx.backend import Array, Chunk, Draw, Workspace
 from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler
 
 RULES = ("min_volatility", "mean", "median")

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from sdx.backend import Array, Chunk, Draw, Workspace
 from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.preparation import Problem
+from sdx.problem.problem import Problem
 from sdx.resampling.block_length import optimal_block_length
 from sdx.resampling.scheme import Plan, Resampler, plan_from
 

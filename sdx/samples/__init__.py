@@ -1,1 +1,1 @@
-"""From what users pass to checked samples."""
+"""From what users pass to checked samples, with their designs and models. It imports `backend`."""

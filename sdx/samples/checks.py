@@ -22,7 +22,7 @@ RELIABLE_SIZE = 20
 
 
 def check_samples(
-    samples: list[Observed], *, paired: bool, nan_policy: str, for_inference: bool
+    samples: list[Observed], paired: bool, nan_policy: str, for_inference: bool
 ) -> list[Observed]:
     """Refuse what can't be tested, and leave out missing values if asked to."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))

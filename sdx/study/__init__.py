@@ -1,1 +1,1 @@
-"""Monte Carlo studies: designs, batches, executors and checkpoints."""
+"""Monte Carlo studies: designs, batches, executors, checkpoints. It imports `hypotheses` down."""

@@ -13,7 +13,7 @@ import numpy as np
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.config import Settings, using
-from sdx.backend.streams import power_of_two_below
+from sdx.backend.job import power_of_two_below
 from sdx.backend.target import Target, compile_seeded, data_stream
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
 from sdx.study.identity import digest
@@ -131,8 +131,8 @@ def _run_families(cell: Cell, samples: tuple[Any, ...], rng: Callable[[], Any]) 
     values: dict[str, Array] = {}
     for family in plan.families:
         with blamed_on(f"Test {next(iter(family.variants))!r} {cell.where}"):
-            problem = family.prepare(samples, rng(), plan.target.name)
-            values |= family.outcomes(problem, plan.alpha, cell.where)
+            problem = family.prepare(samples, rng(), plan.target.name, plan.alpha)
+            values |= family.outcomes(problem, cell.where)
     return values
 
 
@@ -194,5 +194,5 @@ def _is_pure(cell: Cell) -> bool:
             with cell.plan.target.activate() as backend:
                 first, second = _draw(cell, backend, 0), _draw(cell, backend, 0)
     for family in cell.plan.families:
-        family.prepare(first, 0, "numpy")
+        family.prepare(first, 0, "numpy", cell.plan.alpha)
     return all(map(np.array_equal, arrays_of(first), arrays_of(second)))

@@ -13,10 +13,13 @@ import numpy as np
 from sdx._arguments import check_choice
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
-from sdx.hypotheses.dominance import dominance_test, test_variants
+from sdx.hypotheses.dominance import dominance_test
 from sdx.inference.pvalues import check_resamples
+from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
-from sdx.problem.preparation import Problem, prepare
+from sdx.problem.options import Options
+from sdx.problem.preparation import prepare
+from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.naming import name_pair
@@ -59,32 +62,33 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 class Family:
     """Tests of `dominance_test` that differ in method or statistic only, and so share draws."""
 
-    problem: dict[str, Any]
-    resampling: tuple[Any, Any]
+    options: dict[str, Any]
     warp_speed: bool
     variants: dict[str, tuple[Any, Any]]
 
-    def prepare(self, samples: tuple[Any, ...], rng: Any, backend: str) -> Problem:
+    def prepare(self, samples: tuple[Any, ...], rng: Any, backend: str, alpha: float) -> Problem:
         if len(samples) != 2:
             raise ValueError(
                 f"dominance_test compares two samples, and the design returns {len(samples)}. "
                 "Give the test as a function."
             )
-        return prepare(name_pair(*samples), **self.problem, rng=rng, backend=backend)
+        return prepare(
+            name_pair(*samples), Options(**self.options, rng=rng, backend=backend, alpha=alpha)
+        )
 
-    def outcomes(self, problem: Problem, alpha: float, where: str) -> dict[str, Array]:
+    def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
         """P-values (1, replications); at warp speed, the statistic over one resampled copy."""
         variants = []
         for name, (method, statistic) in self.variants.items():
             with blamed_on(f"Test {name!r} {where}"):
                 variants.append(read_variant(method, statistic, problem))
-        resampling = read_resampling(*self.resampling, problem, may_relabel=True)
+        resampling = read_resampling(problem, may_relabel=True)
         if not self.warp_speed:
-            check_resamples(resampling, alpha, problem.datasets * len(variants))
-        results = test_variants(problem, resampling, variants, alpha, self.warp_speed)
+            check_resamples(problem, resampling, len(variants))
+        results = run_variants(problem, resampling, variants, self.warp_speed)
         return {
             name: problem.backend.xp.stack(
-                [r.statistic, r.null_distribution[:, 0]] if self.warp_speed else [r.pvalue]
+                [r["statistic"], r["null_distribution"][:, 0]] if self.warp_speed else [r["pvalue"]]
             )
             for name, r in zip(self.variants, results, strict=True)
         }
@@ -95,15 +99,13 @@ def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tup
     for name, given in tests.items():
         options = {**DEFAULTS, **given}
         variant = options.pop("method"), options.pop("statistic")
-        resampler, n_resamples = options.pop("resampler"), options.pop("n_resamples")
+        resampler = options["resampler"]
         # A sample's windows move with its own statistic, so pooling them would understate power.
         warped = warp_speed and getattr(resampler, "name", resampler) != Subsampling.name
-        resampling = (resampler, 1 if warped else n_resamples)
+        options |= {"n_resamples": 1} if warped else {}
         # Only the very same function is sure to be the same weight.
-        key = repr(
-            [id(v) if callable(v) else describe(v) for v in (*options.values(), *resampling)]
-        )
-        families.setdefault(key, Family(options, resampling, warped, {})).variants[name] = variant
+        key = repr([id(v) if callable(v) else describe(v) for v in options.values()])
+        families.setdefault(key, Family(options, warped, {})).variants[name] = variant
     return tuple(families.values())
 
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sdx import __version__
 from sdx._arguments import check_alpha, check_flag, check_integer, is_integer
+from sdx._version import __version__
 from sdx.backend.config import configured_backend, current_settings, fallback_allowed, settings
-from sdx.backend.streams import read_seed
+from sdx.backend.memory import check_fits
+from sdx.backend.seeds import read_seed
 from sdx.backend.target import Target, key_number
-from sdx.backend.workspace import check_fits
 from sdx.study.arguments import one_or_several, read_designs, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
 from sdx.study.checkpoint import Checkpoint

@@ -12,11 +12,13 @@ import numpy as np
 import pytest
 
 import sdx
+from sdx.backend import running
 from sdx.backend.base import Backend
 from sdx.backend.config import current_settings
 from sdx.backend.selector import backend_of, library_of
 from sdx.cli import main
 from tests.backends import SELECTED, host, needs_jax
+from tests.common import ignore_doubts
 
 X, Y = np.random.default_rng(0).normal(size=(2, 40))
 RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling"]
@@ -80,6 +82,7 @@ def test_two_libraries_or_two_devices():
     assert run(first, second, backend="numpy").statistic == 0
 
 
+@ignore_doubts
 def test_a_device_without_float64():
     device = strict.Device("no_float64")
     x, y = (strict.asarray(v, dtype=strict.float32, device=device) for v in (X, Y))
@@ -134,7 +137,8 @@ def test_settings_nest_and_are_local_to_a_thread_or_task():
 def test_out_of_memory_is_retried_with_smaller_chunks(on, monkeypatch):
     x, y = on.arrays(X, Y)
     expected, kind, budgets = run(x, y), type(backend_of(x)), []
-    execute = kind.execute
+    place = (kind, "run_compiled") if on.name == "jax" else (running, "_run_in_groups")
+    execute = getattr(*place)
     error = RuntimeError("RESOURCE_EXHAUSTED: no memory") if on.name == "jax" else MemoryError()
 
     def short_of_memory(self, job, *rest):
@@ -143,7 +147,7 @@ def test_out_of_memory_is_retried_with_smaller_chunks(on, monkeypatch):
             raise error
         return execute(self, job, *rest)
 
-    monkeypatch.setattr(kind if on.name == "jax" else Backend, "execute", short_of_memory)
+    monkeypatch.setattr(*place, short_of_memory)
     limit = 2**20
     on.assert_close(run(x, y).null_distribution, host(expected.null_distribution))
     assert budgets[0] > limit >= budgets[-1]
@@ -181,9 +185,6 @@ def test_a_result_is_a_pytree_if_jax_comes_last():
     code = """
 sdx.dominance_test(x, x)
 import jax
-from tests.common import ignore_doubts
-
-pytestmark = ignore_doubts
 shapes = jax.eval_shape(lambda v: sdx.dominance_test(v, v, n_resamples=19, rng=0), x)
 print(type(shapes).__name__, shapes.null_distribution.shape)
 """

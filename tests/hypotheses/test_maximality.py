@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sdx
-from sdx.methods import intersection
+from sdx.inference import intersection
 from tests import naive
 from tests.backends import host, needs_jax
 from tests.common import ignore_doubts

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import sdx
-from sdx.hypotheses import dominance
 from sdx.inference.pvalues import most_exceedances
+from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from tests.backends import host
@@ -107,11 +108,11 @@ def test_size_under_equal_distributions(law, order):
     """With 4,000 replications a true 5% has a standard error of 0.34 points."""
     normals = np.random.default_rng(8).normal(size=(2, 4000, 200))
     x, y = normals if law == "normal" else np.exp(10.5 + 0.7 * normals)
-    problem = prepare({"x": x, "y": y}, order=order, rng=0)
+    problem = prepare({"x": x, "y": y}, Options(order=order, n_resamples=59))
     variants = [read_variant(name, None, problem) for name in METHODS]
-    resampling = read_resampling("bootstrap", 59, problem)
-    for result in dominance.test_variants(problem, resampling, variants, 0.05):
-        assert 0.03 <= result.reject.mean() <= 0.07, result.method
+    resampling = read_resampling(problem)
+    for result in run_variants(problem, resampling, variants):
+        assert 0.03 <= result["reject"].mean() <= 0.07
 
 
 def test_pairing_uses_the_dependence():

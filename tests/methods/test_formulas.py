@@ -1,5 +1,7 @@
 """Curves, statistics and null distributions against the formulas, on every backend."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,8 +9,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import sdx
-from sdx.hypotheses import dominance
+from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from tests import naive
@@ -102,18 +105,17 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
         )
     process = process_of(x, y, grid, order, resampler, curves)
     # All twelve variants in one call, so that JAX compiles once.
-    problem = prepare(
-        dict(zip("xy", on.arrays(x, y), strict=True)),
-        curve_weight=q,
-        rng=np.random.default_rng(1),
-        **common,
-    )
+    own = {"resampler": resampler, "n_resamples": 59}
+    options = Options(curve_weight=q, rng=np.random.default_rng(1), **common | own)
+    problem = prepare(dict(zip("xy", on.arrays(x, y), strict=True)), options)
     variants = [read_variant(m, s, problem) for m in METHODS for s in STATISTICS]
     layout = problem.layout._replace(integral_weight=on.array(w[None]))
     problem = type(problem)(**vars(problem) | {"layout": layout})
-    results = dominance.test_variants(
-        problem, read_resampling(resampler, 59, problem), variants, 0.05, False
-    )
+    outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
+    results = [
+        SimpleNamespace(method=variant.method.name, statistic_name=variant.statistic, **outcome)
+        for variant, outcome in zip(variants, outcomes, strict=True)
+    ]
     difference = naive.curve(x, grid, order) - naive.curve(y, grid, order)
     for result in results:
         method, statistic, z = result.method, result.statistic_name, process

@@ -58,7 +58,10 @@ def test_the_public_surface_is_pinned():
 def test_type_checkers_see_the_lazy_names():
     tree = ast.parse((PACKAGE / "__init__.py").read_text(encoding="utf-8"))
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    assert {alias.asname for node in imports for alias in node.names} - {None} == set(sdx.__all__)
+    assert {alias.asname for node in imports for alias in node.names} - {
+        None,
+        "__version__",
+    } == set(sdx.__all__)
 
 
 def test_the_api_reference_is_complete_and_current():

@@ -12,7 +12,8 @@ from scipy import stats
 import sdx
 from sdx.backend import Chunk, host_draws
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.backend.streams import HostStream, read_seed
+from sdx.backend.seeds import read_seed
+from sdx.backend.streams import HostStream
 from tests import naive
 from tests.backends import host, needs_jax
 from tests.common import assert_rate, ignore_doubts, text

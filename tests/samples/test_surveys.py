@@ -6,6 +6,7 @@ import pytest
 
 import sdx
 from sdx.curves.variance import difference_variance
+from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from tests import naive
 from tests.backends import host
@@ -52,7 +53,7 @@ def paired_variance(work, layout):
 def test_the_analytic_variance_of_a_paired_difference(on):
     (x, weights), (y, _) = clustered(), clustered(seed=1)
     samples = [sdx.Sample(on.array(v), on.array(weights), CLUSTERS, STRATA) for v in (x, x + y / 2)]
-    problem = prepare(dict(enumerate(samples)), order=2, grid=GRID, paired=True)
+    problem = prepare(dict(enumerate(samples)), Options(order=2, grid=GRID, paired=True))
     kernel = naive.kernel(x, GRID, 2) - naive.kernel(x + y / 2, GRID, 2)
     on.assert_close(problem.run(paired_variance), design_variance(kernel, weights))
 

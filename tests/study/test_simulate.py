@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sdx
-from sdx.study import testing
+from sdx.study import running_tests as testing
 from tests.backends import host, needs_jax
 from tests.common import ignore_doubts
 from tests.study.common import DESIGNS, FAST, assert_same, normal, only, small
@@ -116,8 +116,8 @@ def test_compiling_hides_neither_a_rare_nan_nor_other_randomness():
 
 
 def test_tests_with_one_order_and_resampler_share_their_draws(monkeypatch):
-    calls, real = [], testing.test_variants
-    monkeypatch.setattr(testing, "test_variants", lambda *a: calls.append(len(a[2])) or real(*a))
+    calls, real = [], testing.run_variants
+    monkeypatch.setattr(testing, "run_variants", lambda *a: calls.append(len(a[2])) or real(*a))
     tests = {m: FAST | {"method": m} for m in ("lfc", "contact", "selective", "ndm")}
     small({"d": normal}, tests | {"second": FAST | {"order": 2}}, replications=16)
     assert calls == [4, 1]

@@ -14,8 +14,9 @@ import numpy as np
 
 from sdx.backend.base import Array, Backend
 from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
-from sdx.backend.streams import Chunk, HostStream, Seed, Stream
-from sdx.backend.workspace import Job, Workspace
+from sdx.backend.job import Chunk, Job
+from sdx.backend.streams import HostStream, Seed, Stream
+from sdx.backend.workspace import Workspace
 
 _TERMS_IN_A_FLOAT32_SUM = 4096
 _CUMSUM_BLOCK = 32
@@ -87,7 +88,7 @@ class JaxBackend(Backend):
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
-    def execute(self, job: Job, arrays: Any, seed: Seed) -> Any:
+    def run_compiled(self, job: Job, arrays: Any, seed: Seed) -> Any:
         job = replace(job, progress=None)
         outcome = _compiled(self, job, seed.on_host, arrays, seed.value)
         # Waiting brings an out-of-memory error here, where it can be retried.

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.job import Chunk
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.backend.streams import Chunk, Draw, HostStream, multinomial_by_halving
+from sdx.backend.streams import Draw, HostStream, multinomial_by_halving
 
 
 def as_key(rng: Array) -> Array:

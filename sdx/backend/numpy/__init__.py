@@ -1,0 +1,1 @@
+"""NumPy, on the host. It imports only the shared files of `backend`."""

@@ -12,7 +12,7 @@ from sdx.backend.config import BACKEND_NAMES
 from sdx.compat._base import RESAMPLINGS
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.grids import MAX_POINTS
-from sdx.resampling import MAX_RESAMPLES
+from sdx.problem.options import MAX_RESAMPLES
 
 TUNING = {"LFC": (), "contact": ("c",), "SR": ("a", "eta"), "NDM": ("epsilon",)}
 """The approaches, and the options that tune each."""

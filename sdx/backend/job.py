@@ -1,0 +1,53 @@
+"""What a computation is given to do, and the chunks into which its resamples are cut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sdx.backend.progress import Progress
+from sdx.backend.trees import map_arrays
+
+
+class Chunk(NamedTuple):
+    """`size` consecutive resamples out of `total`. Where sizes are fixed, the last may overhang."""
+
+    start: Any
+    size: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to compute. Equal jobs share one compiled program on JAX."""
+
+    function: Callable[..., Any]
+    batch_shape: tuple[int, ...]
+    width: int
+    engine: str
+    memory: int
+    threads: int = field(compare=False)
+    progress: Progress | None = field(compare=False)
+    share: float = 1.0
+
+    @property
+    def datasets(self) -> int:
+        return math.prod(self.batch_shape)
+
+    def unflatten(self, xp: Any, outcome: Any) -> Any:
+        """Turn the first axis of every array back into the batch's own axes."""
+        if len(self.batch_shape) == 1:
+            return outcome
+        if not self.batch_shape:
+            return map_arrays(lambda array: array[0, ...], outcome)
+        return map_arrays(lambda a: xp.reshape(a, (*self.batch_shape, *a.shape[1:])), outcome)
+
+    def report(self, done: float) -> None:
+        if self.progress is not None:
+            self.progress.advance(done * self.share)
+
+
+def power_of_two_below(number: int) -> int:
+    return 1 << (max(number, 1).bit_length() - 1)

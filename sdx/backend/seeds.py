@@ -1,0 +1,38 @@
+"""Reading `rng`."""
+
+from __future__ import annotations
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from sdx._arguments import is_integer
+from sdx.backend.libraries import is_jax_array
+from sdx.backend.streams import Seed, hash_words
+
+
+def read_seed(rng: Any) -> Seed:
+    if isinstance(rng, np.random.Generator):
+        return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True)
+    if is_jax_array(rng):
+        from sdx.backend.jax.streams import as_key
+
+        return Seed(as_key(rng))
+    if rng is None:
+        rng = secrets.randbits(128)
+    if not is_integer(rng):
+        raise TypeError(
+            f"rng must be None, an integer, a numpy.random.Generator or a JAX key; got {rng!r}."
+        )
+    if rng < 0:
+        raise ValueError(f"rng must not be negative; got {rng}.")
+    return Seed(hash_words(b"%x" % int(rng), 4, np.uint32))
+
+
+def host_words(seed: Seed) -> bytes:
+    if is_jax_array(seed.value):
+        from sdx.backend.jax.streams import key_words
+
+        return key_words(seed.value)
+    return seed.value.tobytes()

@@ -1,0 +1,96 @@
+"""The computation behind `maximality_test`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sdx.backend import Array, Workspace
+from sdx.inference.intersection import least_rejected, least_rejected_of
+from sdx.inference.method import Variant
+from sdx.inference.nulls import draw_nulls, judge
+from sdx.inference.pairs import Group, Pairs, largest_violation
+from sdx.inference.relabelled import pairwise_nulls
+from sdx.problem.layout import Layout
+from sdx.resampling.relabelling import Relabelling
+from sdx.resampling.scheme import Plan, Resampling
+
+
+def _unit(pairs: Pairs) -> Array:
+    # The factor 2 under the root makes the rate sqrt(n) for samples of equal size.
+    return pairs.functional.unit(pairs.axis) * math.sqrt(2) ** pairs.functional.degree
+
+
+@dataclass(frozen=True)
+class SmallestStatistic:
+    order: int
+    variant: Variant
+
+    def __call__(self, work: Workspace, layout: Layout) -> Array:
+        pairs = Pairs(work, layout, layout.curves(work, self.order), self.variant)
+        statistics = pairs.describe(lambda group: group.statistic(group.functional))
+        return work.xp.min(statistics, axis=0) * _unit(pairs)
+
+
+@dataclass(frozen=True)
+class ClosestPair:
+    order: int
+    resampling: Resampling
+    variant: Variant
+    alpha: float
+
+    def _least_rejected(self, pairs: Pairs, statistics: Array, ties: Array) -> tuple[Any, ...]:
+        work, resampling, samples = pairs.work, self.resampling, pairs.samples
+        if isinstance(resampling.scheme, Relabelling):
+            order = range(len(samples))
+            nulls = pairwise_nulls(work, pairs.layout, samples, resampling, self.variant, order)
+            return *least_rejected_of(work.backend, nulls, statistics, ties), {}
+        plan = resampling.plan(work, samples)
+        return *least_rejected(pairs, plan, resampling.total, statistics, ties), plan.tuning
+
+    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+        backend, xp = work.backend, work.xp
+        samples = self.resampling.curves(work, layout, self.order)
+        pairs = Pairs(work, layout, samples, self.variant)
+        statistics, ties = pairs.describe(Group.observed)
+
+        def of_pair(per_pair: Array, number: Array) -> Array:
+            return xp.take_along_axis(per_pair, number[None, :], axis=0)[0, :]
+
+        def smallest(plan: Plan, deviations: list[Array]) -> Array:
+            return xp.min(pairs.resampled(plan, deviations, pairs.every), axis=1)
+
+        closest = deciding = backend.as_index(xp.argmin(statistics, axis=0))
+        statistic, tie = of_pair(statistics, closest), of_pair(ties, closest)
+        if self.resampling.is_random or self.variant.method._centres_windows:
+            deciding, null, tuning = self._least_rejected(pairs, statistics, ties)
+            # On the minimum's scale, that pair's null gives a critical value for the minimum.
+            own = of_pair(statistics, deciding)
+            scales = statistic > 0
+            ratio = xp.where(scales, statistic / xp.where(scales, own, 1.0), 1.0)
+            shift = xp.where(scales, 0.0, statistic - own)
+            null, tie = null * ratio + shift, of_pair(ties, deciding) * ratio + shift
+        else:
+            null, tuning = draw_nulls(work, self.resampling, samples, smallest)
+        verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
+
+        unit = _unit(pairs)
+        group, summary = Group(pairs, closest[None, :]), pairs.summary()
+        first, second = (xp.take(side, deciding) for side in pairs.members)
+        agree = xp.reshape(summary["lower_orders_agree"], (pairs.datasets, -1))
+        return (
+            summary
+            | verdict.scaled(unit)._asdict()
+            | {
+                "closest_indices": xp.stack(group.members, axis=-1),
+                "deciding_indices": xp.stack([first, second], axis=-1),
+                "pair_statistics": pairs.as_matrix(statistics * unit),
+                "difference": group.unweighted * pairs.axis.curve_unit,
+                "location": of_pair(xp.matrix_transpose(layout.grid), largest_violation(group)),
+                "lower_orders_agree": of_pair(
+                    xp.matrix_transpose(agree), first * len(samples) + second
+                ),
+                "_estimated": tuning | chosen,
+            }
+        )

@@ -1,0 +1,88 @@
+"""The keywords that the public functions share, checked once."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
+from sdx.backend import Array
+from sdx.curves.axis import MAX_ORDER
+from sdx.curves.grids import MAX_POINTS, GridRule
+from sdx.samples.values import holds, read_observations
+
+MAX_RESAMPLES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """What can be judged only beside the samples is checked where it is first used."""
+
+    order: int = 1
+    paired: bool = False
+    resampler: Any = "bootstrap"
+    n_resamples: int = 999
+    grid: Any = "auto"
+    support: Any = None
+    curve_weight: Any = None
+    integral_weight: Any = None
+    alpha: float = 0.05
+    nan_policy: str = "raise"
+    rng: Any = 0
+    backend: str | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            alpha=check_alpha(self.alpha),
+            order=check_integer("order", self.order, high=MAX_ORDER),
+            paired=check_flag("paired", self.paired),
+            n_resamples=check_integer("n_resamples", self.n_resamples, high=MAX_RESAMPLES),
+        )
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any], **others: Any) -> Options:
+        """From a public function's `locals()`, so that its signature alone lists its keywords."""
+        return cls(**{key: arguments[key] for key in arguments.keys() & _NAMES} | others)
+
+    @property
+    def grid_weights(self) -> dict[str, Any]:
+        return {"curve_weight": self.curve_weight, "integral_weight": self.integral_weight}
+
+
+_NAMES = {option.name for option in fields(Options)}
+
+
+def read_grid(grid: Any, support: Any) -> tuple[GridRule, Array]:
+    """The rule that `grid` and `support` name, and the points if they are given."""
+    ends = _read_support(support)
+    if isinstance(grid, str):
+        kind = check_choice("grid", grid, ("auto", "exact"), "a number or an array of points")
+        return GridRule(kind, support=ends), None
+    if is_integer(grid) or isinstance(grid, numbers.Real) or grid is None:
+        return GridRule("even", check_integer("grid", grid, 2, MAX_POINTS), ends), None
+    points = read_observations(grid, "grid")
+    if points.shape[-1] == 0 or holds(lambda xp: xp.isfinite(points), points) is False:
+        raise ValueError("grid must hold at least one point, and only finite numbers.")
+    return GridRule("given", points.shape[-1], ends), points
+
+
+def _read_support(support: Any) -> tuple[float, float] | None:
+    if support is None:
+        return None
+    try:
+        low, high = support
+        if isinstance(low, str) or isinstance(high, str):
+            raise TypeError
+        low = -math.inf if low is None else float(low)
+        high = math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"support must be two fixed numbers (low, high), with None for an open end; got "
+            f"{support!r}."
+        ) from None
+    if not low < high:
+        raise ValueError(f"support must be (low, high) with low < high; got {support!r}.")
+    return low, high

@@ -1,0 +1,107 @@
+"""Checked samples and their grid on a backend, ready for computation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdx.backend import Array, Backend, Workspace
+from sdx.backend.running import run
+from sdx.backend.streams import Seed
+from sdx.backend.trees import map_arrays
+from sdx.curves.grids import GridRule
+from sdx.problem.layout import Layout
+from sdx.problem.options import Options
+from sdx.samples.models import Model
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked samples and their grid. `layout` has the data sets flattened onto one axis."""
+
+    backend: Backend
+    options: Options
+    layout: Layout
+    names: tuple[str, ...]
+    sizes: tuple[int, ...]
+    omitted: tuple[int, ...]
+    models: tuple[Model | None, ...]
+    clustered: tuple[bool, ...]
+    """Which samples have clusters or strata."""
+    doubts: tuple[str, ...]
+    """What a test's warning must say of these samples."""
+    batch_shape: tuple[int, ...]
+    rule: GridRule
+    seed: Seed
+
+    @property
+    def order(self) -> int:
+        return self.options.order
+
+    @property
+    def paired(self) -> bool:
+        return self.options.paired
+
+    @property
+    def datasets(self) -> int:
+        return math.prod(self.batch_shape)
+
+    @property
+    def grid_size(self) -> int:
+        return int(self.layout.points.shape[-1])
+
+    @property
+    def traced(self) -> bool:
+        """Whether a JAX transformation hides the values."""
+        return self.layout.valid is not None
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """For each sample: "plain", "survey" or "residuals"."""
+        return tuple(
+            "survey" if prospect.design is not None else "residuals" if model else "plain"
+            for prospect, model in zip(self.layout.prospects, self.models, strict=True)
+        )
+
+    def run(self, function: Callable[[Workspace, Layout], Any]) -> Any:
+        """Compute `function(workspace, layout)`; on JAX, compiled once for equal functions.
+
+        `function` is pure and hashable, and returns tuples or dicts of arrays that have the data
+        sets on their first axis. They come back with the batch's own axes there.
+        """
+        width, guarded = max(sum(self.sizes), self.grid_size), _Guarded(function, self.models)
+        return run(self.backend, guarded, self.layout, self.seed, self.batch_shape, width)
+
+    def with_points(self, points: Array) -> Problem:
+        """The same samples at other sorted points, such as quantile levels."""
+        points = self.backend.xp.broadcast_to(points, (self.datasets, points.shape[-1]))
+        return replace(self, layout=self.layout._replace(points=points, grid=points))
+
+    def without_gradient(self) -> Problem:
+        return replace(self, layout=self.backend.without_gradient(self.layout))
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """Gives NaN for the data sets whose input couldn't be checked and is not valid."""
+
+    function: Callable[[Workspace, Layout], Any]
+    models: tuple[Model | None, ...]
+
+    def __call__(self, work: Workspace, layout: Layout) -> Any:
+        outcome = self.function(work, layout._replace(models=self.models))
+        if layout.valid is None:
+            return outcome
+        xp = work.xp
+
+        def spoil(array: Array) -> Array:
+            valid = xp.reshape(layout.valid, (-1,) + (1,) * (array.ndim - 1))
+            if array.dtype == xp.bool:
+                return array & valid
+            return xp.where(valid, array, np.nan if array.dtype == work.backend.dtype else -1)
+
+        return map_arrays(spoil, outcome)
