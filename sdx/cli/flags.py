@@ -31,7 +31,7 @@ def _switch(help_text: str) -> dict[str, Any]:
 _FLAGS: dict[str, dict[str, Any]] = {
     "order": {"type": int, "metavar": "S", "help": "order of dominance (default: 1)"},
     "orders": {"type": int, "nargs": "+", "metavar": "S", "help": "orders (default: 1 2 3)"},
-    "method": {"metavar": "NAME", "help": "lfc, contact, selective or ndm"},
+    "method": {"metavar": "NAME", "help": "lfc, adaptive, contact, selective or ndm"},
     "statistic": {"metavar": "NAME", "help": "ks, l1 or l2 (default: the method's own)"},
     "resampler": {
         "metavar": "NAME",

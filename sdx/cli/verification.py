@@ -16,6 +16,8 @@ from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 
 _RESAMPLES = 999
+# The adaptive test's statistic is made of ranks, which jump with rounding.
+_METHODS = [name for name, method in METHODS.items() if not method._combines]
 # Two samples of 999 from one law are further apart in Kolmogorov's distance once in a million.
 _LAWS_DIFFER = 0.12
 
@@ -41,7 +43,7 @@ def verify(backend: str) -> Iterator[tuple[str, str | None]]:
     for resampler, order, size, own_draws in _CASES:
         x, y = np.random.default_rng(size).lognormal(size=(2, size))
         draws = "own draws" if own_draws else "NumPy's draws"
-        what = f"{', '.join(METHODS)}: {resampler}, order {order}, {draws}"
+        what = f"{', '.join(_METHODS)}: {resampler}, order {order}, {draws}"
         try:
             # The reference takes the other engine, so that NumPy is checked too.
             with settings(engine="dense" if backend == "numpy" else "binned"):
@@ -60,9 +62,9 @@ def _results(
     options = {"order": order, "grid": 40, "n_resamples": _RESAMPLES, "backend": backend}
     with settings(fallback=False):
         problem = prepare({"x": x, "y": y}, Options.among(options, resampler=resampler, rng=rng))
-    variants = [read_variant(method, None, problem) for method in METHODS]
+    variants = [read_variant(method, None, problem) for method in _METHODS]
     outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
-    return [own | {"method": name} for name, own in zip(METHODS, outcomes, strict=True)]
+    return [own | {"method": name} for name, own in zip(_METHODS, outcomes, strict=True)]
 
 
 def _fault(actual: dict[str, Any], expected: dict[str, Any], own_draws: bool) -> str | None:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
+from sdx.hypotheses.ranges import marked_ranges
 from sdx.hypotheses.result import Result, plain, settings_of
 from sdx.inference.band import Band
 from sdx.inference.pvalues import check_refits, check_resamples
@@ -37,7 +36,8 @@ class DifferenceBand(Result):
         ``1 - alpha``.
     ranges_below, ranges_above
         Lists of (low, high): where the whole band is below 0, which favours `x`, and where it is
-        above 0, which favours `y`. A batch gives one list for each data set.
+        above 0, which favours `y`. At order 1 a range runs up to the next grid point, where the
+        curves step. A batch gives one list for each data set.
     reject, pvalue
         Whether the band excludes 0 anywhere, and the smallest `alpha` at which it would. They
         test H0: the two curves are equal.
@@ -61,23 +61,16 @@ class DifferenceBand(Result):
 
     @property
     def ranges_below(self) -> list[Any]:
-        return _ranges(to_host(self.grid), to_host(self.upper) < 0)
+        return marked_ranges(self, to_host(self.upper) < 0)
 
     @property
     def ranges_above(self) -> list[Any]:
-        return _ranges(to_host(self.grid), to_host(self.lower) > 0)
+        return marked_ranges(self, to_host(self.lower) > 0)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values that strict JSON can hold; None if not finite."""
         ranges = {"ranges_below": self.ranges_below, "ranges_above": self.ranges_above}
         return super().to_dict() | plain(ranges)
-
-
-def _ranges(grid: Any, inside: Any) -> list[Any]:
-    if grid.ndim > 1:
-        return [_ranges(*one) for one in zip(grid, inside, strict=True)]
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return list(zip(grid[edges[::2]].tolist(), grid[edges[1::2] - 1].tolist(), strict=True))
 
 
 def difference_band(
@@ -116,9 +109,9 @@ def difference_band(
     >>> import numpy as np, sdx
     >>> rng = np.random.default_rng(0)
     >>> safe, risky = rng.normal(0, 1, 500), rng.normal(0, 3, 500)
-    >>> band = sdx.difference_band(safe, risky, grid=[-3, -2, 0, 2, 3], rng=1)
-    >>> band.ranges_below, band.ranges_above
-    ([(-3.0, -2.0)], [(2.0, 3.0)])
+    >>> band = sdx.difference_band(safe, risky, rng=1)
+    >>> [(round(low), round(high)) for low, high in band.ranges_below[-1:]]
+    [(0, 0)]
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
     resampling = read_resampling(problem)

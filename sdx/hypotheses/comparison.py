@@ -233,7 +233,7 @@ def compare(
             "compiled code, use dominance_test or maximality_test."
         )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, may_relabel=True)
+    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
     check_pairwise(resampling, problem)
     count = len(problem.names)
     check_resamples(problem, resampling, len(orders) * count * (count - 1))
@@ -246,7 +246,7 @@ def compare(
         draw_order=tuple(sorted(range(count), key=problem.names.__getitem__)),
         mirror=problem.rule if lower_is_better else None,
         tail_weight=curve_weight if isinstance(curve_weight, TailWeight) else None,
-        end_orders=_end_orders(problem, lower_is_better),
+        end_orders=() if variant.method._combines else _end_orders(problem, lower_is_better),
         end_variant=Variant(LeastFavourable(), "ks"),
     )
     tested = map_arrays(to_host, problem.run(family))

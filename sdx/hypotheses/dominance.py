@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, settings_of
+from sdx.hypotheses.ranges import marked_ranges
+from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.inference.best_of_three import COMPONENTS
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import TwoSampleStatistic, run_variants, with_gradient
@@ -16,6 +18,11 @@ from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
 from sdx.samples.naming import name_pair
+
+
+class Component(NamedTuple):
+    statistic: Array
+    pvalue: Array
 
 
 @pytree
@@ -37,6 +44,11 @@ class DominanceResult(Result):
         The point at which the (weighted) difference is largest.
     contact_set
         Which points are in the contact set; None for other methods.
+    components, ranges
+        Of the adaptive test, and otherwise None: its three statistics by name, each with a
+        ``.statistic`` and a ``.pvalue``; and a list of the (low, high) at which dominance is
+        rejected, with the family-wise error controlled. Its `statistic` is -log10 of the smallest
+        of those p-values.
     means, mean_difference
         The samples' means, and the first minus the second.
     lower_orders_agree
@@ -65,6 +77,26 @@ class DominanceResult(Result):
     difference: Array
     contact_set: Array
     null_distribution: Array
+    _components: Array = None
+    _rejected: Array = None
+
+    @property
+    def components(self) -> dict[str, Component] | None:
+        """The adaptive test's "tail", "broad" and "largest" statistics, each with its p-value."""
+        if self._components is None:
+            return None
+        figures = [[self._components[..., k, part][()] for part in (0, 1)] for k in range(3)]
+        return {name: Component(*own) for name, own in zip(COMPONENTS, figures, strict=True)}
+
+    @property
+    def ranges(self) -> list[Any] | None:
+        """The (low, high) at which the adaptive test rejects dominance, all at the level alpha."""
+        return None if self._rejected is None else marked_ranges(self, self._rejected)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as plain Python values that strict JSON can hold; None if not finite."""
+        components = {k: v._asdict() for k, v in (self.components or {}).items()} or None
+        return super().to_dict() | plain({"components": components, "ranges": self.ranges})
 
 
 def dominance_test(
@@ -97,12 +129,12 @@ def dominance_test(
         Observations lie on the last axis. Leading axes are independent data sets.
     order : int, 1 to 20
         1: everyone who prefers more. 2: those who are also risk-averse. 3: also prudent.
-    method : {"lfc", "contact", "selective", "ndm"} or a method object
-        How the null distribution is found. `ContactSet`, `SelectiveRecentering` and
-        `NumericalDelta` tune the last three.
+    method : {"lfc", "adaptive", "contact", "selective", "ndm"} or a method object
+        How the null distribution is found. "adaptive" also sees gaps in the tails, and says
+        where. `ContactSet`, `SelectiveRecentering` and `NumericalDelta` tune the last three.
     statistic : {"ks", "l1", "l2"}, optional
         The largest violation, its area, or its squared area. The default is the method's own:
-        ks, l2, ks and l1.
+        l2 for "contact", l1 for "ndm", and otherwise ks. "adaptive" takes none.
     resampler : str or a resampler object
         "auto" takes "permutation" for small or unequal independent samples, and otherwise
         "bootstrap". There are also "pooled" and "multiplier", and for time series
@@ -149,11 +181,10 @@ def dominance_test(
     """
     problem = prepare(name_pair(x, y), Options.among(locals()), hold_doubts=True)
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, may_relabel=True)
+    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
     check_resamples(problem, resampling)
     (outcome,) = run_variants(problem, resampling, [variant])
-    alone = TwoSampleStatistic(problem.order, variant.statistic)
-    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
     settings = settings_of(problem, resampling, variant)
     result = DominanceResult(order=problem.order, **settings, **outcome)
     voice_doubts(problem, result, result.pvalue if problem.order > 1 else None)

@@ -140,17 +140,17 @@ def maximality_test(
     (False, ('better', 'calm'))
     """
     problem = prepare(name_samples(samples, at_least=2), Options.among(locals()), hold_doubts=True)
-    resampling = read_resampling(problem, may_relabel=True)
-    check_pairwise(resampling, problem)
     if method is None:
-        method = "selective" if resampling.is_random else "lfc"
+        method = "lfc" if getattr(resampler, "name", resampler) == "subsampling" else "selective"
     variant = read_variant(method, statistic, problem)
+    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
+    check_pairwise(resampling, problem)
     check_resamples(problem, resampling, math.comb(len(problem.names), 2))
     test = ClosestPair(problem.order, resampling, variant, problem.options.alpha)
     outcome = problem.without_gradient().run(test)
     check_refits(problem, outcome["pvalue"])
     alone = SmallestStatistic(problem.order, variant)
-    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant, alone)
     settings = settings_of(problem, resampling, variant)
     result = MaximalityResult(order=problem.order, **settings, **outcome)
     voice_doubts(problem, result, None)

@@ -103,8 +103,8 @@ def settings_of(
 ) -> dict[str, Any]:
     """The fields of `Result`, and with a variant the names of its method and statistic."""
     options, chosen = problem.options, variant.method._tuning() if variant else {}
-    names = {"method": variant.method.name, "statistic_name": variant.statistic} if variant else {}
-    return names | {
+    names = variant and {"method": variant.method.name, "statistic_name": variant.statistic_name}
+    return (names or {}) | {
         "backend": problem.backend.name,
         "names": problem.names,
         "sizes": problem.sizes,

@@ -11,7 +11,7 @@ from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, settings_of
 from sdx.inference.pvalues import check_refits
 from sdx.inference.size_scan import SizeScan
-from sdx.inference.two_samples import TwoSampleStatistic, with_gradient
+from sdx.inference.two_samples import with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
@@ -113,14 +113,14 @@ def subsample_scan(
     array([ True,  True,  True])
     """
     problem = prepare(name_pair(x, y), Options.among(locals(), resampler="subsampling"))
-    variant, resampling = read_variant(method, statistic, problem), read_resampling(problem)
+    variant = read_variant(method, statistic, problem)
+    resampling = read_resampling(problem, must_relabel=variant.method._combines)
     candidates = candidate_sizes(None if sizes is None else read_sizes("sizes", sizes), problem)
     windows = tuple(window_count(problem.sizes, own) for own in candidates)
     scan = SizeScan(problem.order, variant, candidates, problem.options.alpha)
     outcome = problem.without_gradient().run(scan)
     check_refits(problem, outcome["pvalue"])
-    alone = TwoSampleStatistic(problem.order, variant.statistic)
-    outcome["statistic"] = with_gradient(problem, outcome["statistic"], alone)
+    outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
     outcome |= settings_of(problem, resampling, variant)
     outcome |= {"n_resamples": max(windows), "_chosen": tuple(variant.method._tuning().items())}
     return SubsampleScan(

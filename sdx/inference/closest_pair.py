@@ -11,7 +11,7 @@ from sdx.inference.intersection import least_rejected, least_rejected_of
 from sdx.inference.method import Variant
 from sdx.inference.nulls import draw_nulls, judge
 from sdx.inference.pairs import Group, Pairs, largest_violation
-from sdx.inference.relabelled import pairwise_nulls
+from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.problem.layout import Layout
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
@@ -19,7 +19,7 @@ from sdx.resampling.scheme import Plan, Resampling
 
 def _unit(pairs: Pairs) -> Array:
     # The factor 2 under the root makes the rate sqrt(n) for samples of equal size.
-    return pairs.functional.unit(pairs.axis) * math.sqrt(2) ** pairs.functional.degree
+    return pairs.unit * math.sqrt(2) ** (pairs.functional.degree - pairs.variant.method._combines)
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,14 @@ class ClosestPair:
     variant: Variant
     alpha: float
 
-    def _least_rejected(self, pairs: Pairs, statistics: Array, ties: Array) -> tuple[Any, ...]:
-        work, resampling, samples = pairs.work, self.resampling, pairs.samples
-        if isinstance(resampling.scheme, Relabelling):
-            order = range(len(samples))
-            nulls = pairwise_nulls(work, pairs.layout, samples, resampling, self.variant, order)
-            return *least_rejected_of(work.backend, nulls, statistics, ties), {}
-        plan = resampling.plan(work, samples)
-        return *least_rejected(pairs, plan, resampling.total, statistics, ties), plan.tuning
-
     def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
         backend, xp = work.backend, work.xp
         samples = self.resampling.curves(work, layout, self.order)
         pairs = Pairs(work, layout, samples, self.variant)
-        statistics, ties = pairs.describe(Group.observed)
+        relabelled = None
+        if isinstance(self.resampling.scheme, Relabelling):
+            relabelled = relabel_pairs(pairs, self.resampling, range(len(samples)))
+        statistics, ties = relabelled[:2] if relabelled else pairs.describe(Group.observed)
 
         def of_pair(per_pair: Array, number: Array) -> Array:
             return xp.take_along_axis(per_pair, number[None, :], axis=0)[0, :]
@@ -64,7 +58,13 @@ class ClosestPair:
         closest = deciding = backend.as_index(xp.argmin(statistics, axis=0))
         statistic, tie = of_pair(statistics, closest), of_pair(ties, closest)
         if self.resampling.is_random or self.variant.method._centres_windows:
-            deciding, null, tuning = self._least_rejected(pairs, statistics, ties)
+            if relabelled:
+                deciding, null = least_rejected_of(backend, relabelled.nulls, statistics, ties)
+                tuning = {}
+            else:
+                plan, total = self.resampling.plan(work, samples), self.resampling.total
+                deciding, null = least_rejected(pairs, plan, total, statistics, ties)
+                tuning = plan.tuning
             # On the minimum's scale, that pair's null gives a critical value for the minimum.
             own = of_pair(statistics, deciding)
             scales = statistic > 0

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Backend, Workspace
-from sdx.curves.grids import GridRule, extremes
+from sdx.backend import Array, Workspace
+from sdx.curves.grids import GridRule
 from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
 from sdx.inference.pairs import Group, Pairs, largest_violation
+from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.inference.pvalues import decide
-from sdx.inference.relabelled import pairwise_nulls
-from sdx.problem.layout import Layout
+from sdx.problem.layout import Layout, at_the_top
 from sdx.problem.mirror import mirrored
 from sdx.resampling.chunks import map_plan
 from sdx.resampling.relabelling import Relabelling
@@ -63,21 +63,18 @@ class Family:
         samples = scheme.curves(work, layout, order)
         pairs = Pairs(work, layout, samples, variant)
 
-        def observe(group: Group) -> tuple[Array, ...]:
-            return *group.observed(), largest_violation(group)
-
         def resampled(plan: Plan, deviations: list[Array]) -> Array:
             return pairs.resampled(plan, deviations, pairs.every)
 
-        statistics, ties, peaks = (array[:, 0] for array in pairs.describe(observe))
+        tuning: dict[str, Array] = {}
         if isinstance(scheme.scheme, Relabelling):
-            nulls, tuning = (
-                pairwise_nulls(work, layout, samples, scheme, variant, self.draw_order),
-                {},
-            )
+            statistics, ties, nulls, ratios = relabel_pairs(pairs, scheme, self.draw_order)
         else:
-            plan = self._plan(work, pairs)
-            nulls, tuning = map_plan(work, plan, samples, scheme.total, resampled), plan.tuning
+            plan, (statistics, ties) = self._plan(work, pairs), pairs.describe(Group.observed)
+            nulls = map_plan(work, plan, samples, scheme.total, resampled)
+            ratios, tuning = None, plan.tuning
+        statistics, ties = statistics[:, 0], ties[:, 0]
+        peaks = pairs.describe(largest_violation)[:, 0]
         verdict = decide(
             work.backend, statistics, ties, nulls[..., 0], scheme.is_random, self.alpha
         )
@@ -87,11 +84,11 @@ class Family:
             "pvalue": verdict.pvalue,
             "null": verdict.null_distribution,
             "location": xp.take(layout.grid[0, :], peaks),
-        }
+        } | ({} if ratios is None else {"ratios": ratios[:, 0, :]})
         return (
             {key: array[None, ...] for key, array in per_pair.items()}
             | pairs.summary()
-            | {"unit": pairs.functional.unit(pairs.axis), "tuning": tuning}
+            | {"unit": pairs.unit, "tuning": tuning}
         )
 
     def _plan(self, work: Workspace, pairs: Pairs) -> Plan:
@@ -107,12 +104,3 @@ class Family:
         places = work.backend.from_host(back)
         tuning = {key: work.xp.take(value, places, axis=-1) for key, value in plan.tuning.items()}
         return replace(plan, deviations=deviations, tuning=tuning)
-
-
-def at_the_top(backend: Backend, layout: Layout) -> Layout:
-    """The samples on a grid of one point, their pooled maximum."""
-    low, top = extremes(backend, [prospect.ordered for prospect in layout.prospects])
-    if any(layout.models):
-        top = 2 * top - low  # A resample's residuals may pass the largest of the sample's.
-    unit = backend.xp.where(top > low, top - low, 1.0)
-    return layout._replace(points=top, grid=top, unit=unit, curve_weight=None, integral_weight=None)

@@ -30,6 +30,9 @@ class Method:
     name: ClassVar[str]
     _default_statistic: ClassVar[str]
     _centres_windows: ClassVar[bool] = True
+    _combines: ClassVar[bool] = False
+    """Whether it ranks several statistics of relabellings, in place of `_calibrate`."""
+    _tests_ends: ClassVar[bool] = False
 
     def _resolve(self, problem: Problem) -> Method:
         return self
@@ -56,3 +59,7 @@ class Variant:
 
     method: Method
     statistic: str
+
+    @property
+    def statistic_name(self) -> str:
+        return "combined" if self.method._combines else self.statistic

@@ -116,6 +116,12 @@ class Pairs:
         )
         self.functional = STATISTICS[variant.statistic](self.axis, layout.integral_weight)
 
+    @property
+    def unit(self) -> Array:
+        """What turns a statistic into the data's units. A combined one has none."""
+        unit = self.functional.unit(self.axis)
+        return self.work.xp.ones_like(unit) if self.variant.method._combines else unit
+
     def in_groups(self, function: Callable[[Array], Any], numbers: Array, values: int) -> Any:
         """Join `function` over groups of the rows of `numbers`; a pair keeps `values` alive."""
         work = self.work

@@ -3,31 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import combinations, permutations
 from typing import Any
 
 from sdx.backend import Array, Workspace
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Variant
-from sdx.inference.statistics import STATISTICS, Functional
-from sdx.problem.layout import Layout
+from sdx.inference.statistics import Functional
+from sdx.problem.layout import Layout, at_the_top
 from sdx.resampling.relabelling import Deal, dealer_of
 from sdx.resampling.scheme import Resampling
 
 
 class Relabelled:
-    """The relabellings of a contrast's two samples."""
+    """The relabellings of two samples. Of `contrasts`, any after the first are their end values."""
 
     def __init__(
-        self, work: Workspace, resampling: Resampling, contrast: Contrast, label: int = 0
+        self, work: Workspace, resampling: Resampling, contrasts: Sequence[Contrast], label: int = 0
     ) -> None:
-        self.work, self.total, self.contrast = work, resampling.total, contrast
-        self.dealer = dealer_of(work, resampling, contrast.first, contrast.second, label)
+        self.work, self.total = work, resampling.total
+        self.contrasts, self.contrast = contrasts, contrasts[0]
+        self.dealers = [dealer_of(work, resampling, c.first, c.second, label) for c in contrasts]
         # By the draws' own arithmetic, so that a relabelling which repeats the data ties with them.
-        variance = self.dealer.deal(self.dealer.given).variance
-        self.variance = variance if variance.ndim == 2 else variance[0, ...]
-        self.spread = self.largest_error(self.variance)
+        self.given = self._deal(self.dealers[0].given)
+        variance = self.given[0].variance
+        self.spread = self.largest_error(variance if variance.ndim == 2 else variance[0, ...])
+
+    def _deal(self, drawn: Array) -> list[Deal]:
+        return [dealer.deal(drawn) for dealer in self.dealers]
 
     def largest_error(self, variance: Array) -> Array:
         """S, the largest weighted standard error, with a last axis of length 1."""
@@ -44,15 +47,6 @@ class Relabelled:
             factor = factor * xp.where(differs, self.spread / xp.where(differs, own, 1.0), 1.0)
         return self.contrast.weigh(deal.difference * factor)
 
-    def nulls(self, statistics: Sequence[Callable[[Array], Array]]) -> list[Array]:
-        """Each of `statistics` of the same draws of the process."""
-
-        def each(deal: Deal) -> list[Array]:
-            process = self.process(deal)
-            return [statistic(process) for statistic in statistics]
-
-        return self.map(each)
-
     def pivot(self, functional: Functional) -> Array:
         """What frees a statistic of its data set's own scale, so that data sets can be pooled."""
         xp, axis = self.work.xp, self.contrast.axis
@@ -60,40 +54,20 @@ class Relabelled:
         width = functional.unit(axis.at_order(1))
         return width / xp.where(scale > 0, scale, 1.0)
 
-    def map(self, function: Callable[[Deal], Any]) -> Any:
+    def map(self, function: Callable[[list[Deal]], Any]) -> Any:
         """Join `function`'s arrays over all relabellings."""
-        dealer, axis = self.dealer, self.contrast.axis
+        dealer, axis = self.dealers[0], self.contrast.axis
         values = (6 + 2 * axis.order) * dealer.given.shape[-1] + (4 + 7 * axis.order) * axis.size
         # A device may draw a subset by shuffling the whole pool.
         values += (self.contrast.first.size + self.contrast.second.size) * self.work.stream.shuffles
         return self.work.map_resamples(
-            lambda chunk: function(dealer.deal(dealer.draw(chunk))), self.total, int(values)
+            lambda chunk: function(self._deal(dealer.draw(chunk))), self.total, int(values)
         )
 
 
-def pairwise_nulls(
-    work: Workspace,
-    layout: Layout,
-    samples: Sequence[SampleCurves],
-    resampling: Resampling,
-    variant: Variant,
-    draw_order: Sequence[int],
-) -> Array:
-    """The resampled statistics (resamples, ordered pairs, data sets).
-
-    Each pair is relabelled by itself, so that a third sample can't disturb its test. Paired
-    samples all swap the same rows.
-    """
-    functional = STATISTICS[variant.statistic](samples[0].axis, layout.integral_weight)
-
-    def both_ways(part: Workspace, task: tuple[int, tuple[int, int]]) -> dict[Any, Array]:
-        label, (k, m) = task
-        ways = [Contrast(samples[a], samples[b], layout.curve_weight) for a, b in ((k, m), (m, k))]
-        forth, back = (variant.method._calibrate(way, functional).resampled for way in ways)
-        relabelled = Relabelled(part, resampling, ways[0], 0 if resampling.paired else label)
-        nulls = relabelled.nulls([forth, lambda process: back(-process)])
-        return {(k, m): nulls[0], (m, k): nulls[1]}
-
-    found = work.map_tasks(both_ways, list(enumerate(combinations(draw_order, 2))))
-    nulls = {pair: null for both in found for pair, null in both.items()}
-    return work.xp.stack([nulls[pair] for pair in permutations(range(len(samples)), 2)], axis=1)
+def end_curves(
+    work: Workspace, layout: Layout, resampling: Resampling, order: int, variants: Sequence[Variant]
+) -> list[list[SampleCurves]]:
+    """For each order whose end a variant tests, the samples at their pooled maximum."""
+    orders = range(2, order if any(variant.method._tests_ends for variant in variants) else 0)
+    return [resampling.curves(work, at_the_top(work.backend, layout), lower) for lower in orders]

@@ -19,15 +19,15 @@ import numpy as np
 _MOST_THAT_WINDOWS_RESOLVE = 6
 
 
-def extremeness(statistics: Any, slack: Any, nulls: Any, spreads: Any, is_random: bool) -> Any:
+def extremeness(statistics: Any, slack: Any, nulls: Any, nearness: Any, is_random: bool) -> Any:
     """Scores (hypotheses, 1 + resamples) of `statistics` and `nulls`; the smaller, the rarer.
 
-    Values within `slack` of each other are ties. `spreads` are the units of distance. A
+    Values within `slack` of each other are ties. `nearness`, an angle, tells equal ranks apart. A
     hypothesis with several statistics takes the smallest of their scores.
     """
     own, total = int(is_random), nulls.shape[-1]
     values = np.concatenate([statistics[:, None], nulls], axis=-1)
-    scores = np.arctan2(nulls.mean(axis=-1, keepdims=True) - values, spreads[:, None]) / 4
+    scores = nearness / 4
     if is_random or len(statistics) <= _MOST_THAT_WINDOWS_RESOLVE:
         for row, score, allowance in zip(values, scores, slack, strict=True):
             # With random draws the observed statistic counts as one of them.
@@ -66,17 +66,26 @@ def adjusted_matrices(
         # Where a sample clearly dominates, that direction's null hardly varies; the reverse does.
         spreads = matrix(nulls.std(axis=-1))
         spreads = np.maximum(spreads, spreads.T)[apart]
-        return extremeness(statistics, slack, nulls, spreads, is_random)
+        ahead = np.column_stack([statistics, nulls]) - nulls.mean(axis=-1, keepdims=True)
+        if "ratios" in part:  # A statistic that is made of ranks can't say how far out it lies.
+            ahead, spreads = part["ratios"].astype(float), np.ones_like(spreads)
+        return extremeness(
+            statistics, slack, nulls, np.arctan2(-ahead, spreads[:, None]), is_random
+        )
 
     def raw(part: dict[str, Any]) -> Any:
         # Counted again, since a p-value in float32 may lie just above the level that it equals.
         return unadjusted(-np.column_stack([part["statistic"], part["null"]]), is_random)
 
     scores = reduce(np.minimum, map(scored, [outcome, *ends]))
+    pvalues = unadjusted(scores, is_random) if ends else raw(outcome)
+    adjusted = step_down(scores, is_random)
     return {
         "statistic": matrix(outcome["statistic"].astype(float) * outcome["unit"]),
-        "pvalue": matrix(unadjusted(scores, is_random) if ends else raw(outcome)),
-        "adjusted_pvalue": matrix(step_down(scores, is_random)),
+        "pvalue": matrix(pvalues),
+        "adjusted_pvalue": matrix(
+            np.maximum(adjusted, pvalues) if "ratios" in outcome else adjusted
+        ),
         "end_pvalue": matrix(reduce(np.fmin, map(raw, ends), np.nan)),
         "location": matrix(outcome["location"]),
         "lower_orders_agree": outcome["lower_orders_agree"],

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sdx._arguments import warn
 from sdx.backend import Array, Workspace
+from sdx.inference.best_of_three import BestOfThree, Drawn
 from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
 from sdx.inference.nulls import draw_nulls, judge, resampled_statistics
-from sdx.inference.pvalues import check_refits
-from sdx.inference.relabelled import Relabelled
+from sdx.inference.pvalues import Verdict, check_refits
+from sdx.inference.relabelled import Relabelled, end_curves
 from sdx.inference.statistics import STATISTICS
 from sdx.problem.layout import Layout
 from sdx.problem.problem import Problem
-from sdx.resampling.relabelling import Relabelling
+from sdx.resampling.relabelling import Deal, Relabelling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds
 
@@ -35,11 +36,11 @@ def run_variants(
     return outcomes
 
 
-def with_gradient(problem: Problem, value: Array, statistic: Any) -> Array:
-    """`value`, with the gradient of the job `statistic`, so that no resample is kept for it."""
-    if not problem.traced:
+def with_gradient(problem: Problem, value: Array, variant: Variant, job: Any = None) -> Array:
+    """`value`, with the gradient of the statistic alone, so that no resample is kept for it."""
+    if not problem.traced or variant.method._combines:
         return value
-    live = problem.run(statistic)
+    live = problem.run(job or TwoSampleStatistic(problem.order, variant.statistic))
     return value + (live - problem.backend.without_gradient(live))
 
 
@@ -78,42 +79,89 @@ class _Test:
     def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
         samples = self.resampling.curves(work, layout, self.order)
         contrast = Contrast(samples[0], samples[1], layout.curve_weight)
-        functionals = [
-            STATISTICS[v.statistic](contrast.axis, layout.integral_weight) for v in self.variants
+        tests: list[Any] = [
+            _Combined() if v.method._combines else _Calibrated(v, contrast, layout)
+            for v in self.variants
         ]
-        calibrations = [
-            variant.method._calibrate(contrast, functional)
-            for variant, functional in zip(self.variants, functionals, strict=True)
-        ]
-        units = [functional.unit(contrast.axis) for functional in functionals]
         tuning: dict[str, Array] = {}
         if isinstance(self.resampling.scheme, Relabelling):
-            relabelled = Relabelled(work, self.resampling, contrast)
-            nulls = relabelled.nulls([calibration.resampled for calibration in calibrations])
-            if self.pivotal:
-                units = [relabelled.pivot(functional) for functional in functionals]
+            nulls = self._relabel(work, layout, contrast, tests)
         else:
+            calibrations = [test.calibration for test in tests]
             resampled = resampled_statistics(contrast, self.variants, calibrations)
             nulls, tuning = draw_nulls(work, self.resampling, samples, resampled)
+
+        def decide(statistic: Array, tie: Array, null: Array) -> tuple[Verdict, dict[str, Array]]:
+            verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
+            return verdict, tuning | chosen
+
         description = describe_contrast(contrast, layout)
-        outcomes = []
-        for functional, calibration, null, unit in zip(
-            functionals, calibrations, nulls, units, strict=True
-        ):
-            verdict, chosen = judge(
-                self.resampling,
-                samples,
-                contrast.statistic(functional),
-                contrast.lowest_tie(functional),
-                null,
-                self.alpha,
-            )
-            outcomes.append(
-                verdict.scaled(unit)._asdict()
-                | description
-                | {
-                    "contact_set": calibration.contact_set,
-                    "_estimated": calibration.tuning | tuning | chosen,
-                }
-            )
-        return outcomes
+        return [
+            description | test.outcome(null, decide, self.alpha)
+            for test, null in zip(tests, nulls, strict=True)
+        ]
+
+    def _relabel(self, work: Workspace, layout: Layout, contrast: Contrast, tests: Any) -> Any:
+        ends = end_curves(work, layout, self.resampling, self.order, self.variants)
+        contrasts = [contrast, *(Contrast(first, second, None) for first, second in ends)]
+        relabelled = Relabelled(work, self.resampling, contrasts)
+        for test in tests:
+            test.use(relabelled, self.pivotal)
+        plain = any(isinstance(test, _Calibrated) for test in tests)
+
+        def statistics(deals: list[Deal]) -> list[Any]:
+            process = relabelled.process(deals[0]) if plain else None
+            return [test.resampled(deals, process) for test in tests]
+
+        return relabelled.map(statistics)
+
+
+Decide = Callable[[Array, Array, Array], tuple[Verdict, dict[str, Array]]]
+
+
+class _Calibrated:
+    """One statistic, whose null distribution a method finds from the process."""
+
+    def __init__(self, variant: Variant, contrast: Contrast, layout: Layout) -> None:
+        self.contrast = contrast
+        self.functional = STATISTICS[variant.statistic](contrast.axis, layout.integral_weight)
+        self.calibration = variant.method._calibrate(contrast, self.functional)
+        self.unit = self.functional.unit(contrast.axis)
+
+    def use(self, relabelled: Relabelled, pivotal: bool) -> None:
+        if pivotal:
+            self.unit = relabelled.pivot(self.functional)
+
+    def resampled(self, deals: list[Deal], process: Array) -> Array:
+        return self.calibration.resampled(process)
+
+    def outcome(self, null: Array, decide: Decide, alpha: float) -> dict[str, Any]:
+        contrast, functional, calibration = self.contrast, self.functional, self.calibration
+        verdict, tuning = decide(
+            contrast.statistic(functional), contrast.lowest_tie(functional), null
+        )
+        details = {
+            "contact_set": calibration.contact_set,
+            "_estimated": calibration.tuning | tuning,
+        }
+        return verdict.scaled(self.unit)._asdict() | details
+
+
+class _Combined:
+    """The adaptive test."""
+
+    def use(self, relabelled: Relabelled, pivotal: bool) -> None:
+        self.best = BestOfThree(relabelled)
+
+    def resampled(self, deals: list[Deal], process: Array) -> Drawn:
+        return self.best(deals)
+
+    def outcome(self, drawn: Drawn, decide: Decide, alpha: float) -> dict[str, Any]:
+        xp, ranked = self.best.backend.xp, self.best.ranked(drawn)
+        statistic = ranked.combined[:, 0]
+        verdict, _ = decide(statistic, statistic, xp.matrix_transpose(ranked.combined[:, 1:]))
+        return verdict._asdict() | {
+            "contact_set": None,
+            "_components": xp.stack([ranked.values[..., 0], ranked.pvalues], axis=-1),
+            "_rejected": self.best.rejected_points(drawn, alpha) & verdict.reject[:, None],
+        }

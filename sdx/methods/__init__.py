@@ -10,6 +10,7 @@ from typing import Any
 from sdx._arguments import check_choice
 from sdx.inference.method import Method, Variant
 from sdx.inference.statistics import STATISTICS
+from sdx.methods.adaptive import Adaptive
 from sdx.methods.contact_set import ContactSet
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.methods.numerical_delta import NumericalDelta
@@ -21,6 +22,7 @@ METHODS: dict[str, type[Method]] = {
     "contact": ContactSet,
     "selective": SelectiveRecentering,
     "ndm": NumericalDelta,
+    "adaptive": Adaptive,
 }
 
 
@@ -29,6 +31,11 @@ def read_variant(method: Any, statistic: Any, problem: Problem) -> Variant:
     if not isinstance(method, Method):
         name = check_choice("method", method, METHODS, "an object such as ContactSet(c=0.5)")
         method = METHODS[name]()
+    if method._combines and (statistic is not None or problem.options.integral_weight is not None):
+        raise ValueError(
+            f"method={method.name!r} has three statistics of its own. Leave statistic and "
+            "integral_weight out."
+        )
     if statistic is None:
         statistic = method._default_statistic
     check_statistic(statistic, problem)

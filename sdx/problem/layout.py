@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Backend, Workspace
 from sdx.curves.axis import Axis
+from sdx.curves.grids import extremes
 from sdx.curves.residual_curves import ResidualCurves
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
@@ -65,3 +66,12 @@ def pooled(work: Workspace, layout: Layout) -> Layout:
         design = {"weights": xp.concat(weights, axis=-1)}
     pool = Prospect(values, work.backend.sort(values), design)
     return layout._replace(prospects=(pool,), models=(None,))
+
+
+def at_the_top(backend: Backend, layout: Layout) -> Layout:
+    """The samples on a grid of one point, their pooled maximum."""
+    low, top = extremes(backend, [prospect.ordered for prospect in layout.prospects])
+    if any(layout.models):
+        top = 2 * top - low  # A resample's residuals may pass the largest of the sample's.
+    unit = backend.xp.where(top > low, top - low, 1.0)
+    return layout._replace(points=top, grid=top, unit=unit, curve_weight=None, integral_weight=None)

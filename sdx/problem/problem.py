@@ -60,6 +60,11 @@ class Problem:
         return self.layout.valid is not None
 
     @property
+    def reaches_the_best(self) -> bool:
+        """Whether the hypothesis covers the best outcomes, and so has end conditions."""
+        return self.rule.support is None or math.isinf(self.rule.support[1])
+
+    @property
     def kinds(self) -> tuple[str, ...]:
         """For each sample: "plain", "survey" or "residuals"."""
         return tuple(

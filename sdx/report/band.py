@@ -15,8 +15,6 @@ from sdx.report.verdicts import draw_own_curves
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand
 
-_MOST_RANGES = 5
-
 
 def _name(result: DifferenceBand) -> str:
     return f"{words.level(1 - result.alpha)} simultaneous band"
@@ -40,7 +38,7 @@ def describe(result: DifferenceBand) -> Report:
     x, y = result.names
     sides = (("below", x, result.ranges_below), ("above", y, result.ranges_above))
     parts = [
-        f"The band is {side} 0, which favours {name}, {_listed(ranges)}."
+        f"The band is {side} 0, which favours {name}, {words.ranges(ranges)}."
         for side, name, ranges in sides
         if ranges
     ]
@@ -50,19 +48,6 @@ def describe(result: DifferenceBand) -> Report:
         parts = ["The band includes 0 everywhere. That is no proof that the curves are equal."]
     parts.append(f"For H0: the curves are equal, p = {words.pvalue(result.pvalue)}.")
     return Report(_title(result), [*parts, Table(rows)])
-
-
-def _listed(ranges: list[tuple[float, float]]) -> str:
-    widest = sorted(sorted(ranges, key=lambda ends: ends[0] - ends[1])[:_MOST_RANGES])
-    texts = [
-        f"at {words.number(low)}"
-        if low == high
-        else f"from {words.number(low)} to {words.number(high)}"
-        for low, high in widest
-    ]
-    if len(ranges) > len(widest):
-        texts.append(f"in {len(ranges) - len(widest)} narrower range(s)")
-    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def _draw_band(result: DifferenceBand, ax: Any) -> None:

@@ -151,6 +151,7 @@ def _notes(result: Comparison, level: int) -> Iterator[str]:
     tolerance = result._rounding * np.abs(means).max()
     worse = [(k, m) for k, m in ranked if means[k] < means[m] - tolerance]
     checked = order < 3 or not np.isnan(result.end_pvalue[level, 0, 1])
+    checked |= result.method == "adaptive" and result.support is None
     why = "The test allows that it is chance" if checked else "The test does not check that"
     if worse:
         yield (

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import plotting, words
-from sdx.report.document import Report
+from sdx.report.document import Report, Table
 from sdx.report.verdicts import draw_own_curves, method_row, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
+
+_GAPS = {
+    "tail": "a gap in a tail, or at one place",
+    "broad": "a broad gap",
+    "largest": "the largest gap",
+}
 
 
 def _hypothesis(result: DominanceResult) -> str:
@@ -28,7 +35,7 @@ def describe(result: DominanceResult) -> Report:
 
 
 def _explained(result: DominanceResult) -> list[str]:
-    return [_decision(result), _means(result), *_caveats(result)]
+    return [_decision(result), *_adaptive(result), _means(result), *_caveats(result)]
 
 
 def _decision(result: DominanceResult) -> str:
@@ -44,6 +51,30 @@ def _decision(result: DominanceResult) -> str:
         f"{words.decision_maker(result.order)} would choose {y}. The violation is largest at "
         f"{words.number(result.location)}."
     )
+
+
+def _adaptive(result: DominanceResult) -> list[Any]:
+    if result.components is None:
+        return []
+    figures = {name: to_host(own.pvalue) for name, own in result.components.items()}
+    rows = [(_GAPS[name], f"p = {words.pvalue(pvalue)}") for name, pvalue in figures.items()]
+    if not to_host(result.reject):
+        return [Table(rows)]
+    deciding = [_GAPS[name] for name in figures if figures[name] == min(figures.values())]
+    where = "No range of outcomes is significant by itself."
+    if result.ranges:
+        where = f"Dominance is rejected {words.ranges(result.ranges)}, allowing for the search."
+    return [f"What decided: {'; '.join(deciding)}. {where}", Table(rows)]
+
+
+def _shade_ranges(result: DominanceResult, ax: Any) -> list[Any]:
+    style = {"color": plotting.VERMILION, "alpha": 0.2, "label": "dominance is rejected here"}
+    return [ax.axvspan(low, high, **style) for low, high in result.ranges or ()][:1]
+
+
+def _draw_curves(result: DominanceResult, ax: Any) -> None:
+    draw_own_curves(result, ax)
+    plotting.legend(ax, [*ax.lines[-2:], *_shade_ranges(result, ax)])
 
 
 def _means(result: DominanceResult) -> str:
@@ -65,9 +96,14 @@ def _caveats(result: DominanceResult) -> list[str]:
     needed = f"the mean of {x} to be at least that of {y}"
     if to_host(result.mean_difference) >= 0:
         needed = f"each lower-order curve of {x} to end no higher than that of {y}"
+    tested = (
+        getattr(result, "method", "") == "adaptive"
+        and (result.support or (0, math.inf))[1] == math.inf
+    )
+    ending = "which counts in the p-value" if tested else "and the statistic does not test it"
     return [
         f"Note: dominance {words.at_order(result.order)} also needs {needed}. The samples "
-        "contradict that, and the statistic does not test it."
+        f"contradict that, {ending}."
     ]
 
 
@@ -97,9 +133,9 @@ def _draw_difference(result: DominanceResult, ax: Any) -> None:
         shown += ax.plot(grid[peak], difference[peak], "o", color=plotting.VERMILION, label=label)
     ylabel = f"difference in {plotting.curve_label(result.order)}\n(above 0 violates H0)"
     ax.set(xlabel="outcome", ylabel=ylabel)
-    plotting.legend(ax, shown)
+    plotting.legend(ax, shown + _shade_ranges(result, ax))
 
 
 PLOTS = titled(
-    _hypothesis, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
+    _hypothesis, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null
 )

@@ -44,7 +44,7 @@ def _verdict(result: MaximalityResult) -> list[str]:
         f"{y}. That is no proof of dominance; compare the samples pair by pair to learn more.",
         f"{closest}.",
     ]
-    if not to_host(result.lower_orders_agree):
+    if not to_host(result.lower_orders_agree) and result.method != "adaptive":
         parts.append(
             f"Note: dominance {words.at_order(result.order)} also needs each lower-order curve of "
             f"{x} to end no higher than that of {y}, and so a mean at least as high. The samples "

@@ -17,7 +17,9 @@ METHOD_NAMES = {
     "contact": "contact set",
     "selective": "selective recentring",
     "ndm": "numerical delta",
+    "adaptive": "adaptive",
 }
+_MOST_RANGES = 5
 NOT_FINITE = "No verdict: the input holds a value that is missing, infinite or not allowed."
 
 
@@ -115,3 +117,14 @@ def batch_rows(result: Any) -> list[tuple[str, str]]:
     if spoilt := int(np.isnan(pvalues).sum()):
         rows.append(("no verdict", f"{spoilt:,}, whose input is not finite"))
     return rows
+
+
+def ranges(found: list[tuple[float, float]]) -> str:
+    widest = sorted(sorted(found, key=lambda ends: ends[0] - ends[1])[:_MOST_RANGES])
+    texts = [
+        f"at {number(low)}" if low == high else f"from {number(low)} to {number(high)}"
+        for low, high in widest
+    ]
+    if len(found) > len(widest):
+        texts.append(f"in {len(found) - len(widest)} narrower range(s)")
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))

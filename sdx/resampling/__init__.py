@@ -39,16 +39,25 @@ _REFUSALS = {
 }
 
 
-def read_resampling(problem: Problem, *, may_relabel: bool = False) -> Resampling:
+def read_resampling(
+    problem: Problem, *, may_relabel: bool = False, must_relabel: bool = False
+) -> Resampling:
     """The scheme that the options name, checked against the samples and with defaults filled."""
     resampler, n_resamples = problem.options.resampler, problem.options.n_resamples
     if not isinstance(resampler, Resampler):
         choices = ("auto", *RESAMPLERS)
         name = check_choice("resampler", resampler, choices, "an object such as Subsampling(40)")
         if name == "auto":
-            permutes = may_relabel and suits_permutation(problem) and not keeps_first_rules()
+            permutes = must_relabel or (
+                may_relabel and suits_permutation(problem) and not keeps_first_rules()
+            )
             name = "permutation" if permutes else "bootstrap"
         resampler = RESAMPLERS[name]()
+    if must_relabel and not isinstance(resampler, Relabelling):
+        raise ValueError(
+            f"method='adaptive' rejects too often with resampler={resampler.name!r}. Leave "
+            "resampler out, or for time series use resampler='block_permutation'."
+        )
     if isinstance(resampler, Relabelling) and not may_relabel:
         raise ValueError(
             f"resampler={resampler.name!r} serves only the tests of H0: one sample dominates "

@@ -17,10 +17,12 @@ from sdx.hypotheses.dominance import dominance_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
+from sdx.methods.adaptive import Adaptive
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
+from sdx.resampling.permutation import Permutation
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.naming import name_pair
 from sdx.study.identity import describe
@@ -82,7 +84,9 @@ class Family:
         for name, (method, statistic) in self.variants.items():
             with blamed_on(f"Test {name!r} {where}"):
                 variants.append(read_variant(method, statistic, problem))
-        resampling = read_resampling(problem, may_relabel=True)
+        resampling = read_resampling(
+            problem, may_relabel=True, must_relabel=any(v.method._combines for v in variants)
+        )
         if not self.warp_speed:
             check_resamples(problem, resampling, len(variants))
         results = run_variants(problem, resampling, variants, self.warp_speed)
@@ -101,10 +105,16 @@ def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tup
         variant = options.pop("method"), options.pop("statistic")
         resampler = options["resampler"]
         # A sample's windows move with its own statistic, so pooling them would understate power.
-        warped = warp_speed and getattr(resampler, "name", resampler) != Subsampling.name
+        # The adaptive test's statistic is made of its own resamples' ranks.
+        adapts = getattr(variant[0], "name", variant[0]) == Adaptive.name
+        if adapts and resampler == "auto":
+            options["resampler"] = Permutation.name
+        warped = (
+            warp_speed and not adapts and getattr(resampler, "name", resampler) != Subsampling.name
+        )
         options |= {"n_resamples": 1} if warped else {}
         # Only the very same function is sure to be the same weight.
-        key = repr([id(v) if callable(v) else describe(v) for v in options.values()])
+        key = repr([id(v) if callable(v) else describe(v) for v in (*options.values(), warped)])
         families.setdefault(key, Family(options, warped, {})).variants[name] = variant
     return tuple(families.values())
 

@@ -44,8 +44,8 @@ def test_resampled_standard_errors(on):
 def test_ranges_and_words():
     result = band(sdx.Sample(X, name="<safe>"), sdx.Sample(Y, name="risky"), grid=GRID)
     ((low, high),) = result.ranges_below
-    assert np.array_equal((low <= GRID) & (high >= GRID), result.upper < 0)
-    assert high < 0 < result.ranges_above[0][0]
+    assert np.array_equal((low <= GRID) & (high > GRID), result.upper < 0)
+    assert high <= 0 < result.ranges_above[0][0]
     assert "below 0, which favours <safe>, from -" in str(result)
     assert "above 0, which favours risky" in str(result)
     assert "&lt;safe&gt;" in result._repr_html_()
@@ -57,7 +57,7 @@ def test_ranges_and_words():
 def test_constants_and_samples_that_do_not_overlap():
     same = band([3] * 60, [3] * 60)
     assert (same.pvalue, same.ranges_below, same.ranges_above) == (1, [], [])
-    assert band([7] * 60, [3] * 60).ranges_below == [(3, 3)]
+    assert band([7] * 60, [3] * 60).ranges_below == [(3, 7)]
     apart = band(X + 100, X, grid=[0, 50, 100])
     assert apart.lower[1] == -1 < apart.upper[1] < 0
 

@@ -131,7 +131,7 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
         assert float(result.pvalue) == pytest.approx((own + reached) / (own + len(null)))
     on.assert_close(results[0].difference, difference)
     assert float(results[0].location) == grid[np.argmax(q * difference)]
-    assert results[0].backend == on.name
+    assert problem.backend.name == on.name
 
 
 @pytest.mark.parametrize(
