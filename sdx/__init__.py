@@ -18,6 +18,7 @@ _HOMES = {
     "MaximalityResult": "hypotheses.maximality",
     "NondominanceResult": "hypotheses.nondominance",
     "NumericalDelta": "methods.numerical_delta",
+    "Portfolio": "portfolio.result",
     "Residuals": "samples.residuals",
     "Sample": "samples.sample",
     "SdxWarning": "_arguments",
@@ -33,6 +34,7 @@ _HOMES = {
     "difference_band": "hypotheses.band",
     "dominance_statistic": "hypotheses.dominance",
     "dominance_test": "hypotheses.dominance",
+    "dominating_portfolio": "portfolio.search",
     "integrated_cdf": "hypotheses.building_blocks",
     "integrated_quantile": "hypotheses.building_blocks",
     "lorenz_test": "hypotheses.lorenz",
@@ -75,6 +77,8 @@ if TYPE_CHECKING:
     from sdx.methods.contact_set import ContactSet as ContactSet
     from sdx.methods.numerical_delta import NumericalDelta as NumericalDelta
     from sdx.methods.selective_recentring import SelectiveRecentering as SelectiveRecentering
+    from sdx.portfolio.result import Portfolio as Portfolio
+    from sdx.portfolio.search import dominating_portfolio as dominating_portfolio
     from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
     from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
     from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap

@@ -18,7 +18,7 @@ import sdx
 from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
 
-COMMANDS = ("testing", "study", "backends", "stata")
+COMMANDS = ("testing", "portfolio", "study", "backends", "stata")
 
 _EXAMPLES = """examples:
   sdx test returns.csv steady volatile --order 2
