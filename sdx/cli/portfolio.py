@@ -88,10 +88,8 @@ def _run(arguments: argparse.Namespace) -> None:
         bounds[resolve(name)] = _ends("--asset-bounds", ends)
     if any(len(limit) < 3 for limit in arguments.limit):
         raise ValueError("--limit needs LOW, HIGH and assets, as in --limit none 0.3 oil gas.")
-    constraints = [
-        ([resolve(name) for name in limit[2:]], *_ends("--limit", limit[:2]))
-        for limit in arguments.limit
-    ]
+    limits = [(limit[2:], _ends("--limit", limit[:2])) for limit in arguments.limit]
+    constraints = [([resolve(name) for name in names], *ends) for names, ends in limits]
     try:
         result = sdx.dominating_portfolio(
             returns,

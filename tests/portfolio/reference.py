@@ -29,7 +29,9 @@ def written_out(returns, benchmark, objective="mean", bounds=(0, 1), caps=(), me
     width = assets + 1 + periods + periods**2
 
     def padded(matrix):
-        return sparse.hstack([matrix, sparse.coo_matrix((matrix.shape[0], width - matrix.shape[1]))])
+        return sparse.hstack(
+            [matrix, sparse.coo_matrix((matrix.shape[0], width - matrix.shape[1]))]
+        )
 
     below = sparse.bmat(
         [
