@@ -23,6 +23,7 @@ TOPICS = (
     "further_tests",
     "compatibility",
     "command_line",
+    "portfolio",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 HEAD = """# Performance

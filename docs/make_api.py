@@ -20,9 +20,10 @@ GROUPS = {
     "BlockBootstrap BlockPermutation TailWeight settings SdxWarning",
     "Building blocks": "dominance_statistic make_grid integrated_cdf integrated_quantile "
     "resampled_curves",
+    "Portfolios": "dominating_portfolio",
     "Studies": "simulate Study",
     "Results": "DominanceResult Comparison MaximalityResult NondominanceResult DifferenceBand "
-    "LorenzResult AlmostDominanceResult SubsampleScan",
+    "LorenzResult AlmostDominanceResult SubsampleScan DominatingPortfolio",
 }
 
 

@@ -27,6 +27,8 @@ class Settings:
     memory: int = 256 * 2**20
     threads: int | None = None
     progress: bool | None = None
+    compiled: bool | str = "auto"
+    precision: str | None = None
     first_rules: bool = False
     """Test as sdx 0.1 did. Only a study that it began sets this, to finish with the same table."""
 
@@ -92,6 +94,8 @@ def settings(
     memory: int | float | str | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    compiled: bool | str | None = None,
+    precision: str | None = None,
 ) -> Iterator[None]:
     """Change how sdx computes inside a ``with`` block, for this thread or task only.
 
@@ -112,6 +116,12 @@ def settings(
         How many threads NumPy work may use. Default: the cores, up to 8.
     progress : bool
         Whether long calls show a progress bar. Default: only on a terminal.
+    compiled : True, False or "auto"
+        Whether NumPy work uses the Numba kernels of the ``fast`` extra, which give the same
+        p-values. "auto", the default, uses them where they repay the time that loading takes.
+    precision : {"float32", "float64"}
+        The type to compute in. For float32 the data are centred and scaled first. Default:
+        float64, but on JAX whatever JAX is set to.
 
     Examples
     --------
@@ -133,6 +143,12 @@ def settings(
         changes["threads"] = check_integer("threads", threads, high=1024)
     if progress is not None:
         changes["progress"] = check_flag("progress", progress)
+    if isinstance(compiled, str):
+        changes["compiled"] = check_choice("compiled", compiled, ("auto",), "True or False")
+    elif compiled is not None:
+        changes["compiled"] = check_flag("compiled", compiled)
+    if precision is not None:
+        changes["precision"] = check_choice("precision", precision, ("float32", "float64"))
     with using(replace(current_settings(), **changes)):
         yield
 

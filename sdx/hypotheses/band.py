@@ -110,8 +110,8 @@ def difference_band(
     >>> rng = np.random.default_rng(0)
     >>> safe, risky = rng.normal(0, 1, 500), rng.normal(0, 3, 500)
     >>> band = sdx.difference_band(safe, risky, rng=1)
-    >>> [(round(low), round(high)) for low, high in band.ranges_below[-1:]]
-    [(0, 0)]
+    >>> round(band.ranges_below[0][0]), round(band.ranges_below[-1][1])
+    (-4, 0)
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
     resampling = read_resampling(problem)

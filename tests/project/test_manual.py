@@ -107,5 +107,11 @@ def test_the_example_file_is_what_its_script_writes(users_folder):
     runpy.run_path("examples/make_returns.py")
     written = (users_folder / "examples" / "returns.csv").read_text()
     assert written == (ROOT / "examples" / "returns.csv").read_text()
-    tested = {"portfolio.py", "bitcoin.py", "net_of_market.py", "make_returns.py"}
+    tested = {
+        "portfolio.py",
+        "dominating_portfolio.py",
+        "bitcoin.py",
+        "net_of_market.py",
+        "make_returns.py",
+    }
     assert {script.name for script in EXAMPLES} == tested
