@@ -23,7 +23,7 @@ GROUPS = {
     "Portfolios": "dominating_portfolio",
     "Studies": "simulate Study",
     "Results": "DominanceResult Comparison MaximalityResult NondominanceResult DifferenceBand "
-    "LorenzResult AlmostDominanceResult SubsampleScan DominatingPortfolio",
+    "LorenzResult AlmostDominanceResult SubsampleScan Portfolio",
 }
 
 

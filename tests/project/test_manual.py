@@ -93,6 +93,7 @@ def test_docstrings():
         ("bitcoin.py", "bitcoin_sp500_daily_rr.dta", "second order"),
         ("net_of_market.py", None, "small value"),
         ("net_of_market.py", "french.csv", "small value"),
+        ("dominating_portfolio.py", None, "No allowed portfolio dominates"),
     ],
 )
 def test_examples(users_folder, monkeypatch, capsys, example, data, expected):
