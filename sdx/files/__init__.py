@@ -1,4 +1,5 @@
-"""Tables from files: CSV, TSV, xlsx, Stata and Parquet. `reading` is the way in.
+"""Tables from files. `reading` is the way in for commands, and `frames` for Python users.
 
-It knows nothing of argparse, and imports no other folder of sdx.
+Bytes pass through `formats/`, which asks `layout/` where the table is, and become a `Table`,
+which asks `cells/` what a column means. Nothing here knows argparse or another folder of sdx.
 """

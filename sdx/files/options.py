@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .errors import TableError, quoted
+from sdx.files.errors import TableError, quoted
 
 _MARK_NAMES = {
     "tab": "\t",

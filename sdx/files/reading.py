@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from .column import Column, Contents
-from .delimited import read_delimited
-from .errors import TableError, quoted
-from .excel import read_excel
-from .options import ReadOptions
-from .parquet import read_parquet
-from .spelling import as_text, clean
-from .stata import read_stata
-from .table import Table
+from sdx.files.cells.column import Column, Contents
+from sdx.files.cells.spelling import as_text, clean
+from sdx.files.errors import TableError, quoted
+from sdx.files.formats.delimited import read_delimited
+from sdx.files.formats.excel import read_excel
+from sdx.files.formats.parquet import read_parquet
+from sdx.files.formats.stata import read_stata
+from sdx.files.options import ReadOptions
+from sdx.files.table import Table
 
 _SIGNATURES = {
     "xlsx": rb"PK\x03\x04",

@@ -6,13 +6,13 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import NDArray
 
-from .categories import find_levels
-from .column import Column, Contents, Floats, Indices, Mask
-from .conditions import matches, parse_condition
-from .errors import TableError, counted, listing, quoted
-from .numerals import Numerals
-from .options import ReadOptions
-from .spelling import as_text, clean, folded
+from sdx.files.cells.categories import find_levels
+from sdx.files.cells.column import Column, Contents, Floats, Indices, Mask
+from sdx.files.cells.conditions import matches, parse_condition
+from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.spelling import as_text, clean, folded
+from sdx.files.errors import TableError, counted, listing, quoted
+from sdx.files.options import ReadOptions
 
 # Each group costs a mask as long as the table, and more than this is a mistaken column.
 MAX_GROUPS = 500

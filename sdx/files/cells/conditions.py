@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .categories import EXACT_INTEGERS, find_levels
-from .column import Column, Indices, Mask
-from .errors import TableError, quoted
-from .numerals import Numerals
-from .spelling import MISSING_LABELS, folded, parse_number
+from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
+from sdx.files.cells.column import Column, Indices, Mask
+from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.spelling import MISSING_LABELS, folded, parse_number
+from sdx.files.errors import TableError, quoted
 
 _OPERATORS = {
     "==": operator.eq,

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from statistics import median_low
 
-from .errors import TableError, counted, listing
-from .spelling import MISSING_NUMBERS, Cell, as_text, is_number
+from sdx.files.cells.spelling import MISSING_NUMBERS, Cell, as_text, is_number
+from sdx.files.errors import TableError, counted, listing
 
 HEAD_ROWS = 100
 Row = Sequence[Cell]

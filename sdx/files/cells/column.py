@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .spelling import Cell, clean
+from sdx.files.cells.spelling import Cell, clean
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -7,10 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from .column import Cells, Column, Contents, Floats, Indices
-from .errors import TableError, counted, quoted
-from .options import ReadOptions
-from .spelling import (
+from sdx.files.cells.column import Cells, Column, Contents, Floats, Indices
+from sdx.files.cells.spelling import (
     MISSING_LABELS,
     MISSING_NUMBERS,
     Cell,
@@ -21,6 +19,8 @@ from .spelling import (
     parse_number,
     proven_mark,
 )
+from sdx.files.errors import TableError, counted, quoted
+from sdx.files.options import ReadOptions
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _CURES = {

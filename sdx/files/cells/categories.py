@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .column import Column, Indices
-from .errors import TableError, listing, quoted
-from .numerals import Numerals
-from .spelling import as_text, clean, folded, parse_number
+from sdx.files.cells.column import Column, Indices
+from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.spelling import as_text, clean, folded, parse_number
+from sdx.files.errors import TableError, listing, quoted
 
 # From here on, neighbouring integers share a float.
 EXACT_INTEGERS = 2**53

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .column import Column, Contents, as_cell, cells_of
-from .errors import TableError, listing, opening, quoted
-from .header import HEAD_ROWS, choose_header
-from .options import ReadOptions
-from .spelling import Cell, as_text, folded, is_number
+from sdx.files.cells.column import Column, Contents, as_cell, cells_of
+from sdx.files.cells.spelling import Cell, as_text, folded, is_number
+from sdx.files.errors import TableError, listing, opening, quoted
+from sdx.files.layout.header import HEAD_ROWS, choose_header
+from sdx.files.options import ReadOptions
 
 
 def read_excel(data: bytes, options: ReadOptions, source: str) -> Contents:

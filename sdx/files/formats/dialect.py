@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from .errors import TableError, quoted
-from .header import HEAD_ROWS, Head
-from .options import ReadOptions
-from .spelling import is_number
+from sdx.files.cells.spelling import is_number
+from sdx.files.errors import TableError, quoted
+from sdx.files.layout.header import HEAD_ROWS, Head
+from sdx.files.options import ReadOptions
 
 # A comma is last because it also occurs inside numbers.
 _CANDIDATES = "\t;|,"

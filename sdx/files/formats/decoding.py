@@ -2,7 +2,7 @@
 
 import codecs
 
-from .errors import TableError, quoted
+from sdx.files.errors import TableError, quoted
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .column import Cells, Column, Contents, cells_from_codes, cells_of
-from .errors import opening
+from sdx.files.cells.column import Cells, Column, Contents, cells_from_codes, cells_of
+from sdx.files.errors import opening
 
 
 def read_stata(data: bytes, source: str) -> Contents:

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .column import Cells, Column, Contents, cells_of
-from .decoding import to_utf8
-from .dialect import Record, find_delimiter, head_records, records
-from .errors import TableError, counted, opening, quoted
-from .header import choose_header
-from .options import ReadOptions
-from .spelling import MISSING_NUMBERS, folded, is_number, proven_mark
+from sdx.files.cells.column import Cells, Column, Contents, cells_of
+from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
+from sdx.files.errors import TableError, counted, opening, quoted
+from sdx.files.formats.decoding import to_utf8
+from sdx.files.formats.dialect import Record, find_delimiter, head_records, records
+from sdx.files.layout.header import choose_header
+from sdx.files.options import ReadOptions
 
 # Other spellings of a missing value are found too, by the slower reading of each cell.
 _COMMON_MISSING = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "."]

@@ -1,0 +1,1 @@
+"""Where the data stand among the rows of a text file or a sheet."""
