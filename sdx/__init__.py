@@ -41,6 +41,7 @@ _HOMES = {
     "make_grid": "hypotheses.building_blocks",
     "maximality_test": "hypotheses.maximality",
     "nondominance_test": "hypotheses.nondominance",
+    "read_table": "files.frames",
     "resampled_curves": "hypotheses.resampled_curves",
     "settings": "backend.config",
     "simulate": "study.simulation",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from sdx._arguments import SdxWarning as SdxWarning
     from sdx.backend.config import settings as settings
     from sdx.curves.tail_weight import TailWeight as TailWeight
+    from sdx.files.frames import read_table as read_table
     from sdx.hypotheses.almost import AlmostDominanceResult as AlmostDominanceResult
     from sdx.hypotheses.almost import almost_dominance as almost_dominance
     from sdx.hypotheses.band import DifferenceBand as DifferenceBand

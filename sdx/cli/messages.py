@@ -5,6 +5,9 @@ from __future__ import annotations
 import sys
 
 
+def printable(message: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in " ".join(message.split()))
+
+
 def tell(message: str) -> None:
-    line = "".join(c if c.isprintable() else " " for c in " ".join(message.split()))
-    print(f"sdx: {line}", file=sys.stderr)
+    print(f"sdx: {printable(message)}", file=sys.stderr)

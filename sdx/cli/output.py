@@ -6,9 +6,12 @@ import argparse
 import json
 import os
 import sys
+import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
+
+from sdx.cli.account import Account
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -46,9 +49,22 @@ def prepare_figure(arguments: argparse.Namespace, inputs: Sequence[str]) -> Any:
     return figure
 
 
-def deliver(result: Any, arguments: argparse.Namespace, figure: Any) -> None:
+def save_figure(figure: Any, path: str) -> None:
+    from sdx.files.writing import replacing
+
+    with replacing(path) as file:
+        figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)
+
+
+def deliver(result: Any, account: Account, arguments: argparse.Namespace, figure: Any) -> None:
     # The result comes first, so that a picture that can't be saved doesn't lose it.
-    print(json.dumps(result.to_dict(), allow_nan=False) if arguments.json else result)
+    if arguments.json:
+        added = {"input": account.facts} if account.facts else {}
+        print(json.dumps(result.to_dict() | added, allow_nan=False))
+    else:
+        print(result)
+        for number, line in enumerate(account.lines):
+            print("\n" * (number == 0) + textwrap.fill(line, 88, break_on_hyphens=False))
     if figure is not None:
         result.plot(arguments.plot_kind, ax=figure.add_subplot())
-        figure.savefig(arguments.plot, dpi=150)
+        save_figure(figure, arguments.plot)

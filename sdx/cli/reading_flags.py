@@ -11,6 +11,11 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         "--sheet", metavar="NAME", help="xlsx sheet, by name or number (default: first with data)"
     )
     group.add_argument(
+        "--table",
+        metavar="N",
+        help="one of several stacked tables, files in a zip or R objects, by number or title",
+    )
+    group.add_argument(
         "--encoding", metavar="NAME", help="text encoding, such as cp1250 (default: detected)"
     )
     group.add_argument(
@@ -29,15 +34,16 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--missing",
-        metavar="TEXT",
+        metavar="[COLUMN=]TEXT",
         action="append",
-        help="another text or code that means missing, such as -99; may be repeated",
+        help="a code, text or label that means missing, such as -99 or rating=9; may be repeated",
     )
 
 
 def options_from(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(
         sheet=args.sheet,
+        table=args.table,
         encoding=args.encoding,
         delimiter=args.delimiter,
         decimal=args.decimal,

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import sdx
@@ -14,8 +16,18 @@ if TYPE_CHECKING:
     from sdx.files.table import Table
 
 
+_SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".parquet", ".dta", ".sav", ".sas7bdat"),
+    *(".xpt", ".rds", ".rda", ".rdata", ".gz", ".bz2", ".xz", ".zip"),
+)
+
+
 def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, xlsx, .dta or Parquet; - is stdin")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, JSON, xlsx, Parquet, Stata, SPSS, SAS or R, also compressed; - is stdin",
+    )
     parser.add_argument(
         "columns", metavar="COLUMN", nargs="*", help="columns, or more files with their columns"
     )
@@ -35,7 +47,18 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         metavar="CONDITION",
         help='keep only rows such as "age >= 18 and region == North"',
     )
-    group.add_argument("--weights", metavar="COLUMN", help="survey weights")
+    group.add_argument(
+        "--on", metavar="COLUMN", help="sort and join the samples by this date or id"
+    )
+    group.add_argument(
+        "--returns", choices=["log", "simple"], help="turn prices or index levels into returns"
+    )
+    group.add_argument(
+        "--weights",
+        action="append",
+        metavar="COLUMN",
+        help="survey weights; several are multiplied",
+    )
     group.add_argument("--cluster", metavar="COLUMN", help="primary sampling units")
     group.add_argument("--strata", metavar="COLUMN", help="survey strata")
     group.add_argument(
@@ -56,7 +79,18 @@ class Source:
     path: str
     table: Table
     column: str
+    # A slice, a mask or indices: whatever picks them from a column of the table.
     rows: Any
+    values: Any
+
+    def place(self, rows: Any) -> Any:
+        """Where those rows of the table are in `values`, while these are in the table's order."""
+        import numpy as np
+
+        return np.searchsorted(np.arange(len(self.table))[self.rows], rows)
+
+    def take(self, rows: Any) -> Source:
+        return replace(self, rows=rows, values=self.values[self.place(rows)])
 
 
 def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
@@ -76,6 +110,8 @@ def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Sourc
     names = [source.name for source in sources]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"{repeated[0]!r} is named twice. Name different samples.")
+    read = cache(lambda table, column: table.numbers(column))
+    sources = [replace(s, values=read(s.table, s.column)[s.rows]) for s in sources]
     return sources[::-1] if getattr(arguments, "switch", False) else sources
 
 
@@ -102,14 +138,13 @@ def _columns(arguments: argparse.Namespace) -> list[Source]:
         found += [(path, table, table.resolve(column)) for column in columns or table.columns]
     names = [column for _, _, column in found]
     return [
-        Source(_distinct(column, path, names, files), path, table, column, slice(None))
+        Source(_distinct(column, path, names, files), path, table, column, slice(None), None)
         for path, table, column in found
     ]
 
 
 def _names_a_file(word: str) -> bool:
-    suffixes = (".csv", ".tsv", ".txt", ".xlsx", ".dta", ".parquet")
-    return word == "-" or os.path.isfile(word) or word.lower().endswith(suffixes)
+    return word == "-" or os.path.isfile(word) or word.lower().endswith(_SUFFIXES)
 
 
 def _distinct(column: str, path: str, names: list[str], files: list[Any]) -> str:
@@ -129,26 +164,37 @@ def _groups(source: Source, arguments: argparse.Namespace, two_samples: bool) ->
             shown = ", ".join(list(masks)[:12]) + ", ..." * (len(masks) > 12)
             cure = "Choose two with --groups, or use `sdx compare`." if levels[1:] else ""
             raise ValueError(f"--by {by} has {len(levels)} level(s): {shown}. {cure}".strip())
-    return [Source(level, source.path, table, source.column, masks[level]) for level in levels]
+    return [replace(source, name=level, rows=masks[level]) for level in levels]
 
 
-def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
+def weight_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
+    """A column that is named twice counts once."""
+    return list(dict.fromkeys(map(source.table.resolve, arguments.weights or ())))
+
+
+def _design_column(source: Source, flag: str, column: str) -> Any:
     import numpy as np
 
     table, rows = source.table, source.rows
-    values = table.numbers(source.column)[rows]
+    own = (table.numbers if flag == "weights" else table.labels)(column)[rows]
+    faulty = ~(own >= 0) if flag == "weights" else np.equal(own, np.array(None))
+    for place in np.arange(len(table))[rows][faulty & ~np.isnan(source.values)][:1]:
+        fault = "missing or negative" if flag == "weights" else "missing"
+        raise ValueError(
+            f"--{flag} {column} is {fault} on {table.locate(place)}. Correct it, or leave such "
+            "rows out with --where."
+        )
+    return own
+
+
+def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
+    table, rows, values = source.table, source.rows, source.values
     design = {}
-    for flag, part in (("weights", "weights"), ("cluster", "clusters"), ("strata", "strata")):
+    if weights := weight_columns(source, arguments):
+        design["weights"] = math.prod(_design_column(source, "weights", w) for w in weights)
+    for flag, part in (("cluster", "clusters"), ("strata", "strata")):
         if (column := getattr(arguments, flag)) is not None:
-            read = table.numbers if flag == "weights" else table.labels
-            design[part] = own = read(column)[rows]
-            faulty = ~(own >= 0) if flag == "weights" else np.equal(own, np.array(None))
-            for place in np.arange(len(table))[rows][faulty & ~np.isnan(values)][:1]:
-                fault = "missing or negative" if flag == "weights" else "missing"
-                raise ValueError(
-                    f"--{flag} {column} is {fault} on {table.locate(place)}. Correct it, or leave "
-                    "such rows out with --where."
-                )
+            design[part] = _design_column(source, flag, column)
     if not arguments.controls:
         if arguments.model or arguments.keep_intercept:
             raise ValueError("--model and --keep-intercept need --controls.")

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sdx.cli.output import check_destination, prepare_figure
+from sdx.cli.output import check_destination, prepare_figure, save_figure
+from sdx.files.writing import write_text
 
 _EXAMPLES = """examples:
   sdx study examples/study.toml
@@ -68,13 +69,12 @@ def _run(arguments: argparse.Namespace) -> None:
     # The file comes first, so that a closed pipe doesn't lose a long run.
     try:
         if arguments.output is not None:
-            with open(arguments.output, "w", encoding="utf-8", newline="") as file:
-                file.write(_render(study, form))
+            write_text(arguments.output, _render(study, form))
     finally:
         sys.stdout.write(_render(study, arguments.format))
     if figure is not None:
         study.plot(arguments.plot_kind or "power", ax=figure.add_subplot())
-        figure.savefig(arguments.plot, dpi=150)
+        save_figure(figure, arguments.plot)
 
 
 def _render(study: Any, form: str | None) -> str:

@@ -10,7 +10,8 @@ import sdx
 from sdx.cli import flags, output, sources
 from sdx.cli.messages import tell
 
-_INDEPENDENT_ROWS = ("bootstrap", "pooled", "multiplier")
+# The functions that take resampler="block_permutation".
+_PERMUTING = ("dominance_test", "compare", "maximality_test")
 
 
 @dataclass(frozen=True)
@@ -22,31 +23,25 @@ class _Command:
     two_samples: bool = True
 
     def __call__(self, arguments: argparse.Namespace) -> None:
+        from sdx.cli.advice import advise
+        from sdx.cli.doubts import reading_warnings
+        from sdx.cli.preparing import prepare
+
         keywords = flags.keywords_from(arguments)
-        found = sources.find_sources(arguments, self.two_samples)
-        figure = output.prepare_figure(arguments, [source.path for source in found])
+        read = sources.find_sources(arguments, self.two_samples)
+        figure = output.prepare_figure(arguments, [source.path for source in read])
+        found, account = prepare(read, arguments)
         samples = {source.name: sources.build_sample(source, arguments) for source in found}
+        warnings = reading_warnings(read, arguments)
         for note in dict.fromkeys(note for source in found for note in source.table.notes):
             tell(f"note: {note}")
+        for warning in warnings:
+            tell(f"warning: {warning}")
         positional = list(samples.values()) if self.two_samples else [samples]
         result = getattr(sdx, self.function)(*positional, nan_policy="omit", **keywords)
-        for note in _doubts(arguments, found, samples, result):
+        for note in advise(found, arguments, result, self.function in _PERMUTING):
             tell(f"note: {note}")
-        output.deliver(result, arguments, figure)
-
-
-def _doubts(
-    arguments: argparse.Namespace, found: list[sources.Source], samples: dict[str, Any], result: Any
-) -> list[str]:
-    from sdx.cli.serial import serial_correlation_note
-
-    notes = []
-    if result.paired and (arguments.by or len({source.path for source in found}) > 1):
-        notes.append("--paired matches the samples' rows by their order in the file.")
-    if result.resampler in _INDEPENDENT_ROWS and not (arguments.cluster or arguments.strata):
-        serial = (serial_correlation_note(name, sample) for name, sample in samples.items())
-        notes += [note for note in serial if note][:1]
-    return notes
+        output.deliver(result, account, arguments, figure)
 
 
 _RANGE = ("grid", "support")
@@ -59,6 +54,7 @@ _COMMANDS = {
             "returns.csv steady volatile --order 2",
             "cars.dta price --by foreign --plot curves.png",
             "old.xlsx income new.xlsx income --weights weight --json",
+            "btc.csv sp500.csv Close --on Date --returns log --paired",
             "funds.csv alpha beta --paired --resampler stationary --controls market",
         ),
     ),

@@ -33,9 +33,10 @@ def opening(source: str, kind: str) -> Iterator[None]:
     except (TableError, MemoryError):
         raise
     except ImportError as error:
+        package = (error.name or "").partition(".")[0]
         raise TableError(
-            f"reading {source} needs the package {error.name}; "
-            "install it with: pip install openpyxl pyarrow"
+            f"{source} is {kind}, which needs the package {package}; install sdx with its "
+            f"`files` extra, or run: pip install {package}"
         ) from error
     except Exception as error:
         raise TableError(

@@ -23,7 +23,9 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    # Each is a text, a code or a value label, alone or as COLUMN=TEXT.
     missing: tuple[str, ...] = ()
+    table: str | None = None
 
     def __post_init__(self) -> None:
         for field in ("delimiter", "decimal"):

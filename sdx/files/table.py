@@ -1,16 +1,23 @@
 """A file's rows, with each column on offer as numbers, ids or groups."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from copy import copy
 from difflib import get_close_matches
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdx.files.cells.categories import find_levels
-from sdx.files.cells.column import Column, Contents, Floats, Indices, Mask
+from sdx.files.cells.codes import column_doubts
+from sdx.files.cells.column import Column, Contents, Floats, Mask
 from sdx.files.cells.conditions import matches, parse_condition
+from sdx.files.cells.conversion import Converted, convert
+from sdx.files.cells.missing import MissingValues
+from sdx.files.cells.names import matching_columns
 from sdx.files.cells.numerals import Numerals
-from sdx.files.cells.spelling import as_text, clean, folded
+from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError, counted, listing, quoted
 from sdx.files.options import ReadOptions
 
@@ -18,19 +25,27 @@ from sdx.files.options import ReadOptions
 MAX_GROUPS = 500
 
 
+class Scale(NamedTuple):
+    """The labels of a column's codes, in ascending order, without those declared missing."""
+
+    labels: dict[float, str]
+    # The codes of an ordered factor are ranks from 1. Value labels may cover some codes only.
+    is_factor: bool
+
+
 class Table:
     """Made by `read_table`. Every array has one entry for each of the `len(table)` rows."""
 
-    def __init__(self, contents: Contents, options: ReadOptions, rows: Indices | None = None):
+    def __init__(self, contents: Contents, options: ReadOptions):
         self._contents = contents
-        self._options = options
-        self._rows = contents.rows if rows is None else rows
+        self._rows = contents.rows
         self._numerals = Numerals(contents, options)
         self.source = contents.source
         names = [clean(column.name) for column in contents.columns]
+        uses = Counter(names)
         # Stray spaces stay where they are all that tells two columns apart.
         self.columns = [
-            name if names.count(name) == 1 else column.name
+            name if uses[name] == 1 else column.name
             for name, column in zip(names, contents.columns, strict=True)
         ]
 
@@ -48,17 +63,17 @@ class Table:
 
     def resolve(self, name: str) -> str:
         """The entry of `columns` that `name` means."""
-        forms: list[Callable[[str], str]] = [str, clean, folded]
-        for form in forms:
-            found = [column for column in self.columns if form(column) == form(name)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                cure = "rename one" if len(set(found)) < len(found) else "spell one exactly"
-                raise TableError(
-                    f"{self.source} has {len(found)} columns that match {quoted(name)}; {cure} "
-                    f"(the columns are {listing(self.columns)})"
-                )
+        matching = set(map(id, matching_columns(self._contents.columns, name)))
+        pairs = zip(self.columns, self._contents.columns, strict=True)
+        found = [own for own, column in pairs if id(column) in matching]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            cure = "rename one" if len(set(found)) < len(found) else "spell one exactly"
+            raise TableError(
+                f"{self.source} has {len(found)} columns that match {quoted(name)}; {cure} "
+                f"(they are {listing(found)})"
+            )
         close = get_close_matches(name, self.columns, 1)
         guess = f" (did you mean {quoted(close[0])}?)" if close else ""
         hint = f"; {self._contents.layout_hint}" if self._contents.layout_hint and not close else ""
@@ -78,7 +93,8 @@ class Table:
             levels = find_levels(column, self._rows, self._numerals)
             return np.array([*levels.labels, None], dtype=object)[levels.codes]
         codes, distinct = column.cells.take(self._rows)
-        texts = [None if self._numerals.is_missing(cell) else as_text(cell) for cell in distinct]
+        rule = self.missing.rule(column)
+        texts = [None if rule.covers(cell) else as_text(cell) for cell in distinct]
         first_spellings: dict[str, str] = {}
         for text in filter(None, texts):
             if (first := first_spellings.setdefault(text.casefold(), text)) != text:
@@ -102,7 +118,10 @@ class Table:
                 column,
                 f"no group in {counted(int(missing.sum()), 'row')}, where it is empty or missing",
             )
-        return {label: levels.codes == index for index, label in enumerate(levels.labels)}
+        masks = {label: levels.codes == index for index, label in enumerate(levels.labels)}
+        if column.factor and not column.factor.orders_groups and levels.values is None:
+            return {label: masks[label] for label in sorted(masks, key=str.casefold)}
+        return masks
 
     def level(self, name: str, spelling: str) -> str:
         """The key of `groups(name)` that a user means by a label or a numeric code."""
@@ -119,7 +138,44 @@ class Table:
                 raise TableError(
                     f"no row of {self.source} meets --where {quoted(condition)}; loosen it"
                 )
-        return Table(self._contents, self._options, rows)
+        table = copy(self)
+        table._rows = rows
+        return table
+
+    def scale(self, name: str) -> Scale | None:
+        """What the codes of `numbers(name)` stand for, if the file says."""
+        column = self._column(name)
+        ranks = self._numerals.ranks(column)
+        rule = self._numerals.missing.rule(column)
+        labels = {
+            code: clean(label)
+            for code, label in sorted((ranks or column.value_labels).items())
+            if not (rule.covers(label) if ranks else code in rule.codes)
+        }
+        return Scale(labels, is_factor=bool(ranks)) if labels else None
+
+    def doubts(self, name: str, values: Floats) -> list[str]:
+        """Warnings about codes for missing data among `values`, which come from that column."""
+        return column_doubts(self._column(name), values, self._numerals)
+
+    @property
+    def missing(self) -> MissingValues:
+        """The user's missing values. Its doubts grow as columns are read."""
+        return self._numerals.missing
+
+    def first_texts(self) -> dict[str, str]:
+        """The text in each column's first row, where it has any. It reads no column of numbers."""
+        return {
+            name: "" if column.numeric is not None else column.text_at(int(self._rows[0]))
+            for name, column in zip(self.columns, self._contents.columns, strict=True)
+        }
+
+    def series(self, names: Sequence[str] | None, use_labels: bool) -> Iterator[Converted]:
+        """Those columns, or all, each in the pandas type that suits it."""
+        pairs = zip(self.columns, self._contents.columns, strict=True)
+        chosen = pairs if names is None else ((self.resolve(n), self._column(n)) for n in names)
+        for name, column in chosen:
+            yield convert(name, column, self._rows, self._numerals, use_labels)
 
     def _column(self, name: str) -> Column:
         return self._contents.columns[self.columns.index(self.resolve(name))]

@@ -1,4 +1,3 @@
-import gzip
 import io
 import sys
 
@@ -109,7 +108,6 @@ def test_layouts(read, content, options, columns, last):
         (SAVED["cp1252"], {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (CLEAN.encode() + "3,Süd".encode("cp1252"), {}, "line 5 is not UTF-8"),
         (bytes(range(256)), {}, "not plain text"),
-        (gzip.compress(b"x\n1\n", mtime=0), {}, "unpack"),
         (b"\xd0\xcf\x11\xe0rest", {}, "save it as xlsx"),
     ],
     ids=lambda value: ascii(value)[:30],

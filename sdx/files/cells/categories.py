@@ -44,7 +44,7 @@ def find_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
         distinct = column.cells.take(rows).distinct
         # "None" beside 1 and 2 is a group of its own.
         is_text = any(isinstance(cell, str) and folded(cell) == "none" for cell in distinct)
-        if is_text or not numerals.holds_numbers(distinct):
+        if is_text or numerals.ranks(column) or not numerals.holds_numbers(column, distinct):
             return _text_levels(column, rows, numerals)
     codes, values = pd.factorize(numerals.read(column, rows), sort=True)
     if (abs(values) >= EXACT_INTEGERS).any():
@@ -61,14 +61,18 @@ def find_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
 
 def _text_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
     codes, distinct = column.cells.take(rows)
-    texts = ["" if numerals.is_missing(cell) else as_text(cell) for cell in distinct]
+    rule = numerals.missing.rule(column)
+    texts = ["" if rule.covers(cell) else as_text(cell) for cell in distinct]
     spellings: dict[str, Counter[str]] = {}
     for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
         if text:
             spellings.setdefault(text.casefold(), Counter())[text] += count
     if merged := next((list(uses) for uses in spellings.values() if len(uses) > 1), None):
         numerals.note(column, f"names that differ only in case are one group: {listing(merged)}")
-    order = {key: index for index, key in enumerate(sorted(spellings))}
+    levels = column.factor.levels if column.factor else []
+    declared = {level.casefold(): index for index, level in enumerate(levels)}
+    keys = sorted(spellings, key=lambda key: (declared.get(key, 0), key))
+    order = {key: index for index, key in enumerate(keys)}
     labels = [spellings[key].most_common(1)[0][0] for key in order]
     recoded = np.array([order.get(text.casefold(), -1) for text in texts], dtype=np.intp)
     return Levels(column, labels, recoded[codes])

@@ -1,10 +1,11 @@
 """What every format's reader hands to `Table`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, time
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,8 @@ def as_cell(value: Any) -> Cell:
         return ""
     if isinstance(value, bool):
         return str(value).upper()
+    if isinstance(value, int) and value.bit_length() > 1000:
+        return str(value)  # No float holds it.
     if isinstance(value, str | int | float):
         return value
     if isinstance(value, Decimal):
@@ -69,6 +72,22 @@ def cells_of(series: Any) -> Cells:
     return cells_from_codes(codes, values.tolist())
 
 
+def cells_from_values(values: Iterable[Any]) -> Cells:
+    """For Python objects of mixed types, where pandas would take True for 1."""
+    numbering: dict[Cell, int] = {}
+    codes = [numbering.setdefault(as_cell(value), len(numbering)) for value in values]
+    return Cells(np.array(codes, dtype=np.intp), list(numbering))
+
+
+class Factor(NamedTuple):
+    """The levels that a file declares for a column of text."""
+
+    levels: list[str]
+    is_ordered: bool
+    # Whether groups come in the order of the levels, rather than of the alphabet.
+    orders_groups: bool = True
+
+
 @dataclass
 class Column:
     name: str
@@ -77,6 +96,14 @@ class Column:
     numeric: NDArray[Any] | None = None
     value_labels: dict[float, str] = field(default_factory=dict)
     peek: Callable[[int], object] | None = None
+    # How the text behind `numeric` was written, where the reader had to respell it.
+    mark: str | None = None
+    is_percent: bool = False
+    # Whole numbers such as 007, which are ids.
+    is_padded: bool = False
+    # What each of several header rows calls the column.
+    aliases: tuple[str, ...] = ()
+    factor: Factor | None = None
 
     @cached_property
     def cells(self) -> Cells:
@@ -105,3 +132,21 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
     layout_hint: str = ""
+    # The text around the table, which may say how missing values are written.
+    remarks: list[str] = field(default_factory=list)
+    # Whether people may have typed totals and means under the data.
+    is_typed: bool = False
+
+
+def column_of(name: str, values: Sequence[Any]) -> Column:
+    """A column of Python objects, with `None` or NaN for an empty cell."""
+    kinds = set(map(type, values))
+    column = Column(name, partial(cells_from_values, values))
+    if kinds <= {int, float, type(None)}:
+        with suppress(OverflowError):
+            column.numeric = np.array(values, dtype=np.int64 if kinds == {int} else float)
+    return column
+
+
+def numbered_rows(source: str, columns: list[Column], height: int, notes: list[str]) -> Contents:
+    return Contents(source, columns, np.arange(height), lambda i: f"row {i + 1}", notes)

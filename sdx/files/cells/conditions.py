@@ -61,7 +61,8 @@ def matches(comparison: Comparison, column: Column, rows: Indices, numerals: Num
     is_equality = compare in (operator.eq, operator.ne)
     number = None if "," in text else parse_number(text, ".")
     is_long_id = is_equality and text.isdecimal() and float(text) >= EXACT_INTEGERS
-    if number and not is_quoted and not is_long_id:
+    is_ranked = bool(numerals.ranks(column))
+    if number and not is_quoted and not is_long_id and not is_ranked:
         try:
             values = numerals.read(column, rows)
         except TableError as error:
@@ -72,7 +73,7 @@ def matches(comparison: Comparison, column: Column, rows: Indices, numerals: Num
     # Stata users keep the rows that have a value with `x != .` or `x < .`.
     if folded(text) in MISSING_LABELS and symbol in ("!=", "<"):
         return find_levels(column, rows, numerals).codes >= 0
-    if is_equality or column.value_labels:
+    if is_equality or column.value_labels or is_ranked:
         # The value is spelled right if any row has it, even one that is already left out.
         levels = find_levels(column, numerals.contents.rows, numerals)
         codes = levels.codes[np.searchsorted(numerals.contents.rows, rows)]

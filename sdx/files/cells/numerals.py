@@ -8,13 +8,12 @@ from typing import NoReturn
 import numpy as np
 
 from sdx.files.cells.column import Cells, Column, Contents, Floats, Indices
+from sdx.files.cells.missing import MissingValues
 from sdx.files.cells.spelling import (
-    MISSING_LABELS,
     MISSING_NUMBERS,
     Cell,
     Number,
     as_text,
-    folded,
     is_number,
     parse_number,
     proven_mark,
@@ -23,6 +22,7 @@ from sdx.files.errors import TableError, counted, quoted
 from sdx.files.options import ReadOptions
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_PERCENTAGES = "percentages are read as fractions, so 5% is 0.05"
 _CURES = {
     r"[-+]?(inf(inity)?|\u221e|[\d.,]+e\+?\d+)": "is not finite; correct it",
     r"true|false": "is a truth value, not a number; recode the column as 0 and 1",
@@ -37,43 +37,52 @@ class Numerals:
     def __init__(self, contents: Contents, options: ReadOptions) -> None:
         self.contents = contents
         self._decimal = options.decimal
-        self._missing_texts = {folded(text) for text in options.missing}
-        codes = (parse_number(text, options.decimal or ".") for text in options.missing)
-        self._missing_codes = [code.value for code in codes if code and not code.unit]
+        self.missing = MissingValues(contents, options)
 
     def note(self, column: Column, remark: str) -> None:
         note = f"{self.contents.source}, column {quoted(column.name.strip())}: {remark}"
         if note not in self.contents.notes:
             self.contents.notes.append(note)
 
-    def is_missing(self, cell: Cell, spellings: frozenset[str] = MISSING_LABELS) -> bool:
-        if not isinstance(cell, str):
-            return cell in self._missing_codes
-        text = folded(cell)
-        return text in spellings or text in self._missing_texts
+    def holds_numbers(self, column: Column, cells: Iterable[Cell]) -> bool:
+        rule = self.missing.rule(column)
+        return all(is_number(cell) or rule.covers(cell, MISSING_NUMBERS) for cell in cells)
 
-    def holds_numbers(self, cells: Iterable[Cell]) -> bool:
-        return all(is_number(cell) or self.is_missing(cell, MISSING_NUMBERS) for cell in cells)
+    def ranks(self, column: Column) -> dict[float, str]:
+        """The levels of an ordered factor by their codes, unless they are ascending numbers."""
+        if column.factor is None or not column.factor.is_ordered:
+            return {}
+        rule, levels = self.missing.rule(column), column.factor.levels
+        numbers = [parse_number(level, ".") for level in levels if not rule.covers(level)]
+        if (parsed := [n for n in numbers if n]) == numbers and parsed == sorted(parsed):
+            return {}
+        return {float(code): level for code, level in enumerate(levels, 1)}
 
     def read(self, column: Column, rows: Indices) -> Floats:
+        if ranks := self.ranks(column):
+            rule = self.missing.rule(column)
+            known = {level: code for code, level in ranks.items() if not rule.covers(level)}
+            codes, distinct = column.cells.take(rows)
+            return np.array([known.get(as_text(cell), math.nan) for cell in distinct])[codes]
         values = None if column.numeric is None else column.numeric[rows].astype(float, copy=False)
         if values is None or np.isinf(values).any():
             values = self._read_cells(column, rows)
-        if self._missing_codes:
-            codes = np.array(self._missing_codes).astype(column.precision)
-            values[np.isin(values, codes)] = np.nan
+        elif column.is_percent:
+            self.note(column, _PERCENTAGES)
+        self.missing.blank(column, values)
         return values
 
     def _read_cells(self, column: Column, rows: Indices) -> Floats:
         cells = column.cells.take(rows)
-        mark = self._decimal or self._own_mark(column.cells.distinct)
+        rule = self.missing.rule(column)
+        mark = self._decimal or self._own_mark(column)
         if mark is None:
             mark = self._borrow_mark(column, cells, rows)
         values, faults = [], []
         units: dict[str, int] = {}
         for i, cell in enumerate(cells.distinct):
             number = parse_number(cell, mark) if isinstance(cell, str) else Number(float(cell))
-            if (number is None or self._missing_texts) and self.is_missing(cell, MISSING_NUMBERS):
+            if (number is None or rule.texts) and rule.covers(cell, MISSING_NUMBERS):
                 values.append(math.nan)
             elif number is None or math.isinf(number.value):
                 faults.append(i)
@@ -91,38 +100,42 @@ class Numerals:
                 f"{quoted(cells.distinct[units[first]])}; write the whole column in one unit"
             )
         if "%" in units:
-            self.note(column, "percentages are read as fractions, so 5% is 0.05")
+            self.note(column, _PERCENTAGES)
         return np.array(values, dtype=float)[cells.codes]
 
-    def _own_mark(self, cells: list[Cell]) -> str | None:
+    def _own_mark(self, column: Column) -> str | None:
+        rule = self.missing.rule(column)
         proofs = (
             mark
-            for cell in cells
-            if (mark := proven_mark(cell)) and not self.is_missing(cell, MISSING_NUMBERS)
+            for cell in column.cells.distinct
+            if (mark := proven_mark(cell)) and not rule.covers(cell, MISSING_NUMBERS)
         )
         return next(proofs, None)
 
     def _shown_mark(self, column: Column) -> str | None:
-        if column.numeric is not None and self.contents.delimiter:
+        if column.mark:
+            return column.mark
+        if column.numeric is not None and self.contents.delimiter and not column.is_percent:
             # Integers and fourth decimals tell enough without reading the text again.
             if column.numeric.dtype.kind != "f":
                 return None
             small = column.numeric[abs(column.numeric) < 1000]
             if (small.round(3) != small).any():
                 return "."
-        cells = column.cells.distinct
-        return self._own_mark(cells) if self.holds_numbers(cells[:20]) else None
+        is_numeric = self.holds_numbers(column, column.cells.distinct[:20])
+        return self._own_mark(column) if is_numeric else None
 
     def _borrow_mark(self, column: Column, cells: Cells, rows: Indices) -> str:
         """The decimal mark of a column whose own cells, like 1,234, fit both."""
+        rule = self.missing.rule(column)
         texts = {
             i: cell
             for i, cell in enumerate(cells.distinct)
-            if isinstance(cell, str) and is_number(cell) and not self.is_missing(cell)
+            if isinstance(cell, str) and is_number(cell) and not rule.covers(cell)
         }
         unclear = [i for i, t in texts.items() if parse_number(t, ".") != parse_number(t, ",")]
         # A cell that is no number at all is the better thing to report.
-        if not unclear or not self.holds_numbers(cells.distinct):
+        if not unclear or not self.holds_numbers(column, cells.distinct):
             return "."
         example = quoted(as_text(texts[unclear[0]]))
         marks = {self._shown_mark(other) for other in self.contents.columns if other is not column}

@@ -9,7 +9,9 @@ Cell = str | int | float
 MISSING_LABELS = frozenset({"", ".", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null"})
 # "None" can name a group, but never a number. A dash is absent: accountants write it for zero.
 MISSING_NUMBERS = (
-    MISSING_LABELS | {"none", "n.a.", "\\n", ".."} | {f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"}
+    MISSING_LABELS
+    | {"none", "n.a.", "\\n", "..", ":"}
+    | {f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"}
 )
 
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060])

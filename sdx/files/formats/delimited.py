@@ -1,11 +1,10 @@
-"""Reads CSV and TSV. pandas parses; a slower walk checks only files that look irregular."""
+"""Reads CSV and TSV."""
 
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache, partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,170 +12,185 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdx.files.cells.column import Cells, Column, Contents, cells_of
+from sdx.files.cells.column import Column, Contents, cells_of
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
-from sdx.files.errors import TableError, counted, opening, quoted
-from sdx.files.formats.decoding import to_utf8
-from sdx.files.formats.dialect import Record, find_delimiter, head_records, records
-from sdx.files.layout.header import choose_header
+from sdx.files.errors import TableError, opening
+from sdx.files.formats.body import Body, check_records, exact_floats
+from sdx.files.formats.dialect import find_delimiter, head_records, records
+from sdx.files.formats.eurostat import is_eurostat, plain_tsv
+from sdx.files.formats.respelling import Respelling, choose_respelling
+from sdx.files.layout.heading import Heading, find_heading
+from sdx.files.layout.stacks import REMARK, select_rows
 from sdx.files.options import ReadOptions
 
 # Other spellings of a missing value are found too, by the slower reading of each cell.
 _COMMON_MISSING = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "."]
+# A longer file is walked in search of more tables only if it is not one plain rectangle.
+ALWAYS_WALKED = 1 << 16
 
 
-@cache
-def _exact_floats() -> dict[str, str]:
-    """Older pandas drops digits unless asked not to; newer pandas deprecates the asking."""
-    texts = ["0.00000000000000001234", "0.011699999999999999", "0.30000000000000004"]
-    parsed = pd.read_csv(io.StringIO("\n".join(texts)), header=None)[0].tolist()
-    return {} if parsed == list(map(float, texts)) else {"float_precision": "round_trip"}
+def read_delimited(
+    data: bytes, options: ReadOptions, source: str, notes: list[str], path: Path | None
+) -> Contents:
+    """`data` is UTF-8 with plain line feeds, and `path` a file that holds just that."""
+    if is_eurostat(data) and options.delimiter in (None, "\t") and options.header_row in (None, 1):
+        options = replace(options, header_row=1, decimal=".")
+        contents = _read(plain_tsv(data, source, notes), "\t", options, source, notes)
+        # Its TOTAL is a code like any other.
+        return replace(contents, is_typed=False)
+    delimiter = options.delimiter
+    if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(?=\n)', data):
+        data, delimiter, path = data[declared.end() :], delimiter or declared[1].decode(), None
+    delimiter = delimiter or find_delimiter(data, options, source)
+    if len(data) > ALWAYS_WALKED and options.table is None:
+        with suppress(TableError):
+            text = _Text.find(data, 1, delimiter, options, source, path)
+            if text.may_be_one_table(data) and (parsed := text.parse_rectangle()):
+                return text.contents(*parsed, [], notes)
+    return _read(data, delimiter, options, source, notes)
+
+
+def _read(
+    data: bytes, delimiter: str, options: ReadOptions, source: str, notes: list[str]
+) -> Contents:
+    rows = ((record.line, record.cells) for record in records(data, delimiter, source))
+    extent, remarks = select_rows(rows, options, source, notes, "line")
+    end = _offset(data, extent.stop - 1) if extent.stop else len(data)
+    part = data[_offset(data, extent.start - 1) : end]
+    text = _Text.find(part, extent.start, delimiter, options, source, None)
+    if parsed := text.parse_rectangle():
+        return replace(text.contents(*parsed, [], notes), remarks=remarks)
+    body = text.body
+    empty, body.width = check_records(body, notes)
+    with opening(source, "a delimited text file"):
+        try:
+            frame = body.parse(na_values=_COMMON_MISSING, **exact_floats())
+        except OverflowError:
+            frame = body.parse(dtype=object)
+        if len(frame) <= max(empty, default=-1):
+            raise ValueError("its lines can be counted in two ways")
+    contents = text.contents(frame, Respelling(False, frozenset()), empty, notes)
+    return replace(contents, remarks=remarks)
+
+
+def _offset(data: bytes, lines: int) -> int:
+    return sum(map(len, islice(io.BytesIO(data), lines)))
 
 
 @dataclass
-class _Body:
-    """The lines below the header. Position `i` is record `i`, empty or not."""
+class _Text:
+    """One table: its heading, its body, and what the first cells of each column show."""
 
-    data: memoryview
-    first_line: int
-    delimiter: str
-    source: str
-    width: int
-    has_spaces: bool
-    # Set if the file is just one header line and `data`: pandas reads a path on several cores.
-    path: Path | None = None
+    heading: Heading
+    above: list[str]
+    header_line: bytes
+    body: Body
+    samples: list[list[str]]
+    marks: list[str | None]
+    options: ReadOptions
 
-    def records(self) -> Iterator[Record]:
-        return records(bytes(self.data), self.delimiter, self.source, self.first_line)
+    @classmethod
+    def find(
+        cls,
+        data: bytes,
+        first_line: int,
+        delimiter: str,
+        options: ReadOptions,
+        source: str,
+        path: Path | None,
+    ) -> "_Text":
+        head = head_records(data, delimiter, options, source, first_line)
+        rows = [record.cells for record in head]
+        heading = find_heading(rows, [record.line for record in head], options, source)
+        skipped = head[heading.last].last_line + 1 - first_line if heading.last >= 0 else 0
+        start, end = _offset(data, skipped), len(data)
+        while end > start and data[end - 1] in b"\n ":
+            end -= 1
+        if start == end:
+            raise TableError(f"{source} has a header but no rows; give a file with data")
+        width = len(heading.parts)
+        lines = memoryview(data)[start:end]
+        body = Body(lines, first_line + skipped, delimiter, source, width, b" " in data)
+        if skipped == 1 and data[end:] in (b"", b"\n"):
+            body.path = path
+        samples = [[r[j] for r in rows[heading.last + 1 :] if j < len(r)] for j in range(width)]
+        marks = [next(filter(None, map(proven_mark, sample)), None) for sample in samples]
+        above = [", ".join(filter(None, row)) for row in rows[: max(heading.last, 0)]]
+        header_line = data[_offset(data, max(skipped - 1, 0)) : start]
+        return cls(heading, above, header_line, body, samples, marks, options)
 
-    def locate(self, position: int) -> str:
-        return f"line {next(islice(self.records(), position, None)).line}"
+    def may_be_one_table(self, data: bytes) -> bool:
+        """A rectangle can still hide a second header, or end in a remark."""
+        tail = bytes(self.body.data[-2000:]).decode(errors="ignore").split("\n")[-5:]
+        repeats = self.header_line and data.count(self.header_line) > 1
+        return not repeats and not any(map(REMARK.match, tail))
 
-    def parse(self, **settings: Any) -> Any:
-        # A header of full width keeps pandas from judging the width by the first rows.
-        names = self.delimiter.join(f'"{j}"' for j in range(self.width))
-        with warnings.catch_warnings():
-            # Columns of mixed type are read again as text, and long rows are checked apart.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            warnings.simplefilter("ignore", pd.errors.ParserWarning)
-            return pd.read_csv(
-                self.path or io.BytesIO(b"".join([names.encode(), b"\n", self.data])),
-                header=0,
-                names=[str(j) for j in range(self.width)],
-                compression=None,
-                sep=self.delimiter,
-                engine="c",
-                index_col=False,
-                skip_blank_lines=False,
-                skipinitialspace=self.has_spaces,
-                keep_default_na=False,
-                **settings,
-            )
+    def parse_rectangle(self) -> tuple[Any, Respelling] | None:
+        """The parsed columns, if each row is one line of full width and none is empty."""
+        body, samples = self.body, self.samples
+        groups = {str(j): "category" for j, own in enumerate(samples) if _looks_like_groups(own)}
+        missing = {str(j): [""] if str(j) in groups else _COMMON_MISSING for j in range(body.width)}
+        settings = {"dtype": groups, "na_values": missing, **exact_floats()}
+        respelling = choose_respelling(samples, self.marks, self.options.decimal, body.delimiter)
+        try:
+            if respelling:
+                data = respelling.apply(bytes(body.data), body.delimiter)
+                frame = body.parse(respelling.for_pandas(data), **settings)
+                if not respelling.holds(data, body.delimiter, frame):
+                    respelling = Respelling(False, frozenset())
+            if not respelling:
+                frame = body.parse(**settings)
+        except (ValueError, TypeError, OverflowError):
+            return None
+        finally:
+            # Later readings use the bytes in hand, whatever becomes of the file.
+            body.path = None
+        is_plain = body.is_rectangular(frame) and not _has_empty_rows(frame)
+        return (frame, respelling) if is_plain else None
 
-    def texts(self, j: int) -> Cells:
-        return cells_of(self.parse(usecols=[j], dtype=object, na_filter=False).iloc[:, 0])
+    def contents(
+        self, frame: Any, respelling: Respelling, empty: list[int], notes: list[str]
+    ) -> Contents:
+        body, width = self.body, len(self.samples)
+        columns = [
+            self.heading.name(j, self._column(j, frame.iloc[:, j], respelling))
+            for j in range(width)
+        ]
+        # With one column, an empty line is a missing value: dropping it would shift paired data.
+        kept = np.arange(len(frame))
+        if empty and width > 1:
+            kept = np.delete(kept, empty)
+        hint = "if the names look wrong, give --header-row or --delimiter"
+        notes = [*self.heading.notes, *notes]
+        return Contents(
+            body.source, columns, kept, body.locate, notes, body.delimiter, hint, self.above, True
+        )
 
-    def count(self, character: str) -> int:
-        codes, block = np.frombuffer(self.data, np.uint8), 1 << 18
-        starts = range(0, len(codes), block)
-        return sum(int(np.count_nonzero(codes[i : i + block] == ord(character))) for i in starts)
-
-    def is_rectangular(self, frame: Any) -> bool:
-        """Whether each row is one line of full width. pandas lets some ragged rows pass."""
-        height = len(frame)
-        # With the last column full no row is short, so a right total shows that none is long.
-        if (
-            not frame.iloc[:, -1].hasnans
-            and self.count("\n") == height - 1
-            and self.count(self.delimiter) == height * (self.width - 1)
-        ):
-            return True
-        mark = self.delimiter.encode()
-        skeleton = bytes(self.data).translate(None, bytes(set(range(256)) - set(mark + b'"\n')))
-        if b'"' in skeleton:
-            skeleton = re.sub(rb'"[^"\n]*"', b"", skeleton.replace(b'""', b""))
-        return skeleton + b"\n" == (mark * (self.width - 1) + b"\n") * height
-
-
-def read_delimited(raw: bytes, options: ReadOptions, source: str, path: Path | None) -> Contents:
-    notes: list[str] = []
-    data = to_utf8(raw, options.encoding, source, notes)
-    delimiter = options.delimiter
-    if declared := re.match(rb'"?sep=([!-~\t])"?[,;\t]*(?=\n)', data):
-        data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
-    delimiter = delimiter or find_delimiter(data, options, source)
-    head = head_records(data, delimiter, options, source)
-    rows = [record.cells for record in head]
-    index = choose_header(rows, [record.line for record in head], options.header_row, source, notes)
-    names = rows[index] if index >= 0 else [""] * next(len(row) for row in rows if _filled(row))
-    skipped = head[index].last_line if index >= 0 else 0
-    stream = io.BytesIO(data)
-    start = sum(len(stream.readline()) for _ in range(skipped))
-    end = len(data)
-    while end > start and data[end - 1] in b"\n ":
-        end -= 1
-    if start == end:
-        raise TableError(f"{source} has a header but no rows; give a file with data")
-    body = _Body(
-        memoryview(data)[start:end], skipped + 1, delimiter, source, len(names), b" " in data
-    )
-
-    if data is raw and skipped == 1 and data[end:] in (b"", b"\n"):
-        body.path = path
-
-    samples = [[row[j] for row in rows[index + 1 :] if j < len(row)] for j in range(len(names))]
-    frame, empty = _parse_checked(body, samples, notes)
-    marks = [next(filter(None, map(proven_mark, sample)), None) for sample in samples]
-    points_are_decimal = options.decimal == "." or (delimiter == "," and "," not in marks)
-    columns = []
-    for j, name in enumerate(names):
-        series = frame.iloc[:, j]
-        column = Column(name, partial(body.texts, j), peek=series.array.__getitem__)
+    def _column(self, j: int, series: Any, respelling: Respelling) -> Column:
+        column = Column("", partial(self.body.texts, j), peek=series.array.__getitem__)
+        if respelling:
+            column.peek = partial(self._peek, j, series, respelling)
         if isinstance(series.dtype, pd.CategoricalDtype):
-            column.load_cells = partial(cells_of, series)
-        elif series.dtype.kind in "iu" or (
-            series.dtype.kind == "f"
-            and options.decimal != ","
-            and (points_are_decimal or marks[j] == ".")
-        ):
+            if not any(map(respelling.may_have_changed, series.cat.categories)):
+                column.load_cells = partial(cells_of, series)
+        elif series.dtype.kind in "iu":
             column.numeric = series.to_numpy()
-        columns.append(column)
-    # With one column, an empty line is a missing value: dropping it would shift paired data.
-    kept = np.arange(len(frame))
-    if empty and len(names) > 1:
-        kept = np.delete(kept, empty)
-    hint = "if the names look wrong, give --header-row or --delimiter"
-    return Contents(source, columns, kept, body.locate, notes, delimiter, hint)
+            column.is_padded = any(re.match(r"0\d\d", text) for text in self.samples[j])
+        elif series.dtype.kind == "f" and self._has_mark(j, "," if respelling.commas else "."):
+            column.numeric = series.to_numpy()
+            column.mark = "," if respelling.commas else None
+            column.is_percent = j in respelling.percent_columns
+        return column
 
+    def _peek(self, j: int, series: Any, respelling: Respelling, position: int) -> object:
+        cell = series.array[position]
+        return respelling.restore(cell) if isinstance(cell, str) else cell
 
-def _filled(cells: list[str]) -> bool:
-    return bool("".join(cells).strip())
-
-
-def _parse_checked(
-    body: _Body, samples: list[list[str]], notes: list[str]
-) -> tuple[Any, list[int]]:
-    """The parsed columns and the positions of the empty rows."""
-    groups = {str(j): "category" for j, sample in enumerate(samples) if _looks_like_groups(sample)}
-    missing = {str(j): [""] if str(j) in groups else _COMMON_MISSING for j in range(body.width)}
-    settings = {"dtype": groups, "na_values": missing, **_exact_floats()}
-    try:
-        frame = body.parse(**settings)
-    except (ValueError, TypeError, OverflowError):
-        frame = None
-    # Later readings use the bytes in hand, whatever becomes of the file.
-    body.path = None
-    if frame is not None and body.is_rectangular(frame) and not _has_empty_rows(frame):
-        return frame, []
-    empty, width = _check_records(body, notes)
-    if frame is None or width > body.width:
-        body.width = width
-        with opening(body.source, "a delimited text file"):
-            try:
-                frame = body.parse(na_values=missing, **_exact_floats())
-            except OverflowError:
-                frame = body.parse(dtype=object)
-    return frame, empty
+    def _has_mark(self, j: int, mark: str) -> bool:
+        if self.options.decimal:
+            return self.options.decimal == mark
+        points_are_decimal = self.body.delimiter == "," and "," not in self.marks
+        return self.marks[j] == mark or (mark == "." and points_are_decimal)
 
 
 def _looks_like_groups(sample: list[str]) -> bool:
@@ -191,34 +205,3 @@ def _has_empty_rows(frame: Any) -> bool:
         if not empty.any():
             return False
     return len(frame.columns) > 1
-
-
-def _check_records(body: _Body, notes: list[str]) -> tuple[list[int], int]:
-    """Refuse long rows and note odd ones. Gives the empty rows and the greatest width."""
-    empty, short, folded_lines, width = [], [], [], body.width
-    for position, (line, last_line, cells) in enumerate(body.records()):
-        if len(cells) > body.width:
-            if _filled(cells[body.width :]):
-                raise TableError(
-                    f"{body.source}, line {line} has {len(cells)} cells for "
-                    f"{counted(body.width, 'column')}: {quoted(body.delimiter.join(cells))}; put "
-                    f"quotes around cells that hold {body.delimiter!r}, or give --delimiter or "
-                    "--header-row"
-                )
-            width = max(width, len(cells))
-        if not _filled(cells):
-            empty.append(position)
-        elif len(cells) < body.width:
-            short.append(line)
-        if last_line > line:
-            folded_lines.append(line)
-    for lines, remark in (
-        (short, "fewer cells than the header; the last columns count as missing there"),
-        (folded_lines, "a quoted cell that runs over several lines"),
-    ):
-        if lines:
-            notes.append(
-                f"{body.source}: {counted(len(lines), 'row')} (first on line {lines[0]}) "
-                f"with {remark}"
-            )
-    return empty, width

@@ -49,8 +49,11 @@ def records(data: bytes, delimiter: str, source: str, first_line: int = 1) -> It
         ) from None
 
 
-def head_records(data: bytes, delimiter: str, options: ReadOptions, source: str) -> list[Record]:
-    return list(islice(records(data, delimiter, source), HEAD_ROWS + (options.header_row or 0)))
+def head_records(
+    data: bytes, delimiter: str, options: ReadOptions, source: str, first_line: int = 1
+) -> list[Record]:
+    walk = records(data, delimiter, source, first_line)
+    return list(islice(walk, HEAD_ROWS + (options.header_row or 0)))
 
 
 def find_delimiter(data: bytes, options: ReadOptions, source: str) -> str:

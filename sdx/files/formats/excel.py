@@ -2,17 +2,20 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
+from itertools import dropwhile, zip_longest
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sdx.files.cells.column import Column, Contents, as_cell, cells_of
+from sdx.files.cells.column import Column, Contents, as_cell, cells_from_values
 from sdx.files.cells.spelling import Cell, as_text, folded, is_number
 from sdx.files.errors import TableError, listing, opening, quoted
-from sdx.files.layout.header import HEAD_ROWS, choose_header
+from sdx.files.layout.header import HEAD_ROWS
+from sdx.files.layout.heading import find_heading
+from sdx.files.layout.stacks import select_rows
 from sdx.files.options import ReadOptions
 
 
@@ -22,25 +25,35 @@ def read_excel(data: bytes, options: ReadOptions, source: str) -> Contents:
         # openpyxl warns about styles and extensions, which hold no data.
         warnings.simplefilter("ignore")
         rows = _read_sheet(data, options.sheet, source, notes)
+    extent, remarks = select_rows(_from_first_filled(rows), options, source, notes, "row")
+    rows = rows[extent.start - 1 : extent.stop and extent.stop - 1]
     filled = [i for i, row in enumerate(rows) if any(map(as_text, row))]
     head = rows[: min(filled, default=0) + HEAD_ROWS + (options.header_row or 0)]
-    index = choose_header(head, range(1, len(head) + 1), options.header_row, source, notes)
-    width = max(map(len, rows))
-    padded = (row + [""] * (width - len(row)) for row in rows)
+    heading = find_heading(head, range(extent.start, extent.start + len(head)), options, source)
+    notes += heading.notes
+    top = heading.last + 1
     columns = [
-        Column(as_text(cells[index]) if index >= 0 else "", partial(cells_of, _body(cells, index)))
-        for cells in zip(*padded, strict=True)
+        heading.name(j, Column("", partial(cells_from_values, cells[top:])))
+        for j, cells in enumerate(zip_longest(*rows, fillvalue=""))
     ]
     # With one column, an empty row is a missing value: dropping it would shift paired data.
-    if width == 1:
+    if len(columns) == 1:
         filled = list(range(filled[0], filled[-1] + 1))
-    kept = np.array([i - index - 1 for i in filled if i > index], dtype=np.intp)
-    hint = "if the names look wrong, give --header-row or --sheet"
-    return Contents(source, columns, kept, lambda i: f"row {index + 2 + i}", notes, None, hint)
+    kept = np.array([i - top for i in filled if i >= top], dtype=np.intp)
+    return Contents(
+        source,
+        columns,
+        kept,
+        lambda i: f"row {extent.start + top + i}",
+        notes,
+        layout_hint="if the names look wrong, give --header-row or --sheet",
+        remarks=remarks,
+        is_typed=True,
+    )
 
 
-def _body(cells: tuple[Cell, ...], header: int) -> Any:
-    return pd.Series(cells[header + 1 :], dtype=object)
+def _from_first_filled(rows: list[list[Cell]]) -> Iterator[tuple[int, list[Cell]]]:
+    return dropwhile(lambda numbered: not any(map(as_text, numbered[1])), enumerate(rows, 1))
 
 
 def _open(data: bytes, *, computed: bool) -> Any:

@@ -3,10 +3,17 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from sdx.files.cells.column import Cells, Column, Contents, as_cell, cells_from_codes, cells_of
+from sdx.files.cells.column import (
+    Cells,
+    Column,
+    Contents,
+    Factor,
+    as_cell,
+    cells_from_codes,
+    cells_from_values,
+    numbered_rows,
+)
+from sdx.files.cells.spelling import as_text
 from sdx.files.errors import opening
 
 
@@ -20,12 +27,18 @@ def read_parquet(data: bytes, source: str) -> Contents:
     for name, values in zip(table.column_names, table.columns, strict=True):
         if name.startswith("__index_level_"):
             continue
+        factor = None
         if pyarrow.types.is_dictionary(values.type):
+            if values.type.ordered and values.num_chunks:
+                levels = values.unify_dictionaries().chunk(0).dictionary.to_pylist()
+                factor = Factor([as_text(as_cell(v)) for v in levels], True, orders_groups=False)
             values = values.cast(values.type.value_type)
         is_numeric = pyarrow.types.is_integer(values.type) or pyarrow.types.is_floating(values.type)
         numeric = values.to_numpy() if is_numeric else None
-        columns.append(Column(name, partial(_cells, values), numeric))
-    return Contents(source, columns, np.arange(table.num_rows), lambda i: f"row {i + 1}")
+        columns.append(
+            Column(name, partial(_cells, values), numeric, factor=None if is_numeric else factor)
+        )
+    return numbered_rows(source, columns, table.num_rows, [])
 
 
 def _cells(values: Any) -> Cells:
@@ -33,7 +46,7 @@ def _cells(values: Any) -> Cells:
     try:
         encoded = values.dictionary_encode().combine_chunks()
     except NotImplementedError:
-        return cells_of(pd.Series(list(map(as_cell, values.to_pylist())), dtype=object))
+        return cells_from_values(values.to_pylist())
     return cells_from_codes(
         encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary.to_pylist()
     )

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdx.files.cells.column import Cells, Column, Contents, cells_from_codes, cells_of
+from sdx.files.cells.column import (
+    Cells,
+    Column,
+    Contents,
+    cells_from_codes,
+    cells_of,
+    numbered_rows,
+)
 from sdx.files.errors import opening
 
 
@@ -21,8 +28,8 @@ def read_stata(data: bytes, source: str) -> Contents:
             # every missing code, from . to .z, into NaN.
             frame = reader.read(convert_categoricals=False, convert_dates=False)
             label_sets = reader.value_labels()
-            # No public method says which labels and which format a variable has.
-            details = list(zip(frame.items(), reader._lbllist, reader._fmtlist, strict=True))
+        displays, label_names = _descriptors(data, len(frame.columns))
+        details = list(zip(frame.items(), label_names, displays, strict=True))
     notes = []
     if any(warning.category is UnicodeWarning for warning in caught):
         notes.append(f"{source} has text that is not UTF-8, which was read as latin-1")
@@ -37,7 +44,33 @@ def read_stata(data: bytes, source: str) -> Contents:
                 labels = label_sets.get(label_set, {})
                 column.value_labels = {float(code): text for code, text in labels.items()}
         columns.append(column)
-    return Contents(source, columns, np.arange(len(frame)), lambda i: f"row {i + 1}", notes)
+    return numbered_rows(source, columns, len(frame), notes)
+
+
+def _descriptors(data: bytes, count: int) -> tuple[list[str], list[str]]:
+    """Each variable's display format and set of value labels, which pandas does not tell.
+
+    pyreadstat would, but a .dta file must open without the `files` extra.
+    """
+    if data.startswith(b"<stata_dta>"):
+        release = int(data[28:31])
+        start = data.index(b"</sortlist><formats>") + len(b"</sortlist><formats>")
+        between = len(b"</formats><value_label_names>")
+        display, name = (49, 33) if release == 117 else (57, 129)
+    else:
+        release, between = data[0], 0
+        name = 33 if release > 108 else 9
+        display = 49 if release > 113 else 12 if release > 104 else 7
+        heading = 109 if release > 105 else 60 if release > 104 else 42 if release > 102 else 40
+        # A type, a name and a place in the sort order come first, for each variable.
+        start = heading + count * (1 + name) + 2 * (count + 1)
+
+    def texts(start: int, width: int) -> list[str]:
+        fields = (data[start + k * width : start + (k + 1) * width] for k in range(count))
+        encoding = "utf-8" if release > 117 else "latin-1"
+        return [field.partition(b"\0")[0].decode(encoding, "replace") for field in fields]
+
+    return texts(start, display), texts(start + count * display + between, name)
 
 
 def _dates(series: Any, unit: str) -> Cells:

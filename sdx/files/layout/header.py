@@ -5,27 +5,31 @@ from collections.abc import Sequence
 from statistics import median_low
 
 from sdx.files.cells.spelling import MISSING_NUMBERS, Cell, as_text, is_number
-from sdx.files.errors import TableError, counted, listing
+from sdx.files.errors import TableError, listing
 
 HEAD_ROWS = 100
 Row = Sequence[Cell]
+
+
+def filled_cells(row: Row) -> dict[int, str]:
+    return {j: text for j, cell in enumerate(row) if (text := as_text(cell))}
+
+
+def is_year(text: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", text))
 
 
 class Head:
     """The rows that are not empty, as their filled cells, and the columns that hold numbers."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        self.filled = {
-            index: cells
-            for index, row in enumerate(rows)
-            if (cells := {j: text for j, cell in enumerate(row) if (text := as_text(cell))})
-        }
+        self.filled = {i: cells for i, row in enumerate(rows) if (cells := filled_cells(row))}
         self._lower_half = list(self.filled.values())[len(self.filled) // 2 :][-10:]
         votes: dict[int, int] = {}
         for cells in self._lower_half:
             for j, text in cells.items():
                 votes[j] = votes.get(j, 0) + (0 if _is_missing(text) else -1 + 2 * is_number(text))
-        self._numeric = {j for j, vote in votes.items() if vote > 0}
+        self.numeric = {j for j, vote in votes.items() if vote > 0}
 
     def header(self) -> int:
         """The index of the first row that is no title."""
@@ -37,7 +41,7 @@ class Head:
                 start = position
             elif self.is_data(index) and position and self.is_data(order[position - 1]):
                 # Two rows of numbers are the table, unless they are "Year: 2024" above it.
-                labelled = width == 2 and _is_word(self.filled[index].get(0, ""))
+                labelled = width == 2 and is_word(self.filled[index].get(0, ""))
                 if not labelled or position > 10:
                     break
             widest = max(widest, width)
@@ -48,14 +52,14 @@ class Head:
     def is_data(self, index: int) -> bool:
         cells = self.filled[index]
         numbers = [text for text in cells.values() if is_number(text)]
-        if not numbers or any(_is_word(cells.get(j, "")) for j in self._numeric):
+        if not numbers or any(is_word(cells.get(j, "")) for j in self.numeric):
             return False
-        has_years = all(re.fullmatch(r"(19|20)\d\d", text) for text in numbers)
+        has_years = all(map(is_year, numbers))
         return not (has_years and 1 < len(set(numbers)) < len(cells))
 
     def _names_numbers(self, index: int) -> bool:
         cells = self.filled[index]
-        return any(_is_word(cells.get(j, "")) for j in self._numeric) and not any(
+        return any(is_word(cells.get(j, "")) for j in self.numeric) and not any(
             map(is_number, cells.values())
         )
 
@@ -78,19 +82,14 @@ def _is_missing(text: str) -> bool:
     return text.casefold() in MISSING_NUMBERS
 
 
-def _is_word(text: str) -> bool:
+def is_word(text: str) -> bool:
     return not _is_missing(text) and not is_number(text)
 
 
 def choose_header(
-    rows: Sequence[Row],
-    row_numbers: Sequence[int],
-    header_row: int | None,
-    source: str,
-    notes: list[str],
+    head: Head, row_numbers: Sequence[int], header_row: int | None, source: str
 ) -> int:
-    """The index in `rows` of the column names, or -1 for a file without any."""
-    head = Head(rows)
+    """The index of the row of column names, or -1 for a file without any."""
     if not head.filled:
         raise TableError(f"{source} is empty; give a file with a header and rows of data")
     if header_row == 0:
@@ -109,10 +108,5 @@ def choose_header(
             f"{source} seems to have no header: row {number} holds "
             f"{listing(list(head.filled[index].values()), 3)}; give --header-row 0 to name the "
             f"columns v1, v2, ..., or --header-row {number} if these are the names"
-        )
-    if titles := sum(i < index for i in head.filled):
-        notes.append(
-            f"{source}: skipped {counted(titles, 'title row')} above the header in row {number}; "
-            "--header-row chooses another"
         )
     return index

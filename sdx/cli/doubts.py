@@ -1,0 +1,89 @@
+"""Warnings about what a command has read: codes for missing data, and rows that don't line up."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdx.cli.series import keyed
+from sdx.cli.sources import Source, weight_columns
+from sdx.files.cells.dates import is_date
+from sdx.files.joining import in_order, keys_of
+
+_TIME_NAME = re.compile(r"(?i)(.*[ _.])?(dat(e|es|um)|day|month|year|period|yyyymm(dd)?)")
+_ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
+
+
+def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list[str]:
+    """Of the rows as they were read, before any join or returns."""
+    warnings = []
+    for table, column in dict.fromkeys((source.table, source.column) for source in found):
+        own = [source for source in found if (source.table, source.column) == (table, column)]
+        warnings += table.doubts(column, np.concatenate([source.values for source in own]))
+        for other in (*weight_columns(own[0], arguments), *(arguments.controls or ())):
+            values = table.numbers(other)
+            warnings += table.doubts(other, np.concatenate([values[s.rows] for s in own]))
+        warnings += table.missing.doubts()
+    warnings += [
+        f"--missing {entry} names no column, so it is taken as a cell's text"
+        for entry in found[0].table.missing.unplaced
+        if all(entry in source.table.missing.unplaced for source in found)
+    ]
+    if arguments.on is None:
+        warnings += _unsorted(found) if arguments.returns else ()
+        warnings += _unmatched(found, arguments) if arguments.paired else ()
+    return list(dict.fromkeys(warnings))
+
+
+def date_column(source: Source) -> str | None:
+    table = source.table
+    texts = {name: text for name, text in table.first_texts().items() if name != source.column}
+    dated = [name for name, text in texts.items() if is_date(text)]
+    named = [name for name in texts if _TIME_NAME.fullmatch(name)]
+    # Kenneth French's tables start with a nameless column of 192607 and the like.
+    if "v1" in texts and not dated + named:
+        return "v1" if re.fullmatch(r"(19|20)(\d\d){1,3}", table.labels("v1")[0] or "") else None
+    return next(iter(dated or (named if len(named) == 1 else [])), None)
+
+
+def _id_column(source: Source) -> str | None:
+    return next(filter(_ID_NAME.fullmatch, source.table.columns), None)
+
+
+def _unsorted(found: list[Source]) -> Iterator[str]:
+    for source in found:
+        if (column := date_column(source)) is None:
+            continue
+        readings = [
+            [key for key in keys_of([keyed(source, column)], day_first)[0] if key]
+            for day_first in (False, True)
+        ]
+        if all(in_order(keys)[1] and in_order(keys)[0] != keys for keys in readings):
+            yield (
+                f"--returns goes down the rows, but those of {source.table.source} are not in "
+                f"the order of {column}; --on {column!r} sorts them"
+            )
+
+
+def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[str]:
+    if not arguments.by and len({source.table for source in found}) == 1:
+        return
+    for find in (date_column, _id_column):
+        columns = [column for source in found if (column := find(source))]
+        if len(columns) < len(found):
+            continue
+        first, *others = keys_of(list(map(keyed, found, columns)))
+        for source, keys in zip(found[1:], others, strict=True):
+            # Before and after have other dates by design, and rows may just be numbered.
+            may_differ = arguments.by or find is _id_column
+            if keys == first or (may_differ and 2 * len(set(keys) & set(first)) < len(first)):
+                continue
+            on = "=".join({column.casefold(): column for column in columns}.values())
+            yield (
+                f"--paired matches rows by their order, but {found[0].name} and {source.name} "
+                f"differ in {columns[0]}; --on {on!r} matches them by it"
+            )
+            return

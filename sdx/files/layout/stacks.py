@@ -1,0 +1,161 @@
+"""Cuts the rows of a file into the tables stacked in it, and the notes under the last one."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import NamedTuple
+
+from sdx.files.cells.spelling import is_number
+from sdx.files.errors import counted
+from sdx.files.layout.choice import choose_table
+from sdx.files.layout.header import HEAD_ROWS, Head, Row, filled_cells, is_word, is_year
+from sdx.files.options import ReadOptions
+
+REMARK = re.compile(
+    r"(?i)\W?((data )?sources?|notes?|quelle|footnotes?)\s*:|\W?(copyright |\u00a9|# |\*+ ?[a-z])"
+)
+
+
+class _Line(NamedTuple):
+    number: int
+    cells: dict[int, str]
+
+    @property
+    def first(self) -> str:
+        return next(iter(self.cells.values()), "")
+
+    @property
+    def text(self) -> str:
+        return ", ".join(self.cells.values())
+
+
+@dataclass
+class Extent:
+    """The rows from `start` up to `stop`, by the file's own numbers. `None` is its end."""
+
+    start: int
+    stop: int | None
+    title: str
+    header: int
+
+
+@dataclass
+class Stack:
+    tables: list[Extent]
+    # The text around the tables, which may say how missing values are written.
+    remarks: list[str]
+    footer: list[_Line]
+
+
+def select_rows(
+    rows: Iterable[tuple[int, Row]], options: ReadOptions, source: str, notes: list[str], unit: str
+) -> tuple[Extent, list[str]]:
+    """The table to read among numbered rows, and the file's remarks."""
+    stack = _split(iter(rows), options)
+    places = [f"{unit} {table.header}" for table in stack.tables]
+    if options.header_row and options.table is None:
+        index = 0
+        if len(places) > 1:
+            notes.append(
+                f"{source}: read the table at {places[0]}, and not the one at {places[1]} or any "
+                "later one; --table chooses"
+            )
+    else:
+        index = choose_table([table.title for table in stack.tables], options.table, source, places)
+    if stack.footer and len(places) == 1:
+        notes.append(
+            f"{source}: skipped {counted(len(stack.footer), 'row')} of text under the table, from "
+            f"{unit} {stack.footer[0].number}"
+        )
+    return stack.tables[index], stack.remarks
+
+
+def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
+    top = list(islice(rows, HEAD_ROWS + (options.header_row or 0)))
+    head = Head([row for _, row in top])
+    whole = Stack([Extent(1, None, "", 1)], [], [])
+    if not head.filled or options.header_row == 0:
+        return whole
+    index = head.header()
+    if options.header_row and options.table is None:
+        index = next((i for i in head.filled if top[i][0] == options.header_row), index)
+    above = [_Line(top[i][0], head.filled[i]) for i in head.filled if i < index]
+    names = _Line(top[index][0], head.filled[index])
+    tables = [Extent(1, None, above[-1].text if above else "", names.number)]
+    remarks = [line.text for line in above]
+    # The rows since the last row of data, empty ones included.
+    run: list[_Line] = []
+    has_data = False
+    for number, row in chain(top[index + 1 :], rows):
+        line = _Line(number, filled_cells(row))
+        if not _is_data(line, names, bool(run)):
+            run.append(line)
+            continue
+        if run and has_data and (at := _find_names(run, line, names, options)) is not None:
+            names, titles = run[at], _titles(run[:at])
+            tables[-1].stop = start = (titles or [names])[0].number
+            tables.append(Extent(start, None, titles[-1].text if titles else "", names.number))
+            remarks += [title.text for title in titles]
+        run.clear()
+        has_data = True
+    footer = _footer(run, len(names.cells)) if has_data else []
+    if footer:
+        tables[-1].stop = footer[0].number
+    return Stack(tables, remarks + [line.text for line in footer], footer)
+
+
+def _is_data(line: _Line, names: _Line, follows_text: bool) -> bool:
+    if not any(map(is_number, reversed(line.cells.values()))):
+        return False
+    if line.cells == names.cells:
+        return not any(map(is_word, names.cells.values()))
+    if REMARK.match(line.first) and (follows_text or len(line.cells) < len(names.cells)):
+        return False
+    return not (follows_text and (line.first.endswith(":") or _has_years_like(line, names)))
+
+
+def _has_years_like(line: _Line, names: _Line) -> bool:
+    """Whether `line` heads columns with years, as `names` does."""
+    years = [[text for text in row.cells.values() if is_number(text)] for row in (line, names)]
+    return line.cells.get(0) == names.cells.get(0) and all(
+        len(set(texts)) > 1 and all(map(is_year, texts)) for texts in years
+    )
+
+
+def _find_names(run: list[_Line], data: _Line, names: _Line, options: ReadOptions) -> int | None:
+    """Where in `run` the header of another table is, whose first row would be `data`."""
+    for at, line in enumerate(run):
+        if line.cells == names.cells or _has_years_like(line, names):
+            return at
+    numeric = [
+        j for j, text in data.cells.items() if is_number(text) and (j or len(data.cells) < 2)
+    ]
+    missing = {text.rpartition("=")[2].casefold() for text in options.missing}
+    for at, line in reversed(list(enumerate(run))):
+        words = [line.cells.get(j, "") for j in numeric or [0]]
+        if (
+            len(line.cells) > 1
+            and any(len(earlier.cells) < 2 for earlier in run[:at])
+            and all(is_word(w) and w.casefold() not in missing and w[0].isalpha() for w in words)
+            and len(set(line.cells.values())) == len(line.cells)
+            and not line.cells.items() & data.cells.items()
+        ):
+            return at
+    return None
+
+
+def _titles(lines: list[_Line]) -> list[_Line]:
+    """Rows without a number that touch the table above are its own, with missing values."""
+    start = next((i for i, line in enumerate(lines) if len(line.cells) < 2), len(lines))
+    return [line for line in lines[start:] if is_word(line.first)]
+
+
+def _footer(run: list[_Line], width: int) -> list[_Line]:
+    after_gap = False
+    for at, line in enumerate(run):
+        is_prose = line.first.count(" ") > 1 or (len(line.cells) == 1 < width and 0 in line.cells)
+        if REMARK.match(line.first) or (after_gap and is_prose and is_word(line.first)):
+            return [line for line in run[at:] if line.cells]
+        after_gap = after_gap or not line.cells
+    return []

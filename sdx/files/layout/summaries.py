@@ -1,0 +1,103 @@
+"""Leaves out the totals, means and counts that people type under their data."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdx.files.cells.column import Column, Contents, Indices
+from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.spelling import as_text
+from sdx.files.errors import TableError, listing
+from sdx.files.options import ReadOptions
+
+_MOST_ROWS = 30
+_PLAIN = re.compile(
+    r"(grand |sub)?totals?|sum|(arithmetic |geometric |overall |sample )?(mean|average)s?|avg"
+    r"|median|count|m(in|ax)imum|variance|skew(ness)?|kurt(osis)?|obs(ervations)?|sample size"
+    r"|(st|std|standard) ?(dev(iation)?|err(or)?)( ?[ps])?|(number|no) of obs(ervations)?"
+    r"|(\d\d?(st|nd|rd|th)?|lower|upper|first|third) (percentile|quartile)|sharpe ratio"
+    r"|summe|gesamt|mittelwert|durchschnitt|standardabweichung|anzahl|moyenne|promedio"
+)
+# These also name people, states and quarters, so they need more evidence.
+_DOUBTFUL = re.compile(r"n|m|min|max|sd|std|se|sem|var|cv|iqr|range|mode|q[1-3]|(25|50|75)%")
+_STATISTICS: dict[str, Callable[[Any], list[float]]] = {
+    "n": lambda x: [len(x)],
+    "m": lambda x: [x.mean()],
+    "min": lambda x: [x.min()],
+    "max": lambda x: [x.max()],
+    "sd": lambda x: [x.std(), x.std(ddof=1)],
+    "std": lambda x: [x.std(), x.std(ddof=1)],
+    "var": lambda x: [x.var(), x.var(ddof=1)],
+    "se": lambda x: [x.std(ddof=1) / len(x) ** 0.5],
+}
+
+
+class _Label(NamedTuple):
+    column: Column
+    text: str
+    word: str
+
+
+def drop_summary_rows(contents: Contents, options: ReadOptions) -> None:
+    """Each would count as one more observation, and a total as a huge one."""
+    rows, labels = contents.rows, list[_Label]()
+    while len(contents.columns) > 1 and len(labels) < min(_MOST_ROWS, len(rows) - 2):
+        if not (label := _label(contents.columns, int(rows[-1 - len(labels)]))):
+            break
+        labels.insert(0, label)
+    # Under a row that is surely a summary, the others are too.
+    while labels and not _starts_summary(contents, options, labels):
+        labels.pop(0)
+    if labels:
+        place, texts = contents.locate(int(rows[-len(labels)])), [label.text for label in labels]
+        what = "a summary row" if len(labels) == 1 else "and the rows below it as summary rows"
+        contents.notes.append(
+            f"{contents.source}: left out {place}{',' * (len(labels) == 1)} {what} "
+            f"({listing(texts)})"
+        )
+        contents.rows = rows[: -len(labels)]
+
+
+def _label(columns: list[Column], position: int) -> _Label | None:
+    for column in columns:
+        text = column.text_at(position)
+        word = " ".join(re.sub(r"\(.*\)|[.:=_]", " ", text.casefold()).split()).replace("s d", "sd")
+        if _PLAIN.fullmatch(word) or _DOUBTFUL.fullmatch(word):
+            codes = column.cells.codes
+            # A word that other rows have too is the name of a group.
+            if np.count_nonzero(codes == codes[position]) == 1:
+                return _Label(column, text, word)
+    return None
+
+
+def _starts_summary(contents: Contents, options: ReadOptions, labels: list[_Label]) -> bool:
+    column, _, word = labels[0]
+    data, position = contents.rows[: -len(labels)], contents.rows[-len(labels)]
+    follows_gap = position > data[-1] + 1 and data[-1] == data[-2] + 1
+    if _PLAIN.fullmatch(word) or follows_gap or {"min", "max"} <= {own.word for own in labels}:
+        return True
+    others = [as_text(cell) for cell in column.cells.take(data[-20:]).distinct]
+    if word.startswith("q") or word.endswith("%"):
+        return False
+    if not any(re.fullmatch(r"\D+", text) for text in others):
+        # A lone letter beside numbers may be a slip in a column that is then refused.
+        return column is contents.columns[0] or not any(others)
+    return _agrees(contents, options, word, np.append(data, position))
+
+
+def _agrees(contents: Contents, options: ReadOptions, word: str, rows: Indices) -> bool:
+    """Whether the last of `rows` holds that statistic of the others, in most numeric columns."""
+    scratch = Contents(contents.source, contents.columns, rows, str, delimiter=contents.delimiter)
+    numerals, verdicts = Numerals(scratch, options), []
+    for column in contents.columns if word in _STATISTICS else ():
+        with suppress(TableError), np.errstate(all="ignore"):
+            values = numerals.read(column, rows)
+            data = values[:-1][~np.isnan(values[:-1])]
+            if len(data) > 1 and not np.isnan(values[-1]):
+                # Spreads and means are typed rounded.
+                slack = 0 if word in ("n", "min", "max") else 0.02
+                verdicts.append(np.isclose(values[-1], _STATISTICS[word](data), slack).any())
+    return bool(2 * sum(verdicts) > len(verdicts))
