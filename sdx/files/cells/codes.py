@@ -115,7 +115,7 @@ def _apart(
             is_scale = rest.tolist() in [list(range(a, b + 1)) for a in (0, 1) for b in (3, 4, 5)]
             if not is_scale or distinct[-1] not in (8, 9) or counts.sum() < 20:
                 continue
-        elif code < 10 and code == round(code) and (rest == rest.round()).all():
+        elif code < 10 and (rest == rest.round()).all() and (rest[-1] > 0 or ratio < 4):
             continue  # Perhaps the low end of a scale; `_negative_codes` decides.
         # Prizes and caps are powers of ten too. A top code is next to the data, and the more
         # values it gathers, the closer the next one is. Nothing is capped from below like that.
@@ -138,6 +138,8 @@ def _negative_codes(distinct: Floats, counts: Indices, most: int) -> int:
         return 0
     if 2 * weights[values != values.round()].sum() > weights.sum():
         return k
-    # Whole numbers that really cross zero are no rarer just above it than just below.
-    mirrored = weights[values <= depth + 1].sum()
-    return k if counts[:k].max() > 1 and counts[:k].sum() > 2 * mirrored + 1 else 0
+    # Whole numbers that really cross zero include it, and are no rarer above it than below.
+    mirrored, nearest = weights[values <= depth + 1].sum(), weights[values <= 2].sum()
+    is_heaped = counts[:k].sum() > 2 * mirrored + 1 or counts[:k].max() > 3 * nearest + 8
+    skips_zero = 0 not in distinct and weights[values == 1].sum() >= 15
+    return k if counts[:k].max() > 1 and (is_heaped or skips_zero) else 0

@@ -80,7 +80,8 @@ def _starts_summary(contents: Contents, options: ReadOptions, labels: list[_Labe
     if _PLAIN.fullmatch(word) or follows_gap or {"min", "max"} <= {own.word for own in labels}:
         return True
     others = [as_text(cell) for cell in column.cells.take(data[-20:]).distinct]
-    if word.startswith("q") or word.endswith("%"):
+    are_states = len(word) == 2 and all(re.fullmatch(r"[A-Z]{2}", text) for text in others)
+    if are_states or word.startswith("q") or word.endswith("%"):
         return False
     if not any(re.fullmatch(r"\D+", text) for text in others):
         # A lone letter beside numbers may be a slip in a column that is then refused.

@@ -1,0 +1,28 @@
+import json
+
+import pytest
+
+from sdx.cli import main
+
+
+class Command:
+    """Runs `sdx` in a scratch folder, and keeps what it printed with its lines unwrapped."""
+
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def __call__(self, line, *more, status=0):
+        found = main([*line.split(), *map(str, more)])
+        out, self.err = self._capsys.readouterr()
+        self.out = " ".join(out.split())
+        assert found == status, self.err
+        return self
+
+    def json(self, line, *more):
+        return json.loads(self(line, *more, "--json", "--seed", 1).out)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    return Command(capsys)
