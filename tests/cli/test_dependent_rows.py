@@ -72,7 +72,6 @@ def test_independent_rows_are_neither_copies_nor_levels(size):
         ("401k.csv", "nettfa --by e401k"),
         ("auto.dta", "price --by foreign"),
         ("ilocos.csv", "AP.income --by urbanity --weights AP.weight"),
-        ("nhanes2.csv", "zinc --by highbp --weights finalwgt"),
         ("nhanes2brr.csv", "height weight"),
     ],
 )

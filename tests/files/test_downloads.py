@@ -134,6 +134,7 @@ def test_one_ticker(load):
         'Start Date,"How old\nare you?",Pay,Hours\n' + ",".join(['"{""ImportId"":""Q""}"'] * 4),
         "Start Date,How old are you?,What do you earn?,Hours",
         ",(years),(EUR),(h)",
+        "-,-,EUR,%",
     ],
 )
 def test_questions_and_units_are_skipped(load, more):
@@ -179,3 +180,22 @@ def test_respelt_columns_are_not_read_cell_by_cell(read):
     table = read("x;y\n" + "1,1%;2,5\n" * 200)
     assert (table.numbers("x")[0], table.numbers("y")[0]) == (0.011, 2.5)
     assert not any("cells" in vars(column) for column in table._contents.columns)
+
+
+def test_a_title_without_a_header_gets_a_note(load):
+    table = load("id,x\n1,5\n2,6\n\nWomen\n1,7\n2,8\n")
+    assert any("('Women') looks like a title" in note for note in table.notes)
+
+
+def test_text_that_was_copied_with_its_surroundings(read):
+    for text in ("```csv\nx,y\n1,2\n```\n", '```json\n{"x": 1}\n```', '// by us\n[{"x": 1}]'):
+        assert read(text).numbers("x").tolist() == [1]
+
+
+def test_a_full_stop_or_wide_letters_make_no_new_group(read):
+    table = read("x,g\n1,North\n2,North\n3,north.\n4,\uff2eorth\n5,South\n")
+    assert {name: mask.sum() for name, mask in table.groups("g").items()} == {
+        "North": 4,
+        "South": 1,
+    }
+    assert "one group" in table.notes[0]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdx.files.cells.column import Column, Indices
 from sdx.files.cells.numerals import Numerals
-from sdx.files.cells.spelling import as_text, clean, folded, parse_number
+from sdx.files.cells.spelling import FULL_WIDTH, as_text, clean, folded, parse_number
 from sdx.files.errors import TableError, listing, quoted
 
 # From here on, neighbouring integers share a float.
@@ -28,9 +28,10 @@ class Levels:
         """Labels come before codes, and the exact spelling before a loose one."""
         if spelling in self.labels:
             return self.labels.index(spelling)
-        keys = [folded(label) for label in self.labels]
-        if keys.count(folded(spelling)) == 1:
-            return keys.index(folded(spelling))
+        for form in (folded, lambda text: _group_key(clean(text))):
+            keys = [form(label) for label in self.labels]
+            if keys.count(form(spelling)) == 1:
+                return keys.index(form(spelling))
         if self.values and (number := parse_number(spelling, ".")) and number.value in self.values:
             return self.values.index(number.value)
         raise TableError(
@@ -59,6 +60,12 @@ def find_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
     return Levels(column, labels, codes, numbers)
 
 
+def _group_key(text: str) -> str:
+    """Letter case, full-width letters and a full stop at the end make no new group."""
+    key = text.translate(FULL_WIDTH).casefold()
+    return key[:-1] if key.endswith(".") and key[-2:-1].isalpha() else key
+
+
 def _text_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
     codes, distinct = column.cells.take(rows)
     rule = numerals.missing.rule(column)
@@ -66,13 +73,13 @@ def _text_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
     spellings: dict[str, Counter[str]] = {}
     for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
         if text:
-            spellings.setdefault(text.casefold(), Counter())[text] += count
+            spellings.setdefault(_group_key(text), Counter())[text] += count
     if merged := next((list(uses) for uses in spellings.values() if len(uses) > 1), None):
-        numerals.note(column, f"names that differ only in case are one group: {listing(merged)}")
+        numerals.note(column, f"these spellings are taken for one group: {listing(merged)}")
     levels = column.factor.levels if column.factor else []
-    declared = {level.casefold(): index for index, level in enumerate(levels)}
+    declared = {_group_key(level): index for index, level in enumerate(levels)}
     keys = sorted(spellings, key=lambda key: (declared.get(key, 0), key))
     order = {key: index for index, key in enumerate(keys)}
     labels = [spellings[key].most_common(1)[0][0] for key in order]
-    recoded = np.array([order.get(text.casefold(), -1) for text in texts], dtype=np.intp)
+    recoded = np.array([order.get(_group_key(text), -1) for text in texts], dtype=np.intp)
     return Levels(column, labels, recoded[codes])

@@ -46,9 +46,11 @@ def column_doubts(column: Column, values: Floats, numerals: Numerals) -> list[st
 
     for code, label in (ranks or column.value_labels).items():
         if _NO_ANSWER.search(label) and held(code):
+            # The flag is there to be pasted, so it holds nothing that a shell would expand.
+            is_plain = re.fullmatch(r"[\w ',./()-]+", label)
             doubts.append(
                 f"{take([code])}, labelled {quoted(label)}, which counts as an answer; "
-                f"{cure([clean(label)])}"
+                f"{cure([clean(label) if is_plain or ranks else as_text(code)])}"
             )
     for remark in filter(_DECLARES.search, numerals.contents.remarks):
         named = map(float, re.findall(r"(?<![\w.])-?\d{1,15}(?:\.\d+)?", remark))

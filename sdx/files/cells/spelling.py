@@ -15,11 +15,9 @@ MISSING_NUMBERS = (
 )
 
 _INVISIBLE = dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060])
-_NUMBER_MARKS = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {
-    # Full-width digits and signs. NFKC would do this too, but it turns a superscript into a digit.
-    code + 0xFEE0: chr(code)
-    for code in range(0x21, 0x7F)
-}
+# NFKC would narrow these too, but it turns a superscript into a digit.
+FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_NUMBER_MARKS = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | FULL_WIDTH
 _UNIT = (
     r"%|[A-Z]{0,2}[$\u00a2-\u00a5\u0e3f\u20a0-\u20c0\uffe5]"
     r"|USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|BRL|SEK|NOK|DKK|PLN|CZK|PHP|kr\.?|z\u0142|K\u010d"

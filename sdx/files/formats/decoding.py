@@ -1,6 +1,7 @@
 """From the bytes of a text file to UTF-8 with plain line feeds."""
 
 import codecs
+import re
 
 from sdx.files.errors import TableError, quoted
 
@@ -44,7 +45,14 @@ def to_utf8(data: bytes, encoding: str | None, source: str, notes: list[str]) ->
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # Old Windows programs end a file with Ctrl-Z.
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    return _unfenced(data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"))
+
+
+def _unfenced(data: bytes) -> bytes:
+    """Text that was copied from Markdown may keep its fence. The lines keep their numbers."""
+    if (fence := re.match(rb"```\w* *(?=\n)", data)) and data.rstrip().endswith(b"\n```"):
+        return data[fence.end() :].rstrip().removesuffix(b"```")
+    return data
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -19,6 +19,7 @@ from sdx.files.formats.body import Body, check_records, exact_floats
 from sdx.files.formats.dialect import find_delimiter, head_records, records
 from sdx.files.formats.eurostat import is_eurostat, plain_tsv
 from sdx.files.formats.respelling import Respelling, choose_respelling
+from sdx.files.layout.header import is_word
 from sdx.files.layout.heading import Heading, find_heading
 from sdx.files.layout.stacks import REMARK, select_rows
 from sdx.files.options import ReadOptions
@@ -45,7 +46,7 @@ def read_delimited(
     if len(data) > ALWAYS_WALKED and options.table is None:
         with suppress(TableError):
             text = _Text.find(data, 1, delimiter, options, source, path)
-            if text.may_be_one_table(data) and (parsed := text.parse_rectangle()):
+            if (parsed := text.parse_rectangle()) and text.is_one_table(data, parsed[0]):
                 return text.contents(*parsed, [], notes)
     return _read(data, delimiter, options, source, notes)
 
@@ -119,10 +120,15 @@ class _Text:
         header_line = data[_offset(data, max(skipped - 1, 0)) : start]
         return cls(heading, above, header_line, body, samples, marks, options)
 
-    def may_be_one_table(self, data: bytes) -> bool:
+    def is_one_table(self, data: bytes, frame: Any) -> bool:
         """A rectangle can still hide a second header, or end in a remark."""
         tail = bytes(self.body.data[-2000:]).decode(errors="ignore").split("\n")[-5:]
-        repeats = self.header_line and data.count(self.header_line) > 1
+        # A name among its own column's numbers would have turned them into text.
+        cannot_repeat = any(
+            dtype.kind in "if" and parts and is_word(parts[-1].strip())
+            for dtype, parts in zip(frame.dtypes, self.heading.parts, strict=True)
+        )
+        repeats = not cannot_repeat and self.header_line and data.count(self.header_line) > 1
         return not repeats and not any(map(REMARK.match, tail))
 
     def parse_rectangle(self) -> tuple[Any, Respelling] | None:
@@ -132,11 +138,15 @@ class _Text:
         missing = {str(j): [""] if str(j) in groups else _COMMON_MISSING for j in range(body.width)}
         settings = {"dtype": groups, "na_values": missing, **exact_floats()}
         respelling = choose_respelling(samples, self.marks, self.options.decimal, body.delimiter)
+        parsed = body
         try:
             if respelling:
                 data = respelling.apply(bytes(body.data), body.delimiter)
                 frame = body.parse(respelling.for_pandas(data), **settings)
-                if not respelling.holds(data, body.delimiter, frame):
+                if respelling.holds(data, body.delimiter, frame):
+                    # Without the commas inside quotes, its shape is quicker to check.
+                    parsed = replace(body, data=memoryview(data))
+                else:
                     respelling = Respelling(False, frozenset())
             if not respelling:
                 frame = body.parse(**settings)
@@ -145,7 +155,7 @@ class _Text:
         finally:
             # Later readings use the bytes in hand, whatever becomes of the file.
             body.path = None
-        is_plain = body.is_rectangular(frame) and not _has_empty_rows(frame)
+        is_plain = parsed.is_rectangular(frame) and not _has_empty_rows(frame)
         return (frame, respelling) if is_plain else None
 
     def contents(

@@ -13,14 +13,17 @@ from sdx.files.layout.choice import choose_table
 from sdx.files.options import ReadOptions
 
 _START = re.compile(rb'[\s\[]*\{\s*("(?:[^"\\]|\\.)*"\s*:|\})')
-_SPACE = re.compile(r"\s*")
+# JSON has no comments, but exports put them on lines of their own.
+_SPACE = re.compile(r"(?:\s|(?://|#)[^\n]*)*")
 # Records whose keys all differ would make a huge table of nothing.
 _MOST_CELLS_A_BYTE = 20
 
 
 def is_json(data: bytes, source: str) -> bool:
+    start = data[:10_000].decode(errors="ignore")
+    data = _SPACE.sub("", start, count=1).encode()
     is_named = re.search(r"(?i)\.(nd)?jsonl?(\.\w+)?$", source) and re.match(rb"\s*[\[{]", data)
-    return bool(is_named or _START.match(data[:10_000]))
+    return bool(is_named or _START.match(data))
 
 
 def read_records(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Contents:

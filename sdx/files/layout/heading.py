@@ -124,7 +124,8 @@ def _joined(levels: list[_Cells], width: int) -> list[list[str]]:
 def _describes(head: Head, index: int, following: int, options: ReadOptions) -> bool:
     """Whether a row under the names holds questions or units, rather than faulty data."""
     cells = head.filled[following]
-    texts = [cells.get(j, "") for j in head.numeric]
+    # A dash stands under the columns that have no unit.
+    texts = [text for j in head.numeric if (text := cells.get(j, "")) != "-"]
     missing = {text.rpartition("=")[2].casefold() for text in options.missing}
     if not texts or any(map(is_number, cells.values())):
         return False
@@ -136,4 +137,5 @@ def _describes(head: Head, index: int, following: int, options: ReadOptions) -> 
         return False
     is_unit = [re.fullmatch(r"[(\[].*[)\]]|%", text) for text in texts]
     is_question = [text.endswith("?") or text.count(" ") > 1 for text in texts]
-    return len(set(texts)) > 1 or all(is_unit) or (all(is_question) and len(cells) > 1)
+    is_varied = len({cells[j] for j in head.numeric}) > 1
+    return is_varied or all(is_unit) or (all(is_question) and len(cells) > 1)

@@ -1,5 +1,6 @@
 """Cuts the rows of a file into the tables stacked in it, and the notes under the last one."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from sdx.files.cells.spelling import is_number
-from sdx.files.errors import counted
+from sdx.files.errors import counted, quoted
 from sdx.files.layout.choice import choose_table
 from sdx.files.layout.header import HEAD_ROWS, Head, Row, filled_cells, is_word, is_year
 from sdx.files.options import ReadOptions
@@ -46,6 +47,8 @@ class Stack:
     # The text around the tables, which may say how missing values are written.
     remarks: list[str]
     footer: list[_Line]
+    # Titles without a header under them, which may as well be rows with missing values.
+    sections: list[_Line]
 
 
 def select_rows(
@@ -68,13 +71,21 @@ def select_rows(
             f"{source}: skipped {counted(len(stack.footer), 'row')} of text under the table, from "
             f"{unit} {stack.footer[0].number}"
         )
-    return stack.tables[index], stack.remarks
+    table = stack.tables[index]
+    inside = [s for s in stack.sections if table.start < s.number < (table.stop or math.inf)]
+    if inside:
+        notes.append(
+            f"{source}: {unit} {inside[0].number} ({quoted(inside[0].text)}) looks like a title, but "
+            "the rows above and below it are read as one table; repeat the header under it to "
+            "choose with --table"
+        )
+    return table, stack.remarks
 
 
 def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
     top = list(islice(rows, HEAD_ROWS + (options.header_row or 0)))
     head = Head([row for _, row in top])
-    whole = Stack([Extent(1, None, "", 1)], [], [])
+    whole = Stack([Extent(1, None, "", 1)], [], [], [])
     if not head.filled or options.header_row == 0:
         return whole
     index = head.header()
@@ -87,7 +98,11 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
     # The rows since the last row of data, empty ones included.
     run: list[_Line] = []
     has_data = False
+    telling = [] if any(map(is_number, names.cells.values())) else sorted(head.numeric)[:3]
+    sections = []
     for number, row in chain(top[index + 1 :], rows):
+        if has_data and not run and _has_digits(row, telling):
+            continue
         line = _Line(number, filled_cells(row))
         if not _is_data(line, names, bool(run)):
             run.append(line)
@@ -97,12 +112,27 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
             tables[-1].stop = start = (titles or [names])[0].number
             tables.append(Extent(start, None, titles[-1].text if titles else "", names.number))
             remarks += [title.text for title in titles]
+        elif has_data and len(run) > 1 and _is_section_title(run, names):
+            sections.append(run[-1])
         run.clear()
         has_data = True
     footer = _footer(run, len(names.cells)) if has_data else []
     if footer:
         tables[-1].stop = footer[0].number
-    return Stack(tables, remarks + [line.text for line in footer], footer)
+    return Stack(tables, remarks + [line.text for line in footer], footer, sections)
+
+
+def _has_digits(row: Row, columns: list[int]) -> bool:
+    """A quick way to know most rows of data."""
+    for j in columns:
+        if j < len(row) and str(row[j]).lstrip("-")[:1].isdigit():
+            return True
+    return False
+
+
+def _is_section_title(run: list[_Line], names: _Line) -> bool:
+    gap, title = run[-2:]
+    return not gap.cells and list(title.cells) == [0] != list(names.cells) and is_word(title.first)
 
 
 def _is_data(line: _Line, names: _Line, follows_text: bool) -> bool:
