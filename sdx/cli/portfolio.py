@@ -8,6 +8,7 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output
+from sdx.cli.account import Account
 from sdx.cli.messages import tell
 from sdx.cli.reading_flags import add_reading_flags, options_from
 
@@ -101,7 +102,7 @@ def _run(arguments: argparse.Namespace) -> None:
             nan_policy="omit" if arguments.omit_missing else "raise",
             **keywords,
         )
-        output.deliver(result, arguments, figure)
+        output.deliver(result, Account(), arguments, figure)
     except ValueError as error:
         raise ValueError(
             re.sub("|".join(_IN_FLAGS), lambda found: _IN_FLAGS[found[0]], str(error))

@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sdx.cli.output import check_destination, prepare_figure, save_figure
-from sdx.files.writing import write_text
+from sdx.cli.output import check_destination, prepare_figure
 
 _EXAMPLES = """examples:
   sdx study examples/study.toml
@@ -69,12 +68,13 @@ def _run(arguments: argparse.Namespace) -> None:
     # The file comes first, so that a closed pipe doesn't lose a long run.
     try:
         if arguments.output is not None:
-            write_text(arguments.output, _render(study, form))
+            with open(arguments.output, "w", encoding="utf-8", newline="") as file:
+                file.write(_render(study, form))
     finally:
         sys.stdout.write(_render(study, arguments.format))
     if figure is not None:
         study.plot(arguments.plot_kind or "power", ax=figure.add_subplot())
-        save_figure(figure, arguments.plot)
+        figure.savefig(arguments.plot, dpi=150)
 
 
 def _render(study: Any, form: str | None) -> str:

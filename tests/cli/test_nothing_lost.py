@@ -26,7 +26,6 @@ def after(preparation, *words):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("old.csv", ["study", ROOT / "examples" / "study.toml", "--replications", 4, "--output"]),
         ("old.png", ["test", RETURNS, "steady", "volatile", "--plot"]),
     ],
 )

@@ -75,9 +75,9 @@ def select_rows(
     inside = [s for s in stack.sections if table.start < s.number < (table.stop or math.inf)]
     if inside:
         notes.append(
-            f"{source}: {unit} {inside[0].number} ({quoted(inside[0].text)}) looks like a title, but "
-            "the rows above and below it are read as one table; repeat the header under it to "
-            "choose with --table"
+            f"{source}: {unit} {inside[0].number} ({quoted(inside[0].text)}) looks like a title, "
+            "but the rows above and below it are read as one table; repeat the header under it "
+            "to choose with --table"
         )
     return table, stack.remarks
 
@@ -124,10 +124,7 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
 
 def _has_digits(row: Row, columns: list[int]) -> bool:
     """A quick way to know most rows of data."""
-    for j in columns:
-        if j < len(row) and str(row[j]).lstrip("-")[:1].isdigit():
-            return True
-    return False
+    return any(j < len(row) and str(row[j]).lstrip("-")[:1].isdigit() for j in columns)
 
 
 def _is_section_title(run: list[_Line], names: _Line) -> bool:
