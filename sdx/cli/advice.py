@@ -44,21 +44,34 @@ def _dependence(
             serial.looks_like_levels(series, is_dated=False) or date_column(source)
         ):
             yield (
-                f"{source.name} looks like prices or index levels, which were tested as they are. "
-                "To compare their returns, give --returns log or --returns simple."
+                f"{_name(source, arguments)} looks like prices or index levels, which were tested "
+                "as they are. To compare their returns, give --returns log or --returns simple."
             )
     for source in found:
         if copies := serial.copies_of_rows(source.values):
             yield (
-                f"{source.name} has repeated rows: each comes {copies} times, or nearly, as when "
-                "imputations are stacked. Counted as independent, they make p too small. Name the "
-                "unit with --cluster, or keep one copy with --where."
+                f"{_name(source, arguments)} has repeated rows: each comes {copies} times, or "
+                "nearly, as when imputations are stacked. Counted as independent, they make p too "
+                "small. Name the unit with --cluster, or keep one copy with --where."
             )
     for source in found:
         columns = [source.table.numbers(name)[source.rows] for name in arguments.controls or ()]
         series = serial.series_of(source.values, np.column_stack(columns) if columns else None)
+        name = _name(source, arguments)
         if resampler in _INDEPENDENT_ROWS:
-            better = "block_permutation" if can_permute else "stationary"
-            yield serial.serial_correlation_note(source.name, series, better)
+            yield serial.serial_correlation_note(name, series, _cure(arguments, can_permute))
         elif resampler in _BLOCK_BOOTSTRAPS and can_permute:
-            yield serial.volatility_note(source.name, series, resampler)
+            yield serial.volatility_note(name, series, resampler)
+
+
+def _cure(arguments: argparse.Namespace, can_permute: bool) -> str:
+    in_clusters = "If neighbouring rows share a village, a firm or the like, give --cluster."
+    if arguments.weights:  # No resampler for time series takes them.
+        return in_clusters
+    better = "block_permutation" if can_permute else "stationary"
+    in_time = f"If the rows are in time order, use --resampler {better}."
+    return f"{in_clusters} {in_time}" if arguments.by and not arguments.controls else in_time
+
+
+def _name(source: Source, arguments: argparse.Namespace) -> str:
+    return f"{source.column} where {arguments.by} is {source.name}" if arguments.by else source.name

@@ -4,26 +4,38 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sdx.cli.series import keyed
-from sdx.cli.sources import Source, weight_columns
+from sdx.cli.sources import Source
 from sdx.files.cells.dates import is_date
+from sdx.files.errors import shell_word
 from sdx.files.joining import in_order, keys_of
 
-_TIME_NAME = re.compile(r"(?i)(.*[ _.])?(dat(e|es|um)|day|month|year|period|yyyymm(dd)?)")
+TIME_NAME = re.compile(
+    r"(?i)(.*[ _.])?(dat(e|es|um)|day|week|month|quarter|year|period|yyyymm(dd)?)"
+)
 _ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
 
 
 def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list[str]:
     """Of the rows as they were read, before any join or returns."""
+    warnings = code_warnings(found, [*(arguments.weights or ()), *(arguments.controls or ())])
+    if arguments.on is None:
+        warnings += _unsorted(found) if arguments.returns else ()
+        warnings += _unmatched(found, arguments) if arguments.paired else ()
+    return list(dict.fromkeys(warnings))
+
+
+def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> list[str]:
+    """Of codes for missing data in the samples, and in other columns of their rows."""
     warnings = []
     for table, column in dict.fromkeys((source.table, source.column) for source in found):
         own = [source for source in found if (source.table, source.column) == (table, column)]
         warnings += table.doubts(column, np.concatenate([source.values for source in own]))
-        for other in (*weight_columns(own[0], arguments), *(arguments.controls or ())):
+        for other in other_columns:
             values = table.numbers(other)
             warnings += table.doubts(other, np.concatenate([values[s.rows] for s in own]))
         warnings += table.missing.doubts()
@@ -32,9 +44,6 @@ def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list
         for entry in found[0].table.missing.unplaced
         if all(entry in source.table.missing.unplaced for source in found)
     ]
-    if arguments.on is None:
-        warnings += _unsorted(found) if arguments.returns else ()
-        warnings += _unmatched(found, arguments) if arguments.paired else ()
     return list(dict.fromkeys(warnings))
 
 
@@ -42,7 +51,7 @@ def date_column(source: Source) -> str | None:
     table = source.table
     texts = {name: text for name, text in table.first_texts().items() if name != source.column}
     dated = [name for name, text in texts.items() if is_date(text)]
-    named = [name for name in texts if _TIME_NAME.fullmatch(name)]
+    named = [name for name in texts if TIME_NAME.fullmatch(name)]
     # Kenneth French's tables start with a nameless column of 192607 and the like.
     if "v1" in texts and not dated + named:
         return "v1" if re.fullmatch(r"(19|20)(\d\d){1,3}", table.labels("v1")[0] or "") else None
@@ -64,7 +73,7 @@ def _unsorted(found: list[Source]) -> Iterator[str]:
         if all(in_order(keys)[1] and in_order(keys)[0] != keys for keys in readings):
             yield (
                 f"--returns goes down the rows, but those of {source.table.source} are not in "
-                f"the order of {column}; --on {column!r} sorts them"
+                f"the order of {column}; --on {shell_word(column)} sorts them"
             )
 
 
@@ -84,6 +93,6 @@ def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[s
             on = "=".join({column.casefold(): column for column in columns}.values())
             yield (
                 f"--paired matches rows by their order, but {found[0].name} and {source.name} "
-                f"differ in {columns[0]}; --on {on!r} matches them by it"
+                f"differ in {columns[0]}; --on {shell_word(on)} matches them by it"
             )
             return

@@ -9,15 +9,18 @@ from typing import Any
 import sdx
 from sdx.cli import flags, output
 from sdx.cli.account import Account
-from sdx.cli.messages import tell
-from sdx.cli.reading_flags import add_reading_flags, options_from
+from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 _EXAMPLES = """examples:
   sdx portfolio returns.csv --benchmark market --holdout 0.3 --plot curves.png
   sdx portfolio returns.csv steady volatile --benchmark market --objective margin
+  sdx portfolio prices.csv --benchmark index --returns simple
   sdx portfolio stocks.xlsx --benchmark index --bounds -0.1 0.2 --limit none 0.3 oil gas"""
-_SHORTEST_COUNTER = 12  # Fewer returns than this may rise throughout by chance.
-_IN_FLAGS = {"pass nan_policy='omit'": "add --omit-missing", "holdout=0.3": "--holdout 0.3"}
+_IN_FLAGS = {
+    "pass nan_policy='omit'": "add --omit-missing",
+    "holdout=0.3": "--holdout 0.3",
+    "convert prices first": "add --returns simple",
+}
 
 
 def add_command(commands: Any) -> None:
@@ -29,7 +32,7 @@ def add_command(commands: Any) -> None:
         usage="sdx portfolio FILE [ASSET ...] --benchmark COLUMN [options]",
         epilog=_EXAMPLES,
     )
-    parser.add_argument("file", metavar="FILE", help="a table of returns; - is stdin")
+    parser.add_argument("file", metavar="FILE", help="a table of returns or prices; - is stdin")
     parser.add_argument(
         "columns", metavar="ASSET", nargs="*", help="columns (default: all others, except dates)"
     )
@@ -72,92 +75,46 @@ def add_command(commands: Any) -> None:
     group.add_argument(
         "--omit-missing", action="store_true", help="leave out periods with a missing return"
     )
+    add_returns_flag(group)
     flags.add_test_flags(parser, ("alpha",))
     add_reading_flags(parser)
     output.add_output_flags(parser)
-    parser.set_defaults(run=_run)
+    parser.set_defaults(run=_run, worded=_in_flags)
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    from sdx.cli.assets import read_returns
+    from sdx.files.reading import read_table
+
     keywords = flags.keywords_from(arguments)
     if keywords and arguments.holdout is None:
         raise ValueError("--alpha is the level of the hold-out test. Add --holdout SIZE.")
     figure = output.prepare_figure(arguments, [arguments.file])
-    returns, benchmark, resolve = _read(arguments)
-    bounds = dict.fromkeys(returns.columns.drop(benchmark), _ends("--bounds", arguments.bounds))
+    table, account = read_table(arguments.file, options_from(arguments)), Account()
+    returns = read_returns(table, arguments, account)
+    benchmark, *assets = returns.columns
+    bounds = dict.fromkeys(assets, _ends("--bounds", arguments.bounds))
     for *ends, name in arguments.asset_bounds:
-        bounds[resolve(name)] = _ends("--asset-bounds", ends)
+        bounds[table.resolve(name)] = _ends("--asset-bounds", ends)
     if any(len(limit) < 3 for limit in arguments.limit):
         raise ValueError("--limit needs LOW, HIGH and assets, as in --limit none 0.3 oil gas.")
     limits = [(limit[2:], _ends("--limit", limit[:2])) for limit in arguments.limit]
-    constraints = [([resolve(name) for name in names], *ends) for names, ends in limits]
-    try:
-        result = sdx.dominating_portfolio(
-            returns,
-            benchmark,
-            objective=arguments.objective,
-            bounds=bounds,
-            constraints=constraints,
-            holdout=arguments.holdout,
-            nan_policy="omit" if arguments.omit_missing else "raise",
-            **keywords,
-        )
-        output.deliver(result, Account(), arguments, figure)
-    except ValueError as error:
-        raise ValueError(
-            re.sub("|".join(_IN_FLAGS), lambda found: _IN_FLAGS[found[0]], str(error))
-        ) from error
-
-
-def _read(arguments: argparse.Namespace) -> tuple[Any, str, Any]:
-    """A frame of the assets and the benchmark, the latter's name, and the table's `resolve`."""
-    import pandas as pd
-
-    from sdx.files.reading import read_table
-
-    table = read_table(arguments.file, options_from(arguments))
-    try:
-        benchmark = table.resolve(arguments.benchmark or "benchmark")
-    except ValueError as error:
-        if arguments.benchmark:
-            raise
-        raise ValueError(f"Name the returns to beat with --benchmark COLUMN: {error}") from None
-    named = [table.resolve(name) for name in arguments.columns]
-    if benchmark in named:
-        raise ValueError(f"{benchmark!r} is the benchmark. Take it out of the assets.")
-    columns, dates = {benchmark: table.numbers(benchmark)}, None
-    for name in named or [name for name in table.columns if name != benchmark]:
-        try:
-            columns[name] = table.numbers(name)
-        except ValueError:
-            labels = pd.Series(table.labels(name), dtype=object).dropna()
-            # One bad cell among numbers is an error, and must not cost an asset.
-            if named or labels.str.fullmatch(r"[-+(\u2212]?\d*[.,]?\d+(?:[eE].*|\s*[%)])?").any():
-                raise
-            tell(f"note: {name!r} holds no numbers, so it is no asset.")
-            if len(labels) == len(table) and labels.str.match(r"\d{4}-\d\d").all():
-                dates = pd.to_datetime(labels, errors="coerce", format="ISO8601", utc=True)
-            continue
-        if not named and _counts_periods(columns[name]):
-            tell(f"note: {name!r} counts like a date or a row number, so it is no asset.")
-            dates = pd.to_timedelta(columns.pop(name).argsort().argsort(), unit="s")
-    for note in table.notes:
-        tell(f"note: {note}")
-    if len(columns) < 2:
-        raise ValueError(f"{arguments.file} has no column of returns besides the benchmark.")
-    return (
-        pd.DataFrame(columns).set_axis(dates if dates is not None else range(len(table))),
+    constraints = [([table.resolve(name) for name in names], *ends) for names, ends in limits]
+    result = sdx.dominating_portfolio(
+        returns,
         benchmark,
-        table.resolve,
+        objective=arguments.objective,
+        bounds=bounds,
+        constraints=constraints,
+        holdout=arguments.holdout,
+        nan_policy="omit" if arguments.omit_missing else "raise",
+        **keywords,
     )
+    output.deliver(result, account, arguments, figure)
 
 
-def _counts_periods(values: Any) -> bool:
-    """Whether a column only rises or only falls, over a range that no return has."""
-    steps = values[1:] - values[:-1]
-    if len(values) < _SHORTEST_COUNTER or not ((steps >= 0).all() or (steps <= 0).all()):
-        return False
-    return bool(abs(steps.sum()) >= 1)
+def _in_flags(message: str) -> str:
+    return flags.in_flags(re.sub("|".join(_IN_FLAGS), lambda found: _IN_FLAGS[found[0]], message))
 
 
 def _share_or_count(text: str) -> float:

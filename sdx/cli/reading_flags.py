@@ -1,6 +1,7 @@
 """The flags that say how a file is read."""
 
 import argparse
+from typing import Any
 
 from sdx.files.options import ReadOptions
 
@@ -37,6 +38,12 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         metavar="[COLUMN=]TEXT",
         action="append",
         help="a code, text or label that means missing, such as -99 or rating=9; may be repeated",
+    )
+
+
+def add_returns_flag(group: Any) -> None:
+    group.add_argument(
+        "--returns", choices=["log", "simple"], help="turn prices or index levels into returns"
     )
 
 

@@ -46,7 +46,7 @@ def run(argv: Sequence[str] | None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # A study file spells options as the library does.
-    worded = in_flags if reads_tables else str
+    worded = getattr(arguments, "worded", in_flags if reads_tables else str)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SdxWarning)

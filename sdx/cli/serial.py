@@ -17,8 +17,8 @@ _MOST_COPIES = 20
 _NEARLY = 0.3
 
 
-def serial_correlation_note(name: str, series: Any, resampler: str) -> str | None:
-    """For a resampler of independent rows. `resampler` is the one to recommend."""
+def serial_correlation_note(name: str, series: Any, cure: str) -> str | None:
+    """For a resampler of independent rows."""
     if series.size < 20:
         return None
     clipped = _clipped(series)
@@ -32,7 +32,7 @@ def serial_correlation_note(name: str, series: Any, resampler: str) -> str | Non
         return None
     return (
         f"{name} shows serial correlation in its {finding}, but this resampler treats rows as "
-        f"independent. If the rows are in time order, use --resampler {resampler}."
+        f"independent. {cure}"
     )
 
 

@@ -75,6 +75,6 @@ def take_returns(
     account.add(
         "returns",
         kind,
-        f"{kind.capitalize()} returns from row to row; each sample's first row has none.{controls}",
+        f"{kind.capitalize()} returns from row to row; the first row has none.{controls}",
     )
     return changed

@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import sdx
-from sdx.cli.reading_flags import add_reading_flags, options_from
+from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 if TYPE_CHECKING:
     from sdx.files.table import Table
@@ -50,9 +50,7 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
     group.add_argument(
         "--on", metavar="COLUMN", help="sort and join the samples by this date or id"
     )
-    group.add_argument(
-        "--returns", choices=["log", "simple"], help="turn prices or index levels into returns"
-    )
+    add_returns_flag(group)
     group.add_argument(
         "--weights",
         action="append",

@@ -16,6 +16,14 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def shell_word(text: str) -> str:
+    """Quoted for a flag that the user may paste, so that a shell expands nothing in it."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    if "'" in text and not set(text) & set('"$`!\\'):
+        return f'"{text}"'
+    return "'" + text.replace("'", "'\\''") + "'"
+
+
 def listing(names: Sequence[object], limit: int = 50) -> str:
     shown = ", ".join(map(quoted, names[:limit]))
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import ast
 import numbers
 import os
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_DOUBTED_COLUMNS = 10
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_SHELL_WORD = r"""(?:'[^']*'(?:\\''[^']*')*|"[^"\\]*")"""
 
 
 def read_table(
@@ -144,7 +145,7 @@ def in_keywords(message: str) -> str:
     """The reader's message with its flags spelt as keywords. Quoted cells stay as they are."""
 
     def missing(flags: str) -> str:
-        entries = [ast.literal_eval(text) for text in re.findall(_QUOTED, flags)]
+        entries = [flag.removeprefix("--missing=") for flag in shlex.split(flags)]
         name = entries[0].rpartition("=")[0]
         texts = [entry.removeprefix(f"{name}=") for entry in entries]
         shown = ", ".join(
@@ -161,7 +162,7 @@ def in_keywords(message: str) -> str:
         return match["flag"].replace("-", "_") + "=" + (repr(value) if value.isalpha() else value)
 
     return re.sub(
-        rf"(?P<missing>--missing=(?:{_QUOTED})(?: --missing=(?:{_QUOTED}))*)"
+        rf"(?P<missing>--missing={_SHELL_WORD}(?: --missing={_SHELL_WORD})*)"
         r"|--(?P<flag>sheet|table|header-row|delimiter|decimal|encoding|where)"
         rf"(?: (?P<value>\d+|point|comma)\b)?|(?<!\w)(?:{_QUOTED})",
         respell,

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class Table:
     """Made by `read_table`. Every array has one entry for each of the `len(table)` rows."""
 
     def __init__(self, contents: Contents, options: ReadOptions):
-        self._contents = contents
+        self._contents, self._options = contents, options
         self._rows = contents.rows
         self._numerals = Numerals(contents, options)
         self.source = contents.source
@@ -82,9 +83,15 @@ class Table:
             f"choose from {listing(self.columns)}{hint}"
         )
 
-    def numbers(self, name: str) -> Floats:
-        """Finite numbers, with NaN for missing cells. Any other cell is an error."""
-        return self._numerals.read(self._column(name), self._rows)
+    def numbers(self, name: str, quietly: bool = False) -> Floats:
+        """Finite numbers, with NaN for missing cells. Any other cell is an error.
+
+        `quietly` is for a look at a column that may not be used, and leaves no note or doubt.
+        """
+        numerals = self._numerals
+        if quietly:
+            numerals = Numerals(replace(self._contents, notes=[]), self._options)
+        return numerals.read(self._column(name), self._rows)
 
     def labels(self, name: str) -> NDArray[np.object_]:
         """Ids as trimmed text, `None` where missing. 007 is not 7, and letter case counts."""

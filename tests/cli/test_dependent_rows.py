@@ -19,7 +19,7 @@ def garch(rng, size=1500):
 @pytest.fixture
 def _returns(run):
     rng = np.random.default_rng(0)
-    columns = {"a": garch(rng), "b": garch(rng), "z": rng.normal(size=1500), "w": 1}
+    columns = {"a": garch(rng) + 20, "b": garch(rng) + 20, "z": rng.normal(size=1500), "w": 1}
     pd.DataFrame(columns).to_csv("r.csv", index=False)
 
 
@@ -33,7 +33,11 @@ def _returns(run):
         ("test", "--resampler stationary", "block_permutation"),
         ("compare", "--resampler block", "block_permutation"),
         ("test", "--controls z", "stationary"),
-        ("test", "--weights w", "stationary"),
+        ("test", "--method adaptive", "block_permutation"),
+        ("test", "--method ndm --paired", "block_permutation"),
+        ("lorenz", "", "stationary"),
+        ("almost", "", "stationary"),
+        ("nondominance", "", "stationary"),
         ("band", "", "stationary"),
         ("band", "--resampler stationary", None),
         ("test", "--resampler stationary --controls z", None),
@@ -42,6 +46,14 @@ def _returns(run):
 def test_the_resampler_that_is_recommended(run, command, flags, advice):
     run(f"{command} r.csv a b --n-resamples 99 {flags}")
     assert run.err.endswith(f"se --resampler {advice}.\n") if advice else run.err == ""
+    if advice:
+        run(f"{command} r.csv a b --n-resamples 99 {flags} --resampler {advice}")
+        assert "serial" not in run.err
+
+
+@pytest.mark.usefixtures("_returns")
+def test_weighted_rows_are_sent_to_no_resampler_that_refuses_weights(run):
+    assert run("test r.csv a b --n-resamples 99 --weights w").err.endswith("give --cluster.\n")
 
 
 @pytest.mark.parametrize("layout", ["in runs", "in copies", "in runs with gaps"])

@@ -27,6 +27,7 @@ def after(preparation, *words):
     ("name", "words"),
     [
         ("old.png", ["test", RETURNS, "steady", "volatile", "--plot"]),
+        ("old.pdf", ["portfolio", RETURNS, "--benchmark", "market", "--plot"]),
     ],
 )
 def test_a_failed_write_keeps_the_old_file(tmp_path, name, words):

@@ -1,11 +1,14 @@
 """Codes for missing data: found where they are, and nowhere else."""
 
 import shlex
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
 
 from sdx.files.cells.codes import outlying_codes
+from sdx.files.frames import in_keywords
 
 RNG = np.random.default_rng(0)
 RETURNS = RNG.standard_t(4, 1000).round(2) * 5
@@ -89,3 +92,15 @@ def test_a_preamble_is_quoted_for_the_columns_with_its_code(read):
 def test_a_column_whose_name_has_an_equals_sign(read):
     table = read("<= 0,y\n9,9\n1,2\n", missing=("<= 0=9",))
     assert np.isnan([table.numbers("<= 0")[0], table.numbers("y")[0]]).tolist() == [True, False]
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs a shell")
+@pytest.mark.parametrize("name", ["it's", "it's $HOME `echo x`", "a\\b", "5' 3\"!"])
+def test_a_shell_leaves_the_pasted_flag_as_it_is(read, name):
+    header = name.replace('"', '""')
+    table = read(f'"{header}",y\n' + "".join(f"{x},1\n" for x in [1.2, -99, 0.4, -99, -0.7, 0.1]))
+    (doubt,) = table.doubts(name, table.numbers(name))
+    flag = doubt[doubt.index("--missing") :].removesuffix(" drops them")
+    echoed = subprocess.run(["sh", "-c", f"printf %s {flag}"], capture_output=True, text=True)
+    assert echoed.stdout == f"--missing={name}=-99"
+    assert in_keywords(flag) == f"missing={{{name!r}: [-99]}}"

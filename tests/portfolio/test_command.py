@@ -3,6 +3,7 @@
 import json
 import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -61,6 +62,97 @@ def test_dates_are_no_assets(run, frame, form):
 def test_a_file_with_the_newest_row_first_is_doubted(run, frame, form):
     dated = frame.assign(day=pd.date_range("2020-01-01", periods=120).strftime(form))
     assert "backwards" in run("--benchmark index --holdout 0.5", dated[::-1])[2]
+
+
+@pytest.fixture
+def prices(frame):
+    """Their simple returns are `frame`. Cash only rises, as a counter does."""
+    levels = pd.concat([frame[:1] * 0, frame.assign(cash=0.002)], ignore_index=True)
+    return 100 * (1 + levels.fillna(0)).cumprod()
+
+
+def weights_of(run, flags, table):
+    status, out, err = run(f"--benchmark index --json {flags}", table)
+    assert status == 0, err
+    return json.loads(out)["weights"]
+
+
+def best(returns, **options):
+    found = sdx.dominating_portfolio(returns, "index", **options)
+    return pytest.approx(found.weights.to_dict(), abs=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "of_simple"), [("simple", np.positive), ("log", np.log1p)])
+def test_returns_of_prices(run, frame, prices, kind, of_simple):
+    expected = best(of_simple(frame.assign(cash=0.002)), objective="margin")
+    assert weights_of(run, f"--returns {kind} --objective margin", prices) == expected
+    _, out, err = run(f"--benchmark index --returns {kind}", prices)
+    assert "Fitted on 120 periods" in out
+    assert f"{kind.capitalize()} returns from row to row" in out
+    assert "found no dates" in err
+
+
+DAYS = pd.date_range("2020-01-01", periods=121)
+MONTHS = pd.date_range("2001-01-01", periods=121, freq="MS")
+CALENDARS = {
+    "iso": {"when": DAYS.strftime("%Y-%m-%d")},
+    "compact": {"when": DAYS.strftime("%Y%m%d")},
+    "day first": {"when": DAYS.strftime("%d/%m/%Y")},
+    "either first": {"when": MONTHS.strftime("%d/%m/%Y")},
+    "names": {"when": MONTHS.strftime("%b %Y")},
+    "quarters": {"when": pd.period_range("1990Q1", periods=121, freq="Q").astype(str)},
+    "serial": {"when": np.arange(121) + 45000},
+    "parts": {"Year": MONTHS.year, "Month": MONTHS.month},
+}
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+@pytest.mark.parametrize("step", [1, -1])
+def test_prices_are_put_oldest_first(run, frame, prices, calendar, step):
+    dated = prices.assign(**CALENDARS[calendar])[::step]
+    dated.insert(0, "row", range(121))
+    expected = best(frame.assign(cash=0.002), holdout=0.3)
+    assert weights_of(run, "--returns simple --holdout 0.3", dated) == expected
+
+
+def test_shuffled_prices_of_named_assets(run, frame, prices):
+    dated = prices.assign(when=DAYS).sample(frac=1, random_state=0)
+    expected = best(frame[["oil", "tech", "index"]])
+    assert weights_of(run, "oil tech --returns simple", dated) == expected
+    assert "Sorted by when" in run("--benchmark index --returns simple", dated)[1]
+
+
+@pytest.mark.parametrize(
+    ("date", "cause"), [("2020-01-02", "repeats '2020-01-02'"), ("soon", "is 'soon'")]
+)
+def test_prices_whose_dates_give_no_order(run, prices, date, cause):
+    dated = prices.assign(when=DAYS.astype(str).where(prices.index != 5, date))
+    status, _, err = run("--benchmark index --returns log", dated)
+    assert status == 2
+    assert f"line 7, column 'when' {cause}" in err
+
+
+def test_a_return_spans_a_missing_price(run, prices):
+    gappy = prices.assign(oil=prices.oil.where(prices.index != 9))
+    assert "add --omit-missing" in run("--benchmark index --returns simple", gappy)[2]
+    expected = best(gappy.dropna().pct_change().dropna())
+    assert weights_of(run, "--returns simple --omit-missing", gappy) == expected
+    assert "Dropped 1 row" in run("--benchmark index --returns simple --omit-missing", gappy)[1]
+
+
+def test_prices_and_returns_are_not_mistaken_for_each_other(run, frame, prices):
+    assert "add --returns simple" in run("--benchmark index", prices)[2]
+    assert "drop --returns" in run("--benchmark index --returns log", frame)[2]
+
+
+def test_a_missing_code_is_doubted_in_the_assets_alone(run, frame):
+    coded = frame.assign(oil=frame.oil.where(frame.index % 40 > 0, -99.99))
+    assert "--missing='oil=-99.99'" in run("--benchmark index", coded)[2]
+    assert run("gas tech --benchmark index", coded)[2] == ""
+
+
+def test_an_asset_that_is_named_like_a_period(run, frame):
+    assert "10 year" in weights_of(run, "", frame.rename(columns={"oil": "10 year"}))
 
 
 def test_a_bad_cell_is_an_error_and_costs_no_asset(run, frame):

@@ -8,7 +8,7 @@ import numpy as np
 from sdx.files.cells.column import Column, Floats, Indices
 from sdx.files.cells.numerals import Numerals
 from sdx.files.cells.spelling import as_text, clean
-from sdx.files.errors import counted, quoted
+from sdx.files.errors import counted, quoted, shell_word
 
 _NO_ANSWER = re.compile(
     r"(?i)\b(refus(ed|al|e)|declined|(do(es)?\s?n.?t|do(es)? not) know|can.?t (choose|say)"
@@ -39,18 +39,18 @@ def column_doubts(column: Column, values: Floats, numerals: Numerals) -> list[st
         )
 
     def cure(texts: list[str]) -> str:
-        return " ".join(f"--missing={f'{name}={text}'!r}" for text in texts) + " drops them"
+        return (
+            " ".join(f"--missing={shell_word(f'{name}={text}')}" for text in texts) + " drops them"
+        )
 
     def held(code: float) -> bool:
         return bool((values == float(column.precision(code))).any())
 
     for code, label in (ranks or column.value_labels).items():
         if _NO_ANSWER.search(label) and held(code):
-            # The flag is there to be pasted, so it holds nothing that a shell would expand.
-            is_plain = re.fullmatch(r"[\w ',./()-]+", label)
             doubts.append(
                 f"{take([code])}, labelled {quoted(label)}, which counts as an answer; "
-                f"{cure([clean(label) if is_plain or ranks else as_text(code)])}"
+                f"{cure([clean(label)])}"
             )
     for remark in filter(_DECLARES.search, numerals.contents.remarks):
         named = map(float, re.findall(r"(?<![\w.])-?\d{1,15}(?:\.\d+)?", remark))

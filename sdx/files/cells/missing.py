@@ -7,7 +7,7 @@ import numpy as np
 from sdx.files.cells.column import Column, Contents, Floats
 from sdx.files.cells.names import matching_columns
 from sdx.files.cells.spelling import MISSING_LABELS, Cell, as_text, folded, parse_number
-from sdx.files.errors import counted, listing, quoted
+from sdx.files.errors import counted, listing, quoted, shell_word
 from sdx.files.options import ReadOptions
 
 
@@ -79,7 +79,7 @@ class MissingValues:
         return [
             f"{self._source}, column {quoted(name)}: the missing code {as_text(code)} also drops "
             f"{counted(count, 'value')} from the midst of this column; if it is meant for "
-            f"{listing(others, 3)}, give --missing={quoted(f'{others[0]}={as_text(code)}')}"
+            f"{listing(others, 3)}, give --missing={shell_word(f'{others[0]}={as_text(code)}')}"
             for code, counts in self._dropped.items()
             if (others := [name for name, count in counts.items() if not count])
             for name, count in counts.items()

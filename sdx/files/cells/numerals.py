@@ -18,7 +18,7 @@ from sdx.files.cells.spelling import (
     parse_number,
     proven_mark,
 )
-from sdx.files.errors import TableError, counted, quoted
+from sdx.files.errors import TableError, counted, quoted, shell_word
 from sdx.files.options import ReadOptions
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -183,7 +183,7 @@ class Numerals:
                 "use one mark throughout, and name it with --decimal"
             )
         elif cure.endswith("correct it"):
-            cure += f", or give --missing={quoted(text)} if it means missing"
+            cure += f", or give --missing={shell_word(text[:200])} if it means missing"
         more = int(np.isin(cells.codes, faults).sum()) - 1
         others = f" ({counted(more, 'more cell')} cannot be read either)" if more else ""
         raise TableError(f"{self._cite(column, cells, rows, faults)} {cure}{others}")
