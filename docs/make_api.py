@@ -15,7 +15,7 @@ HEAD = """# API reference
 GROUPS = {
     "Tests": "dominance_test compare maximality_test nondominance_test difference_band lorenz_test "
     "almost_dominance subsample_scan",
-    "Samples": "Sample Residuals",
+    "Samples": "read_table Sample Residuals groups treatment_groups",
     "Tuning": "ContactSet SelectiveRecentering NumericalDelta Subsampling StationaryBootstrap "
     "BlockBootstrap BlockPermutation TailWeight settings SdxWarning",
     "Building blocks": "dominance_statistic make_grid integrated_cdf integrated_quantile "

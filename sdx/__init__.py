@@ -35,6 +35,7 @@ _HOMES = {
     "dominance_statistic": "hypotheses.dominance",
     "dominance_test": "hypotheses.dominance",
     "dominating_portfolio": "portfolio.search",
+    "groups": "samples.groups",
     "integrated_cdf": "hypotheses.building_blocks",
     "integrated_quantile": "hypotheses.building_blocks",
     "lorenz_test": "hypotheses.lorenz",
@@ -46,6 +47,7 @@ _HOMES = {
     "settings": "backend.config",
     "simulate": "study.simulation",
     "subsample_scan": "hypotheses.scan",
+    "treatment_groups": "samples.treatment",
 }
 __all__ = list(_HOMES)
 
@@ -85,8 +87,10 @@ if TYPE_CHECKING:
     from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
     from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap
     from sdx.resampling.subsampling import Subsampling as Subsampling
+    from sdx.samples.groups import groups as groups
     from sdx.samples.residuals import Residuals as Residuals
     from sdx.samples.sample import Sample as Sample
+    from sdx.samples.treatment import treatment_groups as treatment_groups
     from sdx.study.result import Study as Study
     from sdx.study.simulation import simulate as simulate
 else:

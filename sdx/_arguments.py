@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import inspect
 import math
 import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from types import FrameType
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 USER_MISTAKES = (ValueError, TypeError, OSError, ImportError, MemoryError)
 """What a command reports in one line, without a traceback."""
 
+_OTHER_NAMES = {
+    "rng": ("seed", "random_state", "key"),
+    "n_resamples": ("nboot", "n_boot", "B", "reps", "n_permutations", "resamples"),
+    "order": ("s", "orders"),
+    "orders": ("s", "order"),
+    "grid": ("ngrid",),
+    "resampler": ("resampling",),
+    "alpha": ("level",),
+    "clusters": ("cluster", "psu"),
+}
+"""What other libraries call our keywords."""
+
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -30,6 +47,27 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SdxWarning, stacklevel=level)
+
+
+def suggests_keywords(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
+    """Answer an unknown keyword with the one that was meant."""
+    known = dict.fromkeys(inspect.signature(function).parameters).keys()
+
+    @functools.wraps(function)
+    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
+        for wrong in sorted(keywords.keys() - known):
+            meant = [name for name in known if wrong in _OTHER_NAMES.get(name, ())]
+            meant += difflib.get_close_matches(wrong, known, n=1, cutoff=0.7)
+            cure = f"Use {meant[0]}=." if meant else f"It takes {', '.join(known)}."
+            if not meant and wrong in ("weights", "clusters", "strata", "frequencies"):
+                cure = f"Pass sdx.Sample(values, {wrong}=...) as the sample."
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {wrong!r}. {cure}"
+            )
+        return function(*positional, **keywords)
+
+    checked.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
+    return checked
 
 
 def is_integer(value: object) -> bool:

@@ -12,6 +12,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from sdx.backend import host_draws
 from sdx.backend.base import Array, Backend
+from sdx.backend.dealt_counts import dealt_counts
 from sdx.backend.job import Chunk, power_of_two_below
 
 _TALLIES_IN_A_BLOCK = 2**18
@@ -151,7 +152,7 @@ class HostStream(BlockStream):
 
     @classmethod
     def hypergeometric_pays(cls, size: int, count: int, cells: int) -> bool:
-        return cls.multinomial_pays(count, cells) and size < 10**9  # NumPy's own limit.
+        return cls.multinomial_pays(count, cells)
 
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
         if not self.hypergeometric_pays(size, count, counts.shape[-1]):
@@ -159,7 +160,7 @@ class HostStream(BlockStream):
         rows = self.backend.to_host(counts)
 
         def fill(rng: Any, shape: tuple[int, ...]) -> Any:
-            return np.stack([rng.multivariate_hypergeometric(r, count, shape[0]) for r in rows], 1)
+            return np.stack([dealt_counts(rng, row, count, shape[0]) for row in rows], 1)
 
         return self._blocks(label, counts.shape[-1], fill)
 

@@ -186,10 +186,13 @@ def _design_column(source: Source, flag: str, column: str) -> Any:
 
 
 def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
+    import pandas as pd
+
     table, rows, values = source.table, source.rows, source.values
-    design = {}
+    design: dict[str, Any] = {}
     if weights := weight_columns(source, arguments):
-        design["weights"] = math.prod(_design_column(source, "weights", w) for w in weights)
+        product = math.prod(_design_column(source, "weights", w) for w in weights)
+        design["weights"] = pd.Series(product, name=" * ".join(weights))
     for flag, part in (("cluster", "clusters"), ("strata", "strata")):
         if (column := getattr(arguments, flag)) is not None:
             design[part] = _design_column(source, flag, column)
@@ -199,8 +202,6 @@ def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
         return sdx.Sample(values, name=source.name, **design)
     if design:
         raise ValueError("--controls can't be combined with --weights, --cluster or --strata.")
-    import pandas as pd
-
     columns = [table.resolve(control) for control in arguments.controls]
     if source.column in columns:
         raise ValueError(f"{source.column!r} can't be its own control. Take it out of --controls.")

@@ -11,18 +11,32 @@ from sdx.curves.variance import linearised_variance
 
 
 class SurveyCurves(SampleCurves):
-    """`design` has the rows' weights, and the arrays of `samples.sample.number_clusters`."""
+    """`design` has the rows' weights, and the arrays of `samples.clusters.number_clusters`."""
 
     def __init__(
-        self, work: Workspace, axis: Axis, values: Array, ordered: Array, design: dict[str, Array]
+        self,
+        work: Workspace,
+        axis: Axis,
+        values: Array,
+        ordered: Array,
+        design: dict[str, Array],
+        shared: int | None = None,
     ) -> None:
         super().__init__(work, axis, values, ordered)
         self.design = design
+        self.shared = shared
+        """Samples with the same number here are groups of one survey."""
         self.weights = design["weights"]
 
     @property
     def clusters(self) -> int:
         return int(self.design["stratum"].shape[-1])
+
+    @property
+    def rescaling(self) -> Array:
+        """m / (m - 1) for a stratum of m clusters; 1 for one that was taken with certainty."""
+        sizes = self.axis.backend.as_float(self.design["stratum_sizes"])
+        return sizes / self.axis.backend.xp.maximum(sizes - 1, 1.0)
 
     @cached_property
     def variance(self) -> Array:
@@ -40,21 +54,28 @@ class SurveyCurves(SampleCurves):
         return xp.maximum(xp.where(varies, simple / xp.where(varies, actual, 1.0), self.size), 3.0)
 
     def independent_terms(self, per_row: Array) -> Array:
-        (totals,) = self.axis.backend.segment_sums(self.design["cluster"], [per_row], self.clusters)
-        return self.centred_in_strata(totals)
+        return self.centred_in_strata(self.cluster_totals(per_row))
+
+    def cluster_totals(self, per_row: Array) -> Array:
+        return self.axis.backend.segment_sums(self.design["cluster"], [per_row], self.clusters)[0]
 
     def centred_in_strata(self, per_cluster: Array) -> Array:
         """Values less their stratum's mean, scaled up for the degree of freedom that this costs."""
         backend, stratum = self.axis.backend, self.design["stratum"]
         xp, sizes = backend.xp, backend.as_float(self.design["stratum_sizes"])
+        if sizes.shape[-1] == 1:
+            centre = xp.mean(per_cluster, axis=-1, keepdims=True)
+            return (per_cluster - centre) * xp.sqrt(self.rescaling)
         (sums,) = backend.segment_sums(stratum, [per_cluster], sizes.shape[-1])
         means = xp.take_along_axis(
             sums / sizes, xp.broadcast_to(stratum, per_cluster.shape), axis=-1
         )
-        return (per_cluster - means) * backend.gather([xp.sqrt(sizes / (sizes - 1))], stratum)[0]
+        return (per_cluster - means) * backend.gather([xp.sqrt(self.rescaling)], stratum)[0]
 
     def on_rows(self, per_cluster: Array) -> Array:
         xp, cluster = self.axis.backend.xp, self.design["cluster"]
+        if cluster.shape[0] == 1:
+            return xp.take(per_cluster, cluster[0, :], axis=-1)
         places = xp.broadcast_to(cluster, (per_cluster.shape[0], *cluster.shape))
         return xp.take_along_axis(per_cluster, places, axis=-1)
 
@@ -80,3 +101,8 @@ class SurveyCurves(SampleCurves):
             return deviation(xp.where(mean > 0, changes, 0.0))
 
         return reweighted
+
+
+def share_a_design(first: SampleCurves, second: SampleCurves) -> bool:
+    shared = getattr(first, "shared", None)
+    return shared is not None and shared == getattr(second, "shared", None)

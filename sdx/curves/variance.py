@@ -19,10 +19,11 @@ def squared_influence(
     samples: Sequence[SampleCurves],
     signs: Sequence[float],
     centres: Sequence[Array],
-    into_terms: Callable[[Array], Array],
+    into_terms: Callable[[Array], Array] | None,
 ) -> Array:
     """The sum of squares of what the rows add to a signed sum of curves, less their `centres`.
 
+    Without `into_terms` the samples have rows of their own, and only their clusters in common.
     It works through a few grid points at a time, so that no n x grid array is stored.
     """
     first = samples[0]
@@ -36,14 +37,9 @@ def squared_influence(
         for sample, centre, sign in zip(samples, centres, signs, strict=True):
             own = kernel(work.backend, pick(axis.points), sample.values, axis.unit, axis.order)
             own = (work.backend.as_float(own) - pick(centre)) * (sign / sample.size)
-            influence = influence + (own if sample.weights is None else own * sample.weights)
-        return xp.sum(into_terms(influence) ** 2, axis=-1)
+            own = own if sample.weights is None else own * sample.weights
+            influence = influence + (own if into_terms else sample.independent_terms(own))
+        return xp.sum((into_terms(influence) if into_terms else influence) ** 2, axis=-1)
 
-    return xp.matrix_transpose(work.map_in_chunks(at_points, axis.size, 8 * first.size))
-
-
-def difference_variance(first: SampleCurves, second: SampleCurves, paired: bool) -> Array:
-    """The variance of F_first - F_second. It ignores serial dependence and fitted models."""
-    if paired:
-        return linearised_variance([first, second], [1.0, -1.0])
-    return first.variance + second.variance
+    widest = max(max(s.values.shape[-1], getattr(s, "clusters", 0)) for s in samples)
+    return xp.matrix_transpose(work.map_in_chunks(at_points, axis.size, 8 * widest))

@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree
-from sdx.hypotheses.result import Result, settings_of
+from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import refuse_pooling
 from sdx.inference.violation_bounds import ViolationBounds
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
+from sdx.samples.categories import refuse_distances
+from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_pair
 
 
@@ -53,10 +56,12 @@ class AlmostDominanceResult(Result):
     quantiles: Array
 
 
+@suggests_keywords
 def almost_dominance(
     x: Any,
     y: Any,
     *,
+    lower_is_better: bool = False,
     resampler: Any = "bootstrap",
     paired: bool = False,
     n_resamples: int = 999,
@@ -69,7 +74,7 @@ def almost_dominance(
     """Measure how far `x` is from dominating `y` at first order, with upper confidence bounds.
 
     Both violation ratios run from 0, where `x` dominates `y`, to 1, where `y` dominates `x`.
-    Higher outcomes count as better. Equal samples give 0.5, and bounds of 1.
+    Equal samples give 0.5, and bounds of 1.
 
     Parameters
     ----------
@@ -78,7 +83,7 @@ def almost_dominance(
         Measure only between these outcomes; values beyond count as lying at the nearer end.
     alpha : float
         The chance that a bound falls below the true ratio: 0.05 gives 95% bounds.
-    resampler, paired, n_resamples, nan_policy, rng, backend
+    lower_is_better, resampler, paired, n_resamples, nan_policy, rng, backend
         As in `dominance_test`. The resamplers "pooled" and "multiplier" are refused.
 
     Returns
@@ -100,6 +105,13 @@ def almost_dominance(
     True
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
+    refuse_distances(problem.categories, "the area between two CDFs")
+    refuse_treatment_groups(problem.designs, "almost_dominance")
+    if any(design and design.replicates for design in problem.designs):
+        raise ValueError(
+            "Draws from replicate weights have no quantile function, which almost_dominance "
+            "needs. Give clusters and strata instead, or use difference_band."
+        )
     resampling = read_resampling(problem)
     refuse_pooling(resampling, "a confidence bound")
     if resampling.scheme.name == "multiplier":
@@ -110,4 +122,4 @@ def almost_dominance(
     check_resamples(problem, resampling, 2)
     outcome = problem.without_gradient().run(ViolationBounds(resampling, problem.options.alpha))
     check_refits(problem, outcome["area_upper"])
-    return AlmostDominanceResult(**settings_of(problem, resampling), **outcome)
+    return AlmostDominanceResult(**fields_of(problem, resampling, outcome))

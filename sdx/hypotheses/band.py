@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.ranges import marked_ranges
-from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.hypotheses.result import Result, fields_of, plain
 from sdx.inference.band import Band
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import (
@@ -73,11 +74,13 @@ class DifferenceBand(Result):
         return super().to_dict() | plain(ranges)
 
 
+@suggests_keywords
 def difference_band(
     x: Any,
     y: Any,
     *,
     order: int = 1,
+    lower_is_better: bool = False,
     resampler: Any = "bootstrap",
     paired: bool = False,
     n_resamples: int = 999,
@@ -97,7 +100,7 @@ def difference_band(
     x, y : array, list, Series, Sample or Residuals
     alpha : float
         The chance that the band misses the true difference somewhere: 0.05 gives a 95% band.
-    order, resampler, paired, n_resamples, grid, support, nan_policy, rng, backend
+    order, lower_is_better, resampler, paired, n_resamples, grid, support, nan_policy, rng, backend
         As in `dominance_test`. ``resampler="pooled"`` is refused.
 
     Returns
@@ -121,4 +124,4 @@ def difference_band(
     band = Band(problem.order, resampling, by_formula, problem.options.alpha)
     outcome = problem.without_gradient().run(band)
     check_refits(problem, outcome["pvalue"])
-    return DifferenceBand(order=problem.order, **settings_of(problem, resampling), **outcome)
+    return DifferenceBand(order=problem.order, **fields_of(problem, resampling, outcome))

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sdx._arguments import check_integer, is_integer
+from sdx._arguments import check_integer, is_integer, suggests_keywords
 from sdx.backend import Array, Workspace
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import move
@@ -16,10 +16,13 @@ from sdx.problem.layout import Layout
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
+from sdx.samples.categories import refuse_distances
+from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_samples, own_name
 from sdx.samples.values import holds, read_numbers, read_observations
 
 
+@suggests_keywords
 def make_grid(
     samples: Any,
     grid: Any = "auto",
@@ -48,6 +51,7 @@ def make_grid(
         return problem.backend.xp.reshape(problem.layout.grid, (*problem.batch_shape, -1))
 
 
+@suggests_keywords
 def integrated_cdf(
     x: Any, grid: Any, order: int = 1, *, nan_policy: str = "raise", backend: str | None = None
 ) -> Array:
@@ -63,9 +67,10 @@ def integrated_cdf(
     array([0.25, 2.5 ])
     """
     problem = prepare({own_name(x) or "x": x}, Options.among(locals()), for_inference=False)
-    return in_given_order(problem, grid, problem.run(_Estimating(problem.order)))
+    return in_given_order(problem, problem.options.grid, problem.run(_Estimating(problem.order)))
 
 
+@suggests_keywords
 def integrated_quantile(
     x: Any, levels: Any, order: int = 1, *, nan_policy: str = "raise", backend: str | None = None
 ) -> Array:
@@ -90,6 +95,9 @@ def integrated_quantile(
         grid=2, nan_policy=nan_policy, backend="jax" if is_traced(levels) else backend
     )
     problem = prepare({own_name(x) or "x": x}, options, for_inference=False)
+    refuse_treatment_groups(problem.designs, "integrated_quantile")
+    if order > 1:
+        refuse_distances(problem.categories, f"order {order}")
     xp = problem.backend.xp
     with problem.backend.activate():
         flat = xp.reshape(move(levels, problem.backend), (-1,))

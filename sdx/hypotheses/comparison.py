@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_flag, check_integer, is_integer
+from sdx._arguments import check_choice, check_integer, is_integer, suggests_keywords
 from sdx.backend.config import keeps_first_rules
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.tail_weight import TailWeight
-from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.hypotheses.result import Result, fields_of, plain
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.family import Family
 from sdx.inference.method import Variant
@@ -29,7 +28,9 @@ from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
 from sdx.samples.naming import name_samples
+from sdx.samples.observed import read_sample
 
+_ORDERS = (1, 2, 3)
 _RELATIONS = {
     # By whether "a dominates b" and "b dominates a" are rejected.
     (False, True): "dominates",
@@ -64,7 +65,6 @@ class Comparison(Result):
     _report_module = "comparison"
 
     orders: tuple[int, ...] = static_field()
-    lower_is_better: bool = static_field()
     method: str = static_field()
     statistic_name: str = static_field()
     statistic: Any
@@ -173,10 +173,11 @@ class Comparison(Result):
         ]
 
 
+@suggests_keywords
 def compare(
     samples: Any,
     *,
-    orders: Any = (1, 2, 3),
+    orders: Any = _ORDERS,
     lower_is_better: bool = False,
     method: Any = "lfc",
     statistic: str | None = None,
@@ -201,9 +202,11 @@ def compare(
 
     Parameters
     ----------
-    samples : mapping, data frame or sequence
-        Two or more samples. For columns of unequal length, pass ``nan_policy="omit"``.
+    samples : mapping, data frame, pandas groupby or sequence
+        Two or more samples; `groups` makes them from a long frame.
+        For columns of unequal length, pass ``nan_policy="omit"``.
     orders : int or sequence of int
+        Ordered categories are tested at order 1 alone.
     lower_is_better : bool
         For losses and costs. `grid`, `support` and the weights stay in the data's own units.
     method, statistic, resampler, paired, n_resamples, grid, support, curve_weight
@@ -224,9 +227,11 @@ def compare(
     >>> result.undominated(2)
     ['calm']
     """
-    orders, lower_is_better = _read_orders(orders), check_flag("lower_is_better", lower_is_better)
+    named = name_samples(samples, at_least=2)
+    is_ordinal = orders is _ORDERS and read_sample(*next(iter(named.items()))).categories
+    orders = _read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
-    problem = prepare(name_samples(samples, at_least=2), options, hold_doubts=True)
+    problem = prepare(named, options, hold_doubts=True)
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "compare takes one data set of flat samples, outside jax.jit. For batches and "
@@ -244,9 +249,8 @@ def compare(
         options.alpha,
         # By name, so that the order in which the samples come doesn't change their draws.
         draw_order=tuple(sorted(range(count), key=problem.names.__getitem__)),
-        mirror=problem.rule if lower_is_better else None,
-        tail_weight=curve_weight if isinstance(curve_weight, TailWeight) else None,
-        end_orders=() if variant.method._combines else _end_orders(problem, lower_is_better),
+        tail_weight=_tail_weight(options),
+        end_orders=() if variant.method._combines else _end_orders(problem),
         end_variant=Variant(LeastFavourable(), "ks"),
     )
     tested = map_arrays(to_host, problem.run(family))
@@ -259,26 +263,27 @@ def compare(
     ]
     arrays: dict[str, Any] = {key: np.stack([level[key] for level in levels]) for key in levels[0]}
     arrays |= {key: outcomes[0][key] for key in ("grid", "means")}
-    if lower_is_better:
-        arrays |= {key: arrays[key][..., ::-1] for key in ("grid", "curves")}
-        arrays |= {key: 0.0 - arrays[key] for key in ("grid", "means", "location")}
     result = Comparison(
         orders=orders,
-        lower_is_better=lower_is_better,
         reject=arrays["adjusted_pvalue"] <= options.alpha,
         _estimated=outcomes[0]["tuning"],
-        **settings_of(problem, resampling, variant),
-        **arrays,
+        **fields_of(problem, resampling, arrays, variant),
     )
     higher = result.adjusted_pvalue[np.array(orders) > 1]
     voice_doubts(problem, result, higher if higher.size else None)
     return result
 
 
-def _end_orders(problem: Problem, lower_is_better: bool) -> tuple[int, ...]:
+def _tail_weight(options: Options) -> TailWeight | None:
+    weight = options.curve_weight
+    if not isinstance(weight, TailWeight):
+        return None
+    return replace(weight, z1=-weight.z2, z2=-weight.z1) if options.lower_is_better else weight
+
+
+def _end_orders(problem: Problem) -> tuple[int, ...]:
     """None where the hypothesis stops short of the best outcomes, and so says nothing of means."""
-    support = problem.rule.support or (-math.inf, math.inf)
-    if problem.order < 3 or math.isfinite(support[not lower_is_better]) or keeps_first_rules():
+    if problem.order < 3 or not problem.reaches_the_best or keeps_first_rules():
         return ()
     return tuple(range(2, problem.order))
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.ranges import marked_ranges
-from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.hypotheses.result import Result, fields_of, plain
 from sdx.inference.best_of_three import COMPONENTS
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.pvalues import check_resamples
@@ -53,8 +54,14 @@ class DominanceResult(Result):
         The samples' means, and the first minus the second.
     lower_orders_agree
         From order 3 on, whether the lower-order curves end as dominance requires.
-    order, method, statistic_name, resampler, paired, n_resamples, alpha, support, tuning
+    order, lower_is_better, method, statistic_name, resampler, paired, n_resamples, alpha
+    support, tuning
         The settings that were used.
+    categories
+        The labels of ordered categories, for which `grid`, `location` and `support` hold the codes
+        0, 1, 2, ... and the means are NaN; otherwise None.
+    design
+        None, or for each sample a dict of its weights, clusters, strata and effective size.
     names, sizes, omitted, seed, backend
         The samples' names, sizes and missing counts, an integer `rng`, and what really ran.
     """
@@ -99,11 +106,13 @@ class DominanceResult(Result):
         return super().to_dict() | plain({"components": components, "ranges": self.ranges})
 
 
+@suggests_keywords
 def dominance_test(
     x: Any,
     y: Any,
     *,
     order: int = 1,
+    lower_is_better: bool = False,
     method: Any = "lfc",
     statistic: str | None = None,
     resampler: Any = "auto",
@@ -129,6 +138,11 @@ def dominance_test(
         Observations lie on the last axis. Leading axes are independent data sets.
     order : int, 1 to 20
         1: everyone who prefers more. 2: those who are also risk-averse. 3: also prudent.
+        Ordered categories are tested at order 1.
+    lower_is_better : bool
+        For losses, costs and run times. It gives the p-value of the negated samples, while
+        `grid`, `support` and the result stay in the data's units. Curves are then of the upper
+        tail: at order 1, the share at or above each point.
     method : {"lfc", "adaptive", "contact", "selective", "ndm"} or a method object
         How the null distribution is found. "adaptive" also sees gaps in the tails, and says
         where. `ContactSet`, `SelectiveRecentering` and `NumericalDelta` tune the last three.
@@ -185,17 +199,20 @@ def dominance_test(
     check_resamples(problem, resampling)
     (outcome,) = run_variants(problem, resampling, [variant])
     outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
-    settings = settings_of(problem, resampling, variant)
-    result = DominanceResult(order=problem.order, **settings, **outcome)
+    result = DominanceResult(
+        order=problem.order, **fields_of(problem, resampling, outcome, variant)
+    )
     voice_doubts(problem, result, result.pvalue if problem.order > 1 else None)
     return result
 
 
+@suggests_keywords
 def dominance_statistic(
     x: Any,
     y: Any,
     *,
     order: int = 1,
+    lower_is_better: bool = False,
     statistic: str = "ks",
     grid: Any = "auto",
     support: Any = None,

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sdx._arguments import check_flag
+from sdx._arguments import check_flag, suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import pytree, static_field
 from sdx.curves.lorenz_curve import has_positive_mean
-from sdx.hypotheses.result import Result, settings_of
+from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.lorenz_gap import LorenzGap
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import refuse_pooling
@@ -20,6 +20,8 @@ from sdx.problem.population_shares import on_levels
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
+from sdx.samples.categories import refuse_distances
+from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_pair
 
 
@@ -60,6 +62,7 @@ class LorenzResult(Result):
     null_distribution: Array
 
 
+@suggests_keywords
 def lorenz_test(
     x: Any,
     y: Any,
@@ -120,6 +123,8 @@ def lorenz_test(
     statistic = "ks" if statistic is None else statistic
     bare = replace(options, grid=2, support=None, curve_weight=None, integral_weight=None)
     problem = prepare(name_pair(x, y), bare)
+    refuse_distances(problem.categories, "a Lorenz curve")
+    refuse_treatment_groups(problem.designs, "lorenz_test")
     resampling = read_resampling(problem)
     if not generalized:
         refuse_pooling(resampling, "a test of ordinary Lorenz curves")
@@ -132,8 +137,8 @@ def lorenz_test(
     check_resamples(problem, resampling)
     outcome = problem.run(LorenzGap(generalized, statistic, resampling, options.alpha))
     check_refits(problem, outcome["pvalue"])
-    settings = settings_of(problem, resampling)
-    return LorenzResult(generalized=generalized, statistic_name=statistic, **settings, **outcome)
+    fields = fields_of(problem, resampling, outcome)
+    return LorenzResult(generalized=generalized, statistic_name=statistic, **fields)
 
 
 def _uncentred(problem: Problem, host: Problem) -> Problem:
@@ -152,8 +157,8 @@ def _check_means(problem: Problem) -> None:
                 f"Sample {name!r} is Residuals, which are not shares of a total and so have no "
                 "ordinary Lorenz curve. Use generalized=True."
             )
-        weights = one.design["weights"] if one.design else None
         with problem.backend.activate():
+            weights = one.weights(problem.backend) if one.design else None
             positive = has_positive_mean(problem.backend, one.values, weights)
         if not is_traced(positive) and not to_host(positive).all():
             raise ValueError(

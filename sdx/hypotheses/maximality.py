@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, plain, settings_of
+from sdx.hypotheses.result import Result, fields_of, plain
 from sdx.inference.closest_pair import ClosestPair, SmallestStatistic
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.pairs import check_pairwise
@@ -93,10 +94,12 @@ class MaximalityResult(Result):
         return tuple(names) if names.ndim == 1 else names
 
 
+@suggests_keywords
 def maximality_test(
     samples: Any,
     *,
     order: int = 1,
+    lower_is_better: bool = False,
     method: Any = None,
     statistic: str | None = None,
     resampler: Any = "auto",
@@ -123,7 +126,7 @@ def maximality_test(
         By default "selective", and the p-value is the largest of the ordered pairs', which is
         conservative. With subsampling the default is "lfc": Linton, Maasoumi and Whang's test,
         which resamples the minimum itself. It has more power, but can over-reject.
-    order, statistic, resampler, paired, n_resamples, grid, support, curve_weight
+    order, lower_is_better, statistic, resampler, paired, n_resamples, grid, support, curve_weight
     integral_weight, alpha, nan_policy, rng, backend
         As in `dominance_test`. One grid serves all samples.
 
@@ -151,7 +154,8 @@ def maximality_test(
     check_refits(problem, outcome["pvalue"])
     alone = SmallestStatistic(problem.order, variant)
     outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant, alone)
-    settings = settings_of(problem, resampling, variant)
-    result = MaximalityResult(order=problem.order, **settings, **outcome)
+    result = MaximalityResult(
+        order=problem.order, **fields_of(problem, resampling, outcome, variant)
+    )
     voice_doubts(problem, result, None)
     return result

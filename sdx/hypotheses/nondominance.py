@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sdx._arguments import warn
+from sdx._arguments import suggests_keywords, warn
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, settings_of
+from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.pvalues import check_refits
 from sdx.inference.smallest_ratio import SmallestRatio
 from sdx.inference.standard_errors import (
@@ -68,11 +68,13 @@ class NondominanceResult(Result):
     null_distribution: Array = None
 
 
+@suggests_keywords
 def nondominance_test(
     x: Any,
     y: Any,
     *,
     order: int = 1,
+    lower_is_better: bool = False,
     support: Any = None,
     resampler: Any = "bootstrap",
     paired: bool = False,
@@ -98,7 +100,7 @@ def nondominance_test(
     resampler, n_resamples, rng
         They give the standard errors for `Residuals` and with the resamplers for time series.
         Otherwise a formula does, and nothing is drawn. "pooled" is refused.
-    order, paired, grid, alpha, nan_policy, backend
+    order, lower_is_better, paired, grid, alpha, nan_policy, backend
         As in `dominance_test`.
 
     Returns
@@ -133,4 +135,4 @@ def nondominance_test(
     test = SmallestRatio(problem.order, problem.rule, resampling, problem.options.alpha)
     outcome = problem.without_gradient().run(test)
     check_refits(problem, outcome["pvalue"])
-    return NondominanceResult(order=problem.order, **settings_of(problem, resampling), **outcome)
+    return NondominanceResult(order=problem.order, **fields_of(problem, resampling, outcome))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.memory import check_fits
 from sdx.hypotheses.building_blocks import in_given_order
@@ -17,6 +18,7 @@ from sdx.resampling.scheme import Resampling
 from sdx.samples.naming import name_samples
 
 
+@suggests_keywords
 def resampled_curves(
     samples: Any,
     grid: Any,
@@ -67,7 +69,9 @@ def resampled_curves(
     )
     curves = problem.run(_Resampled(problem.order, resampling))
     with problem.backend.activate():
-        return problem.backend.xp.stack([in_given_order(problem, grid, own) for own in curves])
+        return problem.backend.xp.stack(
+            [in_given_order(problem, problem.options.grid, own) for own in curves]
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,10 +15,14 @@ from sdx._arguments import is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
+from sdx.hypotheses.own_units import in_own_units
+from sdx.inference.effective_sizes import EffectiveSizes
 from sdx.inference.method import Variant
 from sdx.problem.grid_weights import describe_weight
+from sdx.problem.mirror import mirrored_support
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
+from sdx.samples.design import Design
 
 if TYPE_CHECKING:
     from sdx.report.document import Report
@@ -45,6 +49,10 @@ class Result:
     integral_weight: str | None = static_field()
     alpha: float = static_field()
     seed: int | None = static_field()
+    lower_is_better: bool = field(default=False, metadata={"static": True})
+    categories: tuple[str, ...] | None = field(default=None, metadata={"static": True})
+    _designs: tuple[Design | None, ...] = field(default=(), metadata={"static": True})
+    _effective_sizes: Array = None
     _chosen: tuple[tuple[str, Any], ...] = static_field()
     _estimated: dict[str, Array] = field(default_factory=dict)
 
@@ -71,11 +79,22 @@ class Result:
         }
         return MappingProxyType(dict(self._chosen) | estimated)
 
+    @property
+    def design(self) -> list[dict[str, Any] | None] | None:
+        """For each sample with a design: its weights, clusters, strata and effective size."""
+        if not any(self._designs):
+            return None
+        sizes = np.array(self.sizes) if self._effective_sizes is None else self._effective_sizes
+        return [
+            None if own is None else asdict(own) | {"effective_size": sizes[..., k][()]}
+            for k, own in enumerate(self._designs)
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values that strict JSON can hold; None if not finite."""
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         head = {"format_version": FORMAT_VERSION, "test": self._report_module}
-        return plain(head | public | {"tuning": self.tuning})
+        return plain(head | public | {"tuning": self.tuning, "design": self.design})
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """Draw on the Matplotlib axes `ax`, or on new ones, and return them."""
@@ -98,10 +117,23 @@ class Result:
         return importlib.import_module(f"sdx.report.{self._report_module}")
 
 
-def settings_of(
-    problem: Problem, resampling: Resampling, variant: Variant | None = None
+def fields_of(
+    problem: Problem,
+    resampling: Resampling,
+    outcome: dict[str, Any],
+    variant: Variant | None = None,
 ) -> dict[str, Any]:
-    """The fields of `Result`, and with a variant the names of its method and statistic."""
+    """A computation's arrays in the user's units, and the call's settings."""
+    is_on_host = isinstance(outcome["grid"], np.ndarray)
+    arrays = in_own_units(problem, outcome, np if is_on_host else problem.backend.xp)
+    if "survey" in problem.kinds:
+        sizes = problem.without_gradient().run(EffectiveSizes())
+        arrays = arrays | {"_effective_sizes": to_host(sizes) if is_on_host else sizes}
+    return _settings(problem, resampling, variant) | arrays
+
+
+def _settings(problem: Problem, resampling: Resampling, variant: Variant | None) -> dict[str, Any]:
+    support = problem.rule.support
     options, chosen = problem.options, variant.method._tuning() if variant else {}
     names = variant and {"method": variant.method.name, "statistic_name": variant.statistic_name}
     return (names or {}) | {
@@ -112,7 +144,10 @@ def settings_of(
         "resampler": resampling.scheme.name,
         "paired": problem.paired,
         "n_resamples": resampling.reported,
-        "support": problem.rule.support,
+        "support": mirrored_support(support) if options.lower_is_better else support,
+        "lower_is_better": options.lower_is_better,
+        "categories": problem.categories,
+        "_designs": problem.designs,
         "curve_weight": describe_weight(options.curve_weight),
         "integral_weight": describe_weight(options.integral_weight),
         "alpha": options.alpha,

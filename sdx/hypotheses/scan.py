@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, settings_of
+from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.pvalues import check_refits
 from sdx.inference.size_scan import SizeScan
 from sdx.inference.two_samples import with_gradient
@@ -69,12 +70,14 @@ class SubsampleScan(Result):
         return table.assign(windows=self.windows, **arrays)
 
 
+@suggests_keywords
 def subsample_scan(
     x: Any,
     y: Any,
     *,
     sizes: Any = None,
     order: int = 1,
+    lower_is_better: bool = False,
     method: Any = "lfc",
     statistic: str | None = None,
     paired: bool = False,
@@ -98,7 +101,7 @@ def subsample_scan(
         Each entry is a window length for both samples, or a pair with one for each. The default
         is up to 15 pairs, in proportion to the samples, from half to twice the default size.
     order, method, statistic, paired, grid, support, curve_weight, integral_weight
-    alpha, nan_policy, rng, backend
+    lower_is_better, alpha, nan_policy, rng, backend
         As in `dominance_test`. Subsampling draws nothing, so `rng` changes no number.
 
     Returns
@@ -121,7 +124,7 @@ def subsample_scan(
     outcome = problem.without_gradient().run(scan)
     check_refits(problem, outcome["pvalue"])
     outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
-    outcome |= settings_of(problem, resampling, variant)
+    outcome = fields_of(problem, resampling, outcome, variant)
     outcome |= {"n_resamples": max(windows), "_chosen": tuple(variant.method._tuning().items())}
     return SubsampleScan(
         order=problem.order, subsample_sizes=candidates, windows=windows, **outcome

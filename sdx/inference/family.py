@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Workspace
-from sdx.curves.grids import GridRule
 from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
 from sdx.inference.pairs import Group, Pairs, largest_violation
 from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.inference.pvalues import decide
 from sdx.problem.layout import Layout, at_the_top
-from sdx.problem.mirror import mirrored
 from sdx.resampling.chunks import map_plan
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
@@ -32,8 +30,6 @@ class Family:
     alpha: float
     draw_order: tuple[int, ...]
     """The samples, in the order in which they take the random streams."""
-    mirror: GridRule | None
-    """The grid's rule, if the samples are to be negated."""
     tail_weight: TailWeight | None
     """A curve weight that depends on the order."""
     end_orders: tuple[int, ...]
@@ -45,12 +41,11 @@ class Family:
         work = replace(work, job=replace(work.job, share=work.job.share / steps))
 
         def at_order(order: int) -> Layout:
-            own = layout
-            if self.tail_weight is not None:
-                own = layout._replace(curve_weight=self.tail_weight(layout.grid, order))
-            return own if self.mirror is None else mirrored(work.backend, own, self.mirror)
+            if self.tail_weight is None:
+                return layout
+            return layout._replace(curve_weight=self.tail_weight(layout.grid, order))
 
-        top = at_the_top(work.backend, at_order(1))
+        top = at_the_top(work.backend, layout)
         return {
             "curves": [self._test(work, at_order(s), s, self.variant) for s in self.orders],
             "ends": [self._test(work, top, s, self.end_variant) for s in self.end_orders],

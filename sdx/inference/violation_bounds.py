@@ -89,7 +89,7 @@ class ViolationBounds:
 def _at_own_values(work: Workspace, alone: Layout) -> Layout:
     """A lone sample with one grid cell for each of its values."""
     points = alone.prospects[0].ordered
-    if alone.models[0] is not None:
+    if alone.traits[0].model is not None:
         # Residuals move when their model is fitted again; each then counts at the nearest.
         middles = (points[:, :-1] + points[:, 1:]) / 2
         points = work.xp.concat([middles, work.xp.full_like(alone.unit, math.inf)], axis=-1)

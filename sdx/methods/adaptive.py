@@ -18,11 +18,9 @@ class Adaptive(Method):
     _tests_ends = True
 
     def _resolve(self, problem: Problem) -> Method:
-        for name, kind, clustered in zip(
-            problem.names, problem.kinds, problem.clustered, strict=True
-        ):
-            if clustered or kind not in ("plain", "survey"):
-                cause = "has clusters or strata" if clustered else "comes from a fitted model"
+        for name, kind, tie in zip(problem.names, problem.kinds, problem.ties, strict=True):
+            if tie or kind == "residuals":
+                cause = tie or "comes from a fitted model"
                 raise ValueError(
                     f"Sample {name!r} {cause}, so its rows can't be permuted, and on other draws "
                     "method='adaptive' rejects too often. Use method='selective'."

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdx.backend import Array, Backend
 from sdx.curves.grids import GridRule, extremes
 from sdx.problem.layout import Layout
+from sdx.problem.problem import Problem
 from sdx.samples.models import Model, State
 
 
-def mirrored(backend: Backend, layout: Layout, rule: GridRule) -> Layout:
-    """The layout of the negated samples. Grid, support and weights keep their meaning."""
+def mirrored(problem: Problem) -> Problem:
+    """The problem of the negated samples. Grid, support and weights keep their meaning."""
+    with problem.backend.activate():
+        layout = _mirrored(problem.backend, problem.layout, problem.rule)
+    rule = replace(problem.rule, support=mirrored_support(problem.rule.support))
+    traits = tuple(t._replace(model=t.model and _Negated(t.model)) for t in problem.traits)
+    return replace(problem, layout=layout, rule=rule, traits=traits)
+
+
+def mirrored_support(support: tuple[float, float] | None) -> tuple[float, float] | None:
+    return support and (0.0 - support[1], 0.0 - support[0])
+
+
+def _mirrored(backend: Backend, layout: Layout, rule: GridRule) -> Layout:
     xp = backend.xp
 
     def reverse(array: Array) -> Array:
@@ -30,12 +43,11 @@ def mirrored(backend: Backend, layout: Layout, rule: GridRule) -> Layout:
     return layout._replace(
         prospects=prospects,
         points=points,
-        unit=xp.where(span == 0, 1.0, span),
+        unit=backend.without_gradient(xp.where(span == 0, 1.0, span) + 0 * layout.unit),
         grid=-reverse(layout.grid),
         origin=None if layout.origin is None else -layout.origin,
         curve_weight=reverse(layout.curve_weight),
         integral_weight=reverse(layout.integral_weight),
-        models=tuple(None if model is None else _Negated(model) for model in layout.models),
     )
 
 

@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
 from sdx.backend import Array
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.grids import MAX_POINTS, GridRule
+from sdx.samples.categories import Categories, code_of, refuse_distances
 from sdx.samples.values import holds, read_observations
 
 MAX_RESAMPLES = 10_000_000
@@ -22,6 +25,7 @@ class Options:
     """What can be judged only beside the samples is checked where it is first used."""
 
     order: int = 1
+    lower_is_better: bool = False
     paired: bool = False
     resampler: Any = "bootstrap"
     n_resamples: int = 999
@@ -38,6 +42,7 @@ class Options:
         vars(self).update(
             alpha=check_alpha(self.alpha),
             order=check_integer("order", self.order, high=MAX_ORDER),
+            lower_is_better=check_flag("lower_is_better", self.lower_is_better),
             paired=check_flag("paired", self.paired),
             n_resamples=check_integer("n_resamples", self.n_resamples, high=MAX_RESAMPLES),
         )
@@ -86,3 +91,21 @@ def _read_support(support: Any) -> tuple[float, float] | None:
     if not low < high:
         raise ValueError(f"support must be (low, high) with low < high; got {support!r}.")
     return low, high
+
+
+def in_codes(options: Options, categories: Categories) -> Options:
+    """For ordered categories, whose grid and support are given as labels."""
+    if options.order > 1:
+        refuse_distances(categories, f"order {options.order}")
+    grid, support = options.grid, options.support
+    if is_integer(grid):
+        grid = "auto"  # Evenly spaced points would fall between categories.
+    elif np.ndim(grid):
+        grid = [code_of(label, categories, "grid") for label in grid]
+    if np.ndim(support):
+        support = [None if end is None else code_of(end, categories, "support") for end in support]
+        if len(support) == 2 and None not in support and support[0] >= support[1]:
+            raise ValueError(
+                f"support must name a lower category and then a higher; got {options.support!r}."
+            )
+    return replace(options, grid=grid, support=support)

@@ -30,7 +30,7 @@ def on_levels(problem: Problem, options: Options) -> Problem:
         given.ndim > 1 or holds(lambda _: (given >= 0) & (given <= 1), given) is False
     ):
         raise ValueError("grid must be one flat array of population shares from 0 to 1.")
-    size = rule.size(sum(problem.sizes) + 2)
+    size = rule.size(problem.rows + 2)
     check_grid_fits(problem.batch_shape, size, 32)
     with backend.activate():
         if given is not None:

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.libraries import is_traced
 from sdx.backend.memory import check_fits
-from sdx.backend.seeds import read_seed
+from sdx.backend.seeds import host_words, read_seed
 from sdx.backend.selector import select_backend
+from sdx.backend.streams import Seed
 from sdx.curves.grids import extremes
-from sdx.problem.layout import Layout
-from sdx.problem.options import Options, read_grid
+from sdx.problem.layout import Layout, Traits
+from sdx.problem.mirror import mirrored
+from sdx.problem.options import Options, in_codes, read_grid
 from sdx.problem.problem import Problem
 from sdx.problem.staging import lay_out
 from sdx.samples.checks import batch_shape, check_samples, too_few_rows
-from sdx.samples.observed import read_sample
+from sdx.samples.observed import Observed, read_sample
 from sdx.samples.values import holds
 
 
@@ -31,9 +36,11 @@ def prepare(
     hold_doubts: bool = False,
 ) -> Problem:
     """Check the samples, move them to the backend, and lay out the grid."""
-    rule, given = read_grid(options.grid, options.support)
     samples = [read_sample(name, sample) for name, sample in named.items()]
     samples = check_samples(samples, options.paired, options.nan_policy, for_inference)
+    if categories := samples[0].categories:
+        options = in_codes(options, categories)
+    rule, given = read_grid(options.grid, options.support)
     doubts = too_few_rows(samples) if for_inference else ()
     for doubt in () if hold_doubts else doubts:
         warn(doubt)
@@ -44,20 +51,43 @@ def prepare(
     layout = lay_out(backend, samples, batch, rule, given, options)
     if for_inference and not any_grid and (rule.support or given is not None):
         _warn_if_grid_misses_the_data(backend, layout)
-    return Problem(
+    problem = Problem(
         backend=backend,
         options=options,
         layout=layout,
         names=tuple(sample.name for sample in samples),
-        sizes=sizes,
+        sizes=tuple(sample.observations for sample in samples),
         omitted=tuple(sample.omitted for sample in samples),
-        models=tuple(sample.model for sample in samples),
-        clustered=tuple(bool(sample.labels) for sample in samples),
+        traits=tuple(map(_traits, samples)),
+        designs=tuple(sample.design for sample in samples),
+        categories=categories,
         doubts=doubts,
         batch_shape=batch,
         rule=rule,
         seed=read_seed(options.rng),
     )
+    if problem.is_counted:
+        problem = _drawing_on_the_host(problem)
+    return mirrored(problem) if options.lower_is_better else problem
+
+
+def _traits(sample: Observed) -> Traits:
+    total = sample.observations if "counts" in sample.labels else None
+    return Traits(sample.model, total, sample.design.shared if sample.design else None)
+
+
+def _drawing_on_the_host(problem: Problem) -> Problem:
+    """Only NumPy's draws of large counts are exact, and they are few."""
+    backend = problem.backend
+    if sum(problem.sizes) > backend.xp.iinfo(backend.index_dtype).max or is_traced(
+        problem.seed.value
+    ):
+        raise ValueError(
+            f"Frequencies that sum to {sum(problem.sizes):,} are drawn on the host, which needs "
+            "integers that hold that sum, and an rng that is known outside jax.jit. Use "
+            "backend='numpy'."
+        )
+    return replace(problem, seed=Seed(np.frombuffer(host_words(problem.seed), np.uint32), True))
 
 
 def check_grid_fits(batch: tuple[int, ...], points: int, per_point: int, rows: int = 0) -> None:

@@ -14,9 +14,10 @@ from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
 from sdx.curves.grids import GridRule
-from sdx.problem.layout import Layout
+from sdx.problem.layout import Layout, Traits
 from sdx.problem.options import Options
-from sdx.samples.models import Model
+from sdx.samples.categories import Categories
+from sdx.samples.design import Design
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,14 @@ class Problem:
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
-    models: tuple[Model | None, ...]
-    clustered: tuple[bool, ...]
-    """Which samples have clusters or strata."""
+    traits: tuple[Traits, ...]
+    designs: tuple[Design | None, ...]
+    categories: Categories | None
     doubts: tuple[str, ...]
     """What a test's warning must say of these samples."""
     batch_shape: tuple[int, ...]
     rule: GridRule
+    """Like `layout`, it is of the negated samples where lower is better."""
     seed: Seed
 
     @property
@@ -45,6 +47,24 @@ class Problem:
     @property
     def paired(self) -> bool:
         return self.options.paired
+
+    @property
+    def rows(self) -> int:
+        """Of all samples. It is less than their sizes' sum where rows have frequencies."""
+        return sum(int(prospect.values.shape[-1]) for prospect in self.layout.prospects)
+
+    @property
+    def ties(self) -> tuple[str | None, ...]:
+        """For each sample, why its design makes its rows dependent, if it does."""
+        return tuple(design.tie if design else None for design in self.designs)
+
+    @property
+    def clustered(self) -> tuple[bool, ...]:
+        return tuple(map(bool, self.ties))
+
+    @property
+    def is_counted(self) -> bool:
+        return any(traits.total for traits in self.traits)
 
     @property
     def datasets(self) -> int:
@@ -68,8 +88,8 @@ class Problem:
     def kinds(self) -> tuple[str, ...]:
         """For each sample: "plain", "survey" or "residuals"."""
         return tuple(
-            "survey" if prospect.design is not None else "residuals" if model else "plain"
-            for prospect, model in zip(self.layout.prospects, self.models, strict=True)
+            "residuals" if own.model else "plain" if own.total or not prospect.design else "survey"
+            for prospect, own in zip(self.layout.prospects, self.traits, strict=True)
         )
 
     def run(self, function: Callable[[Workspace, Layout], Any]) -> Any:
@@ -78,7 +98,7 @@ class Problem:
         `function` is pure and hashable, and returns tuples or dicts of arrays that have the data
         sets on their first axis. They come back with the batch's own axes there.
         """
-        width, guarded = max(sum(self.sizes), self.grid_size), _Guarded(function, self.models)
+        width, guarded = max(self.rows, self.grid_size), _Guarded(function, self.traits)
         return run(self.backend, guarded, self.layout, self.seed, self.batch_shape, width)
 
     def with_points(self, points: Array) -> Problem:
@@ -95,10 +115,10 @@ class _Guarded:
     """Gives NaN for the data sets whose input couldn't be checked and is not valid."""
 
     function: Callable[[Workspace, Layout], Any]
-    models: tuple[Model | None, ...]
+    traits: tuple[Traits, ...]
 
     def __call__(self, work: Workspace, layout: Layout) -> Any:
-        outcome = self.function(work, layout._replace(models=self.models))
+        outcome = self.function(work, layout._replace(traits=self.traits))
         if layout.valid is None:
             return outcome
         xp = work.xp

@@ -117,15 +117,18 @@ def _sorted_layout(
 
 
 def _design(backend: Backend, sample: Observed, batch: tuple[int, ...]) -> dict[str, Array] | None:
-    if sample.design is None:
+    if sample.arrays is None:
         return None
+    design = {
+        key: _spread(backend, backend.from_host(array), batch, array.ndim)
+        for key, array in sample.arrays.items()
+    }
+    if "counts" in design:
+        return design
     xp = backend.xp
     weights = backend.full((sample.size,), 1.0) if sample.weights is None else sample.weights
     weights = _flatten(backend, weights, batch)
     weights = weights / xp.max(xp.abs(weights), axis=-1, keepdims=True)
-    design = {
-        key: _spread(backend, backend.from_host(a), batch) for key, a in sample.design.items()
-    }
     return design | {"weights": weights / xp.abs(xp.mean(weights, axis=-1, keepdims=True))}
 
 
@@ -167,7 +170,8 @@ def _centred(layout: Layout, target: Backend) -> Layout:
 def _validity(backend: Backend, layout: Layout) -> Array:
     """Which data sets are sound, where a JAX trace kept that from being checked before."""
     weights = [w for w in (layout.curve_weight, layout.integral_weight) if w is not None]
-    weights += [p.design["weights"] for p in layout.prospects if p.design is not None]
+    designs = [p.design for p in layout.prospects if p.design and "weights" in p.design]
+    weights += [design["weights"] for design in designs if "scores" not in design]
     values = [prospect.values for prospect in layout.prospects]
     if not any(map(is_traced, [layout.points, *values, *weights])):
         return None

@@ -8,11 +8,14 @@ from sdx.resampling.scheme import chained
 
 
 def replicate_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
+    return chained(cluster_factors(work, label, sample), sample.on_rows)
+
+
+def cluster_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
     """Rao and Wu's rescaled bootstrap: each stratum draws one cluster fewer than it has."""
     backend, xp, design = work.backend, work.xp, sample.design
     slots = design["slot_first"].shape[-1]
-    sizes = backend.as_float(design["stratum_sizes"])
-    (rescaling,) = backend.gather([sizes / (sizes - 1)], design["stratum"])
+    (rescaling,) = backend.gather([sample.rescaling], design["stratum"])
     choices = backend.as_float(design["slot_choices"])
 
     def within_strata(shares: Array) -> Array:
@@ -20,16 +23,13 @@ def replicate_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw
 
     def factors(drawn: Array) -> Array:
         (counts,) = backend.segment_sums(drawn, [None], sample.clusters)
-        return sample.on_rows(backend.as_float(counts) * rescaling)
+        return backend.as_float(counts) * rescaling
 
-    if sizes.shape[-1] == 1:
+    if design["stratum_sizes"].shape[-1] == 1:
         return chained(work.stream.integers(label, sample.clusters, slots), factors)
     return chained(chained(work.stream.uniform(label, slots), within_strata), factors)
 
 
 def cluster_multipliers(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
-    """One normal multiplier for all rows of a cluster."""
-    return chained(
-        work.stream.normal(label, sample.clusters),
-        lambda drawn: sample.on_rows(sample.centred_in_strata(drawn)),
-    )
+    """One normal multiplier for each cluster."""
+    return chained(work.stream.normal(label, sample.clusters), sample.centred_in_strata)

@@ -18,19 +18,18 @@ class Multiplier(Resampler):
     _refuses = ("residuals",)
 
     def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
-        def source(label: int, sample: SampleCurves) -> Source:
-            if isinstance(sample, SurveyCurves):
-                return (
-                    cluster_multipliers(work, label, sample),
-                    sample.for_multipliers(),
-                    sample.size,
-                )
-            per_cell = sample.axis.order * (sample.axis.size + 1)
-            if sample.has_shortcuts and not paired and sample.size >= 2 * per_cell:
-                return work.stream.normal(label, per_cell), _by_cell(work, sample), per_cell
-            return _centred_normals(work, label, sample.size), sample.for_weights(), sample.size
+        sources = [multiplied(work, k, sample, paired) for k, sample in enumerate(samples)]
+        return plan_from(sources, paired)
 
-        return plan_from([source(k, sample) for k, sample in enumerate(samples)], paired)
+
+def multiplied(work: Workspace, label: int, sample: SampleCurves, by_row: bool) -> Source:
+    if isinstance(sample, SurveyCurves):
+        draw = chained(cluster_multipliers(work, label, sample), sample.on_rows)
+        return draw, sample.for_multipliers(), sample.size
+    per_cell = sample.axis.order * (sample.axis.size + 1)
+    if sample.has_shortcuts and not by_row and sample.size >= 2 * per_cell:
+        return work.stream.normal(label, per_cell), _by_cell(work, sample), per_cell
+    return _centred_normals(work, label, sample.size), sample.for_weights(), sample.size
 
 
 def _centred_normals(work: Workspace, label: int, size: int) -> Draw:

@@ -28,7 +28,7 @@ class Permutation(Relabelling):
         return rows(deck, small, large, sign)
 
 
-def _pool_curves(small: SampleCurves, large: SampleCurves) -> tuple[Array, Array]:
+def pool_curves(small: SampleCurves, large: SampleCurves) -> tuple[Array, Array]:
     """The kernel's mean and variance in the pool."""
     share = small.size / (small.size + large.size)
     gap = small.estimate - large.estimate
@@ -38,7 +38,7 @@ def _pool_curves(small: SampleCurves, large: SampleCurves) -> tuple[Array, Array
 
 def _rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> Dealer:
     axis, size, order = small.axis, small.size + large.size, small.axis.order
-    mean, variance = _pool_curves(small, large)
+    mean, variance = pool_curves(small, large)
     split = equal_split(axis.backend, mean, variance, small.size, large.size, sign)
 
     def from_moments(moments: list[Array]) -> Deal:
@@ -72,7 +72,7 @@ def _weighted_rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: i
 
     size = small.size + large.size
     whole = sums(xp.broadcast_to(backend.arange(size), weights.shape))
-    mean, variance = _pool_curves(small, large)
+    mean, variance = pool_curves(small, large)
     draw, given = deck.subsets(size, small.size)
     return Dealer(
         draw, lambda rows: weighted_split(backend, whole, variance, sums(rows), sign), given, mean

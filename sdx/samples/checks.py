@@ -12,11 +12,12 @@ import numpy as np
 from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
-from sdx.backend.selector import backend_of
+from sdx.samples.categories import common_scale, recoded
+from sdx.samples.designing import independent_units, with_counts_settled, with_designs
 from sdx.samples.observed import Observed, is_misaligned
 from sdx.samples.residuals import check_regressors
-from sdx.samples.sample import check_weights, number_clusters
 from sdx.samples.values import holds
+from sdx.samples.weights import check_weights
 
 RELIABLE_SIZE = 20
 
@@ -27,15 +28,17 @@ def check_samples(
     """Refuse what can't be tested, and leave out missing values if asked to."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     batch_shape(samples)
+    samples = _on_one_scale(samples)
     if paired:
         _check_pairing(samples)
     gaps = [_missing(sample, nan_policy) for sample in samples]
     if paired and any(gap is not None for gap in gaps):
         gaps = [reduce(np.logical_or, [gap for gap in gaps if gap is not None])] * len(gaps)
     samples = [s if gap is None else _omit(s, gap) for s, gap in zip(samples, gaps, strict=True)]
+    samples = with_counts_settled(samples, paired)
     for sample in samples:
         _check_contents(sample, fewest=2 if for_inference else 1)
-    return _with_designs(samples, paired, for_inference)
+    return with_designs(samples, paired, for_inference)
 
 
 def batch_shape(samples: Sequence[Observed]) -> tuple[int, ...]:
@@ -69,47 +72,30 @@ def _check_pairing(samples: Sequence[Observed]) -> None:
 
 
 def _check_contents(sample: Observed, fewest: int) -> None:
-    if sample.size < fewest:
+    if sample.observations < fewest:
         left = f" once its {sample.omitted} missing are left out" if sample.omitted else ""
         raise ValueError(
             f"{sample.label} has {sample.size} value(s){left}; a sample needs at least {fewest}."
         )
-    if sample.weights is not None:
+    if sample.weights is not None and not (sample.design and sample.design.treatment):
         check_weights(sample.weights, sample.label)
     if sample.regressors is not None:
         check_regressors(sample.regressors, sample.regressor_names, sample.label)
 
 
-def _with_designs(samples: list[Observed], paired: bool, for_inference: bool) -> list[Observed]:
-    share_one = paired and any(sample.is_survey for sample in samples)
-
-    def with_design(sample: Observed) -> Observed:
-        if not (sample.is_survey or share_one):
-            return sample
-        if sample.model is not None:
-            raise ValueError(f"{sample.label} is Residuals, which can't be paired with a survey.")
-        if not for_inference:
-            return replace(sample, design={})
-        return replace(sample, design=number_clusters(sample.labels, sample.size, sample.label))
-
-    samples = [with_design(sample) for sample in samples]
-    first = samples[0].design or {}
-    for other in samples[1:] if share_one else ():
-        if not all(np.array_equal(first[key], own) for key, own in (other.design or {}).items()):
-            raise ValueError(
-                f"paired=True needs one design, but {samples[0].name!r} and {other.name!r} differ "
-                "in their clusters or strata. Give both the same."
-            )
-    return samples
+def _on_one_scale(samples: list[Observed]) -> list[Observed]:
+    whole = common_scale({sample.name: sample.categories for sample in samples})
+    if whole is None:
+        return samples
+    return [
+        replace(s, values=recoded(s.values, s.categories or (), whole), categories=whole)
+        for s in samples
+    ]
 
 
 def too_few_rows(samples: Sequence[Observed]) -> tuple[str, ...]:
-    small = []
-    for sample in samples:
-        clustered = sample.design and "clusters" in sample.labels
-        units = len(sample.design["stratum"]) if sample.design and clustered else sample.size
-        if units < RELIABLE_SIZE:
-            small.append(f"{sample.name!r} has {units}{' clusters' if clustered else ''}")
+    units = {sample.name: independent_units(sample) for sample in samples}
+    small = [f"{name!r} has {n}{kind}" for name, (n, kind) in units.items() if n < RELIABLE_SIZE]
     hint = " Observations lie on the last axis." if samples[0].values.ndim > 1 else ""
     doubt = f"The p-value is unreliable with fewer than {RELIABLE_SIZE} values: {', '.join(small)}."
     return (doubt + hint,) if small else ()
@@ -150,24 +136,6 @@ def _omit(sample: Observed, gaps: Any) -> Observed:
         )
     omitted = int(rows[0].sum())
     kept = np.argsort(rows[0] if same_rows else gaps, kind="stable")[..., : sample.size - omitted]
-
-    def keep(array: Array, places: Any) -> Array:
-        if array is None:
-            return None
-        backend = backend_of(array)
-        leading = np.broadcast_shapes(array.shape[:-1], places.shape[:-1])
-        with backend.activate():
-            return backend.xp.take_along_axis(
-                backend.xp.broadcast_to(array, (*leading, sample.size)),
-                backend.from_host(np.broadcast_to(places, (*leading, places.shape[-1])).copy()),
-                axis=-1,
-            )
-
-    return replace(
-        sample,
-        values=keep(sample.values, kept),
-        weights=keep(sample.weights, kept),
-        regressors=keep(sample.regressors, kept[..., None, :]),
-        labels={part: labels[kept] for part, labels in sample.labels.items()},
-        omitted=omitted,
-    )
+    if "counts" in sample.labels:
+        omitted = int(np.nansum(sample.labels["counts"][rows[0]]))
+    return replace(sample.at_rows(kept), omitted=omitted)

@@ -6,13 +6,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sdx.samples.frames import as_familiar, is_table
+from sdx.samples.long_frames import check_is_wide, split_groupby
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
-from sdx.samples.values import is_table
 
 
 def own_name(sample: Any) -> str | None:
     """The name that a Series, a one-column table, a `Sample` or `Residuals` carries."""
+    if is_table(sample):
+        sample = as_familiar(sample)
     name = next(iter(sample.columns), None) if is_table(sample) else getattr(sample, "name", None)
     if name is None and isinstance(sample, Sample | Residuals):
         return own_name(sample.values if isinstance(sample, Sample) else sample.y)
@@ -24,7 +27,10 @@ def name_pair(x: Any, y: Any) -> dict[str, Any]:
 
 
 def name_samples(samples: Any, at_least: int = 1) -> dict[str, Any]:
-    """Samples by name, from a mapping, a data frame's columns or a sequence."""
+    """Samples by name, from a mapping, a pandas groupby, a data frame's columns or a sequence."""
+    samples = split_groupby(as_familiar(samples))
+    if is_table(samples):
+        check_is_wide(samples)
     if is_table(samples) or isinstance(samples, Mapping):
         keys = list(samples.columns if is_table(samples) else samples)
         repeated = [name for name, count in Counter(map(str, keys)).items() if count > 1]

@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array
-from sdx.backend.selector import library_of
+from sdx.backend.selector import backend_of, library_of
+from sdx.samples.categories import Categories, read_ordered, refuse_distances
+from sdx.samples.clusters import read_labels, read_single_cluster
+from sdx.samples.design import Design
+from sdx.samples.frames import as_familiar, is_table
+from sdx.samples.frequencies import read_frequencies
 from sdx.samples.models import Model
+from sdx.samples.naming import own_name
+from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals, read_model, read_regressors
-from sdx.samples.sample import Sample, read_labels
+from sdx.samples.sample import Sample
+from sdx.samples.survey import Domain
 from sdx.samples.values import read_observations
+from sdx.samples.weights import read_weights
 
 
 @dataclass(frozen=True)
@@ -23,9 +32,12 @@ class Observed:
     values: Array
     weights: Array = None
     labels: dict[str, Any] = field(default_factory=dict)
-    """Clusters and strata, on the host."""
-    design: dict[str, Any] | None = None
-    """`labels` as numbers, once missing rows are gone; None for a simple random sample."""
+    """On the host: clusters, strata, frequencies, replicate weights and the like, by row."""
+    arrays: dict[str, Any] | None = None
+    """What draws need of the design, once missing rows are gone; None for plain rows."""
+    design: Design | None = None
+    given: Sample | None = None
+    categories: Categories | None = None
     regressors: Array = None
     """Of the shape (..., regressors, observations)."""
     regressor_names: tuple[str, ...] = ()
@@ -40,12 +52,17 @@ class Observed:
         return int(self.values.shape[-1])
 
     @property
+    def observations(self) -> int:
+        """The rows, or the sum of their frequencies."""
+        return int(self.labels["counts"].sum()) if "counts" in self.labels else self.size
+
+    @property
     def label(self) -> str:
         return f"Sample {self.name!r}"
 
     @property
     def is_survey(self) -> bool:
-        return self.weights is not None or bool(self.labels)
+        return self.weights is not None or bool(self.labels.keys() - {"counts"})
 
     def placed_arrays(self) -> list[Array]:
         """The arrays that have a say in where the call runs. Lists and Series follow the rest."""
@@ -54,35 +71,100 @@ class Observed:
         ]
         return [self.values] * self.is_array + companions
 
+    def at_rows(self, rows: Any) -> Observed:
+        """`rows` are on the host, and may differ between the data sets of a batch."""
+        return replace(
+            self,
+            values=_take(self.values, rows),
+            weights=_take(self.weights, rows),
+            regressors=_take(self.regressors, rows[..., None, :]),
+            labels={part: labels[..., rows] for part, labels in self.labels.items()},
+        )
+
+
+def _take(array: Array, places: Any) -> Array:
+    if array is None:
+        return None
+    backend = backend_of(array)
+    leading = np.broadcast_shapes(array.shape[:-1], places.shape[:-1])
+    with backend.activate():
+        return backend.xp.take_along_axis(
+            backend.xp.broadcast_to(array, (*leading, array.shape[-1])),
+            backend.from_host(np.broadcast_to(places, (*leading, places.shape[-1])).copy()),
+            axis=-1,
+        )
+
 
 def read_sample(name: str, sample: Any) -> Observed:
     label = f"Sample {name!r}"
-    source = sample.values if isinstance(sample, Sample) else sample
-    if isinstance(sample, Sample) and isinstance(source, Residuals):
+    if isinstance(sample, Residuals):
+        plain = _read_values(name, sample.y)
+        refuse_distances(plain.categories, "a model")
+        check_aligned(plain.index, sample.z, f"The regressors of {name!r}")
+        regressors, names = read_regressors(as_familiar(sample.z), tuple(plain.values.shape), label)
+        model = read_model(sample, names)
+        return replace(plain, regressors=regressors, regressor_names=names, model=model)
+    if not isinstance(sample, Sample):
+        return _read_values(name, sample)
+    if isinstance(sample.values, Residuals):
         raise TypeError(
             f"{label} wraps Residuals in a Sample, but models take no survey design. To name "
             "residuals, pass name= to Residuals."
         )
-    source = sample.y if isinstance(sample, Residuals) else source
-    values = read_observations(source, label)
+    return _with_companions(_read_values(name, sample.values), sample)
+
+
+def _read_values(name: str, source: Any) -> Observed:
+    is_array = library_of(source) is not None
+    if not is_array:
+        source = as_familiar(source)
+    if is_table(source) and len(source.columns) == 1:
+        source = as_familiar(source[next(iter(source.columns))])
     index = source.index if hasattr(source, "iloc") else None
-    plain = Observed(name, values, is_array=library_of(source) is not None, index=index)
-    if isinstance(sample, Residuals):
-        _check_aligned(index, sample.z, f"The regressors of {name!r}")
-        regressors, names = read_regressors(sample.z, tuple(values.shape), label)
-        model = read_model(sample, names)
-        return replace(plain, regressors=regressors, regressor_names=names, model=model)
-    if not isinstance(sample, Sample):
-        return plain
-    weights, labels = None, {}
-    for part in ("weights", "clusters", "strata"):
-        given, what = getattr(sample, part), f"The {part} of {name!r}"
-        _check_aligned(index, given, what)
-        if given is not None and part == "weights":
-            weights = _read_weights(given, what, tuple(values.shape))
-        elif given is not None:
-            labels[part] = read_labels(given, what, values.shape[-1])
-    return replace(plain, weights=weights, labels=labels)
+    codes, categories = read_ordered(source) or (source, None)
+    values = read_observations(codes, f"Sample {name!r}")
+    return Observed(name, values, categories=categories, is_array=is_array, index=index)
+
+
+def _with_companions(plain: Observed, sample: Sample) -> Observed:
+    weights, design, labels = None, None, {}
+    if sample.weights is not None:
+        what = f"The weights of {plain.name!r}"
+        check_aligned(plain.index, sample.weights, what)
+        weights = read_weights(sample.weights, what, tuple(plain.values.shape))
+        design = Design(weights=own_name(sample.weights) or "weights")
+    if isinstance(sample, Domain):
+        if any(own.shape[-1] != plain.size for own in sample.by_row.values()):
+            raise ValueError(f"{plain.label} no longer has the rows that its group was made of.")
+        labels, design = sample.by_row, sample.survey.design
+        return replace(plain, weights=weights, labels=labels, design=design, given=sample)
+    read_single_cluster(sample.single_cluster)
+    for key, (part, read) in _PARTS.items():
+        given = getattr(sample, part)
+        if given is not None:
+            what = f"The {part.replace('_', ' ')} of {plain.name!r}"
+            check_aligned(plain.index, given, what)
+            labels[key] = read(given, what, plain.size)
+    check_one_design(plain.label, labels, sample.replicate_factor)
+    return replace(plain, weights=weights, labels=labels, design=design, given=sample)
+
+
+_PARTS = {
+    "clusters": ("clusters", read_labels),
+    "strata": ("strata", read_labels),
+    "counts": ("frequencies", read_frequencies),
+    "replicates": ("replicate_weights", read_replicates),
+}
+
+
+def check_one_design(label: str, parts: Any, replicate_factor: Any) -> None:
+    if "replicates" in parts and ("clusters" in parts or "strata" in parts):
+        raise ValueError(
+            f"{label} has replicate weights, which stand in for clusters and strata. Pass one or "
+            "the other."
+        )
+    if replicate_factor is not None and "replicates" not in parts:
+        raise ValueError(f"{label} has a replicate_factor, but no replicate_weights.")
 
 
 def is_misaligned(index: Any, other: Any) -> bool:
@@ -92,19 +174,9 @@ def is_misaligned(index: Any, other: Any) -> bool:
     return not index.equals(other) and bool(np.any(index.isin(other)))
 
 
-def _check_aligned(index: Any, companion: Any, what: str) -> None:
+def check_aligned(index: Any, companion: Any, what: str) -> None:
     if hasattr(companion, "iloc") and is_misaligned(index, companion.index):
         raise ValueError(
             f"{what} have another index than the values, and rows are matched by position. Align "
             "them first, or pass plain arrays."
         )
-
-
-def _read_weights(given: Any, what: str, shape: tuple[int, ...]) -> Array:
-    weights = read_observations(given, what)
-    if tuple(weights.shape) not in (shape, shape[-1:]):
-        raise ValueError(
-            f"{what} have the shape {tuple(weights.shape)}, and the values {shape}. Give one "
-            "weight a row."
-        )
-    return weights

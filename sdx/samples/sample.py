@@ -1,21 +1,17 @@
-"""Samples with a name or a survey design."""
+"""Samples with a name, a survey design or frequencies."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
-
-import numpy as np
-
-from sdx.backend import Array
-from sdx.backend.libraries import is_traced, to_host
-from sdx.backend.selector import library_of
-from sdx.samples.values import holds, is_missing
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Observations with a survey design, or just with a name.
+    """Observations with a survey design or frequencies, or just with a name.
+
+    Samples are resampled independently. For groups of one survey, which share its clusters,
+    use `groups`.
 
     Parameters
     ----------
@@ -25,9 +21,19 @@ class Sample:
     clusters : sequence of labels, optional
         The primary sampling unit of each row. A label may recur in another stratum.
     strata : sequence of labels, optional
-        The stratum of each row. Each needs at least two clusters.
+        The stratum of each row.
     name : str, optional
         What reports and plots call the sample.
+    frequencies : sequence of whole numbers, optional
+        How often each row was observed, as in a histogram. Unlike weights, they add evidence.
+    replicate_weights : data frame or array of shape (rows, replicates), optional
+        In place of clusters and strata. Samples with equally many share each draw of them.
+    replicate_factor : float or {"balanced", "bootstrap", "jackknife", "successive"}, optional
+        The survey's variance factor; for R replicates the names give 1/R, 1/R, (R - 1)/R and
+        4/R. The default is 1/R, which is refused where the weights show it to be wrong.
+    single_cluster : {"error", "certainty", "centred"}
+        For a stratum with one cluster: refuse it, let it add no variance, or measure it from
+        the grand mean, which is the cautious choice.
 
     Examples
     --------
@@ -41,73 +47,8 @@ class Sample:
     clusters: Any = None
     strata: Any = None
     name: str | None = None
-
-
-def read_labels(labels: Any, what: str, size: int) -> Any:
-    """One label a row, on the host."""
-    if is_traced(labels):
-        raise TypeError(f"{what} must be known when JAX traces. Pass them as a NumPy array.")
-    if library_of(labels) not in ("numpy", None):
-        labels = to_host(labels)
-    elif isinstance(labels, np.ma.MaskedArray):
-        labels = np.array(labels.tolist(), dtype=object)
-    elif hasattr(labels, "to_numpy"):
-        labels = labels.to_numpy()
-    # As objects, so that a NaN among strings doesn't become the label "nan".
-    labels = labels if isinstance(labels, np.ndarray) else np.array(labels, dtype=object)
-    if labels.shape != (size,):
-        raise ValueError(f"{what} must be {size} labels, one a row; got the shape {labels.shape}.")
-    return labels
-
-
-def check_weights(weights: Array, label: str) -> None:
-    if holds(lambda xp: xp.isfinite(weights) & (weights >= 0), weights) is False:
-        host = to_host(weights)
-        counts = {"missing": np.isnan(host), "negative": host < 0, "infinite": host == np.inf}
-        faults = " and ".join(f"{int(at.sum())} {kind}" for kind, at in counts.items() if at.any())
-        raise ValueError(f"{label} has {faults} weight(s). Correct those rows, or drop them.")
-    if holds(lambda xp: xp.any(weights > 0, axis=-1), weights) is False:
-        raise ValueError(f"{label} has only weights of 0. At least one must be positive.")
-
-
-def number_clusters(labels: dict[str, Any], size: int, label: str) -> dict[str, Any]:
-    """A design as integers: each row's cluster, and each cluster's stratum.
-
-    Clusters are numbered stratum by stratum, so that a stratum is a run of them. A Rao-Wu resample
-    has one slot fewer than clusters in each stratum, and fills it from that run.
-    """
-    strata, names = np.zeros(size, np.int64), [None]
-    if "strata" in labels:
-        strata, names = _codes(labels["strata"], label, "stratum")
-    units = np.arange(size)
-    if "clusters" in labels:
-        units, _ = _codes(labels["clusters"], label, "cluster")
-    pairs, cluster = np.unique(strata * size + units, return_inverse=True)
-    stratum = pairs // size
-    counts = np.bincount(stratum)
-    if lonely := [names[h] for h in np.flatnonzero(counts == 1)]:
-        where = f" in the stratum {lonely[0]!r}" if "strata" in labels else ""
-        more = f" (and in {len(lonely) - 1} more)" if len(lonely) > 1 else ""
-        cure = "Merge it with a similar stratum." if where else "At least two are needed."
-        raise ValueError(
-            f"{label} has only one cluster{where}{more}, so its variance can't be estimated. {cure}"
-        )
-    return {
-        "cluster": cluster,
-        "stratum": stratum,
-        "stratum_sizes": counts,
-        "slot_first": np.repeat(np.cumsum(counts) - counts, counts - 1),
-        "slot_choices": np.repeat(counts, counts - 1),
-    }
-
-
-def _codes(labels: Any, label: str, kind: str) -> tuple[Any, list[Any]]:
-    """Number labels by first appearance, so that their spelling doesn't change the draws."""
-    items = labels.tolist()
-    numbering = {item: code for code, item in enumerate(dict.fromkeys(items))}
-    if any(map(is_missing, numbering)):
-        count = sum(map(is_missing, items))
-        raise ValueError(
-            f"{label} has {count} missing {kind} label(s). Fill them in, or drop them."
-        )
-    return np.fromiter(map(numbering.__getitem__, items), np.int64, len(items)), list(numbering)
+    _: KW_ONLY
+    frequencies: Any = None
+    replicate_weights: Any = None
+    replicate_factor: float | str | None = None
+    single_cluster: str = "error"

@@ -15,6 +15,7 @@ from array_api_compat import array_namespace
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced
 from sdx.backend.selector import backend_of, library_of
+from sdx.samples.frames import as_familiar, is_table
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "S": "text", "U": "text"}
 
@@ -29,12 +30,9 @@ def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
     return None if is_traced(verdict) else bool(verdict)
 
 
-def is_table(value: Any) -> bool:
-    return hasattr(value, "columns")
-
-
 def read_numbers(value: Any, label: str) -> Array:
     """A device array as it is; anything else as NumPy float64, with NaN where it is missing."""
+    value = as_familiar(value)
     if library_of(value) not in ("numpy", None):
         if not array_namespace(value).isdtype(value.dtype, ("real floating", "integral", "bool")):
             raise TypeError(f"{label} must hold real numbers; got the type {value.dtype}.")
@@ -67,7 +65,7 @@ def _number(item: Any, label: str) -> float:
         return np.nan
     raise TypeError(
         f"{label} must hold real numbers; got {item!r}. Convert it first, for example with "
-        "pandas.to_numeric."
+        "pandas.to_numeric; or, for ranked labels, with pandas.Categorical(..., ordered=True)."
     )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sdx
-from sdx.curves.variance import difference_variance
+from sdx.curves.difference_variance import difference_variance
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from tests import naive

@@ -1,0 +1,37 @@
+"""The curve of a treatment group, whose weights come from a fitted propensity score."""
+
+from __future__ import annotations
+
+from sdx.backend import Array
+from sdx.curves.sample_curves import Deviation
+from sdx.curves.survey_curves import SurveyCurves
+
+
+class TreatmentCurves(SurveyCurves):
+    """A cluster moves the curve by its own rows, and through the score's coefficients.
+
+    `design["scores"]` (data sets, coefficients, clusters) is each cluster's influence on those,
+    and `design["loadings"]` (data sets, coefficients, rows) their influence on each log weight.
+    """
+
+    def _product(self, vectors: Array, matrices: Array) -> Array:
+        """(any, data sets, m) by (data sets, m, k)."""
+        backend, xp = self.work.backend, self.work.xp
+        product = backend.matmul(xp.permute_dims(vectors, (1, 0, 2)), matrices)
+        return xp.permute_dims(product, (1, 0, 2))
+
+    def cluster_totals(self, per_row: Array) -> Array:
+        slopes = self._product(per_row, self.work.xp.matrix_transpose(self.design["loadings"]))
+        return super().cluster_totals(per_row) + self._product(slopes, self.design["scores"])
+
+    def for_clusters(self) -> Deviation:
+        """The linearised deviation when each cluster's weight changes by a share of itself."""
+        xp, by_rows = self.work.xp, self.for_multipliers()
+        slopes = by_rows(xp.permute_dims(self.design["loadings"], (1, 0, 2)))
+        slopes, scores = (
+            xp.permute_dims(slopes, (1, 0, 2)),
+            xp.matrix_transpose(self.design["scores"]),
+        )
+        return lambda shares: (
+            by_rows(self.on_rows(shares)) + self._product(self._product(shares, scores), slopes)
+        )

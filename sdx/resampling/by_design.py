@@ -1,0 +1,90 @@
+"""The bootstrap and multipliers for shared designs, replicate weights and frequencies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sdx.backend import Array, Chunk, Workspace
+from sdx.curves.counted_curves import CountedCurves
+from sdx.curves.replicate_curves import ReplicateCurves
+from sdx.curves.sample_curves import SampleCurves
+from sdx.curves.survey_curves import SurveyCurves, share_a_design
+from sdx.curves.treatment_curves import TreatmentCurves
+from sdx.resampling.bootstrap import with_replacement
+from sdx.resampling.cluster_draws import cluster_factors, cluster_multipliers
+from sdx.resampling.counts import counted_multipliers, counted_resamples
+from sdx.resampling.multiplier import multiplied
+from sdx.resampling.scheme import Plan, Resampler, Source, chained
+
+
+@dataclass(frozen=True)
+class BootstrapByDesign(Resampler):
+    name = "bootstrap"
+    _is_linear: ClassVar[bool] = False
+
+    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+        """One draw of a design serves all its groups."""
+        leaders = [
+            next(
+                k
+                for k, other in enumerate(samples)
+                if paired or other is own or share_a_design(own, other)
+            )
+            for own in samples
+        ]
+        sources = [
+            self._source(work, k, own, paired) for k, own in zip(leaders, samples, strict=True)
+        ]
+
+        def deviations(chunk: Chunk) -> list[Array]:
+            drawn = {leader: sources[leader][0](chunk) for leader in set(leaders)}
+            return [use(drawn[k]) for k, (_, use, _) in zip(leaders, sources, strict=True)]
+
+        return Plan(deviations, max(width for _, _, width in sources))
+
+    def _source(self, work: Workspace, label: int, sample: SampleCurves, paired: bool) -> Source:
+        if isinstance(sample, ReplicateCurves):
+            return _mixed_replicates(work, label, sample)
+        if isinstance(sample, SurveyCurves):
+            return self._by_cluster(work, label, sample)
+        if isinstance(sample, CountedCurves) and self._is_linear:
+            return counted_multipliers(work, label, sample)
+        if isinstance(sample, CountedCurves):
+            return counted_resamples(work, label, sample, sample.size, by_row=paired)
+        if self._is_linear:
+            return multiplied(work, label, sample, paired)
+        return with_replacement(work, label, sample, sample.size, by_row=paired)
+
+    def _by_cluster(self, work: Workspace, label: int, sample: SurveyCurves) -> Source:
+        draw = (cluster_multipliers if self._is_linear else cluster_factors)(work, label, sample)
+        width = max(sample.size, sample.clusters)
+        if isinstance(sample, TreatmentCurves):
+            shares = draw if self._is_linear else chained(draw, lambda factors: factors - 1.0)
+            return shares, sample.for_clusters(), width
+        by_rows = sample.for_multipliers() if self._is_linear else sample.for_replicates()
+        return draw, lambda drawn: by_rows(sample.on_rows(drawn)), width
+
+
+class MultiplierByDesign(BootstrapByDesign):
+    name = "multiplier"
+    _is_linear = True
+    _refuses = ("residuals",)
+
+
+class Replicates(BootstrapByDesign):
+    """What either is called where every sample has replicate weights."""
+
+    name = "replicates"
+
+
+def _mixed_replicates(work: Workspace, label: int, sample: ReplicateCurves) -> Source:
+    """Normal combinations of the replicates' deviations, which have the survey's own variance."""
+    xp, replicates = work.xp, sample.replicates
+
+    def deviation(normals: Array) -> Array:
+        mixed = work.backend.matmul(xp.permute_dims(normals, (1, 0, 2)), replicates)
+        return xp.permute_dims(mixed, (1, 0, 2))
+
+    return work.stream.normal(label, sample.clusters), deviation, sample.clusters

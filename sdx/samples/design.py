@@ -1,0 +1,55 @@
+"""How a sample was drawn, as results state it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """How `treatment_groups` weighted its rows."""
+
+    target: str
+    """Whose outcomes the groups stand for: "all", "treated" or "compliers"."""
+    treatment: str | None
+    covariates: tuple[str, ...]
+    instrument: str | None
+    trimmed: int
+    omitted: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """The counts are those of the whole survey."""
+
+    weights: str | None = None
+    """Their name, which for several columns is "weight * size"."""
+    frequencies: bool = False
+    clusters: int | None = None
+    strata: int | None = None
+    single_cluster: str | None = None
+    """The rule that was applied, if a stratum has only one cluster."""
+    replicates: int | None = None
+    replicate_factor: float | None = None
+    treatment: Treatment | None = None
+    shared: int | None = None
+    """In one call, samples with the same number here share each draw of their design."""
+
+    @property
+    def tie(self) -> str | None:
+        """Why the rows are not independent, if they aren't."""
+        if self.treatment:
+            return "is a treatment group, whose weights were estimated"
+        if self.replicates:
+            return "has replicate weights"
+        return "has clusters or strata" if self.clusters or self.strata else None
+
+
+def refuse_treatment_groups(designs: Sequence[Design | None], function: str) -> None:
+    if any(design and design.treatment for design in designs):
+        raise ValueError(
+            f"{function} doesn't take treatment groups: it needs quantiles, and their weights are "
+            "estimated and may be negative. Use dominance_test, difference_band or "
+            "nondominance_test."
+        )

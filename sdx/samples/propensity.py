@@ -1,0 +1,130 @@
+"""The propensity score: covariates as numbers, and their logit."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdx.backend.libraries import to_host
+from sdx.samples.frames import as_familiar, column_names, is_table, pandas_columns
+from sdx.samples.naming import own_name
+from sdx.samples.values import read_numbers
+
+_MOST_STEPS, _MOST_LEVELS = 60, 1000
+_CERTAIN_LOG_ODDS = 30
+
+
+class Covariate(NamedTuple):
+    name: str
+    values: Any
+    """Floats, with NaN for what is missing; for a categorical, the codes of its `levels`."""
+    levels: list[Any] | None = None
+
+
+def read_covariates(given: Any, size: int) -> list[Covariate]:
+    given = as_familiar(given)
+    if is_table(given):
+        columns = {str(k): own for k, own in pandas_columns(given, column_names(given)).items()}
+    elif hasattr(given, "to_numpy"):
+        columns = {own_name(given) or "covariates": given}
+    else:
+        table = to_host(read_numbers(given, "covariates"))
+        table = table[:, None] if table.ndim == 1 else table
+        columns = {f"column {k}": own for k, own in enumerate(table.T)} if table.ndim == 2 else {}
+    if not columns or any(len(own) != size for own in columns.values()):
+        raise ValueError(f"covariates must have {size} rows, like y, and a column for each.")
+    return [_read_column(name, own) for name, own in columns.items()]
+
+
+def _read_column(name: str, column: Any) -> Covariate:
+    if str(column.dtype) != "category":
+        try:
+            values = read_numbers(column, f"The covariate {name!r}")
+        except TypeError:
+            if getattr(column.dtype, "kind", "O") not in "OUS":
+                raise
+        else:
+            if np.isinf(values).any():
+                raise ValueError(f"The covariate {name!r} has infinite values. Cap or drop them.")
+            return Covariate(name, values)
+    import pandas
+
+    codes, levels = pandas.factorize(pandas.Series(column.to_numpy()))
+    if len(levels) > min(_MOST_LEVELS, len(codes) // 2):
+        raise ValueError(
+            f"The covariate {name!r} is not numeric, so its {len(levels):,} different values would "
+            "each be a category. Convert it to numbers, merge categories, or leave it out."
+        )
+    return Covariate(name, np.where(codes < 0, np.nan, codes), list(levels))
+
+
+def regressors(covariates: list[Covariate], rows: Any) -> tuple[Any, list[str]]:
+    """A constant and the standardised covariates at `rows`, with the name of each column."""
+    columns, names = [np.ones(len(rows))], ["the constant"]
+    for name, values, levels in covariates:
+        own = values[rows]
+        codes = np.unique(own) if levels else None
+        if np.ptp(own) == 0:
+            raise ValueError(f"The covariate {name!r} is constant. Drop it: the logit has one.")
+        for column in [own] if codes is None else [(own == code) * 1.0 for code in codes[1:]]:
+            centred = column - column.mean()
+            centred /= np.abs(centred).max()
+            columns.append(centred / centred.std())
+            names.append(repr(name))
+    matrix = np.stack(columns, axis=1)
+    _check_rank(matrix, names)
+    return matrix, names
+
+
+def _check_rank(matrix: Any, names: list[str]) -> None:
+    size, count = matrix.shape
+    if size <= 2 * count:
+        raise ValueError(f"{size} rows are too few for {count - 1} covariates. Use fewer of them.")
+    triangle = np.linalg.qr(matrix, mode="r") / np.sqrt(size)
+    for place in np.flatnonzero(np.abs(np.diagonal(triangle)) < 1e-6):
+        shares = np.abs(np.linalg.solve(triangle[:place, :place], triangle[:place, place]))
+        involved = _listed(names, np.append(shares > 1e-4, True))
+        raise ValueError(f"The covariates {involved} are collinear. Drop one of them.")
+
+
+def _listed(names: list[str], chosen: Any) -> str:
+    return ", ".join(dict.fromkeys(names[k] for k in np.flatnonzero(chosen) if k))
+
+
+class Logit(NamedTuple):
+    scores: Any
+    """The fitted probabilities."""
+    influence: Any
+    """(rows, coefficients): how far each row moves the coefficients."""
+
+
+def fit_logit(matrix: Any, names: list[str], outcome: Any, weights: Any, what: str) -> Logit:
+    """By Newton's method, halving any step that lowers the likelihood."""
+    signs, coefficients = 2.0 * outcome - 1, np.zeros(matrix.shape[1])
+
+    def loss(trial: Any) -> float:
+        return float(weights @ np.logaddexp(0, -signs * (matrix @ trial)))
+
+    for _ in range(_MOST_STEPS):
+        odds = matrix @ coefficients
+        scores, rest = np.exp(-np.logaddexp(0, -odds)), np.exp(-np.logaddexp(0, odds))
+        hessian = (matrix.T * (weights * scores * rest)) @ matrix
+        gradients = matrix * (weights * np.where(outcome, rest, -scores))[:, None]
+        step = np.linalg.lstsq(hessian, gradients.sum(axis=0), rcond=1e-15)[0]
+        flattest, directions = np.linalg.eigh(hessian / weights.sum())
+        # Under separation the likelihood flattens along the direction in which it keeps rising.
+        if flattest[0] < np.exp(-_CERTAIN_LOG_ODDS):
+            break
+        if np.abs(step).max() < 1e-9 * max(np.abs(coefficients).max(), 1):
+            return Logit(scores, np.linalg.solve(hessian, gradients.T).T)
+        before = loss(coefficients) * (1 + 1e-12)
+        while loss(coefficients + step) > before:
+            step /= 2
+        coefficients = coefficients + step
+    growing = np.abs(coefficients if np.abs(odds).min() > 10 else directions[:, 0])
+    raise ValueError(
+        f"The covariates {_listed(names, growing > 0.2 * growing[1:].max())} separate the rows: "
+        f"for some of their values, {what} is always 0 or always 1, so those rows have no match. "
+        "Drop those rows or that covariate, or merge categories."
+    )

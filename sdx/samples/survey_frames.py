@@ -1,0 +1,107 @@
+"""Samples of a frame's rows, under the design that its columns hold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from sdx.samples.clusters import counted_design, number_clusters, read_single_cluster
+from sdx.samples.design import Design
+from sdx.samples.frames import column_names, listed_names, pandas_columns
+from sdx.samples.observed import check_one_design
+from sdx.samples.replicates import variance_factor
+from sdx.samples.sample import Sample
+from sdx.samples.survey import Domain, Survey
+from sdx.samples.values import read_numbers
+from sdx.samples.weights import check_weights
+
+
+def survey_samples(
+    frame: Any,
+    members: Mapping[Any, tuple[Any, Any]],
+    *,
+    weights: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    frequencies: Any = None,
+    replicate_weights: Any = None,
+    replicate_factor: float | str | None = None,
+    single_cluster: str = "error",
+) -> dict[Any, Sample]:
+    """A sample for each (column, rows) of `members`, under the design that `frame` holds."""
+    factors, replicates = listed_names(weights), _replicate_names(frame, replicate_weights)
+    replicates = [name for name in replicates if name not in factors]  # "pwgtp*" also fits "pwgtp".
+    labels = {"clusters": clusters, "strata": strata, "frequencies": frequencies}
+    labels = {part: name for part, name in labels.items() if name is not None}
+    columns = pandas_columns(frame, [*factors, *replicates, *labels.values()])
+    check_one_design("The survey", [*labels, *["replicates"] * bool(replicates)], replicate_factor)
+    rule, by_row = read_single_cluster(single_cluster), {p: columns[n] for p, n in labels.items()}
+    if factors:
+        product = np.prod([read_numbers(columns[n], f"Column {n!r}") for n in factors], axis=0)
+        first = columns[factors[0]]
+        by_row["weights"] = type(first)(product, first.index, name=" * ".join(map(str, factors)))
+
+    def sample(name: Any, kind: Any = Sample, **more: Any) -> Sample:
+        outcome, rows = members[name]
+        own = {part: column.take(rows) for part, column in by_row.items()}
+        return kind(outcome.take(rows), name=str(name), **own, **more)
+
+    if not replicates and not labels.keys() - {"frequencies"}:
+        return {name: sample(name) for name in members}
+    if frequencies is not None:
+        raise ValueError(
+            "Under clusters, strata or replicate weights, frequencies act as weights. Pass them "
+            "so: weights=[weight, frequency]."
+        )
+    counted = np.zeros(len(frame), bool)
+    for outcome, rows in members.values():
+        counted[rows[outcome.take(rows).notna().to_numpy()]] = True
+    design = Design(weights=by_row["weights"].name if factors else None)
+    if replicates:
+        arrays = np.stack([read_numbers(columns[n], f"Column {n!r}") for n in replicates])
+        # What multiplies the weight, such as a household's size, multiplies its replicates.
+        for name in factors[1:]:
+            arrays *= read_numbers(columns[name], f"Column {name!r}")
+        full = by_row["weights"].to_numpy() if factors else np.ones(len(frame))
+        check_weights(full[counted], "The survey")
+        known = counted | (np.isfinite(arrays).all(axis=0) & np.isfinite(full))
+        factor = variance_factor(replicate_factor, arrays[:, known], full[known], "The survey")
+        design = replace(design, replicates=len(arrays), replicate_factor=factor)
+        survey, rowwise = Survey(design, {}, frame), {"replicates": arrays}
+    else:
+        survey, rowwise = _clustered(frame, design, {p: by_row[p] for p in labels}, counted, rule)
+    return {
+        name: sample(
+            name, Domain, survey=survey, by_row={k: a[..., rows] for k, a in rowwise.items()}
+        )
+        for name, (_, rows) in members.items()
+    }
+
+
+def _replicate_names(frame: Any, given: Any) -> list[Any]:
+    names = listed_names(given)
+    if isinstance(given, str):
+        names = [name for name in column_names(frame) if fnmatchcase(str(name), given)]
+    if given is not None and len(names) < 2:
+        raise ValueError(
+            f"replicate_weights={given!r} names {len(names)} column(s). Give a list of at least "
+            "two, or a pattern such as 'brr_*'."
+        )
+    return names
+
+
+def _clustered(
+    frame: Any, design: Design, labels: dict[str, Any], counted: Any, rule: str
+) -> tuple[Survey, dict[str, Any]]:
+    """A row that no group uses may lack its labels. It then adds nothing to the design."""
+    known = counted | np.logical_and.reduce([own.notna().to_numpy() for own in labels.values()])
+    held = {part: own.to_numpy()[known] for part, own in labels.items()}
+    numbered = number_clusters(held, int(known.sum()), "The survey", rule)
+    cluster = np.zeros(len(known), np.int64)
+    cluster[known] = numbered["cluster"]
+    design = replace(design, **counted_design(numbered, labels, rule))
+    return Survey(design, numbered, frame), {"cluster": cluster}

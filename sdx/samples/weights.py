@@ -1,0 +1,31 @@
+"""Sampling weights."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sdx.backend import Array
+from sdx.backend.libraries import to_host
+from sdx.samples.values import holds, read_observations
+
+
+def read_weights(given: Any, what: str, shape: tuple[int, ...]) -> Array:
+    weights = read_observations(given, what)
+    if tuple(weights.shape) not in (shape, shape[-1:]):
+        raise ValueError(
+            f"{what} have the shape {tuple(weights.shape)}, and the values {shape}. Give one "
+            "weight a row."
+        )
+    return weights
+
+
+def check_weights(weights: Array, label: str) -> None:
+    if holds(lambda xp: xp.isfinite(weights) & (weights >= 0), weights) is False:
+        host = to_host(weights)
+        counts = {"missing": np.isnan(host), "negative": host < 0, "infinite": host == np.inf}
+        faults = " and ".join(f"{int(at.sum())} {kind}" for kind, at in counts.items() if at.any())
+        raise ValueError(f"{label} has {faults} weight(s). Correct those rows, or drop them.")
+    if holds(lambda xp: xp.any(weights > 0, axis=-1), weights) is False:
+        raise ValueError(f"{label} has only weights of 0. At least one must be positive.")

@@ -1,0 +1,192 @@
+"""Treatment groups."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import sdx
+from sdx.samples.propensity import fit_logit
+from tests import naive
+from tests.backends import host
+from tests.common import assert_rate
+from tests.shared_data import data_file
+
+GRID = np.array([-1.0, 0.3, 1.5])
+
+
+def observed(n=400, seed=0):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"age": rng.uniform(-2, 2, n), "town": rng.choice(list("pqr"), n)})
+    odds = 0.8 * frame.age + 0.5 * (frame.town == "q") - 0.4
+    frame["offer"] = odds > rng.logistic(size=n)
+    kind = rng.uniform(size=n)
+    frame["took"] = (kind < 0.15) | ((kind < 0.8) & frame.offer)
+    frame["y"] = frame.age + rng.normal(size=n) - 2 * (kind - 0.5)
+    return frame.assign(w=rng.lognormal(0, 0.4, n), school=np.arange(n) // 8)
+
+
+FRAME = observed()
+COVARIATES = FRAME[["age", "town"]]
+MATRIX = sm.add_constant(pd.get_dummies(COVARIATES, drop_first=True).astype(float)).to_numpy()
+
+
+def fitted(weights):
+    return sm.GLM(FRAME.offer * 1.0, MATRIX, sm.families.Binomial(), var_weights=weights).fit(
+        tol=1e-13
+    )
+
+
+def naive_difference(target, weights, order):
+    """From the formulas, with statsmodels' logit."""
+    p, z, took = fitted(weights).mu, FRAME.offer.to_numpy(), FRAME.took.to_numpy()
+    kernel = naive.kernel(FRAME.y.to_numpy(), GRID, order)
+    if target == "compliers":
+        signed = weights * (z / p - ~z / (1 - p))
+        sides = signed * took, signed * ~took
+    else:
+        reach = weights * (p if target == "treated" else 1)
+        sides = reach * z / p, reach * ~z / (1 - p)
+    return np.average(kernel, 0, sides[0]) - np.average(kernel, 0, sides[1])
+
+
+def made(target, frame=FRAME, **more):
+    options = {"covariates": frame[["age", "town"]], "target": target} | more
+    if target == "compliers":
+        return sdx.treatment_groups(frame.y, frame.took, instrument=frame.offer, **options)
+    return sdx.treatment_groups(frame.y, frame.offer, **options)
+
+
+def test_the_logit_against_statsmodels():
+    logit = fit_logit(MATRIX, list("abcd"), FRAME.offer.to_numpy(), FRAME.w.to_numpy(), "treated")
+    np.testing.assert_allclose(logit.scores, fitted(FRAME.w).mu, atol=1e-9)
+    plain = fit_logit(MATRIX, list("abcd"), FRAME.offer.to_numpy(), np.ones(400), "treated")
+    robust = sm.Logit(FRAME.offer * 1.0, MATRIX).fit(disp=0, cov_type="HC0").cov_params()
+    np.testing.assert_allclose(plain.influence.T @ plain.influence, robust, atol=1e-9)
+
+
+@pytest.mark.parametrize("target", ["all", "treated", "compliers"])
+def test_curves_and_errors_against_refitting(on, target):
+    """A school's influence is the derivative of the whole estimate in its weight."""
+    weights = FRAME.w.to_numpy()
+    expected = naive_difference(target, weights, 2)
+    slopes = [
+        (
+            naive_difference(target, weights * (1 + 1e-6 * (school == FRAME.school)).to_numpy(), 2)
+            - expected
+        )
+        / 1e-6
+        for school in range(50)
+    ]
+    errors = np.sqrt(np.var(slopes, axis=0, ddof=1) * 50)
+    groups = made(target, weights=FRAME.w, clusters=FRAME.school)
+    placed = [replace(group, values=on.array(group.values)) for group in groups]
+    result = sdx.nondominance_test(*placed, order=2, grid=GRID)
+    np.testing.assert_allclose(host(result.difference), expected, atol=1e-5)
+    np.testing.assert_allclose(host(result.standard_error), errors, rtol=1e-3)
+    for resampler in ("bootstrap", "multiplier") if on.name == "numpy" else ("multiplier",):
+        count = 300 if on.name == "array_api_strict" else 3000
+        curves = host(
+            sdx.resampled_curves(
+                placed, GRID, order=2, resampler=resampler, n_resamples=count, rng=0
+            )
+        )
+        np.testing.assert_allclose((curves[0] - curves[1]).std(axis=0), errors, rtol=3 / count**0.5)
+
+
+def test_401k():
+    frame, grid = pd.read_csv(data_file("401k.csv")), [0, 10, 50]
+    covariates = frame[["inc", "incsq", "age", "agesq", "marr", "fsize"]]
+    eligible = sdx.treatment_groups(frame.nettfa, frame.e401k, covariates=covariates)
+    compliers = sdx.treatment_groups(frame.nettfa, frame.p401k, instrument=frame.e401k)
+    expected = [
+        *([0.256944, 0.586993, 0.854687], [0.400602, 0.724479, 0.903524]),
+        *([0.137393, 0.413739, 0.763076], [0.440374, 0.779897, 0.924000]),
+    ]
+    found = [sdx.integrated_cdf(group, grid) for group in (*eligible, *compliers)]
+    np.testing.assert_allclose(found, expected, atol=5e-7)
+    result = sdx.compare(compliers, orders=1, n_resamples=99, grid=50, rng=0)
+    assert result.relation("treated", "control") == "dominates"
+    assert result.to_dict()["design"][0]["treatment"]["instrument"] == "e401k"
+
+
+def test_missing_values_drop_whole_rows():
+    gappy = FRAME.assign(town=FRAME.town.mask(FRAME.index < 3), y=FRAME.y.mask(FRAME.index == 9))
+    with pytest.raises(ValueError, match="1 in y, 3 in the covariate 'town'"):
+        made("all", gappy)
+    own, expected = made("all", gappy, nan_policy="omit"), made("all", gappy.dropna())
+    assert sdx.dominance_test(*own, rng=0).pvalue == sdx.dominance_test(*expected, rng=0).pvalue
+
+
+def test_poor_overlap_warns_and_trimming_cures_it():
+    treated = 4 * FRAME.age > np.random.default_rng(1).logistic(size=400)
+    with pytest.warns(sdx.SdxWarning, match=r"Overlap is poor: \d+ of 400 rows.*trim=0.05"):
+        sdx.treatment_groups(FRAME.y, treated, covariates=FRAME.age)
+    groups = sdx.treatment_groups(FRAME.y, treated, covariates=FRAME.age, trim=0.05)
+    p = sm.Logit(treated * 1.0, sm.add_constant(FRAME.age)).fit(disp=0).predict()
+    result = sdx.dominance_test(*groups, rng=0)
+    assert sum(result.sizes) == np.sum(abs(p - 0.5) <= 0.45)
+    assert result.design[0]["treatment"]["trimmed"] == 400 - sum(result.sizes)
+
+
+def test_a_weak_instrument_warns_with_its_f():
+    coin = np.arange(400) % 2
+    first_stage = sm.OLS(FRAME.took * 1.0, sm.add_constant(coin)).fit(cov_type="HC0")
+    with pytest.warns(sdx.SdxWarning, match=f"F of {first_stage.tvalues.iloc[1] ** 2:.1f}"):
+        sdx.treatment_groups(FRAME.y, FRAME.took, instrument=coin)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"covariates": COVARIATES.assign(months=12 * FRAME.age)}, "'age', 'months' are collinear"),
+        ({"covariates": COVARIATES.assign(one=1)}, "'one' is constant"),
+        ({"covariates": COVARIATES.assign(leak=FRAME.offer + FRAME.w / 99)}, "'leak' separate"),
+        (
+            {"covariates": COVARIATES.assign(rare=FRAME.offer & (FRAME.index < 9))},
+            "covariates 'rare' separate",
+        ),
+        ({"covariates": COVARIATES.assign(id=FRAME.w.astype(str))}, "'id' is not numeric"),
+        ({"covariates": COVARIATES[::-1]}, "another index"),
+        ({"covariates": np.ones((2, 400))}, "400 rows"),
+        ({"instrument": FRAME.school}, "or 0 and 1; got 2"),
+        ({"instrument": FRAME.town}, "For labels"),
+        ({"instrument": FRAME.took, "target": "treated"}, "stand for compliers"),
+        ({"instrument": np.zeros(400)}, "the instrument is 1 in 0"),
+        ({"weights": -FRAME.w}, "400 negative"),
+        ({"trim": 0.5}, "below 0.5"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        sdx.treatment_groups(FRAME.y, FRAME.offer, **options)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        sdx.lorenz_test,
+        sdx.almost_dominance,
+        sdx.subsample_scan,
+        lambda x, y: sdx.integrated_quantile(x, 0.5),
+        lambda x, y: sdx.dominance_test(x, y, method="adaptive"),
+        lambda x, y: sdx.dominance_test(x, y, resampler="permutation"),
+        lambda x, y: sdx.dominance_test(x, y, resampler="stationary"),
+    ],
+)
+def test_what_cannot_take_them_refuses(call):
+    with pytest.raises(ValueError, match="treatment group"):
+        call(*made("all"))
+
+
+@pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:Overlap is poor")
+@pytest.mark.parametrize("target", ["all", "compliers"])
+def test_size(target):
+    results = (
+        sdx.dominance_test(*made(target, observed(600, k)), grid=30, n_resamples=99, rng=k)
+        for k in range(500)
+    )
+    assert_rate(np.mean([result.reject for result in results]), 500, 0.03, 0.07)
