@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from sdx.backend.job import Chunk, Job, power_of_two_below
-from sdx.backend.libraries import to_host
+from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
 
@@ -49,6 +49,21 @@ class Backend:
         """The working set that runs fastest, where the budget allows it."""
         return 2**40 if self.on_gpu else 2**24
 
+    def in_single_precision(self) -> Backend:
+        return replace(self, dtype=self.xp.float32)
+
+    def in_double_precision(self) -> Backend | None:
+        """This library and device in float64, if they have it."""
+        offered = self.xp.__array_namespace_info__().dtypes(device=self.device)
+        return replace(self, dtype=offered["float64"]) if "float64" in offered else None
+
+    def probe(self) -> None:
+        """Raise if the library has loaded but can't compute."""
+
+    def free_memory(self) -> int | None:
+        """The bytes left on a device that has memory of its own."""
+        return None
+
     def activate(self) -> AbstractContextManager[Any]:
         """Make this device the one that new arrays land on."""
         return nullcontext()
@@ -70,6 +85,10 @@ class Backend:
 
     def arange(self, count: int) -> Array:
         return self.xp.arange(count, dtype=self.index_dtype, device=self.device)
+
+    def _starts(self, count: int, step: int) -> Array:
+        """Where each of `count` rows of length `step` begins, once they are flattened."""
+        return self.arange(count) * step
 
     def full(self, shape: tuple[int, ...], value: float) -> Array:
         return self.xp.full(shape, value, dtype=self.dtype, device=self.device)
@@ -105,7 +124,7 @@ class Backend:
         xp = self.xp
         datasets, length = tables[0].shape
         if datasets > 1:
-            indices = indices + self.arange(datasets)[:, None] * length
+            indices = indices + self._starts(datasets, length)[:, None]
         flat = xp.reshape(indices, (-1,))
         return [xp.reshape(xp.take(xp.reshape(t, (-1,)), flat), indices.shape) for t in tables]
 
@@ -135,7 +154,7 @@ class Backend:
         shape = np.broadcast_shapes(ids.shape, *(t.shape for t in terms if t is not None))
         rows = math.prod(shape[:-1])
         if len(shape) > ids.ndim or rows > 1:
-            offsets = xp.reshape(self.arange(rows) * count, (*shape[:-1], 1))
+            offsets = xp.reshape(self._starts(rows, count), (*shape[:-1], 1))
             if overwrite_ids:
                 ids += offsets
             else:
@@ -181,6 +200,17 @@ class Backend:
         rows = range(arrays[0].shape[0])
         return self.xp.stack([function(*(array[row, ...] for array in arrays)) for row in rows])
 
+    def everywhere(self, condition: Array) -> bool | None:
+        """Whether all of `condition` is true; None inside a JAX trace, where nobody knows."""
+        verdict = self.xp.all(condition)
+        return None if is_traced(verdict) else bool(verdict)
+
+    def with_late_checks(self, compute: Callable[[], Any]) -> Any:
+        """`compute()`. Where each `everywhere` would wait for a device, all are taken as true and
+        confirmed at the end. If one was false, `compute` runs again with the true answers.
+        """
+        return compute()
+
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError)
 
@@ -189,7 +219,8 @@ class Backend:
         most = min(job.memory // cost, total * cost // (8 * _VALUES_WORTH_A_THREAD))
         threads = max(min(job.threads, most), 1)
         # A power of two keeps chunks aligned with the stream's blocks.
-        size = power_of_two_below(min(job.memory // threads, self.chunk_bytes) // cost)
+        room = min(job.memory // threads, self.chunk_bytes) // cost
+        size = total if self.on_gpu and room >= total else power_of_two_below(room)
 
         def run_chunk(start: int) -> Any:
             chunk = Chunk(start, min(size, total - start), total)

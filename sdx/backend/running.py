@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any
 
 from sdx.backend.base import Backend
-from sdx.backend.config import current_settings, thread_count
-from sdx.backend.job import Job
+from sdx.backend.config import Settings, current_settings, thread_count
+from sdx.backend.job import Job, power_of_two_below
+from sdx.backend.joined_streams import JoinedStreams
 from sdx.backend.progress import Progress
 from sdx.backend.seeds import host_words
 from sdx.backend.streams import HostStream, Seed
@@ -18,6 +19,7 @@ from sdx.backend.trees import map_arrays
 from sdx.backend.workspace import Workspace
 
 _SMALLEST_RETRY = 2**18
+_LARGEST_BUDGET = 2**33  # Keeps every array below 2**31 elements.
 
 
 def run(
@@ -34,8 +36,8 @@ def run(
     the data sets on its first axis. `width` is the number of values in one data set.
     """
     chosen = current_settings()
-    progress = Progress()
-    job = Job(function, batch_shape, width, chosen.engine, chosen.memory, thread_count(), progress)
+    progress, memory = Progress(), _budget(backend, chosen)
+    job = Job(function, batch_shape, width, chosen.engine, memory, thread_count(), progress)
     try:
         while True:
             try:
@@ -57,23 +59,45 @@ def run(
         progress.close()
 
 
+def _budget(backend: Backend, chosen: Settings) -> int:
+    """The memory that was set, or else on a GPU up to half of what is free."""
+    if not backend.on_gpu or chosen.memory != Settings.memory:
+        return chosen.memory
+    free = backend.free_memory()
+    if free is None:
+        return chosen.memory
+    # A power of two, because JAX compiles again for each budget.
+    return min(max(power_of_two_below(free // 2), _SMALLEST_RETRY), _LARGEST_BUDGET)
+
+
 def _run_in_groups(backend: Backend, job: Job, arrays: Any, seed: Seed) -> Any:
-    """Run a job on a batch, one group of data sets at a time."""
+    """Run a job on a batch, some of its data sets at a time.
+
+    The shapes alone fix the groups that share a stream. A GPU takes as many at once as fit.
+    """
     kind: Any = HostStream if seed.on_host else backend.own_stream or HostStream
     words = host_words(seed)
     size = kind.group_size(job.width)
-    groups = -(-job.datasets // size)
-    threads = job.threads if backend.threaded else 1
-    if groups == 1:
-        stream = kind(backend, words, 0, job.datasets)
-        work = Workspace(backend, stream, replace(job, threads=threads))
-        return job.unflatten(backend.xp, job.function(work, arrays))
     # A group's own arrays come to some 32 values for each of its observations.
-    outer = max(min(threads, job.memory // (256 * size * job.width)), 1)
-    outer = outer if groups >= 2 * outer else 1
+    held = 256 * size * job.width
+    # A chunk should still hold a whole block of draws, and some 8 values for each.
+    step = size * (max(job.memory // (held + 64 * kind.block_draws), 1) if backend.on_gpu else 1)
 
-    def run_group(group: int) -> Any:
-        first, stop = group * size, min((group + 1) * size, job.datasets)
+    def stream(first: int, stop: int) -> Any:
+        starts = range(first, stop, size)
+        parts = [kind(backend, words, start // size, min(size, stop - start)) for start in starts]
+        return parts[0] if len(parts) == 1 else JoinedStreams(parts)
+
+    threads = job.threads if backend.threaded else 1
+    if job.datasets <= step:
+        work = Workspace(backend, stream(0, job.datasets), replace(job, threads=threads))
+        return job.unflatten(backend.xp, job.function(work, arrays))
+    firsts = range(0, job.datasets, step)
+    outer = max(min(threads, job.memory // held), 1)
+    outer = outer if len(firsts) >= 2 * outer else 1
+
+    def run_part(first: int) -> Any:
+        stop = min(first + step, job.datasets)
         part = replace(
             job,
             batch_shape=(stop - first,),
@@ -81,8 +105,7 @@ def _run_in_groups(backend: Backend, job: Job, arrays: Any, seed: Seed) -> Any:
             memory=job.memory // outer,
             share=(stop - first) / job.datasets,
         )
-        work = Workspace(backend, kind(backend, words, group, stop - first), part)
+        work = Workspace(backend, stream(first, stop), part)
         return job.function(work, map_arrays(lambda array: array[first:stop, ...], arrays))
 
-    parts = map_on_threads(run_group, range(groups), outer)
-    return job.unflatten(backend.xp, backend.concatenate(parts))
+    return job.unflatten(backend.xp, backend.concatenate(map_on_threads(run_part, firsts, outer)))

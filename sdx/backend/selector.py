@@ -18,10 +18,11 @@ from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_hos
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import register_pytrees
 
-_INSTALL = {"jax": "pip install jax", "cupy": "pip install cupy-cuda12x"}
+_INSTALL = {"jax": "pip install jax", "cupy": "pip install 'cupy-cuda12x[ctk]'"}
 _REPAIR = {
     "jax": "Check JAX_PLATFORMS and that jaxlib matches jax",
-    "cupy": "Check with nvidia-smi that there is an NVIDIA GPU with a driver for this CuPy",
+    "cupy": "Check with nvidia-smi that there is an NVIDIA GPU with a driver for this CuPy, and "
+    "that CUDA's libraries are installed, as by CuPy's extra [ctk]",
 }
 _JAX_PLUGINS = ("jax_plugins", "libtpu")
 
@@ -43,14 +44,16 @@ def library_of(value: Any) -> str | None:
     return None
 
 
-def load_backend(name: str) -> Backend:
-    """The named backend on its default device, or `BackendUnavailable`."""
+def load_backend(name: str, held: Array = None) -> Backend:
+    """The named backend on the device of `held` or its default one, or `BackendUnavailable`."""
     if name == "numpy":
         return numpy_backend()
     try:
         importlib.import_module(name)
         module = importlib.import_module(f"sdx.backend.{name}.backend")
-        return getattr(module, f"{name}_backend")()
+        backend = getattr(module, f"{name}_backend")() if held is None else backend_of(held)
+        backend.probe()
+        return backend
     except Exception as error:  # Drivers and plugins fail in every way.
         if isinstance(error, ModuleNotFoundError) and error.name == name:
             reason = f"it is not installed. Install it with `{_INSTALL[name]}`"
@@ -82,14 +85,14 @@ def select_backend(requested: object, inputs: Sequence[Any], rng: Any = None) ->
     if name is None:
         if is_jax_array(rng) and all(isinstance(array, np.ndarray) for array in arrays):
             return load_backend("jax")
-        return _follow(arrays)
+        followed = _follow(arrays)
+        if followed.name != "cupy":
+            return followed
+        name = "cupy"  # It can hold arrays, and yet lack a library to compute with.
     if name == "auto":
         return _usable_gpu(arrays) or numpy_backend()
-    for array in arrays:
-        if library_of(array) == name:
-            return backend_of(array)
     try:
-        return load_backend(name)
+        return load_backend(name, next((a for a in arrays if library_of(a) == name), None))
     except BackendUnavailable as error:
         if not fallback_allowed():
             raise
@@ -139,14 +142,13 @@ def _follow(arrays: Sequence[Array]) -> Backend:
 
 
 def _usable_gpu(arrays: Sequence[Array]) -> Backend | None:
-    for array in arrays:
-        if (backend := backend_of(array)).on_gpu:
-            return backend
+    candidates = [(str(library_of(array)), array) for array in arrays if backend_of(array).on_gpu]
     # Importing JAX takes a second, and without a plugin it can only offer the CPU.
     accelerated = sys.modules.get("jax") or any(map(importlib.util.find_spec, _JAX_PLUGINS))
-    for name in ("cupy", "jax") if accelerated else ("cupy",):
+    candidates += [(name, None) for name in (("cupy", "jax") if accelerated else ("cupy",))]
+    for name, held in candidates:
         try:
-            if (backend := load_backend(name)).on_gpu:
+            if (backend := load_backend(name, held)).on_gpu:
                 return backend
         except BackendUnavailable:
             continue

@@ -31,9 +31,12 @@ class Target(NamedTuple):
 
     @contextmanager
     def activate(self) -> Iterator[Backend]:
-        """The backend, in this precision whatever this thread's or process's own is."""
+        """The backend for a study's data. JAX gets this precision, whatever its own is here.
+
+        The others draw in float64, so that their data are centred before any cast.
+        """
         precision: Any = nullcontext()
-        if load_backend(self.name).single_precision != self.single_precision:
+        if self.name == "jax" and load_backend("jax").single_precision != self.single_precision:
             import jax.experimental
 
             switch = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64

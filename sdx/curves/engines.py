@@ -10,6 +10,7 @@ from sdx.backend import Array, Workspace
 from sdx.curves.axis import Axis
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
+_SCATTERED_BYTES = 64  # An atomic sum reads and writes a whole sector of the cache.
 
 
 class Binned:
@@ -107,8 +108,18 @@ def dense_curves(work: Workspace, axis: Axis, values: Array) -> Callable[[Array]
 
 
 def prefers_dense(work: Workspace, axis: Axis, size: int) -> bool:
-    """A matrix product does more arithmetic than binning, which only a GPU makes up for."""
+    """A matrix product does more arithmetic than binning, which only a GPU makes up for.
+
+    The costs are bytes of memory traffic for one resample, on a workstation's card.
+    """
+    backend, order = work.backend, axis.order
     if work.job.engine != "auto":
         return work.job.engine == "dense"
-    kernel = work.job.datasets * size * axis.size
-    return work.backend.on_gpu and kernel <= _LARGEST_AUTOMATIC_KERNEL
+    if not backend.on_gpu or size * axis.size > _LARGEST_AUTOMATIC_KERNEL:
+        return False
+    value, flops_a_byte = (4, 16) if backend.single_precision else (8, 1)
+    # Counting the draws, scaling the counts, and the product.
+    dense = size * (_SCATTERED_BYTES + 6 * value + 2 * axis.size / flops_a_byte)
+    # Gathering and summing each moment, and carrying them along the grid.
+    binned = order * (size * (_SCATTERED_BYTES + 4 * value) + axis.size * value * (4 + 3 * order))
+    return dense < binned

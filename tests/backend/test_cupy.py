@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 import sdx
+from sdx.backend.running import run
+from sdx.backend.seeds import read_seed
+from sdx.backend.selector import load_backend
 from tests import cupy_standin
 from tests.backends import SELECTED
+from tests.cupy_standin import counting
 
 pytestmark = pytest.mark.skipif("standin" not in SELECTED, reason="needs SDX_TEST_BACKENDS=standin")
 
@@ -16,21 +20,23 @@ X, Y = np.random.default_rng(0).normal(size=(2, 3, 400))
 def cupy():
     import cupy
 
+    load_backend("cupy")  # Its first use tries the device.
     return cupy
 
 
 def test_the_standin_refuses_what_cupy_refuses(cupy):
     array = cupy.asarray(X)
+    generator = cupy.random.Generator(cupy.random.Philox4x3210(0, size=256))
     for mistake in (
         lambda: np.asarray(array),
         lambda: array + X,
         lambda: cupy.sort(array, stable=True),
-        lambda: cupy.random.default_rng(0).binomial(np.int64(3), 0.5),
+        lambda: generator.binomial(np.int64(3), 0.5),
     ):
         with pytest.raises(TypeError):
             mistake()
     assert not hasattr(cupy, "cumulative_sum") or "cumulative_sum" in cupy_standin.REAL["cupy"]
-    assert not hasattr(cupy.random.default_rng(0), "multinomial")
+    assert not hasattr(generator, "multinomial")
 
 
 @pytest.mark.parametrize("engine", ["dense", "binned"])
@@ -41,8 +47,7 @@ def test_the_standin_refuses_what_cupy_refuses(cupy):
 def test_no_transfer_inside_the_loop(cupy, resampler, order, engine):
     samples, counts = (cupy.asarray(X), cupy.asarray(Y)), []
     for memory in ("256MB", "500kB"):
-        cupy_standin.transfers.clear()
-        with sdx.settings(memory=memory, engine=engine):
+        with sdx.settings(memory=memory, engine=engine), counting() as ledger:
             result = sdx.dominance_test(
                 *samples,
                 order=order,
@@ -52,21 +57,20 @@ def test_no_transfer_inside_the_loop(cupy, resampler, order, engine):
                 n_resamples=99,
                 rng=0,
             )
-        counts.append(len(cupy_standin.transfers))
-        assert "to the host" not in cupy_standin.transfers
-    assert counts[0] == counts[1] <= 8
+        counts.append((len(ledger.waits), ledger.bytes_copied))
+        assert "to the host" not in ledger.waits
+    assert counts[0] == counts[1]
+    assert counts[0][0] <= 5
     assert isinstance(result.pvalue, cupy.ndarray)
 
 
-def test_no_python_loop_over_resamples(cupy, monkeypatch):
-    calls, wrap = [], cupy_standin.wrap
-    monkeypatch.setattr(cupy_standin, "wrap", lambda value: calls.append(1) or wrap(value))
+def test_no_python_loop_over_resamples(cupy):
     samples, counts = (cupy.asarray(X), cupy.asarray(Y)), []
     for n_resamples in (20, 1000):
-        calls.clear()
-        sdx.dominance_test(*samples, order=2, grid=50, n_resamples=n_resamples, rng=0)
-        counts.append(len(calls))
-    assert counts[0] == counts[1]
+        with counting() as ledger:
+            sdx.dominance_test(*samples, order=2, grid=50, n_resamples=n_resamples, rng=0)
+        counts.append(ledger.launches)
+    assert counts[1] <= counts[0] + 2  # A long range of row numbers takes a launch a sample.
 
 
 def test_the_samples_device_is_used_and_not_the_current_one(cupy):
@@ -86,3 +90,110 @@ def test_the_samples_device_is_used_and_not_the_current_one(cupy):
 
 def test_auto_takes_the_gpu(cupy):
     assert sdx.dominance_test(X[0], Y[0], n_resamples=39, backend="auto").backend == "cupy"
+
+
+def test_the_ledger_counts_work_and_not_views(cupy):
+    with counting() as ledger:
+        array = cupy.asarray(X)
+        assert (ledger.launches, ledger.bytes_copied) == (1, X.nbytes)
+        cupy.broadcast_to(cupy.transpose(array[:, 1:]), (2, 399, 3)), cupy.ravel(array)[0]
+        assert ledger.launches == 1
+        array + array
+        assert (ledger.launches, ledger.bytes_touched) == (2, 3 * X.nbytes)
+        cupy.concatenate([array] * 3), cupy.ravel(cupy.transpose(array))
+        assert ledger.launches == 6
+        cupy.matmul(array, cupy.ones((400, 5)))
+        assert (ledger.flops, ledger.waits) == (2 * 3 * 400 * 5, [])
+        float(array[0, 0]), array.get()
+        cupy.random.Philox4x3210(0, size=256)
+    assert (ledger.waits, ledger.generators) == (["float", "to the host"], 1)
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+@pytest.mark.parametrize(("datasets", "length"), [(1, 50), (3, 50), (3, 3000)])
+def test_searches_agree_with_numpys_in_few_launches(cupy, datasets, length, side):
+    rng = np.random.default_rng(1)
+    ordered = np.sort(np.round(rng.normal(size=(datasets, length)), 1))
+    values = np.round(2 * rng.normal(size=(2, datasets, length)), 1)
+    ordered[:, -1], values[0, :, :2], values[1, 0, 0] = np.inf, (-np.inf, np.inf), np.nan
+    arrays = cupy.asarray(ordered), cupy.asarray(values)
+    with counting() as ledger:
+        found = load_backend("cupy").searchsorted(*arrays, side)
+    expected = np.stack([ordered[k].searchsorted(values[:, k], side) for k in range(datasets)], 1)
+    known = ~np.isnan(values)
+    np.testing.assert_array_equal(found.get()[known], expected[known])
+    assert 0 <= found.get()[1, 0, 0] <= length
+    assert ledger.launches <= 9
+
+
+@pytest.mark.parametrize("on_host", [False, True])
+@pytest.mark.parametrize(
+    ("resampler", "order"),
+    [("bootstrap", 1), ("bootstrap", 2), ("permutation", 1), ("multiplier", 2), ("stationary", 1)],
+)
+def test_free_memory_sizes_the_work_and_changes_no_result(
+    cupy, monkeypatch, resampler, order, on_host
+):
+    monkeypatch.setattr(load_backend("cupy").own_stream, "group_values", 2**10)
+    monkeypatch.setattr(load_backend("cupy").own_stream, "block_draws", 2**13)
+    samples = [cupy.asarray(s) for s in np.random.default_rng(2).normal(size=(2, 131, 70))]
+    results, launches = [], []
+    for free in (2**20, 2**33):
+        monkeypatch.setitem(cupy_standin.memory, "free", free)
+        rng = np.random.default_rng(0) if on_host else 0
+        with counting() as ledger:
+            result = sdx.dominance_test(
+                *samples, order=order, resampler=resampler, grid=3, n_resamples=19, rng=rng
+            )
+        results.append(result)
+        launches.append(ledger.launches)
+    np.testing.assert_array_equal(*(result.pvalue.get() for result in results))
+    np.testing.assert_allclose(*(result.null_distribution.get() for result in results), atol=1e-12)
+    assert launches[1] < launches[0] / 1.5
+
+
+@pytest.mark.parametrize(
+    ("memory", "setting", "budget"),
+    [
+        ({"free": 2**31}, None, 2**30),
+        ({"free": 2**20, "pooled": 2**31}, None, 2**30),
+        ({"free": 2**33, "limit": 2**30, "used": 2**29}, None, 2**28),
+        ({"free": 2**33}, "64MB", 2**26),
+    ],
+)
+def test_the_budget(cupy, monkeypatch, memory, setting, budget):
+    monkeypatch.setattr(cupy_standin, "memory", cupy_standin.memory | memory)
+    with sdx.settings(memory=setting):
+        found = run(
+            load_backend("cupy"),
+            lambda work, _: {work.job.memory: None},
+            None,
+            read_seed(0),
+            (1,),
+            1,
+        )
+    assert list(found) == [budget]
+
+
+@pytest.mark.parametrize(
+    ("order", "grid", "dense"), [(1, 100, False), (3, 20, True), (3, 400, False)]
+)
+def test_the_engine_is_chosen_by_cost(cupy, order, grid, dense):
+    with counting() as ledger:
+        sdx.dominance_test(X, Y, order=order, grid=grid, n_resamples=19, backend="cupy")
+    assert bool(ledger.flops) == dense
+
+
+def test_a_missing_cublas_falls_back(cupy, monkeypatch):
+    from sdx.backend.cupy.backend import _probe
+
+    def matmul(*_):
+        raise ImportError("libcublas.so.12: cannot open shared object file")
+
+    monkeypatch.setattr(cupy, "matmul", matmul)
+    _probe.cache_clear()
+    held = cupy.asarray(X), cupy.asarray(Y)
+    for samples, backend in (((X, Y), "cupy"), (held, "cupy"), (held, None)):
+        with pytest.warns(sdx.SdxWarning, match=r"libcublas.*\[ctk\].*on NumPy"):
+            assert sdx.dominance_test(*samples, n_resamples=19, backend=backend).backend == "numpy"
+    assert sdx.dominance_test(*held, n_resamples=19, backend="auto").backend == "numpy"

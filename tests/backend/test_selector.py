@@ -177,7 +177,7 @@ with warnings.catch_warnings(record=True) as caught:
     assert quiet == "numpy 0"
     assert warned.startswith("numpy 1 The cupy backend can't run")
     installed = "standin" in SELECTED or importlib.util.find_spec("cupy")
-    assert ("CUDARuntimeError" if installed else "pip install cupy") in warned
+    assert ("CUDARuntimeError" if installed else "cupy-cuda12x[ctk]") in warned
 
 
 @needs_jax

@@ -1,8 +1,8 @@
 """A CuPy with no GPU behind it, for tests.
 
 It offers only names that the installed wheel has, and binds each call to the wheel's signature.
-Like CuPy, it refuses to mix with NumPy arrays or to become one implicitly. `transfers` lists every
-copy between host and device, each of which would make a real GPU wait.
+Like CuPy, it refuses to mix with NumPy arrays or to become one implicitly. Inside `counting()` it
+keeps a ledger of what a real GPU would have done.
 """
 
 import inspect
@@ -15,8 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
-transfers = []
+from tests.cupy_standin.ledger import bytes_of, counting, record, record_call
+
+__all__ = ["REAL", "counting", "install", "memory"]
+
 REAL = {}
+memory = {"free": 2**29, "pooled": 0, "used": 0, "limit": 0}
+"""What the device and CuPy's pool say of themselves, in bytes."""
 _current = [0]
 
 
@@ -84,8 +89,12 @@ def wrap(value):
 
 def on_device(function):
     def call(*args, **kwargs):
+        args, kwargs = unwrap(args), {k: unwrap(v) for k, v in kwargs.items()}
         with np.errstate(all="ignore"):
-            return wrap(function(*unwrap(args), **{k: unwrap(v) for k, v in kwargs.items()}))
+            result = function(*args, **kwargs)
+        fresh = np.copy(result) if "out" in kwargs else result
+        record_call(function.__name__, [*args, *kwargs.values()], fresh)
+        return wrap(result)
 
     return call
 
@@ -97,6 +106,7 @@ class ndarray:
     ndim = property(lambda self: self._data.ndim)
     dtype = property(lambda self: self._data.dtype)
     size = property(lambda self: self._data.size)
+    imag = property(lambda self: ndarray(self._data.imag, self.device))
 
     def __init__(self, data, device):
         self._data, self.device = data, device
@@ -113,12 +123,19 @@ class ndarray:
     def __getitem__(self, key):
         parts = key if isinstance(key, tuple) else (key,)
         if any(isinstance(part, ndarray) and part.dtype == bool for part in parts):
-            transfers.append("the size of a mask")
+            record(waits=["the size of a mask"])
         with self.device:
-            return wrap(self._data[unwrap(key)])
+            result = self._data[unwrap(key)]
+            if any(isinstance(part, ndarray | list) for part in parts):
+                record_call("take", [self._data, unwrap(key)], result)
+            return wrap(result)
+
+    def __setitem__(self, key, value):
+        self._data[unwrap(key)] = value = unwrap(value)
+        record(launches=1, bytes_touched=2 * bytes_of(value))
 
     def get(self):
-        transfers.append("to the host")
+        record(launches=1, waits=["to the host"], bytes_copied=self._data.nbytes)
         return self._data.copy()
 
 
@@ -134,34 +151,60 @@ class ufunc:
     def _at(function, target, indices, values):
         if target.dtype.kind not in "iuf" or target.dtype.itemsize < 4:
             raise TypeError("add.at takes 32- and 64-bit integers and floats")
-        function.at(unwrap(target), unwrap(indices), unwrap(values))
+        operands = unwrap((target, indices, values))
+        function.at(*operands)
+        # A plain number is first made an array.
+        record(launches=2 - isinstance(values, ndarray), bytes_touched=bytes_of(operands))
+
+
+class Philox4x3210:
+    def __init__(self, seed=None, *, size=-1):
+        # CuPy starts whole blocks of 256 threads, and each reads a state.
+        assert size > 0, "the default size differs between CuPy's releases"
+        assert size % 256 == 0
+        self.rng = np.random.default_rng(np.random.SeedSequence(seed).generate_state(1))
+        record(launches=2, generators=1, bytes_touched=2 * 64 * size)
 
 
 class Generator:
-    def __init__(self, seed):
-        self._rng = np.random.default_rng(seed)
+    def __init__(self, bit_generator):
+        self._rng = bit_generator.rng
 
     def integers(self, low, high=None, size=None):
-        return wrap(self._rng.integers(int(low), int(high), size))
+        return on_device(self._rng.integers)(int(low), int(high), size)
 
     def standard_normal(self, size=None):
-        return wrap(self._rng.standard_normal(size))
+        return on_device(self._rng.standard_normal)(size)
 
     def random(self, size=None):
-        return wrap(self._rng.random(size))
+        return on_device(self._rng.random)(size)
 
     def binomial(self, n, p, size=None):
         if isinstance(n, np.generic) or isinstance(p, np.generic):
             raise TypeError("n and p must be Python numbers or CuPy arrays")
-        return wrap(self._rng.binomial(np.asarray(unwrap(n)).astype(np.int32), unwrap(p), size))
+        return on_device(self._rng.binomial)(wrap(np.asarray(unwrap(n), np.int32)), p, size)
+
+
+class MemoryPool:
+    def free_bytes(self):
+        return memory["pooled"]
+
+    def used_bytes(self):
+        return memory["used"]
+
+    def get_limit(self):
+        return memory["limit"]
 
 
 def _upload(value, dtype=None, copy=None):
-    if isinstance(value, ndarray):
-        value = value._data
-    else:
-        transfers.append("to the device")
-    return wrap(np.array(value, dtype=dtype))
+    if not isinstance(value, ndarray):
+        # It goes through pinned memory, so the host doesn't wait.
+        array = np.array(value, dtype=dtype)
+        record(launches=1, bytes_copied=array.nbytes)
+        return wrap(array)
+    array = np.array(value._data, dtype=dtype, copy=copy)
+    record_call("array", value._data, array)
+    return wrap(array)
 
 
 def _module(name, owner, source=None, **own):
@@ -185,7 +228,7 @@ def _module(name, owner, source=None, **own):
 
 def _synchronising(function):
     def call(*args, **kwargs):
-        transfers.append(function.__name__)
+        record(launches=1, waits=[function.__name__])
         return function(*(getattr(a, "_data", a) for a in args), **kwargs)
 
     return call
@@ -205,7 +248,7 @@ def _complete_classes():
         ("index", operator.index),
     ):
         setattr(ndarray, f"__{name}__", _synchronising(convert))
-    for kind in (ndarray, Generator):
+    for kind in (ndarray, Generator, MemoryPool):
         for name, method in list(vars(kind).items()):
             if name[0] != "_" and isinstance(method, types.FunctionType):
                 setattr(kind, name, checked(kind.__name__, name, method))
@@ -222,6 +265,7 @@ def install():
         "runtime",
         getDeviceCount=lambda: 2,
         getDeviceProperties=lambda device: {"name": b"Stand-in"},
+        memGetInfo=lambda: (memory["free"], 2**35),
     )
     cuda = _module("cupy.cuda", "cuda", Device=Device, runtime=runtime)
     _module("cupy.cuda.device", "cuda", Device=Device)
@@ -237,12 +281,11 @@ def install():
         np,
         ndarray=ndarray,
         asarray=_upload,
-        array=_upload,
+        array=lambda value, dtype=None, copy=True: _upload(value, dtype, copy),
+        get_default_memory_pool=lambda: MemoryPool(),
         cuda=cuda,
         linalg=_module("cupy.linalg", "linalg", np.linalg),
         fft=_module("cupy.fft", "fft", np.fft),
-        random=_module(
-            "cupy.random", "random", default_rng=lambda seed: Generator(seed), Generator=Generator
-        ),
+        random=_module("cupy.random", "random", Philox4x3210=Philox4x3210, Generator=Generator),
         **waiting,
     ).__version__ = "stand-in"

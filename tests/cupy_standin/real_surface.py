@@ -46,6 +46,7 @@ OWNERS = {
     "ndarray": cupy.ndarray,
     "ufunc": cupy.ufunc,
     "Generator": cupy.random.Generator,
+    "MemoryPool": cupy.cuda.MemoryPool,
     "Device": cupy.cuda.Device,
 }
 print(json.dumps({name: surface(owner) for name, owner in OWNERS.items()}))

@@ -1,9 +1,12 @@
-"""CuPy: draws and sums that never wait for the device."""
+"""CuPy: primitives that take few launches, and never wait for the device."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from contextvars import ContextVar
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import array_api_compat.cupy as xp
@@ -11,73 +14,142 @@ import cupy
 import numpy as np
 
 from sdx.backend.base import Array, Backend
-from sdx.backend.streams import BlockSeed, BlockStream, Draw, multinomial_by_halving
+from sdx.backend.cupy.streams import CuPyStream
+
+# Comparing this many pairs moves 16 MB, in less time than a search's six more launches take.
+_PAIRS_WORTH_A_SEARCH = 2**23
+_KEPT_NUMBERS = 2**16
+_MOST_ASSUMPTIONS = 256
 
 
-class CuPyStream(BlockStream):
-    # Large blocks, because seeding a generator fills a state for every GPU thread.
-    block_draws = 2**21
-    group_values = 2**18
+class _Assumptions:
+    """Checks whose answers wait on the device, to be fetched together."""
 
-    def integers(self, label: int, high: int, width: int) -> Draw:
-        return self._blocks(label, width, lambda rng, shape: rng.integers(0, high, size=shape))
+    def __init__(self) -> None:
+        self.answers = cupy.empty(_MOST_ASSUMPTIONS, dtype=bool)
+        self.count = 0
 
-    def subsets(self, label: int, size: int, count: int) -> Draw:
-        return self._blocks(
-            label, size, lambda rng, shape: cupy.argsort(rng.random(size=shape))[..., :count]
-        )
+    def has_room(self, device: Any) -> bool:
+        return self.count < _MOST_ASSUMPTIONS and self.answers.device == device
 
-    def normal(self, label: int, width: int) -> Draw:
-        return self._blocks(label, width, lambda rng, shape: rng.standard_normal(size=shape))
+    def were_right(self) -> bool:
+        return not self.count or bool(self.answers[: self.count].get().all())
 
-    def uniform(self, label: int, width: int) -> Draw:
-        return self._blocks(label, width, lambda rng, shape: rng.random(size=shape))
 
-    def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
-        def fill(rng: Any, shape: tuple[int, ...]) -> Array:
-            whole = cupy.full((*shape[:2], 1), trials, dtype=np.int64)
-            return multinomial_by_halving(
-                self.backend, lambda _, n, p: rng.binomial(n, p, size=n.shape), counts, whole
-            )
-
-        return self._blocks(label, counts.shape[-1], fill)
-
-    @classmethod
-    def multinomial_pays(cls, trials: int, cells: int) -> bool:
-        # CuPy's binomial takes a 32-bit number of trials.
-        return super().multinomial_pays(trials, cells) and trials < 2**31
-
-    def _generator(self, seed: BlockSeed) -> Any:
-        return cupy.random.default_rng(int(seed.generate_state(1, np.uint64)[0]))
-
-    def _join(self, blocks: list[Any]) -> Array:
-        return blocks[0] if len(blocks) == 1 else cupy.concatenate(blocks)
+_ASSUMED: ContextVar[_Assumptions | None] = ContextVar("sdx_assumed", default=None)
 
 
 class CuPyBackend(Backend):
+    """One is made for each call, so what it keeps is on that call's CUDA stream."""
+
     own_stream = CuPyStream
 
     def activate(self) -> AbstractContextManager[Any]:
         return cupy.cuda.Device(self.device.id)
 
+    def in_double_precision(self) -> Backend:
+        return replace(self, dtype=np.float64)
+
+    def probe(self) -> None:
+        _probe(self.device.id)
+
+    def free_memory(self) -> int:
+        pool = cupy.get_default_memory_pool()
+        with self.activate():
+            free = cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
+
+    def arange(self, count: int) -> Array:
+        return self._starts(count, 1)
+
+    def _starts(self, count: int, step: int) -> Array:
+        if count * step <= _KEPT_NUMBERS:
+            return self._numbers[: count * step : step]
+        with self.activate():
+            return cupy.arange(0, count * step, step, dtype=np.int64)
+
+    @cached_property
+    def _numbers(self) -> Array:
+        """Short ranges are views of this one, which cost no launch."""
+        with self.activate():
+            return cupy.arange(_KEPT_NUMBERS, dtype=np.int64)
+
+    def cumsum(self, values: Array, axis: int = -1) -> Array:
+        # Counts beyond 2**24 must not be added up in float32.
+        if self.single_precision and values.dtype.kind != "f":
+            return super().cumsum(values, axis)
+        return cupy.cumsum(values, axis=axis, dtype=self.dtype)
+
+    def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
+        datasets, length = ordered.shape
+        if datasets == 1:
+            return cupy.searchsorted(ordered[0], values, side=side)
+        if length * values.size <= _PAIRS_WORTH_A_SEARCH:
+            rows, own = ordered[:, None, :], values[..., None]
+            return cupy.sum(rows < own if side == "left" else rows <= own, axis=-1)
+        # CuPy searches one row only. It orders complex numbers by their real part first, so with
+        # each data set's number there, all rows make one.
+        keys, sought = cupy.ravel(self._numbered(ordered)), self._numbered(values)
+        found = cupy.searchsorted(keys, sought, side=side) - self._starts(datasets, length)[:, None]
+        return cupy.minimum(found, length)  # A NaN is put after the last row.
+
+    def _numbered(self, values: Array) -> Array:
+        keys = cupy.empty(values.shape, dtype=np.complex128)
+        keys[...] = self.arange(values.shape[-2])[:, None]
+        keys.imag[...] = values
+        return keys
+
     def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
         # Not `bincount`, which synchronises.
         sums = []
         for term in terms:
-            total = cupy.zeros(count, dtype=np.int32 if term is None else self.dtype)
-            cupy.add.at(total, ids, 1 if term is None else term)
-            sums.append(self.as_index(total) if term is None else total)
+            # A long running sum loses digits in float32.
+            total = cupy.zeros(count, dtype=np.int64 if term is None else np.float64)
+            cupy.add.at(total, ids, self._numbers[1] if term is None else term)
+            sums.append(total if term is None else self.as_float(total))
         return sums
+
+    def everywhere(self, condition: Array) -> bool | None:
+        assumed = _ASSUMED.get()
+        if (
+            not assumed
+            or assumed.count == _MOST_ASSUMPTIONS
+            or assumed.answers.device != self.device
+        ):
+            return super().everywhere(condition)
+        cupy.all(condition, out=assumed.answers[assumed.count, ...])
+        assumed.count += 1
+        return True
+
+    def with_late_checks(self, compute: Callable[[], Any]) -> Any:
+        assumed = _Assumptions()
+        token = _ASSUMED.set(assumed)
+        try:
+            outcome = compute()
+            if assumed.were_right():
+                return outcome
+        except Exception:
+            if assumed.were_right():
+                raise
+        finally:
+            _ASSUMED.reset(token)
+        return compute()
+
+
+@cache
+def _probe(device: int) -> None:
+    """A driver alone is not enough: kernels must compile, and cuBLAS must load."""
+    with cupy.cuda.Device(device):
+        square = cupy.ones((2, 2))
+        cupy.matmul(square, square).get()
 
 
 def cupy_backend(device: Any = None) -> Backend:
-    """The backend for `device`, or for the current one. Raises if there is no usable GPU."""
+    """The backend for `device`, or for the current one. Raises if there is no GPU."""
     if device is None:
         if cupy.cuda.runtime.getDeviceCount() == 0:
             raise RuntimeError("no CUDA device was found")
         device = cupy.cuda.Device()
-        # A driver alone is not enough: kernels must compile too.
-        cupy.arange(2).get()
     return CuPyBackend("cupy", xp, device, np.float64, np.int64, on_gpu=True)
 
 

@@ -31,6 +31,19 @@ class JaxBackend(Backend):
     def activate(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.home is None else jax.default_device(self.home)
 
+    def in_single_precision(self) -> Backend:
+        return replace(self, dtype=np.dtype(np.float32))
+
+    def in_double_precision(self) -> Backend | None:
+        widest = jax.dtypes.canonicalize_dtype(np.float64)
+        return replace(self, dtype=widest) if widest == np.float64 else None
+
+    def free_memory(self) -> int | None:
+        figures = (self.home or jax.local_devices()[0]).memory_stats() or {}
+        if "bytes_limit" not in figures:
+            return None
+        return figures["bytes_limit"] - figures.get("bytes_in_use", 0)
+
     def without_gradient(self, tree: Any) -> Any:
         return jax.lax.stop_gradient(tree)
 
@@ -59,7 +72,9 @@ class JaxBackend(Backend):
         return [look_up(table, indices) for table in tables]
 
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
-        search = jax.vmap(partial(jnp.searchsorted, side=side), (0, -2), -2)
+        # On an accelerator each step of a loop is a launch, and unrolled they fuse into one.
+        method = "scan_unrolled" if self.on_gpu else "scan"
+        search = jax.vmap(partial(jnp.searchsorted, side=side, method=method), (0, -2), -2)
         return self.as_index(search(ordered, values))
 
     def segment_sums(
