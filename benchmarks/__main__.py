@@ -24,6 +24,7 @@ TOPICS = (
     "compatibility",
     "command_line",
     "portfolio",
+    "frames",
 )
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 HEAD = """# Performance

@@ -26,12 +26,16 @@ class TreatmentCurves(SurveyCurves):
 
     def for_clusters(self) -> Deviation:
         """The linearised deviation when each cluster's weight changes by a share of itself."""
-        xp, by_rows = self.work.xp, self.for_multipliers()
-        slopes = by_rows(xp.permute_dims(self.design["loadings"], (1, 0, 2)))
-        slopes, scores = (
-            xp.permute_dims(slopes, (1, 0, 2)),
-            xp.matrix_transpose(self.design["scores"]),
-        )
-        return lambda shares: (
-            by_rows(self.on_rows(shares)) + self._product(self._product(shares, scores), slopes)
-        )
+        xp, weights, by_rows = self.work.xp, self.weights, self.for_weights()
+        # The sum of the weights is one more estimated coefficient, so one product serves all.
+        loadings = xp.permute_dims(self.design["loadings"], (1, 0, 2))
+        slopes = xp.concat([self.for_multipliers()(loadings), -self.estimate[None, ...]])
+        slopes, totals = xp.permute_dims(slopes, (1, 0, 2)), super().cluster_totals(weights)
+        scores = xp.concat([self.design["scores"], totals[:, None, :] / self.size], axis=1)
+        scores = xp.matrix_transpose(scores)
+
+        def deviation(shares: Array) -> Array:
+            through_fit = self._product(self._product(shares, scores), slopes)
+            return by_rows(self.on_rows(shares) * weights) + through_fit
+
+        return deviation

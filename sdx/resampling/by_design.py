@@ -16,7 +16,7 @@ from sdx.resampling.bootstrap import with_replacement
 from sdx.resampling.cluster_draws import cluster_factors, cluster_multipliers
 from sdx.resampling.counts import counted_multipliers, counted_resamples
 from sdx.resampling.multiplier import multiplied
-from sdx.resampling.scheme import Plan, Resampler, Source, chained
+from sdx.resampling.scheme import Plan, Resampler, Source
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,12 @@ class BootstrapByDesign(Resampler):
         draw = (cluster_multipliers if self._is_linear else cluster_factors)(work, label, sample)
         width = max(sample.size, sample.clusters)
         if isinstance(sample, TreatmentCurves):
-            shares = draw if self._is_linear else chained(draw, lambda factors: factors - 1.0)
-            return shares, sample.for_clusters(), width
+            # All influences sum to 0, so factors need no 1 taken off, nor normals their mean.
+            deviation = sample.for_clusters()
+            if not self._is_linear or sample.rescaling.shape[-1] > 1:
+                return draw, deviation, width
+            normals, scale = work.stream.normal(label, sample.clusters), sample.rescaling**0.5
+            return normals, lambda drawn: deviation(drawn) * scale, width
         by_rows = sample.for_multipliers() if self._is_linear else sample.for_replicates()
         return draw, lambda drawn: by_rows(sample.on_rows(drawn)), width
 

@@ -34,7 +34,7 @@ def declared_options():
 class Stata:
     def __init__(self):
         self.max_matdim = 11_000
-        self.labels, self.label_sets = {}, {}
+        self.labels, self.label_sets, self.characteristics = {}, {}, {}
         self.r, self.drawn = {}, 12345
         self.sfi = self._interface()
 
@@ -52,7 +52,10 @@ class Stata:
     def run(self, line, where=None):
         """Run `sdx line`; `where` is what `if` and `in` select. Returns r()."""
         varlist, _, options = line.partition(",")
+        varlist, _, weight = varlist.strip().rstrip("]").partition("[pweight=")
         self.locals = {"varlist": varlist.strip(), "touse": "__000000"}
+        for name, key in re.findall(r"local (\w+) : char _dta\[(\w+)\]", ADO):
+            self.locals[name] = self.characteristics.get(key, "")
         for typed, argument in re.findall(_OPTION, options):
             found = [
                 name
@@ -66,6 +69,11 @@ class Stata:
         if "seed" not in self.locals:
             self.locals["drawn"] = str(self.drawn)
         self.data["__000000"] = True if where is None else where
+        if weight:
+            assert "[pweight/]" in ADO
+            self.locals |= {"weight": "pweight", "exp": weight, "weights": "__000001"}
+            self.data["__000001"] = self.data.eval(weight)
+            self.data["__000000"] &= self.data["__000001"] > 0
         self.output, self.errors, self.code = "", "", 0
         (statement,) = re.findall(r"^\s*python: (.*)", ADO, re.MULTILINE)
         exec(statement, {})

@@ -37,7 +37,8 @@ def test_options_match_in_ado_help_and_python():
     }
     assert declared.keys() == OPTIONS.keys()
     papers = "by switch resampling approach functional ngrid s b1 b2 nboot c a eta epsilon alpha"
-    assert declared.keys() == {*papers.split(), "seed", "backend", "legacy"}
+    ours = "seed backend legacy cluster strata singleunit"
+    assert declared.keys() == {*papers.split(), *ours.split()}
 
 
 def test_stored_results_match_the_help(normal):
@@ -261,3 +262,42 @@ def test_mistakes_end_in_one_line_and_leave_no_results(normal, line, where, word
     with pytest.raises(StataError, match=rf"^.*{words}.*\nr\(198\)$"):
         normal.run(line, where)
     assert normal.r == {}
+
+
+@pytest.fixture
+def survey(stata):
+    rows = np.arange(480)
+    x = np.random.default_rng(0).normal(size=480) + np.sin(rows // 10)
+    design = {"w": 1.0 + rows % 7, "psu": (rows // 10).astype(str), "zone": rows // 40}
+    stata.use({"x": x, "y": x[::-1], "g": rows % 2} | design)
+    return stata
+
+
+def test_groups_share_the_design_and_rows_outside_if_count_for_it(survey):
+    where = survey.data.index >= 30
+    r = survey.run("x [pweight=2*w], by(g) cluster(psu) strata(zone) seed(1)", where)
+    design = {"weights": "w", "clusters": "psu", "strata": "zone", "where": where}
+    groups = sdx.groups(survey.data, "x", "g", **design)
+    expected = sdx.dominance_test(groups[1], groups[0], rng=1)
+    np.testing.assert_allclose(r["limit_dist"].ravel(), expected.null_distribution, atol=1e-12)
+    assert r["test_stat"] != survey.run("x, by(g)", where)["test_stat"]
+
+
+def test_weights_alone_and_a_lone_cluster(survey):
+    r = survey.run("x y [pweight=w], resampling(permutation) seed(1)")
+    samples = (sdx.Sample(survey.data[name], survey.data.w) for name in "xy")
+    assert r["p_val"] == sdx.dominance_test(*samples, resampler="permutation", rng=1).pvalue
+    survey.data.loc[:9, "zone"] = 99
+    with pytest.raises(StataError, match=r"singleunit\(centered\)"):
+        survey.run("x y, cluster(psu) strata(zone)")
+    assert survey.run("x y, cluster(psu) strata(zone) singleunit(certainty)")["N1"] == 480
+    with pytest.raises(StataError, match="legacy takes no weights"):
+        survey.run("x y [pweight=w], legacy")
+
+
+def test_a_declared_design_that_goes_unused_gets_a_note(survey):
+    survey.characteristics = {"_svy_wvar": "w", "_svy_su1": "psu"}
+    survey.run("x y")
+    assert "svyset, but this test ignores that. Add [pweight=w] cluster(psu)." in survey.output
+    survey.run("x y [pweight=w], cluster(psu)")
+    assert "svyset" not in survey.output

@@ -17,11 +17,21 @@ from sdx.backend.libraries import to_host
 from sdx.backend.selector import BackendUnavailable
 from sdx.compat import _report, pysdtest
 from sdx.compat._base import METHOD_NAMES
+from sdx.compat.stata.design import with_design
 from sdx.compat.stata.options import TUNING, read_options
-from sdx.compat.stata.samples import Named, read_samples
+from sdx.compat.stata.samples import read_samples
 from sdx.methods import METHODS
+from sdx.samples.sample import Sample
 
 _INVALID_SYNTAX = 198
+_SPELT = {
+    "resampler='permutation'": "resampling(permutation)",
+    "resampler='bootstrap'": "resampling(bootstrap)",
+    "method='selective'": "approach(SR)",
+    "order=1": "s(1)",
+    "single_cluster='centred'": "singleunit(centered)",
+    "single_cluster='certainty'": "singleunit(certainty)",
+}
 _LEGACY_TESTS: dict[str, Any] = {
     "LFC": pysdtest.test_sd,
     "contact": pysdtest.test_sd_contact,
@@ -57,17 +67,18 @@ def run() -> None:
     sfi.SFIToolkit.rclear()
     try:
         options = read_options(sfi.Macro.getLocal, note)
-        samples = [(_printable(n), values) for n, values in read_samples(sfi, options, note)]
+        read = [own._replace(name=_printable(own.name)) for own in read_samples(sfi, options, note)]
+        samples = with_design(sfi, read, options, note)
         with warnings.catch_warnings(record=True) as caught, sdx.settings(progress=False):
             warnings.simplefilter("always", sdx.SdxWarning)
             outcome = (_legacy_test if "legacy" in options else _test)(samples, options)
     except (*USER_MISTAKES, BackendUnavailable) as error:
-        mistake = _printable(str(error))
+        mistake = _in_stata(_printable(str(error)))
     else:
         show(f"\n{outcome.report}\n")
         for warning in caught:
             cure = " In Stata, leave out legacy." * ("sdx.dominance_test" in str(warning.message))
-            show(f"warning: {warning.message}{cure}")
+            show(f"warning: {_in_stata(str(warning.message))}{cure}")
         _store(sfi, samples, options, outcome, note)
         return
     sfi.SFIToolkit.errprintln(mistake, True)
@@ -78,19 +89,26 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\t" else " " for c in text)
 
 
+def _in_stata(message: str) -> str:
+    """The library's keywords, as this command's options."""
+    for keyword, option in _SPELT.items():
+        message = message.replace(keyword, option)
+    return message
+
+
 def _given(options: dict[str, Any], *names: str, **renamed: str) -> dict[str, Any]:
     """Keyword arguments from those options that were given."""
     keywords = dict(zip(names, names, strict=True)) | renamed
     return {keyword: options[name] for keyword, name in keywords.items() if name in options}
 
 
-def _test(samples: Named, options: dict[str, Any]) -> Outcome:
+def _test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
     approach = options["approach"]
-    scheme: str | sdx.Subsampling = "bootstrap"
+    scheme: str | sdx.Subsampling = options["resampling"].removeprefix("paired_")
     if options["resampling"] == "subsampling":
         scheme = sdx.Subsampling((options["b1"], options["b2"]) if "b1" in options else None)
     result = sdx.dominance_test(
-        *(sdx.Sample(values, name=name) for name, values in samples),
+        *samples,
         method=METHODS[METHOD_NAMES[approach]](**_given(options, *TUNING[approach])),
         statistic=options["functional"].lower(),
         resampler=scheme,
@@ -112,10 +130,10 @@ def _test(samples: Named, options: dict[str, Any]) -> Outcome:
     )
 
 
-def _legacy_test(samples: Named, options: dict[str, Any]) -> Outcome:
+def _legacy_test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
     approach, start = options["approach"], time.perf_counter()
     test = _LEGACY_TESTS[approach](
-        *(values[~np.isnan(values)] for _, values in samples),
+        *(own.values[~np.isnan(own.values)] for own in samples),
         **_given(options, "ngrid", "s", "resampling", "b1", "b2", "nboot", "alpha"),
         **_given(options, *TUNING[approach]),
         **({"form": options["functional"]} if approach == "NDM" else {}),
@@ -128,7 +146,7 @@ def _legacy_test(samples: Named, options: dict[str, Any]) -> Outcome:
         test.testing()
     finally:
         np.random.set_state(state)  # noqa: NPY002
-    names = [f"Sample{place}: {name}" for place, (name, _) in enumerate(samples, 1)]
+    names = [f"Sample{place}: {own.name}" for place, own in enumerate(samples, 1)]
     return Outcome(
         "\n".join([*names, _report.text(test, time.perf_counter() - start)]),
         "numpy",
@@ -143,7 +161,11 @@ def _legacy_test(samples: Named, options: dict[str, Any]) -> Outcome:
 
 
 def _store(
-    sfi: Any, samples: Named, options: dict[str, Any], outcome: Outcome, note: Callable[[str], None]
+    sfi: Any,
+    samples: list[Sample],
+    options: dict[str, Any],
+    outcome: Outcome,
+    note: Callable[[str], None],
 ) -> None:
     missing = sfi.Missing.getValue()
     scalars = {
@@ -160,7 +182,7 @@ def _store(
         number = float(to_host(value))
         sfi.Scalar.setValue(f"r({name})", number if abs(number) < missing else missing)
     macros = _given(options, "resampling", "approach", form="functional")
-    macros |= {"sample1": samples[0][0], "sample2": samples[1][0], "backend": outcome.backend}
+    macros |= {"sample1": samples[0].name, "sample2": samples[1].name, "backend": outcome.backend}
     for name, text in macros.items():
         sfi.Macro.setGlobal(f"r({name})", text)
     limit = int(sfi.Scalar.getValue("c(max_matdim)"))

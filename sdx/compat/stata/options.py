@@ -53,7 +53,7 @@ def _grid(label: str, text: str) -> int | str:
 OPTIONS: dict[str, Callable[[str, str], Any]] = {
     "by": _text,
     "switch": _text,
-    "resampling": partial(_choice, RESAMPLINGS),
+    "resampling": partial(_choice, (*RESAMPLINGS, "permutation")),
     "approach": partial(_choice, TUNING),
     "functional": partial(_choice, ("KS", "L1", "L2")),
     "ngrid": _grid,
@@ -69,6 +69,9 @@ OPTIONS: dict[str, Callable[[str, str], Any]] = {
     "seed": partial(_integer, low=0, high=2**32 - 1),
     "backend": partial(_choice, BACKEND_NAMES),
     "legacy": _text,
+    "cluster": _text,
+    "strata": _text,
+    "singleunit": partial(_choice, ("certainty", "centered")),
 }
 _DEFAULTS = {"resampling": "bootstrap", "approach": "LFC", "s": 1, "alpha": 0.05}
 
@@ -89,6 +92,8 @@ def read_options(local: Callable[[str], str], note: Callable[[str], None]) -> di
         raise ValueError("Give both b1() and b2(), or neither.")
     elif "legacy" in options and "b1" not in options:
         raise ValueError("With legacy, subsampling needs b1() and b2().")
+    if "legacy" in options and options["resampling"] == "permutation":
+        raise ValueError("PySDTest has no permutation test. Leave out legacy.")
     if "legacy" in options and isinstance(options.setdefault("ngrid", 100), str):
         raise ValueError("With legacy, ngrid() must be a number.")
     options.setdefault("functional", FORMS[str(options["approach"])])
@@ -106,6 +111,8 @@ def _inapplicable(options: dict[str, Any]) -> dict[str, str]:
         reasons |= dict.fromkeys(("nboot", "seed"), "with subsampling, which takes every window")
     else:
         reasons |= dict.fromkeys(("b1", "b2"), "without resampling(subsampling)")
+    if "strata" not in options:
+        reasons["singleunit"] = "without strata()"
     if "legacy" in options:
         reasons["backend"] = "with legacy, which runs on NumPy"
         if options["approach"] != "NDM":

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdx.backend import Array
 
-Named = list[tuple[str, Array]]
 _LEVELS_SHOWN = 5
+
+
+class Read(NamedTuple):
+    name: str
+    values: Array
+    rows: Array
+    """Their places among the rows that `if` and `in` select."""
+
+
+Named = list[Read]
 
 
 def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None]) -> Named:
@@ -20,16 +29,17 @@ def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None])
         raise ValueError("Give either two variables, or one variable and by().")
     if "switch" in options and not by:
         raise ValueError("switch needs by(). To reverse two variables, change their order.")
-    named = [(name, _column(sfi, name).astype(float)) for name in variables]
+    columns = [read_column(sfi, name).astype(float) for name in variables]
+    named = [Read(*own, np.arange(len(own[1]))) for own in zip(variables, columns, strict=True)]
     if len(named[0][1]) == 0:
         raise ValueError("There are no observations. Check the if and in qualifiers.")
     if by:
-        named = _split(sfi, *named[0], by)[:: 1 if "switch" in options else -1]
+        named = _split(sfi, *named[0][:2], by)[:: 1 if "switch" in options else -1]
     if options["resampling"] == "paired_bootstrap":
         named = _paired(named)
         if by:
             note("Pairs are formed by the order of the rows within each group.")
-    for place, (name, values) in enumerate(named, 1):
+    for place, (name, values, _) in enumerate(named, 1):
         size = np.count_nonzero(~np.isnan(values))
         if size < 2:
             raise ValueError(f"{name} has {size} usable value(s); a sample needs at least 2.")
@@ -38,9 +48,9 @@ def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None])
     return named
 
 
-def _column(sfi: Any, name: str) -> Array:
-    """The rows that `if` and `in` select: floats with NaN for missing, or text."""
-    cells = sfi.Data.get(name, None, sfi.Macro.getLocal("touse"))
+def read_column(sfi: Any, name: str, *, whole: bool = False) -> Array:
+    """The rows that `if` and `in` select, or all: floats with NaN for missing, or text."""
+    cells = sfi.Data.get(name, None, None if whole else sfi.Macro.getLocal("touse"))
     if sfi.Data.getVarType(name).startswith("str"):
         # A strL may hold bytes.
         texts = np.array(cells, dtype=object).ravel()
@@ -52,7 +62,7 @@ def _column(sfi: Any, name: str) -> Array:
 
 def _split(sfi: Any, variable: str, values: Array, by: str) -> Named:
     """The groups in the order of their levels, which for labelled numbers is numeric."""
-    groups = _column(sfi, by)
+    groups = read_column(sfi, by)
     known = groups != "" if groups.dtype == object else ~np.isnan(groups)
     levels = sorted(set(groups[known & ~np.isnan(values)].tolist()))
     names = [_level_name(sfi, by, level) for level in levels[:_LEVELS_SHOWN]]
@@ -63,7 +73,7 @@ def _split(sfi: Any, variable: str, values: Array, by: str) -> Named:
             "missing. Choose two with if."
         )
     return [
-        (f"{variable} of {name}", values[groups == level])
+        Read(f"{variable} of {name}", values[groups == level], np.flatnonzero(groups == level))
         for name, level in zip(names, levels, strict=True)
     ]
 
@@ -80,11 +90,11 @@ def _level_name(sfi: Any, by: str, level: str | float) -> str:
 
 
 def _paired(named: Named) -> Named:
-    (first, x), (second, y) = named
+    (first, x, _), (second, y, _) = named
     if len(x) != len(y):
         raise ValueError(
             f"The paired bootstrap needs groups of equal size, but {first} has {len(x)} rows and "
             f"{second} has {len(y)}. Use reshape wide to match them, or the plain bootstrap."
         )
     gaps = np.isnan(x) | np.isnan(y)
-    return [(name, np.where(gaps, np.nan, values)) for name, values in named]
+    return [own._replace(values=np.where(gaps, np.nan, own.values)) for own in named]

@@ -12,10 +12,10 @@
 {title:Syntax}
 
 {p 8 12 2}
-{cmd:sdx} {it:varname1} {it:varname2} {ifin} [{cmd:,} {it:options}]
+{cmd:sdx} {it:varname1} {it:varname2} {ifin} [{it:weight}] [{cmd:,} {it:options}]
 
 {p 8 12 2}
-{cmd:sdx} {varname} {ifin}{cmd:,} {opt by(groupvar)} [{it:options}]
+{cmd:sdx} {varname} {ifin} [{it:weight}]{cmd:,} {opt by(groupvar)} [{it:options}]
 
 {synoptset 22 tabbed}{...}
 {synopthdr}
@@ -39,19 +39,26 @@
 {synopt:{opt epsilon(#)}}step of {cmd:NDM}; default is (N1*N2/(N1+N2))^(-1/32){p_end}
 
 {syntab:Resampling}
-{synopt:{opt resampling(name)}}{cmd:bootstrap} (the default), {cmd:paired_bootstrap} or
-{cmd:subsampling}{p_end}
+{synopt:{opt resampling(name)}}{cmd:bootstrap} (the default), {cmd:paired_bootstrap},
+{cmd:subsampling} or {cmd:permutation}, which suits small or unequal samples{p_end}
 {synopt:{opt nboot(#)}}number of bootstrap resamples; default is 999{p_end}
 {synopt:{opt b1(#)}}subsample size of sample 1; default is 2*N1/sqrt(min(N1,N2)){p_end}
 {synopt:{opt b2(#)}}subsample size of sample 2; give both or neither{p_end}
 {synopt:{opt seed(#)}}seed of the resamples; by default it is drawn from Stata's generator, so
 {helpb set seed} works{p_end}
 
+{syntab:Survey design}
+{synopt:{opt cluster(varname)}}primary sampling units{p_end}
+{synopt:{opt strata(varname)}}strata{p_end}
+{synopt:{opt singleunit(name)}}for a stratum with one cluster: {cmd:certainty} or {cmd:centered};
+by default it is an error{p_end}
+
 {syntab:Computation}
 {synopt:{opt backend(name)}}{cmd:numpy}, {cmd:jax}, {cmd:cupy} or {cmd:auto}{p_end}
 {synopt:{opt legacy}}give the numbers and the report of PySDTest 0.0.21{p_end}
 {synoptline}
 {p2colreset}{...}
+{p 4 6 2}{opt pweight}s are allowed; see {help weight}.{p_end}
 
 
 {title:Description}
@@ -66,6 +73,11 @@ Missing values drop out of each variable separately, and by whole rows with
 {cmd:paired_bootstrap}. With {opt by()}, pairs are formed by the order of the rows within each
 group. Subsampling takes windows of consecutive rows, so sort a time series by date first.
 An option that does not apply is ignored with a note.
+
+{pstd}
+With {opt cluster()} or {opt strata()}, both samples share each draw of the design. Rows that
+{cmd:if}, {cmd:in} or a missing value leave out still count for it, as with {cmd:subpop()}.
+A design declared by {helpb svyset} is not applied by itself; a note says what to add.
 
 {pstd}
 {opt legacy} replicates results from the {cmd:pysdtest} command. The defaults become
