@@ -1,9 +1,12 @@
 """Purity, transformations, precision and sharding on JAX."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import sdx
+from sdx.backend.selector import load_backend
 from tests.backends import needs_jax, x64
 
 pytestmark = needs_jax
@@ -229,3 +232,38 @@ def test_mistakes():
         jax.jit(lambda x: run(x, Y, 0, backend="numpy"))(X)
     with pytest.raises(ValueError, match="doesn't fit float32"):
         run(X.astype(float) * 1e40, Y, 0, backend="jax")
+
+
+@pytest.mark.parametrize("double", [False, True])
+def test_unrolled_threefry_gives_jaxs_own_draws(double):
+    from sdx.backend.jax.threefry import unrolled
+
+    def draws(key):
+        return jax.random.normal(key, (3, 70)), jax.random.randint(key, (5,), 0, 2**30)
+
+    key = jax.random.key(2**31 - 5)
+    assert unrolled(key).dtype != key.dtype
+    with x64(double):
+        jax.tree.map(np.testing.assert_array_equal, jax.jit(draws)(unrolled(key)), draws(key))
+    other = jax.random.key(0, impl="rbg")
+    assert unrolled(other) is other
+    with jax.threefry_partitionable(False):
+        assert unrolled(key) is key
+
+
+def test_an_accelerator_searches_without_a_loop():
+    cpu = load_backend("jax")
+    ordered, gpu = np.sort(X), replace(cpu, on_gpu=True)
+    for backend, loops in ((cpu, True), (gpu, False)):
+        search = jax.jit(lambda a, v, backend=backend: backend.searchsorted(a, v, "left"))
+        assert ("while" in search.lower(ordered, Y).as_text()) == loops
+        np.testing.assert_array_equal(search(ordered, Y), list(map(np.searchsorted, ordered, Y)))
+
+
+def test_an_accelerators_free_memory():
+    class Card:
+        def memory_stats(self):
+            return {"bytes_limit": 900, "bytes_in_use": 200}
+
+    assert replace(load_backend("jax"), home=Card()).free_memory() == 700
+    assert load_backend("jax").free_memory() is None

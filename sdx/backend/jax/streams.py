@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -11,9 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.jax.threefry import unrolled
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import Draw, HostStream, multinomial_by_halving
+
+_DRAWS_WORTH_UNROLLING = 2**17  # It takes longer to compile.
 
 
 def as_key(rng: Array) -> Array:
@@ -51,8 +55,10 @@ class KeyStream:
     def integers(self, label: int, high: int, width: int) -> Draw:
         shape = (self.datasets, width)
         if high > 2**24:
-            return self._each(label, lambda key: jax.random.randint(key, shape, 0, high))
-        return self._each(label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high))
+            return self._each(label, lambda key: jax.random.randint(key, shape, 0, high), width)
+        return self._each(
+            label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high), width
+        )
 
     def tallies(self, label: int, size: int) -> Draw | None:
         return None
@@ -69,12 +75,12 @@ class KeyStream:
         return None
 
     def normal(self, label: int, width: int) -> Draw:
-        shape = (self.datasets, width)
-        return self._each(label, lambda key: jax.random.normal(key, shape, self.backend.dtype))
+        shape, dtype = (self.datasets, width), self.backend.dtype
+        return self._each(label, lambda key: jax.random.normal(key, shape, dtype), width)
 
     def uniform(self, label: int, width: int) -> Draw:
-        shape = (self.datasets, width)
-        return self._each(label, lambda key: jax.random.uniform(key, shape, self.backend.dtype))
+        shape, dtype = (self.datasets, width), self.backend.dtype
+        return self._each(label, lambda key: jax.random.uniform(key, shape, dtype), width)
 
     def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
         def one(key: Array) -> Array:
@@ -91,11 +97,15 @@ class KeyStream:
         # JAX's binomial is slow, and in float32 it is wrong for the large counts where it pays.
         return not self.backend.single_precision and trials >= 256 * cells
 
-    def _each(self, label: int, sample: Callable[[Array], Array]) -> Draw:
+    def _each(self, label: int, sample: Callable[[Array], Array], width: int = 0) -> Draw:
         key = jax.random.fold_in(self.key, label)
-        return lambda chunk: jax.vmap(lambda number: sample(jax.random.fold_in(key, number)))(
-            chunk.start + jnp.arange(chunk.size)
-        )
+
+        def draw(chunk: Chunk) -> Array:
+            keys = jax.vmap(partial(jax.random.fold_in, key))(chunk.start + jnp.arange(chunk.size))
+            many = chunk.total * self.datasets * width >= _DRAWS_WORTH_UNROLLING
+            return jax.vmap(sample)(unrolled(keys) if many and not self.backend.on_gpu else keys)
+
+        return draw
 
 
 def _floyd(key: Array, size: int, count: int) -> Array:
