@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from sdx._arguments import check_integer, check_number, check_positive
 from sdx.backend import Array
 from sdx.study.random import Random, Shape
+from sdx.study.volatility import garch_series, run_in
 
 Pair = tuple[Array, Array]
 
@@ -158,6 +159,46 @@ def _ar1(random: Random, shape: Shape, rho: float, shift: float) -> Pair:
     return series[0, ...], series[1, ...] + shift
 
 
+def garch(
+    alpha: float = 0.1,
+    beta: float = 0.88,
+    scale: float = 1.0,
+    shift: float = 0.0,
+    *,
+    rho: float = 0.0,
+) -> ReadyMade:
+    """Two stationary GARCH(1,1) series of variance 1; x is times `scale`, and y plus `shift`.
+
+    A variance is ``1 - alpha - beta``, plus `alpha` times the last square, plus `beta` times the
+    last variance. The normal shocks of one date have the correlation `rho`; unless it is 0, test
+    with `paired=True`. H0 holds from order 2 on if ``scale <= 1`` and ``shift <= 0``, and at
+    order 1 too if `scale` is 1.
+    """
+    alpha = check_positive("alpha", alpha, or_zero=True)
+    beta = check_positive("beta", beta, or_zero=True)
+    if alpha + beta >= 1:
+        raise ValueError(
+            f"alpha + beta must be below 1, or the variance is infinite; got {alpha} + {beta}."
+        )
+    return _made(
+        _garch,
+        alpha=alpha,
+        beta=beta,
+        scale=check_positive("scale", scale),
+        shift=check_number("shift", shift),
+        rho=_check_rho(rho),
+    )
+
+
+def _garch(
+    random: Random, shape: Shape, alpha: float, beta: float, scale: float, shift: float, rho: float
+) -> Pair:
+    early = run_in(alpha, beta)
+    shocks = _correlated_pairs(random, (*shape[:-1], early + shape[-1]), rho, 0.0)
+    x, y = (garch_series(random.xp, own, alpha, beta)[..., early:] for own in shocks)
+    return scale * x, y + shift
+
+
 def _check_rho(rho: float) -> float:
     if not -1 < check_number("rho", rho) < 1:
         raise ValueError(f"rho must lie strictly between -1 and 1; got {rho!r}.")
@@ -168,6 +209,7 @@ DESIGNS: dict[str, Callable[..., ReadyMade]] = {
     "ar1": ar1,
     "barrett_donald": barrett_donald,
     "correlated_pairs": correlated_pairs,
+    "garch": garch,
     "incomes": incomes,
     "location_shift": location_shift,
     "partial_contact": partial_contact,

@@ -8,6 +8,7 @@ from sdx.backend.selector import backend_of
 from sdx.backend.target import data_stream
 from sdx.study.designs import DESIGNS
 from sdx.study.random import Random
+from sdx.study.volatility import run_in
 from tests.backends import host
 
 designs = sdx.designs
@@ -76,6 +77,27 @@ def test_ar1_follows_its_recursion_from_a_stationary_start():
     np.testing.assert_allclose([x, y - 2], expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("n", [2, 37, 64])
+@pytest.mark.parametrize(("alpha", "beta"), [(0.1, 0.88), (0.6, 0.0), (0.0, 0.5)])
+def test_garch_follows_its_recursion(alpha, beta, n):
+    length = run_in(alpha, beta) + n
+    shocks = np.array(draw(designs.correlated_pairs(0.6), (3, length)))
+    expected, variance = np.empty_like(shocks), 1.0
+    for t in range(length):
+        expected[..., t] = np.sqrt(variance) * shocks[..., t]
+        variance = 1 - alpha - beta + alpha * expected[..., t] ** 2 + beta * variance
+    x, y = draw(designs.garch(alpha, beta, scale=3, shift=2, rho=0.6), (3, n))
+    np.testing.assert_allclose([x / 3, y - 2], expected[..., -n:], atol=1e-12)
+
+
+def test_garch_starts_in_its_stationary_law_of_variance_one():
+    x, y = draw(designs.garch(0.3, 0.6), (20_000, 100))
+    assert stats.ks_2samp(np.abs(x[:, 0]), np.abs(y[:, -1])).pvalue > 1e-3
+    assert stats.kstest(np.abs(x[:, 0]), "halfnorm").pvalue < 1e-9
+    assert np.var(y) == pytest.approx(1, abs=0.03)
+    assert abs(np.corrcoef(x[:, 0], y[:, 0])[0, 1]) < 0.03
+
+
 def test_designs_give_the_same_data_on_every_backend(on):
     backend = backend_of(on.array([0.0]))
     for name, make in DESIGNS.items():
@@ -115,6 +137,8 @@ def test_the_public_module_has_every_design():
         ("partial_contact", "contact", 1.5),
         ("ties", "levels", 1),
         ("ar1", "rho", 1),
+        ("garch", "alpha", 0.12),
+        ("garch", "beta", -0.1),
     ],
 )
 def test_bad_parameters_are_named(name, argument, value):
