@@ -16,10 +16,11 @@ from sdx.backend.config import Settings, using
 from sdx.backend.job import power_of_two_below
 from sdx.backend.target import Target, compile_seeded, data_stream
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
+from sdx.study.function_tests import call_test, check_axis
 from sdx.study.identity import digest
 from sdx.study.notices import Notice, collected
 from sdx.study.random import Random
-from sdx.study.running_tests import Family, StudyFailure, blamed_on, call_test
+from sdx.study.running_tests import Family, StudyFailure, blamed_on
 
 DRAWS = 1
 """Names the way from a seed to p-values. Raising it would strand users' checkpoints."""
@@ -86,6 +87,9 @@ def run_batch(cell: Cell, index: int) -> Outcome:
         def rng() -> Any:
             return np.random.default_rng(test_seed) if plan.on_host else test_seed
 
+        def draw_rows(rows: int) -> tuple[Any, ...]:
+            return _draw(replace(cell, batch_size=rows), backend, data_seed)
+
         values = _run_compiled(cell, backend, index) if plan.families else {}
         if values is None or plan.functions:
             samples = _draw(cell, backend, data_seed)
@@ -97,6 +101,7 @@ def run_batch(cell: Cell, index: int) -> Outcome:
             samples = _draw(cell, backend, data_seed) if place else samples
             with blamed_on(f"Test {name!r} {cell.where}"):
                 values[name] = call_test(function, samples, rng(), cell.batch_size)
+                check_axis(name, function, samples, draw_rows)
     for name, array in values.items():
         if not np.isfinite(array).all():
             raise StudyFailure(

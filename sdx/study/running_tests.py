@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sdx._arguments import check_choice
 from sdx.backend import Array
-from sdx.backend.libraries import to_host
 from sdx.hypotheses.dominance import dominance_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
@@ -117,30 +113,3 @@ def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tup
         key = repr([id(v) if callable(v) else describe(v) for v in (*options.values(), warped)])
         families.setdefault(key, Family(options, warped, {})).variants[name] = variant
     return tuple(families.values())
-
-
-def call_test(function: Callable[..., Any], samples: tuple[Any, ...], rng: Any, count: int) -> Any:
-    """A function's p-values, of shape (1, replications), on the host."""
-    arguments: tuple[Any, ...] = samples
-    try:
-        parameters = inspect.signature(function).parameters
-    except ValueError:
-        outcome = function(*arguments)
-    else:
-        if next(iter(parameters), None) == "samples" and not _is_variadic(parameters["samples"]):
-            arguments = (list(samples),)
-        seeded = "rng" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-        outcome = function(*arguments, **({"rng": rng} if seeded else {}))
-    pvalues = to_host(getattr(outcome, "pvalue", outcome))
-    if pvalues.dtype.kind not in "fiu" or pvalues.shape != (count,):
-        raise TypeError(
-            f"It gets {count} replications at once, one a row, and must return a p-value for "
-            f"each, or a result with them as .pvalue; got {pvalues.dtype} of shape {pvalues.shape}."
-        )
-    if strays := int(np.sum(~((pvalues >= 0) & (pvalues <= 1)))):
-        raise ValueError(f"{strays} of its p-values are NaN or outside 0 to 1.")
-    return pvalues[None, :]
-
-
-def _is_variadic(parameter: inspect.Parameter) -> bool:
-    return parameter.kind is parameter.VAR_POSITIONAL
