@@ -15,7 +15,7 @@ from sdx.samples.observed import read_sample
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
 from sdx.samples.values import holds, read_numbers
-from sdx.study.random import Random
+from sdx.study.random import OFFER, Random
 
 Design = Callable[..., Any]
 Size = int | tuple[int, ...]
@@ -33,8 +33,7 @@ def draw_samples(design: Design, random: Random, count: int, n: Size) -> tuple[A
     except (TypeError, AttributeError) as error:
         if Random.__name__ not in str(error):
             raise
-        offer = "normal(shape), uniform(shape), integers(high, shape) and xp"
-        raise TypeError(f"{error}. random has {offer}; build other laws from them.") from error
+        raise TypeError(f"{error}. random has {OFFER}; build other laws from them.") from error
     if not isinstance(samples, tuple | list) or len(samples) < 2:
         held = f" of {len(samples)}" if isinstance(samples, tuple | list | Mapping) else ""
         raise TypeError(

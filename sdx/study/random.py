@@ -4,18 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_integer, is_integer
 from sdx.backend import Array, Backend, Chunk, Draw, Stream
+from sdx.backend.libraries import is_traced
+from sdx.backend.selector import library_of, move
+from sdx.samples.values import read_numbers
+from sdx.study import laws
 
 Shape = tuple[int, ...]
+
+OFFER = (
+    "normal(shape), uniform(shape), integers(high, shape), standard_t(df, shape), gamma(a, shape), "
+    "chisquare(df, shape), exponential(shape), lognormal(shape), beta(a, b, shape), "
+    "poisson(lam, shape), choice(values, shape) and xp"
+)
+_RANGES: dict[str, Callable[[Array], Array]] = {
+    "finite": lambda value: abs(value) < math.inf,
+    "positive and finite": lambda value: (value > 0) & (value < math.inf),
+    "finite and at least 0": lambda value: (value >= 0) & (value < math.inf),
+}
+
+
+def _law(method: Callable[..., Array]) -> Callable[..., Array]:
+    """Lets `shape` come last, after as many of the parameters as are given."""
+
+    @wraps(method)
+    def draw(self: Random, *given: Any, **named: Any) -> Array:
+        if given and "shape" not in named:
+            given, named["shape"] = given[:-1], given[-1]
+        if "shape" in named:
+            named["shape"] = _read_shape(named["shape"])
+        return self._deliver(method(self, *given, **named))
+
+    return draw
 
 
 class Random:
     """Independent draws on a study's backend. Each call gives new ones.
+
+    `shape` comes after a law's parameters. These are numbers, or arrays that broadcast to it.
 
     Attributes
     ----------
@@ -26,28 +58,153 @@ class Random:
     def __init__(self, backend: Backend, stream: Stream, *, as_numpy: bool = False) -> None:
         self.xp: Any = np if as_numpy else backend.xp
         self._backend, self._stream, self._as_numpy = backend, stream, as_numpy
+        self._xp = backend.xp
         self._calls = 0
 
     def normal(self, shape: Shape | int) -> Array:
         """Standard normal values."""
-        return self._draw(self._stream.normal, shape)
+        return self._deliver(self._normal(shape))
 
     def uniform(self, shape: Shape | int) -> Array:
         """Uniform values strictly between 0 and 1, so that their logarithms are finite."""
-        values = self._draw(self._stream.uniform, shape)
-        return self.xp.maximum(values, 2.0**-25 if self._backend.single_precision else 2.0**-54)
+        return self._deliver(self._uniform(shape))
 
     def integers(self, high: int, shape: Shape | int) -> Array:
         """Integers from 0 to ``high - 1``, all equally likely."""
+        return self._deliver(self._integers(high, shape))
+
+    @_law
+    def standard_t(self, df: Any, *, shape: Shape) -> Array:
+        """Student's t with `df` degrees of freedom."""
+        half = self._parameter("df", df, shape) / 2
+        log_variance = self._xp.log(half) - self._log_gamma(half, shape)
+        return self._normal(shape) * self._xp.exp(log_variance / 2)
+
+    @_law
+    def gamma(self, a: Any, scale: Any = 1.0, *, shape: Shape) -> Array:
+        """Gamma values with the mean ``a * scale``."""
+        logs = self._log_gamma(self._parameter("a", a, shape), shape)
+        return self._parameter("scale", scale, shape) * self._xp.exp(logs)
+
+    @_law
+    def chisquare(self, df: Any, *, shape: Shape) -> Array:
+        """Chi-squared values with `df` degrees of freedom."""
+        return 2 * self._xp.exp(self._log_gamma(self._parameter("df", df, shape) / 2, shape))
+
+    @_law
+    def exponential(self, scale: Any = 1.0, *, shape: Shape) -> Array:
+        """Exponential values with the mean `scale`."""
+        return -self._parameter("scale", scale, shape) * self._xp.log(self._uniform(shape))
+
+    @_law
+    def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, *, shape: Shape) -> Array:
+        """Values whose logarithms are normal, with this mean and standard deviation."""
+        mean = self._parameter("mean", mean, shape, "finite")
+        return self._xp.exp(mean + self._parameter("sigma", sigma, shape) * self._normal(shape))
+
+    @_law
+    def beta(self, a: Any, b: Any, *, shape: Shape) -> Array:
+        """Beta values with the mean ``a / (a + b)``."""
+        own = self._log_gamma(self._parameter("a", a, shape), shape)
+        other = self._log_gamma(self._parameter("b", b, shape), shape)
+        return self._xp.exp(-self._xp.logaddexp(self._xp.zeros_like(own), other - own))
+
+    @_law
+    def poisson(self, lam: Any, *, shape: Shape) -> Array:
+        """Counts with the mean `lam`, as floats."""
+        xp, mean = self._xp, self._parameter("lam", lam, shape, "finite and at least 0")
+
+        def small() -> Array:
+            return laws.small_poisson(xp, xp.minimum(mean, laws.SMALL_MEAN), self._uniform(shape))
+
+        def large() -> Array:
+            places, heights = (self._uniform((laws.POISSON_CANDIDATES, *shape)) for _ in range(2))
+            return laws.large_poisson(xp, xp.maximum(mean, laws.SMALL_MEAN), places, heights)
+
+        if isinstance(lam, int | float | np.number):
+            return small() if lam < laws.SMALL_MEAN else large()
+        return xp.where(mean < laws.SMALL_MEAN, small(), large())
+
+    def choice(self, values: Any, shape: Shape | int, p: Any = None) -> Array:
+        """Draws with replacement from the rows of `values`, or from ``range(values)``.
+
+        `p` gives each a weight; only the weights' ratios matter.
+        """
+        xp, backend = self._xp, self._backend
+        if is_integer(values):
+            count, table = check_integer("values", values), None
+        else:
+            table = move(read_numbers(values, "values"), backend)
+            if not table.ndim or not table.shape[0]:
+                raise ValueError(f"values must hold at least one value to choose; got {values!r}.")
+            count = table.shape[0]
+        picks = self._integers(count, shape) if p is None else self._weighted(p, count, shape)
+        if table is None:
+            return self._deliver(picks)
+        rows = xp.take(table, xp.reshape(picks, (-1,)), axis=0)
+        return self._deliver(xp.reshape(rows, (*picks.shape, *table.shape[1:])))
+
+    def _weighted(self, p: Any, count: int, shape: Any) -> Array:
+        weights = read_numbers(p, "p")
+        if tuple(weights.shape) != (count,):
+            raise ValueError(f"p must be {count} weights, one a value; got {tuple(weights.shape)}.")
+        if is_traced(weights):
+            raise TypeError("p must be known when JAX traces.")  # The study then runs stepwise.
+        weights = self._backend.to_host(weights).astype(np.float64)
+        if not (_RANGES["finite and at least 0"](weights).all() and weights.any()):
+            raise ValueError("p must be finite weights of at least 0, and not all 0.")
+        ends = np.cumsum(weights)
+        picks = self._xp.searchsorted(
+            self._backend.from_host(ends / ends[-1]), self._xp.reshape(self._uniform(shape), (-1,))
+        )
+        return self._xp.reshape(self._backend.as_index(picks), _read_shape(shape))
+
+    def _log_gamma(self, a: Array, shape: Shape) -> Array:
+        normals = self._normal((laws.GAMMA_CANDIDATES, *shape))
+        uniforms = self._uniform((laws.GAMMA_CANDIDATES + 1, *shape))
+        return laws.log_gamma(self._xp, a, normals, uniforms)
+
+    def _parameter(
+        self, name: str, given: Any, shape: Shape, allowed: str = "positive and finite"
+    ) -> Array:
+        value, is_allowed = read_numbers(given, name), _RANGES[allowed]
+        lengths = zip(reversed(value.shape), reversed(shape), strict=False)
+        if value.ndim > len(shape) or any(own not in (1, wanted) for own, wanted in lengths):
+            raise ValueError(
+                f"{name} has the shape {tuple(value.shape)}, which doesn't broadcast to {shape}."
+            )
+        if library_of(value) != "numpy":
+            # Looking would wait for the device. A NaN stops the study instead.
+            value = move(value, self._backend)
+            return self._xp.where(is_allowed(value), value, math.nan)
+        if not np.all(fine := is_allowed(value)):
+            raise ValueError(f"{name} must be {allowed}; got {value[~fine].flat[0]:g}.")
+        return (
+            self._backend.from_host(value) if value.ndim else self._backend.full((), value.item())
+        )
+
+    def _normal(self, shape: Any) -> Array:
+        return self._draw(self._stream.normal, shape)
+
+    def _uniform(self, shape: Any) -> Array:
+        values = self._draw(self._stream.uniform, shape)
+        return self._xp.maximum(values, 2.0**-25 if self._backend.single_precision else 2.0**-54)
+
+    def _integers(self, high: int, shape: Any) -> Array:
         high = check_integer("high", high, high=2**31 - 1)
         return self._draw(lambda label, width: self._stream.integers(label, high, width), shape)
 
     def _draw(self, source: Callable[[int, int], Draw], shape: Any) -> Array:
-        axes = [shape] if is_integer(shape) else shape
-        if not isinstance(axes, tuple | list):
-            raise TypeError(f"shape must be a tuple such as (replications, n); got {shape!r}.")
-        shape = tuple(check_integer("Each length in shape", length) for length in axes)
+        shape = _read_shape(shape)
         self._calls += 1
-        flat = source(self._calls, math.prod(shape))(Chunk(0, 1, 1))
-        values = self._backend.xp.reshape(flat, shape)
+        return self._xp.reshape(source(self._calls, math.prod(shape))(Chunk(0, 1, 1)), shape)
+
+    def _deliver(self, values: Array) -> Array:
         return np.array(self._backend.to_host(values)) if self._as_numpy else values
+
+
+def _read_shape(shape: Any) -> Shape:
+    axes = [shape] if is_integer(shape) else shape
+    if not isinstance(axes, tuple | list):
+        raise TypeError(f"shape must be a tuple such as (replications, n); got {shape!r}.")
+    return tuple(check_integer("Each length in shape", length) for length in axes)
