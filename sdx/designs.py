@@ -11,11 +11,13 @@ from sdx.study.designs import (
     scale_shift,
     ties,
 )
+from sdx.study.pilot import from_data
 
 __all__ = [
     "ar1",
     "barrett_donald",
     "correlated_pairs",
+    "from_data",
     "garch",
     "incomes",
     "location_shift",

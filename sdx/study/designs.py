@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from sdx._arguments import check_integer, check_number, check_positive
-from sdx.backend import Array
+from sdx.study.pilot import from_data
 from sdx.study.random import Random, Shape
+from sdx.study.ready_made import Pair, ReadyMade
 from sdx.study.volatility import garch_series, run_in
-
-Pair = tuple[Array, Array]
 
 # Y's (log-mean, log-sd); a second pair is the part that makes up a tenth of a mixture.
 _BARRETT_DONALD = {
@@ -21,21 +19,6 @@ _BARRETT_DONALD = {
     4: [(0.8, 0.5), (0.9, 0.9)],
     5: [(0.85, 0.4), (0.4, 0.9)],
 }
-
-
-@dataclass(frozen=True, repr=False)
-class ReadyMade:
-    """A design that is known by its name and parameters, to a checkpoint too."""
-
-    name: str
-    parameters: tuple[tuple[str, float], ...]
-    draw: Callable[..., Pair]
-
-    def __call__(self, random: Random, shape: Shape) -> Pair:
-        return self.draw(random, shape, **dict(self.parameters))
-
-    def __repr__(self) -> str:
-        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in self.parameters)})"
 
 
 def _made(draw: Callable[..., Pair], **parameters: float) -> ReadyMade:
@@ -209,6 +192,7 @@ DESIGNS: dict[str, Callable[..., ReadyMade]] = {
     "ar1": ar1,
     "barrett_donald": barrett_donald,
     "correlated_pairs": correlated_pairs,
+    "from_data": from_data,
     "garch": garch,
     "incomes": incomes,
     "location_shift": location_shift,

@@ -13,11 +13,11 @@ import numpy as np
 from sdx.backend import Chunk, Draw
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.samples.observed import read_sample
-from sdx.study.designs import ReadyMade
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples
 from sdx.study.identity import describe, digest, identify
 from sdx.study.notices import collected
 from sdx.study.random import Random
+from sdx.study.ready_made import ReadyMade
 
 _MODEL_OPTIONS = ("model", "keep_intercept", "smooth", "bandwidth")
 
@@ -39,7 +39,7 @@ class _FixedStream:
 
 def identify_design(design: Design, count: int, n: Size) -> dict[str, Any]:
     if isinstance(design, ReadyMade):
-        return {"value": [design.name, describe(dict(design.parameters))]}
+        return {"value": design._identity()}
     stream: Any = _FixedStream()
     random = Random(numpy_backend(), stream)
     try:

@@ -101,7 +101,7 @@ def test_garch_starts_in_its_stationary_law_of_variance_one():
 def test_designs_give_the_same_data_on_every_backend(on):
     backend = backend_of(on.array([0.0]))
     for name, make in DESIGNS.items():
-        design = make(5) if name == "barrett_donald" else make()
+        design = make(*{"barrett_donald": [5], "from_data": [[1, 2, 5], [3, 4]]}.get(name, []))
         on.assert_close(np.array(draw(design, (2, 4), backend, True)), draw(design, (2, 4)))
 
 
