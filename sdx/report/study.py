@@ -1,4 +1,4 @@
-"""A study's table as text, HTML, CSV, Markdown and LaTeX."""
+"""A study's table as text, HTML and CSV, and the note that goes under it."""
 
 from __future__ import annotations
 
@@ -7,41 +7,42 @@ import io
 import re
 from typing import TYPE_CHECKING, Any
 
+from sdx.report import words
 from sdx.report.document import Report, Table
+from sdx.report.study_layout import Layout, lay_out, size_text
 
 if TYPE_CHECKING:
-    from sdx.study.result import Study
-
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # At the start of a row, these would be read as part of the \\ before them.
-    "[": "{[}",
-    "*": "{*}",
-} | {special: "\\" + special for special in "&%$#_{}"}
-
-
-def size_text(n: Any) -> str:
-    return " vs ".join(map(str, n)) if isinstance(n, tuple) else str(n)
+    from sdx.study.result import Null, Study
 
 
 def describe(study: Study) -> Report:
     table = study.table
-    header, *rows = _wide(table)
+    layout = lay_out(table)
+    header, rows = [*layout.rows, *layout.levels["test"]], layout.body((), 3)
     notes = "A rate is a size where the design's H0 holds, and a power where it does not. "
-    notes += f"Standard errors are at most {table['se'].max():.3f}."
-    if study._warped:
-        in_full = ", ".join(dict.fromkeys(t for t in table["test"] if t not in study._warped))
-        notes += " These are warp-speed estimates" + (
-            f", except for {in_full}." if in_full else "."
-        )
+    notes += _precision(study, table)
     seed = "" if study.seed is None else f", seed {study.seed}"
     title = f"Rejection rates in {study.replications:,} replications ({study.backend}{seed})"
     return Report(title, [Table(rows, header), notes])
+
+
+def note_on(study: Study, table: Any, layout: Layout, null: Null | None) -> str:
+    """All that a reader of the table alone needs, the factors that it doesn't show included."""
+    hidden = layout.constants
+    phrases = {"test": " of {}", "design": " on the design {}", "n": " at n = {}"}
+    text = "Rejection rates" if null is None else "Size-adjusted rejection rates"
+    text += "".join(phrase.format(hidden[f]) for f, phrase in phrases.items() if f in hidden)
+    if "alpha" in hidden:
+        text += f" at the {words.level(float(hidden['alpha']))} level"
+    return f"{text} in {study.replications:,} replications. {_precision(study, table)}"
+
+
+def _precision(study: Study, table: Any) -> str:
+    text = f"Standard errors are at most {table['se'].max():.3f}."
+    if study._warped:
+        in_full = ", ".join(dict.fromkeys(t for t in table["test"] if t not in study._warped))
+        text += " These are warp-speed estimates" + (f", except for {in_full}." if in_full else ".")
+    return text
 
 
 def as_csv(table: Any) -> str:
@@ -56,34 +57,3 @@ def as_csv(table: Any) -> str:
     for design, n, test, *numbers in table.itertuples(index=False):
         writer.writerow([inert(design), size_text(n), inert(test), *numbers])
     return text.getvalue()
-
-
-def as_markdown(table: Any) -> str:
-    header, *rows = (
-        [re.sub(r"[\\`*_\[\]<>|$&~]", r"\\\g<0>", " ".join(cell.split())) for cell in row]
-        for row in _wide(table)
-    )
-    rule = ["---"] + ["---:"] * (len(header) - 1)
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
-
-
-def as_latex(table: Any) -> str:
-    cells = _wide(table)
-    header, *rows = (
-        " & ".join("".join(_LATEX.get(c, c) for c in " ".join(cell.split())) for cell in row)
-        + r" \\"
-        for row in cells
-    )
-    begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
-    return "\n".join([begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
-
-
-def _wide(table: Any) -> list[list[str]]:
-    """A header, then a row for each design, size and level, with a column for each test."""
-    rows: dict[tuple[str, ...], list[str]] = {}
-    for row in table.itertuples(index=False):
-        rows.setdefault((row.design, size_text(row.n), str(row.alpha)), []).append(
-            f"{row.rate:.3f}"
-        )
-    header = ["design", "n", "alpha", *dict.fromkeys(table["test"])]
-    return [header, *([*labels, *rates] for labels, rates in rows.items())]

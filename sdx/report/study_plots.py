@@ -9,7 +9,7 @@ import numpy as np
 from sdx._arguments import check_alpha, check_choice
 from sdx.report import words
 from sdx.report.plotting import COLOURS, DASHES, GREY, legend, literal, new_axes
-from sdx.report.study import size_text
+from sdx.report.study_layout import size_text
 
 if TYPE_CHECKING:
     from sdx.study.result import Key, Null, Study

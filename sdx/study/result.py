@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from sdx._arguments import check_choice
+from sdx._arguments import check_choice, check_flag, check_integer
 from sdx.study.drawing import Size
 from sdx.study.rates import rejection_rate, size_adjusted_rate
 
 Key = tuple[str, Size, str]
 Null = str | Mapping[str, str]
 Destination = str | os.PathLike[str] | None
+Factors = str | Sequence[str] | None
 _COLUMNS = ("design", "n", "test", "alpha", "rate", "se", "replications")
 
 
@@ -68,15 +69,60 @@ class Study:
 
     def to_csv(self, path: Destination = None, *, null: Null | None = None) -> str:
         """`table`, or with `null` the size-adjusted one, as text; also written to `path`."""
-        return self._export("as_csv", path, null)
+        from sdx.report.study import as_csv
 
-    def to_markdown(self, path: Destination = None, *, null: Null | None = None) -> str:
-        """The rates with a column for each test. The arguments are those of `to_csv`."""
-        return self._export("as_markdown", path, null)
+        return _saved(as_csv(self._tabulate(self.alpha, null)), path)
 
-    def to_latex(self, path: Destination = None, *, null: Null | None = None) -> str:
-        """As `to_markdown`, but a ``tabular`` that needs no package."""
-        return self._export("as_latex", path, null)
+    def to_markdown(
+        self,
+        path: Destination = None,
+        *,
+        null: Null | None = None,
+        rows: Factors = None,
+        columns: Factors = None,
+        panels: Factors = None,
+        note: bool = False,
+        digits: int = 3,
+    ) -> str:
+        """The rates, by default with a column for each test.
+
+        Parameters
+        ----------
+        path, null
+            As in `to_csv`.
+        rows, columns, panels : str or list, optional
+            Which of "design", "n", "test" and "alpha" run down, across and over panels, the
+            outermost first. Tests go across unless placed. Any other factor that varies goes to
+            the first of the three that is not given, or else to the panels.
+        note : bool
+            Add the number of replications, the largest standard error, and the factors that have
+            one value and so are not shown.
+        digits : int
+            Decimals of a rate.
+        """
+        from sdx.report.study_tables import as_markdown
+
+        return _saved(
+            as_markdown(*self._arrange(null, (rows, columns, panels), digits, note)), path
+        )
+
+    def to_latex(
+        self,
+        path: Destination = None,
+        *,
+        null: Null | None = None,
+        rows: Factors = None,
+        columns: Factors = None,
+        panels: Factors = None,
+        note: bool = False,
+        digits: int = 3,
+        booktabs: bool = False,
+    ) -> str:
+        """As `to_markdown`, but a ``tabular``. It needs no package, unless `booktabs` is set."""
+        from sdx.report.study_tables import as_latex
+
+        parts = self._arrange(null, (rows, columns, panels), digits, note)
+        return _saved(as_latex(*parts, check_flag("booktabs", booktabs)), path)
 
     def plot(
         self,
@@ -147,10 +193,19 @@ class Study:
             for own, base in given.items()
         }
 
-    def _export(self, form: str, path: Destination, null: Null | None) -> str:
-        from sdx.report import study
+    def _arrange(
+        self, null: Null | None, places: tuple[Factors, ...], digits: int, note: bool
+    ) -> tuple[Any, int, str]:
+        from sdx.report.study import note_on
+        from sdx.report.study_layout import lay_out
 
-        text = getattr(study, form)(self._tabulate(self.alpha, null))
-        if path is not None:
-            Path(path).write_text(text, encoding="utf-8", newline="")
-        return text
+        table = self._tabulate(self.alpha, null)
+        layout = lay_out(table, *places)
+        text = note_on(self, table, layout, null) if check_flag("note", note) else ""
+        return layout, check_integer("digits", digits, high=10), text
+
+
+def _saved(text: str, path: Destination) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8", newline="")
+    return text
