@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from sdx._arguments import check_integer
+from sdx._arguments import check_integer, is_integer
+from sdx.backend.seeds import read_seed
+from sdx.backend.target import key_number
 from sdx.study.designs import DESIGNS
 from sdx.study.drawing import Design, Size
 from sdx.study.running_tests import read_options
@@ -43,6 +46,16 @@ def read_size(n: Any) -> Size:
     if len(sizes) < 2:
         raise ValueError(f"Unequal sizes need one for each sample, as in n=[(50, 30)]; got {n}.")
     return sizes
+
+
+def read_rng(rng: Any, stored: dict[str, Any]) -> tuple[int, bool]:
+    """The study's seed, and whether draws are made on the host."""
+    if rng is None:
+        return stored.get("seed", secrets.randbits(63)), stored.get("on_host", False)
+    seed = read_seed(rng)
+    if seed.on_host:
+        return int.from_bytes(seed.value.astype(">u4").tobytes(), "big"), True
+    return int(rng) if is_integer(rng) else key_number(rng), False
 
 
 def one_or_several(argument: str, given: Any, read: Callable[[Any], Value]) -> tuple[Value, ...]:

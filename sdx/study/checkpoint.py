@@ -4,6 +4,7 @@
   finished under that release's defaults.
 - `batch-<cell>-<index>.npz` has an array `test<k>` for each test, in the order of their names, and
   `header`, which is JSON as bytes: the study again, the batch's place, its design and its warnings.
+- `sdx-study.lock` is empty, and means something only while a running study holds a lock on it.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ import io
 import json
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ import numpy as np
 
 from sdx._arguments import SdxWarning
 from sdx.study.batches import DRAWS, Cell, Outcome
+from sdx.study.folder_lock import in_use, locked
 from sdx.study.identity import digest, is_same
 from sdx.study.probe import identify_design
 
@@ -47,9 +50,10 @@ class Checkpoint:
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, but {str(self.folder)!r} is a file.")
         self._designs: dict[str, dict[str, Any]] = {}
+        self._found = self._batches("*")
         self._manifest = self._read_manifest()
         # Every batch holds a copy, so a torn manifest loses nothing.
-        copies = (read[0]["study"] for path in self._batches("*") if (read := _read(path)))
+        copies = (read[0]["study"] for path in self._found if (read := _read(path)))
         self.study: dict[str, Any] = self._manifest or next(copies, {})
         if self.study and self.study.get("version") != VERSION:
             raise ValueError(
@@ -99,8 +103,9 @@ class Checkpoint:
             notices: Any = [(SdxWarning, text) for text in header["warnings"]]
             yield header["index"], Outcome(values, notices)
 
-    def begin(self) -> None:
-        """Get ready for new batches."""
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Keep other studies out while new batches are saved. Reading needs no lock."""
         if self.study["draws"] != DRAWS or self.study.get("rules", 1) > _RULES:
             raise ValueError(
                 f"The checkpoint {str(self.folder)!r} was made by a release of sdx that draws "
@@ -108,6 +113,11 @@ class Checkpoint:
                 f"{self.study['sdx']}, or use a new folder."
             )
         self.folder.mkdir(parents=True, exist_ok=True)
+        with locked(self.folder):
+            # Another study may have come and gone since the folder was read.
+            if (self._batches("*"), self._read_manifest()) != (self._found, self._manifest):
+                raise in_use(self.folder)
+            yield
 
     def save(self, cell: Cell, index: int, outcome: Outcome) -> None:
         # Not before, so that a call which fails at once can be corrected and use the same folder.

@@ -14,16 +14,14 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from sdx.backend.processes import started_runtime
 from sdx.study.batches import Cell, Outcome, run_batch
+from sdx.study.cluster import is_dask
 
 Task = tuple[Cell, int]
 
 # Enough for a large cluster, and a bound on memory however long the study is.
 _MOST_IN_FLIGHT = 2048
-
-
-def is_dask(executor: Any) -> bool:
-    return hasattr(executor, "get_executor")
 
 
 def read_executor(executor: Any) -> Executor | None:
@@ -34,6 +32,16 @@ def read_executor(executor: Any) -> Executor | None:
     raise TypeError(
         f"executor must be a concurrent.futures.Executor or a Dask Client; got {executor!r}."
     )
+
+
+def refuse_fork(executor: Executor | None) -> None:
+    context = getattr(executor, "_mp_context", None)
+    if context and context.get_start_method() == "fork" and (runtime := started_runtime()):
+        raise ValueError(
+            f"The executor forks its workers, and they would hang, since {runtime} has started in "
+            "this process. Spawn them instead: ProcessPoolExecutor(mp_context="
+            "multiprocessing.get_context('spawn'))."
+        )
 
 
 class _Runner:
@@ -84,7 +92,10 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def run_tasks(
-    tasks: Iterator[Task], executor: Executor | None, keep: Callable[[Cell, int, Outcome], None]
+    tasks: Iterator[Task],
+    executor: Executor | None,
+    keep: Callable[[Cell, int, Outcome], None],
+    while_waiting: Callable[[], None] = lambda: None,
 ) -> None:
     """Call `keep`, on this thread, for every batch that finishes, even if another has failed."""
     if executor is None:
@@ -109,6 +120,7 @@ def run_tasks(
                 # With a timeout, since otherwise Ctrl-C can't interrupt the wait on Windows.
                 future = landed.get(timeout=1)
             except Empty:
+                while_waiting()
                 continue
             if (task := flying.pop(future, None)) is None:  # It was cancelled below.
                 continue

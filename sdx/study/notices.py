@@ -16,7 +16,7 @@ Notice = tuple[type[Warning], str]
 # The warnings module has one state for all threads: the first one in swaps it, the last restores.
 _lock = threading.RLock()
 _swap = ExitStack()
-_collecting: dict[int, list[Notice]] = {}
+_collecting: dict[int, list[Notice] | None] = {}
 
 
 @contextmanager
@@ -39,6 +39,19 @@ def collected() -> Iterator[list[Notice]]:
                 _collecting[thread] = outer
             if not _collecting:
                 _swap.close()
+
+
+def announce(message: str) -> None:
+    """A warning that can't wait, even if this thread is collecting."""
+    thread = threading.get_ident()
+    with _lock:
+        if (notices := _collecting.get(thread)) is None:
+            return warn(message)
+        _collecting[thread] = None
+        try:
+            warn(message)
+        finally:
+            _collecting[thread] = notices
 
 
 def _divert() -> None:

@@ -5,27 +5,28 @@ from __future__ import annotations
 import secrets
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_alpha, check_flag, check_integer, is_integer
+from sdx._arguments import check_alpha, check_flag, check_integer
 from sdx._version import __version__
 from sdx.backend.config import configured_backend, current_settings, fallback_allowed, settings
 from sdx.backend.memory import check_fits
-from sdx.backend.seeds import read_seed
-from sdx.backend.target import Target, key_number
-from sdx.study.arguments import one_or_several, read_designs, read_size, read_tests
+from sdx.backend.target import Target
+from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
 from sdx.study.checkpoint import Checkpoint
-from sdx.study.designs import ReadyMade
+from sdx.study.cluster import WorkerWatch, ask_a_worker, is_dask
 from sdx.study.drawing import Design, Size, longest
-from sdx.study.executors import Task, is_dask, read_executor, run_tasks
+from sdx.study.executors import Task, read_executor, refuse_fork, run_tasks
 from sdx.study.identity import describe, digest, identify
 from sdx.study.notices import Herald, Notice, collected
 from sdx.study.progress import progress_bar
 from sdx.study.rates import pvalues_of
+from sdx.study.ready_made import ReadyMade
 from sdx.study.result import Key, Study
 from sdx.study.running_tests import families_of
 
@@ -51,8 +52,9 @@ def simulate(
     ----------
     designs : dict of functions ``(random, shape) -> (x, y, ...)``
         `shape` is (replications in a batch, n). `random` has ``normal(shape)``,
-        ``uniform(shape)``, ``integers(high, shape)`` and the array namespace ``xp``. A sample is
-        an array, a `Sample` or `Residuals`. See `sdx.designs`.
+        ``uniform(shape)``, ``integers(high, shape)``, ``standard_t(df, shape)``, ``gamma``,
+        ``chisquare``, ``exponential``, ``lognormal``, ``beta``, ``poisson``, ``choice`` and the
+        array namespace ``xp``. A sample is an array, a `Sample` or `Residuals`. See `sdx.designs`.
     tests : dict
         Each is a dict of keywords of `dominance_test`, or a function of a batch's samples that
         returns p-values or a result with ``.pvalue``. A function gets a seed if it takes ``rng``,
@@ -66,9 +68,10 @@ def simulate(
         A Generator draws on the host, so that every backend sees the same data and resamples.
     backend : {"numpy", "jax", "cupy", "auto"}, optional
     executor : concurrent.futures.Executor or Dask Client, optional
-        It changes no number.
+        It changes no number. Once JAX or CUDA has started, processes must be spawned.
     checkpoint : path, optional
-        A folder for finished batches. The same call resumes from it, or extends it.
+        A folder for finished batches. The same call resumes from it, or extends it. One study
+        at a time may write to it.
     progress : bool, optional
         By default a long study shows a bar on a terminal and in a notebook.
     warp_speed : bool
@@ -109,7 +112,7 @@ def simulate(
     chosen = current_settings()
     if store and store.has_first_rules:
         chosen = replace(chosen, first_rules=True)
-    seed, on_host = _read_rng(rng, stored)
+    seed, on_host = read_rng(rng, stored)
     plan = Plan(
         families=families_of(keywords, warp_speed),
         functions={name: test for name, test in tests.items() if callable(test)},
@@ -135,7 +138,7 @@ def simulate(
         store.claim(_manifest(designs, tests, batch_sizes, plan))
     tally = _Tally(replications, herald)
     try:
-        _run(cells, tally, store, pool, progress)
+        _run(cells, tally, store, pool, progress, WorkerWatch(executor))
     finally:
         herald.flush()
     return Study(
@@ -149,22 +152,12 @@ def simulate(
     )
 
 
-def _read_rng(rng: Any, stored: dict[str, Any]) -> tuple[int, bool]:
-    """The study's seed, and whether draws are made on the host."""
-    if rng is None:
-        return stored.get("seed", secrets.randbits(63)), stored.get("on_host", False)
-    seed = read_seed(rng)
-    if seed.on_host:
-        return int.from_bytes(seed.value.astype(">u4").tobytes(), "big"), True
-    return int(rng) if is_integer(rng) else key_number(rng), False
-
-
 def _select_target(backend: Any, rng: Any, executor: Any, herald: Herald) -> Target:
     name = configured_backend() if backend is None else backend
     if not (is_dask(executor) and name in ("cupy", "auto")):
         return Target.select(backend, rng)
     # A cluster's GPUs are on its workers, and this machine may have none.
-    target, notices = executor.submit(_select_here, name, fallback_allowed(), pure=False).result()
+    target, notices = ask_a_worker(executor, _select_here, name, fallback_allowed())
     herald.add("backend", notices)
     return target
 
@@ -181,7 +174,7 @@ def _cell(
     options = [value for test in keywords.values() for value in test.values()]
     if isinstance(design, ReadyMade) and not any(map(callable, options)):
         common = (plan.alpha, plan.warp_speed, plan.target, plan.settings)
-        program = digest(design, n, batch_size, describe(keywords), common)
+        program = digest(design._identity(), n, batch_size, describe(keywords), common)
     else:
         program = secrets.token_hex()
     return Cell(name, design, n, batch_size, plan, program)
@@ -257,6 +250,7 @@ def _run(
     store: Checkpoint | None,
     pool: Executor | None,
     progress: bool | None,
+    while_waiting: WorkerWatch,
 ) -> None:
     def cost(cell: Cell) -> int:
         return cell.batch_size * longest(cell.n)
@@ -268,9 +262,9 @@ def _run(
     done = sum(cost(cell) * len(tally.finished(cell)) for cell in cells)
     if done == total:
         return
-    if store:
-        store.begin()
-    with progress_bar(progress, done, total) as advance:
+    refuse_fork(pool)
+    writing = store.writing() if store else nullcontext()
+    with writing, progress_bar(progress, done, total) as advance:
 
         def keep(cell: Cell, index: int, outcome: Outcome) -> None:
             if store:
@@ -278,4 +272,4 @@ def _run(
             tally.add(cell, index, outcome)
             advance(cost(cell))
 
-        run_tasks(tally.missing(cells), pool, keep)
+        run_tasks(tally.missing(cells), pool, keep, while_waiting)
