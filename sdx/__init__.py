@@ -19,6 +19,7 @@ _HOMES = {
     "NondominanceResult": "hypotheses.nondominance",
     "NumericalDelta": "methods.numerical_delta",
     "Portfolio": "portfolio.result",
+    "RequiredSize": "study.planning.result",
     "Residuals": "samples.residuals",
     "Sample": "samples.sample",
     "SdxWarning": "_arguments",
@@ -43,6 +44,7 @@ _HOMES = {
     "maximality_test": "hypotheses.maximality",
     "nondominance_test": "hypotheses.nondominance",
     "read_table": "files.frames",
+    "required_size": "study.planning.search",
     "resampled_curves": "hypotheses.resampled_curves",
     "settings": "backend.config",
     "simulate": "study.simulation",
@@ -91,6 +93,8 @@ if TYPE_CHECKING:
     from sdx.samples.residuals import Residuals as Residuals
     from sdx.samples.sample import Sample as Sample
     from sdx.samples.treatment import treatment_groups as treatment_groups
+    from sdx.study.planning.result import RequiredSize as RequiredSize
+    from sdx.study.planning.search import required_size as required_size
     from sdx.study.result import Study as Study
     from sdx.study.simulation import simulate as simulate
 else:

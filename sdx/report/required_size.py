@@ -1,0 +1,126 @@
+"""A required sample size in words, and its power curve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdx.report import words
+from sdx.report.document import Report, Table
+from sdx.report.plotting import BLUE, GREY, VERMILION, legend, new_axes
+from sdx.study.planning.steps import NEAR, NULL_HOLDS
+
+if TYPE_CHECKING:
+    from sdx.study.planning.result import RequiredSize
+
+_ROUGH_PILOT = (
+    "The pilot is taken for the truth, noise and all, and the interval covers only the "
+    "simulation's error. A small pilot makes the answer rough, and usually too low."
+)
+_SMALL_PILOT = (
+    " This one is smaller than the size found, so the violation in it may well be chance: the real "
+    "need may be many times larger, or H0 may be true."
+)
+_MISSED_BY_A_PILOT = (
+    "The pilot is taken for the truth. A small pilot makes the answer rough: it may miss a real "
+    "violation."
+)
+
+
+def describe(plan: RequiredSize) -> Report:
+    title = (
+        f"Sample size for {words.level(plan.target)} power at the {words.level(plan.alpha)} level"
+    )
+    answer = _failure(plan) if plan.sizes is None else _answer(plan, plan.sizes)
+    parts: list[str | Table] = [answer, Table(_settings(plan))]
+    if plan._pilot:
+        needs = zip(plan._pilot.sizes, plan.sizes or (0, 0), strict=True)
+        is_small = sum(1 / has - 1 / max(need, 1) for has, need in needs) > 0
+        parts.append(_ROUGH_PILOT + _SMALL_PILOT * is_small if plan.sizes else _MISSED_BY_A_PILOT)
+    return Report(title, parts)
+
+
+def _names(plan: RequiredSize) -> tuple[str, ...]:
+    return plan._pilot.names if plan._pilot else ("x", "y")
+
+
+def _hypothesis(plan: RequiredSize) -> str:
+    if plan._order is None:
+        return "H0"
+    x, y = _names(plan)
+    return f"H0 ({x} dominates {y} {words.at_order(plan._order)})"
+
+
+def _answer(plan: RequiredSize, sizes: tuple[int, int]) -> str:
+    x, y = _names(plan)
+    amount = f"{sizes[0]:,} observations in each sample"
+    if plan.ratio != 1:
+        amount = f"{sizes[0]:,} observations of {x} and {sizes[1]:,} of {y}"
+    elif plan._pilot and plan._pilot.paired:
+        amount = f"{sizes[0]:,} pairs"
+    text = f"To reject {_hypothesis(plan)}, the test needs about {amount}."
+    if plan.n == plan.limits[0]:
+        text += " No smaller size was tried, and one may do."
+    return text
+
+
+def _failure(plan: RequiredSize) -> str:
+    last = plan._trials[-1]
+    seen = f"at n = {last.n:,} the test rejected {last.rejections:,} of {last.replications:,} times"
+    if plan.outcome == NULL_HOLDS:
+        return (
+            f"No size was found. {_hypothesis(plan)} seems to be true under this design, or too "
+            f"nearly so to tell: {seen}. Power needs a false H0, so check the samples' order."
+        )
+    return (
+        f"No size was found. The power to reject {_hypothesis(plan)} is out of reach up to the "
+        f"limit of n = {plan.limits[1]:,}: {seen}. Raise the limit to look further."
+    )
+
+
+def _settings(plan: RequiredSize) -> list[tuple[str, str]]:
+    rows = []
+    if plan.interval:
+        low, high = plan.interval
+        rows.append(("n", f"{plan.n:,} (95% interval {low:,} to {high:,})"))
+        rows.append(("fitted power", f"{plan.power:.3f}"))
+    if pilot := plan._pilot:
+        for k, name in enumerate(pilot.names):
+            gaps = f", and {pilot.omitted[k]:,} missing left out" * bool(pilot.omitted[k])
+            rows.append(("" if k else "pilot", f"{name}: {pilot.sizes[k]:,} values{gaps}"))
+    else:
+        rows.append(("design", plan.design))
+    spent = sum(trial.replications for trial in plan._trials)
+    tried = len({trial.n for trial in plan._trials})
+    seed = "" if plan.seed is None else f", seed {plan.seed}"
+    simulation = f"{spent:,} replications at {tried} size{'s' * (tried > 1)} ({plan.backend}{seed})"
+    return [*rows, ("test", plan.test), ("simulation", simulation)]
+
+
+def plot(plan: RequiredSize, ax: Any) -> Any:
+    """Bars reach two standard errors each way."""
+    ax = new_axes() if ax is None else ax
+    table, shown = plan.table, []
+    if plan.n is not None:
+        table = table[table["stage"] == "fit"]
+    ax.vlines(table.n, table.rate - 2 * table.se, table.rate + 2 * table.se, color=BLUE, lw=1)
+    shown += ax.plot(table.n, table.rate, "o", color=BLUE, ms=4, label="simulated ± 2 s.e.")
+    if plan.n is None or plan.interval is None:
+        ax.set(xscale="log", ylim=(-0.02, 1.02))
+    else:
+        sizes = np.linspace(max(plan.n / NEAR, plan.limits[0]), plan.n * NEAR, 100)
+        shown += ax.plot(sizes, list(map(plan._fitted, sizes)), color=BLUE, label="fitted")
+        label = f"n = {plan.n:,} (95% interval)"
+        shown.append(ax.axvline(plan.n, color=VERMILION, label=label))
+        ax.axvspan(*plan.interval, color=VERMILION, alpha=0.15, linewidth=0)
+    label = f"{words.level(plan.target)} power"
+    shown.append(ax.axhline(plan.target, color=GREY, linestyle=":", linewidth=1, label=label))
+    others = (
+        "each sample" if plan.ratio == 1 else f"the first sample (the second: {plan.ratio:g} n)"
+    )
+    ax.set(
+        xlabel=f"n, the size of {others}", ylabel=f"power at the {words.level(plan.alpha)} level"
+    )
+    legend(ax, shown)
+    return ax

@@ -1,0 +1,1 @@
+"""The sample size that a test needs. It imports `study` and below."""

@@ -1,0 +1,220 @@
+"""The sample size at which a test reaches a power."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from sdx._arguments import (
+    check_alpha,
+    check_flag,
+    check_integer,
+    check_number,
+    check_positive,
+    warn,
+)
+from sdx.backend.config import current_settings
+from sdx.backend.libraries import is_jax_array
+from sdx.backend.target import Target
+from sdx.study.arguments import read_designs, read_rng, read_tests
+from sdx.study.drawing import Design
+from sdx.study.notices import Herald
+from sdx.study.pilot import Pilot
+from sdx.study.planning.result import RequiredSize
+from sdx.study.planning.steps import FIRST_SIZE, NULL_HOLDS, Finding, Search
+from sdx.study.planning.trials import Simulator, sizes_at
+from sdx.study.progress import progress_bar
+from sdx.study.ready_made import ReadyMade
+from sdx.study.running_tests import DEFAULTS, StudyFailure
+
+_FOR_TIME_SERIES = ("block_permutation", "stationary", "block", "subsampling")
+
+
+def required_size(
+    design: Design,
+    test: Any = None,
+    *,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    ratio: float = 1.0,
+    min_n: int = 5,
+    max_n: int = 100_000,
+    replications: int = 2400,
+    rng: Any = None,
+    backend: str | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    **keywords: Any,
+) -> RequiredSize:
+    """Find by simulation the smallest n at which a test rejects H0 with the probability `power`.
+
+    If no n up to `max_n` does, as when H0 is true under the design, the result's ``n`` is None and
+    a warning says why.
+
+    Parameters
+    ----------
+    design : function ``(random, shape) -> (x, y)``
+        As in `simulate`. `sdx.designs.from_data` makes one of a pilot sample.
+    test : dict or function, optional
+        As in `simulate`. By default `dominance_test`, paired if the design is a paired pilot.
+    power, alpha : float
+    ratio : float
+        The size of y over that of x, which is n.
+    min_n, max_n : int
+        No sample is smaller or larger than this.
+    replications : int
+        About how many are spent near the answer. Four times as many halve its interval.
+    rng, backend, executor, progress
+        As in `simulate`.
+    **keywords
+        Keywords of `dominance_test`, such as ``order=2``, in place of a dict.
+
+    Returns
+    -------
+    RequiredSize
+
+    Examples
+    --------
+    >>> import sdx
+    >>> plan = sdx.required_size(sdx.designs.location_shift(0.5), n_resamples=99, rng=1)
+    >>> 60 < plan.n < 80
+    True
+    """
+    alpha, ratio = check_alpha(alpha), check_positive("ratio", ratio)
+    if not alpha < check_number("power", power) < 1:
+        raise ValueError(
+            f"power must lie between alpha ({alpha:g}) and 1, such as 0.8 for 80%; got {power!r}."
+        )
+    replications = check_integer("replications", replications, low=240)
+    progress = current_settings().progress if progress is None else check_flag("progress", progress)
+    limits = _read_limits(min_n, max_n, ratio)
+    designs = read_designs({_name_of(design): design})
+    pilot = design if isinstance(design, Pilot) else None
+    test = _read_test(test, keywords, pilot)
+    if not callable(test):
+        _check_keywords(DEFAULTS | test, alpha, ratio, pilot)
+    seed, on_host = read_rng(rng, {})
+    if backend is None and is_jax_array(rng):  # The studies get integer seeds in the key's place.
+        backend = Target.select(None, rng).name
+    options = {"backend": backend, "executor": executor}
+    with progress_bar(progress, 0, replications) as advance:
+        simulator = Simulator(
+            designs, _name_of(test), test, alpha, ratio, seed, on_host, options, advance
+        )
+        search = Search(simulator, float(power), alpha, *limits, replications)
+        try:
+            finding = search.run()
+        except StudyFailure as error:
+            if simulator.latest_size > FIRST_SIZE:
+                raise
+            raise StudyFailure(f"{error} If it needs larger samples, raise min_n.") from error
+    herald = Herald()
+    # That hint is for those who lay out a batch themselves.
+    hint = " Observations lie on the last axis."
+    herald.add("search", [(kind, text.replace(hint, "")) for kind, text in simulator.notices])
+    herald.flush()
+    _voice_doubts(finding, search)
+    outcome, n, curve = finding
+    return RequiredSize(
+        outcome=outcome,
+        n=n,
+        sizes=None if n is None else sizes_at(n, ratio),
+        interval=_interval(finding, search.low),
+        power=curve.power(n) if n and curve else search.trials[-1].rate,
+        target=search.target,
+        alpha=alpha,
+        ratio=ratio,
+        limits=limits,
+        design=next(iter(designs)),
+        test=simulator.test_name,
+        seed=None if on_host else seed,
+        backend=simulator.backend,
+        _trials=tuple(search.trials),
+        _curve=curve,
+        _pilot=pilot,
+        _order=None if callable(test) else (DEFAULTS | test)["order"],
+    )
+
+
+def _read_limits(min_n: Any, max_n: Any, ratio: float) -> tuple[int, int]:
+    """The range of x's size in which both samples keep to the limits."""
+    min_n = check_integer("min_n", min_n, low=2)
+    max_n = check_integer("max_n", max_n, low=min_n)
+    low, high = math.ceil(min_n / min(ratio, 1)), math.floor(max_n / max(ratio, 1))
+    if low > high:
+        raise ValueError(
+            f"At ratio={ratio:g} no two sizes lie between min_n={min_n} and max_n={max_n}. Widen "
+            "those limits."
+        )
+    return low, high
+
+
+def _read_test(test: Any, keywords: dict[str, Any], pilot: Pilot | None) -> Any:
+    if test is None or isinstance(test, Mapping):
+        if twice := keywords.keys() & (test or {}).keys():
+            raise TypeError(f"{min(twice)} is given in test and as a keyword. Give it once.")
+        test = {"paired": bool(pilot and pilot.paired), **(test or {}), **keywords}
+    elif keywords:
+        raise TypeError(
+            f"{min(keywords)} is no keyword of required_size with a test that is a function. "
+            "Bind the function's keywords with functools.partial."
+        )
+    return read_tests({"dominance_test": test})["dominance_test"]
+
+
+def _check_keywords(test: dict[str, Any], alpha: float, ratio: float, pilot: Pilot | None) -> None:
+    if test["paired"] and ratio != 1:
+        raise ValueError(f"Paired samples have one size, so ratio must be 1; got {ratio:g}.")
+    resampler = getattr(test["resampler"], "name", test["resampler"])
+    resamples = check_integer("n_resamples", test["n_resamples"])
+    if resampler != "subsampling" and 1 / (resamples + 1) > alpha:
+        raise ValueError(
+            f"n_resamples is {resamples}, so the test can't reject at alpha={alpha:g} at any size. "
+            f"Use at least {math.ceil(1 / alpha) - 1}."
+        )
+    if pilot and resampler in _FOR_TIME_SERIES:
+        warn(
+            f"resampler={resampler!r} is for time series, but a pilot's rows are drawn "
+            "independently. Dependent series usually need more data than this finds. Use a design "
+            "such as sdx.designs.ar1 or sdx.designs.garch."
+        )
+
+
+def _name_of(part: Any) -> str:
+    if isinstance(part, dict):
+        shown = (f"{key}={_short(value)}" for key, value in part.items())
+        return f"dominance_test({', '.join(shown)})"
+    if isinstance(part, partial):
+        shown = (f"{key}={_short(value)}" for key, value in part.keywords.items())
+        return f"{_name_of(part.func)}({', '.join(shown)})"
+    if isinstance(part, ReadyMade):
+        return repr(part)
+    return getattr(part, "__qualname__", type(part).__name__).replace(".<locals>", "")
+
+
+def _short(value: Any) -> str:
+    text = getattr(value, "__name__", None) or repr(value)
+    return text if len(text) <= 60 and "\n" not in text else "..."
+
+
+def _interval(finding: Finding, least: int) -> tuple[int, int] | None:
+    if finding.n is None or finding.curve is None:
+        return None
+    low, high = map(math.ceil, finding.curve.interval)
+    return max(low, least), max(high, finding.n)
+
+
+def _voice_doubts(finding: Finding, search: Search) -> None:
+    last = search.trials[-1]
+    seen = f"At n = {last.n:,} the test rejected {last.rejections:,} of {last.replications:,} times"
+    if finding.outcome == NULL_HOLDS:
+        warn(f"No size was found, because H0 seems to be true under this design. {seen}.")
+    elif finding.n is None:
+        warn(f"No size was found, because the power is out of reach within max_n. {seen}.")
+    elif last.excess(search.target) < -3:
+        warn(
+            f"{seen}, which is well below the fitted curve, so the power may level off short of "
+            f"{search.target:g}. Check n = {finding.n:,} and larger sizes with sdx.simulate."
+        )
