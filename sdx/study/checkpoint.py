@@ -1,7 +1,7 @@
 """A folder of finished batches. Version 1 of its format:
 
 - `sdx-study.json` says which study it is. Without the key `rules`, sdx 0.1 began it, and it is
-  finished under that release's defaults.
+  finished under that release's defaults. Without `cupy_generator`, CuPy's draws were XORWOW's.
 - `batch-<cell>-<index>.npz` has an array `test<k>` for each test, in the order of their names, and
   `header`, which is JSON as bytes: the study again, the batch's place, its design and its warnings.
 - `sdx-study.lock` is empty, and means something only while a running study holds a lock on it.
@@ -19,13 +19,14 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import SdxWarning
+from sdx._arguments import SdxWarning, warn
 from sdx.study.batches import DRAWS, Cell, Outcome
 from sdx.study.folder_lock import in_use, locked
 from sdx.study.identity import digest, is_same
 from sdx.study.probe import identify_design
 
 VERSION = 1
+GENERATOR = "cupy_generator"
 _RULES = 2
 _FORMAT = "sdx study checkpoint"
 _MANIFEST = "sdx-study.json"
@@ -50,6 +51,7 @@ class Checkpoint:
         if self.folder.exists() and not self.folder.is_dir():
             raise ValueError(f"checkpoint must be a folder, but {str(self.folder)!r} is a file.")
         self._designs: dict[str, dict[str, Any]] = {}
+        self._draws_differ = False
         self._found = self._batches("*")
         self._manifest = self._read_manifest()
         # Every batch holds a copy, so a torn manifest loses nothing.
@@ -81,6 +83,7 @@ class Checkpoint:
         for name in tests:
             if not is_same(stored[name], tests[name]):
                 raise self._refusal(f"its test {name!r} has other options or is another function")
+        self._draws_differ = self.study.get(GENERATOR) != study.get(GENERATOR)
 
     def load(self, cell: Cell) -> Iterator[tuple[int, Outcome]]:
         """The cell's finished batches. A torn or misplaced file counts as not finished."""
@@ -117,6 +120,12 @@ class Checkpoint:
             # Another study may have come and gone since the folder was read.
             if (self._batches("*"), self._read_manifest()) != (self._found, self._manifest):
                 raise in_use(self.folder)
+            if self._draws_differ:
+                warn(
+                    f"The checkpoint {str(self.folder)!r} was begun with another of CuPy's "
+                    "generators. Its finished batches are kept, and the remaining ones use other "
+                    "draws: the rates are as valid, but not those of an uninterrupted run."
+                )
             yield
 
     def save(self, cell: Cell, index: int, outcome: Outcome) -> None:

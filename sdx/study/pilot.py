@@ -103,5 +103,5 @@ def _doubt_rounding(values: Any) -> None:
     if np.abs(values - values.astype(np.float32)).max() > 1e-3 * values.std() > 0:
         warn(
             "The pilot's values differ by too little for float32, in which this study runs. "
-            "Subtract a constant from both samples, or use backend='numpy'."
+            "Subtract a constant from both samples, or run it in float64."
         )

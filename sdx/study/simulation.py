@@ -13,12 +13,18 @@ import numpy as np
 
 from sdx._arguments import check_alpha, check_flag, check_integer
 from sdx._version import __version__
-from sdx.backend.config import configured_backend, current_settings, fallback_allowed, settings
+from sdx.backend.config import (
+    Settings,
+    configured_backend,
+    current_settings,
+    fallback_allowed,
+    using,
+)
 from sdx.backend.memory import check_fits
 from sdx.backend.target import Target
 from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
-from sdx.study.checkpoint import Checkpoint
+from sdx.study.checkpoint import GENERATOR, Checkpoint
 from sdx.study.cluster import WorkerWatch, ask_a_worker, is_dask
 from sdx.study.drawing import Design, Size, longest
 from sdx.study.executors import Task, read_executor, refuse_fork, run_tasks
@@ -157,13 +163,14 @@ def _select_target(backend: Any, rng: Any, executor: Any, herald: Herald) -> Tar
     if not (is_dask(executor) and name in ("cupy", "auto")):
         return Target.select(backend, rng)
     # A cluster's GPUs are on its workers, and this machine may have none.
-    target, notices = ask_a_worker(executor, _select_here, name, fallback_allowed())
+    chosen = replace(current_settings(), fallback=fallback_allowed())
+    target, notices = ask_a_worker(executor, _select_here, name, chosen)
     herald.add("backend", notices)
     return target
 
 
-def _select_here(name: str, fallback: bool) -> tuple[Target, list[Notice]]:
-    with collected() as notices, settings(fallback=fallback):
+def _select_here(name: str, chosen: Settings) -> tuple[Target, list[Notice]]:
+    with collected() as notices, using(chosen):
         return Target.select(name), notices
 
 
@@ -191,9 +198,16 @@ def _manifest(
         "batch_sizes": batch_sizes,
         "seed": plan.seed,
         "on_host": plan.on_host,
-        "backend": f"{plan.target.name} float{32 if plan.target.single_precision else 64}",
+        "backend": _arithmetic(plan),
         "warp_speed": plan.warp_speed,
-    }
+    } | ({GENERATOR: "philox"} if plan.target.name == "cupy" and not plan.on_host else {})
+
+
+def _arithmetic(plan: Plan) -> str:
+    """The backend and its data's type, and the tests' where that is set to another."""
+    own = "float32" if plan.target.single_precision else "float64"
+    tested = plan.settings.precision or own
+    return f"{plan.target.name} {own}" + f" with precision {tested}" * (tested != own)
 
 
 def _as_stored(test: Any, plan: Plan) -> Any:
