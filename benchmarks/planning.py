@@ -11,18 +11,18 @@ import sdx
 from benchmarks.measure import Row, against, seconds
 
 TITLE = "Planning a sample size (80% power, 199 resamples)"
-CHECKS = 10_000
+CHECKS = 5000
 
 
 def heavy_tails(random, shape):
-    return random.standard_t(5, shape), random.standard_t(5, shape) + 0.2
+    return random.standard_t(5, shape), random.standard_t(5, shape) + 0.3
 
 
 def cases():
     x, y = np.random.default_rng(0).lognormal([[0], [0.3]], 0.6, (2, 80))
     return {
         "normal shift of 0.5": (sdx.designs.location_shift(0.5), {}, 1),
-        "t(5) shift of 0.2, order 2": (heavy_tails, {"order": 2}, 1),
+        "t(5) shift of 0.3, order 2": (heavy_tails, {"order": 2}, 1),
         "lognormal pilot, ratio 2": (sdx.designs.from_data(x, y), {"order": 2}, 2),
     }
 

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import argparse
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from sdx.cli.output import check_destination, prepare_figure
+from sdx.cli.output import check_destination, prepare_figure, save_figure
+from sdx.cli.workers import add_worker_flags, open_executor
+from sdx.files.writing import write_text
 
 _EXAMPLES = """examples:
   sdx study examples/study.toml
   sdx study big.toml --workers 4 --checkpoint runs/big --output rates.csv
+  sdx study big.toml --output table.tex --rows design n --panels alpha --note --booktabs
   sdx study big.toml --scheduler tcp://127.0.0.1:8786 --checkpoint runs/big"""
 _FORMATS = {".txt": "text", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
-_CONNECTION_SECONDS = 10
+_FACTORS = {"nargs": "+", "metavar": "FACTOR"}
+_LAYOUT: dict[str, dict[str, Any]] = {
+    "rows": _FACTORS | {"help": "which of design, n, test and alpha run down"},
+    "columns": _FACTORS | {"help": "which run across"},
+    "panels": _FACTORS | {"help": "which run over panels"},
+    "note": {"action": "store_const", "const": True, "help": "add a note on the standard error"},
+    "digits": {"type": int, "metavar": "D", "help": "decimals of a rate (default: 3)"},
+}
 
 
 def add_command(commands: Any) -> None:
@@ -32,15 +38,17 @@ def add_command(commands: Any) -> None:
     add("--seed", type=int, help="instead of the file's")
     add("--backend", help="numpy, jax, cupy or auto, instead of the file's")
     add("--checkpoint", metavar="FOLDER", help="keep finished batches here, and resume from them")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", type=int, metavar="N", help="start N local processes")
-    where("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+    add_worker_flags(parser)
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=list(_FORMATS.values()), default="text", help="of what is printed")
     add("--output", metavar="FILE", help="also write the table, as .csv, .md, .tex or .txt")
     add("--plot", metavar="FILE", help="save a picture, such as power.png")
     add("--plot-kind", choices=["power", "pvalues"], help="default: power")
+    add = parser.add_argument_group("the table, in Markdown and LaTeX").add_argument
+    for key, options in _LAYOUT.items():
+        # Under the plain name, `columns` would pass for those of a data file.
+        add(f"--{key}", dest=f"table_{key}", **options)
+    add("--booktabs", action="store_true", help="use the rules of that LaTeX package")
     parser.set_defaults(run=_run)
 
 
@@ -53,12 +61,14 @@ def _run(arguments: argparse.Namespace) -> None:
     for keyword, flag in flags.items():
         if getattr(arguments, flag) is not None:
             keywords[keyword] = getattr(arguments, flag)
+    form = None
     if arguments.output is not None:
         check_destination("--output", arguments.output, [arguments.file])
         if (form := _FORMATS.get(os.path.splitext(arguments.output)[1].lower())) is None:
             raise ValueError(f"--output {arguments.output} must end in {', '.join(_FORMATS)}.")
+    layout = _read_layout(arguments, {form, arguments.format})
     figure = prepare_figure(arguments, [arguments.file])
-    with open_executor(arguments.workers, arguments.scheduler) as executor:
+    with open_executor(arguments, keywords.get("backend")) as executor:
         study = simulate(
             **keywords,
             executor=executor,
@@ -68,75 +78,36 @@ def _run(arguments: argparse.Namespace) -> None:
     # The file comes first, so that a closed pipe doesn't lose a long run.
     try:
         if arguments.output is not None:
-            with open(arguments.output, "w", encoding="utf-8", newline="") as file:
-                file.write(_render(study, form))
+            write_text(arguments.output, _render(study, form, layout, arguments.booktabs))
     finally:
-        sys.stdout.write(_render(study, arguments.format))
+        sys.stdout.write(_render(study, arguments.format, layout, arguments.booktabs))
     if figure is not None:
         study.plot(arguments.plot_kind or "power", ax=figure.add_subplot())
-        figure.savefig(arguments.plot, dpi=150)
+        save_figure(figure, arguments.plot)
 
 
-def _render(study: Any, form: str | None) -> str:
-    return f"{study}\n" if form == "text" else getattr(study, f"to_{form}")()
-
-
-@contextmanager
-def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    if scheduler is not None:
-        with _cluster(scheduler) as client:
-            yield client
-    elif workers is not None:
-        with _processes(workers) as pool:
-            yield pool
-    else:
-        yield None
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError as error:
-        raise ImportError("--scheduler needs Dask. Install it: pip install distributed") from error
-    if not address.strip():
-        raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
-    from concurrent.futures import CancelledError
-
-    with Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False) as client:
-        try:
-            yield client
-        except (KilledWorker, CancelledError) as error:
-            raise OSError(f"The cluster gave up on a batch: {error!r}") from error
-
-
-@contextmanager
-def _processes(workers: int) -> Iterator[Any]:
-    import multiprocessing
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-
+def _read_layout(arguments: argparse.Namespace, forms: set[str | None]) -> dict[str, Any]:
+    """Checked before the study runs, so that a slip doesn't cost its result."""
     from sdx._arguments import check_integer
+    from sdx.report.study_layout import read_places
 
-    check_integer("--workers", workers, high=1024)
-    # Spawned, since JAX and CUDA don't survive a fork.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, initializer=_serve_the_parent) as pool:
-        try:
-            yield pool
-        except BrokenExecutor as error:
-            raise OSError(
-                "A worker died, perhaps for lack of memory. With --checkpoint, the same command "
-                "resumes the study."
-            ) from error
+    given = {key: getattr(arguments, f"table_{key}") for key in _LAYOUT}
+    layout = {key: value for key, value in given.items() if value is not None}
+    if layout and not forms & {"markdown", "latex"}:
+        raise ValueError(
+            f"--{next(iter(layout))} needs --format markdown or latex, or an --output that ends "
+            "in .md or .tex."
+        )
+    if arguments.booktabs and "latex" not in forms:
+        raise ValueError("--booktabs needs --format latex, or an --output that ends in .tex.")
+    read_places(given["rows"], given["columns"], given["panels"])
+    check_integer("--digits", layout.get("digits", 3), high=10)
+    return layout
 
 
-def _serve_the_parent() -> None:
-    """Leave Ctrl-C to the parent, and don't outlive it if it is killed."""
-    import multiprocessing
-
-    def follow(parent: Any) -> None:
-        parent.join()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, args=[multiprocessing.parent_process()], daemon=True).start()
+def _render(study: Any, form: str | None, layout: dict[str, Any], booktabs: bool) -> str:
+    if form == "latex":
+        return study.to_latex(**layout, booktabs=booktabs)
+    if form == "markdown":
+        return study.to_markdown(**layout)
+    return study.to_csv() if form == "csv" else f"{study}\n"

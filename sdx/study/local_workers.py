@@ -30,8 +30,8 @@ def local_workers(count: int, backend: str | None) -> Iterator[Executor]:
                 yield pool
             except BrokenExecutor as error:
                 raise OSError(
-                    "A worker died, perhaps for lack of memory. A study with --checkpoint resumes "
-                    "when the same command is run again."
+                    "A worker died, perhaps for lack of memory. Try fewer workers. A study with "
+                    "--checkpoint resumes when it is run again."
                 ) from error
 
 

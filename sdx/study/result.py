@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from sdx._arguments import check_choice, check_flag, check_integer
+from sdx.files.writing import write_text
 from sdx.study.drawing import Size
 from sdx.study.rates import rejection_rate, size_adjusted_rate
 
@@ -207,5 +207,5 @@ class Study:
 
 def _saved(text: str, path: Destination) -> str:
     if path is not None:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        write_text(path, text)
     return text

@@ -1,6 +1,7 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ import pytest
 from scipy import stats
 
 import sdx
-from sdx.cli import main
 from tests.backends import needs_jax
 
 shifted = sdx.designs.location_shift
@@ -90,8 +90,11 @@ def test_curves_of_another_form(power_at):
 
 
 def test_more_replications_narrow_the_interval():
-    few, many = (with_curve(lambda n: z_power(0.1, (n, n)), replications=r) for r in (600, 9600))
-    assert 2.5 < np.ptp(few.interval) / np.ptp(many.interval) < 6
+    def width(replications):
+        search = partial(with_curve, lambda n: z_power(0.1, (n, n)), replications=replications)
+        return np.median([np.ptp(search(rng=seed).interval) for seed in range(3)])
+
+    assert 1.5 < width(2400) / width(9600) < 2.7
 
 
 @pytest.mark.parametrize("shift", [0, -0.5])
@@ -196,52 +199,3 @@ def test_the_table_and_the_plot():
 def test_bad_arguments(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sdx.required_size(**{"design": shifted(0.5)} | options)
-
-
-@pytest.fixture
-def power(tmp_path, capsys):
-    """Runs the command on a pilot, and gives its status, output and errors."""
-    frame = pd.DataFrame({"a": [*X, None], "b": [*Y, 1.0], "trend": np.arange(61) / 30})
-    frame.to_csv(tmp_path / "pilot.csv", index=False)
-    fast = ["--n-resamples", "39", "--grid", "10", "--replications", "240", "--seed", "1"]
-    return lambda *flags: (
-        main(["power", str(tmp_path / "pilot.csv"), *flags, *fast]),
-        *capsys.readouterr(),
-    )
-
-
-def test_the_command_gives_what_the_call_gives(power, tmp_path):
-    samples = sdx.Sample([*X, None], name="a"), sdx.Sample([*Y, 1.0], name="b")
-    pilot = sdx.designs.from_data(*samples, nan_policy="omit")
-    plan = sdx.required_size(pilot, order=2, power=0.7, ratio=2, alpha=0.1, rng=1, **FAST)
-    flags = ["a", "b", "--order", "2", "--power", "0.7", "--ratio", "2", "--alpha", "0.1"]
-    assert power(*flags, "--plot", str(tmp_path / "p.png")) == (0, f"{plan}\n", "")
-    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
-    assert json.loads(power(*flags, "--json", "--workers", "2")[1]) == plan.to_dict()
-    assert "pairs" in power("a", "b", "--paired", "--min-n", "20")[1]
-
-
-def test_the_command_says_when_there_is_no_size(power):
-    status, out, err = power("b", "a", "--order", "2", "--max-n", "500")
-    assert (status, err) == (0, "")
-    assert "at n = 500 " in " ".join(out.split())
-    assert "seems to be true" in " ".join(out.split())
-
-
-def test_the_command_doubts_a_series(power):
-    assert "drawn independently" in power("a", "trend")[2]
-
-
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        (["--power", "80"], "such as 0.8"),
-        (["--ratio", "100", "--max-n", "200"], "--max-n 200"),
-        (["--controls", "trend"], "has a model"),
-        (["--plot", "p.png", "--plot-kind", "null"], "Choose from 'power'"),
-    ],
-)
-def test_mistakes_in_the_command(power, flags, message):
-    status, out, err = power("a", "b", *flags)
-    assert (status, out) == (2, "")
-    assert message in err

@@ -69,4 +69,4 @@ class Simulator:
         if callable(self.test):
             return self.test
         resamples = (DEFAULTS | self.test)["n_resamples"]
-        return self.test | {"n_resamples": min(resamples, math.ceil(5 / self.alpha) - 1)}
+        return self.test | {"n_resamples": min(resamples, math.ceil(2 / self.alpha) - 1)}

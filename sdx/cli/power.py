@@ -1,0 +1,98 @@
+"""`sdx power`: the sample size that a pilot sample calls for."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from types import SimpleNamespace
+from typing import Any
+
+import sdx
+from sdx.cli import flags, output, sources
+from sdx.cli.messages import tell
+from sdx.cli.workers import add_worker_flags, open_executor
+
+_EXAMPLES = """examples:
+  sdx power pilot.csv a b --order 2
+  sdx power pilot.dta income --by treated --power 0.9 --ratio 3 --plot power.png"""
+_TEST = ("order", "method", "statistic", *flags.RESAMPLING, "grid", "support", *flags.ALWAYS)
+_SEARCH = {
+    "power": (float, "P", "the chance to reject H0 (default: 0.8)"),
+    "ratio": (float, "R", "the second sample's size over the first's (default: 1)"),
+    "min_n": (int, "N", "the smallest size to try (default: 5)"),
+    "max_n": (int, "N", "the largest (default: 100000)"),
+    "replications": (int, "R", "about how many to spend near the answer (default: 2400)"),
+}
+_IF_DEPENDENT = (
+    "A pilot's rows are drawn independently, so dependent rows will need more data than this finds."
+)
+
+
+def add_command(commands: Any) -> None:
+    parser = commands.add_parser(
+        "power",
+        help="find how much data a test needs, from a pilot sample",
+        description="Find how much data it takes to reject H0: the first sample dominates the "
+        "second.\nThe pilot is taken for the truth, so a small one makes the answer rough.",
+        usage="sdx power FILE COLUMN [COLUMN ...] [options]",
+        epilog=_EXAMPLES,
+    )
+    search = parser.add_argument_group("the search")
+    for keyword, (kind, metavar, text) in _SEARCH.items():
+        search.add_argument(flags.flag_of(keyword), type=kind, metavar=metavar, help=text)
+    add_worker_flags(parser)
+    flags.add_test_flags(parser, _TEST)
+    sources.add_source_flags(parser, two_samples=True)
+    output.add_output_flags(parser)
+    parser.set_defaults(run=_run, worded=_in_flags)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from sdx._arguments import check_choice
+    from sdx.cli.doubts import reading_warnings
+    from sdx.cli.preparing import prepare
+
+    keywords = flags.keywords_from(arguments)
+    keywords |= {key: given for key in _SEARCH if (given := getattr(arguments, key)) is not None}
+    for flag in ("cluster", "strata", "controls"):
+        if getattr(arguments, flag):
+            raise ValueError(
+                f"sdx power draws single rows from the pilot, which would ignore --{flag}. In "
+                "Python, give sdx.required_size a design that draws such samples."
+            )
+    read = sources.find_sources(arguments, two_samples=True)
+    figure = output.prepare_figure(arguments, [source.path for source in read])
+    check_choice("--plot-kind", arguments.plot_kind or "power", ("power",))
+    found, account = prepare(read, arguments)
+    x, y = (sources.build_sample(source, arguments) for source in found)
+    pilot = sdx.designs.from_data(x, y, paired=bool(arguments.paired), nan_policy="omit")
+    for warning in reading_warnings(read, arguments):
+        tell(f"warning: {warning}")
+    for note in dict.fromkeys(_notes(found, arguments)):
+        tell(f"note: {note}")
+    with open_executor(arguments, arguments.backend) as executor, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No size was found")  # The report says so.
+        plan = sdx.required_size(pilot, executor=executor, progress=arguments.progress, **keywords)
+    output.deliver(plan, account, arguments, figure)
+
+
+def _notes(found: list[sources.Source], arguments: argparse.Namespace) -> Iterator[str]:
+    from sdx.cli.advice import advise
+    from sdx.cli.serial import serial_correlation_note, series_of
+
+    yield from (note for source in found for note in source.table.notes)
+    # With no resampler named, none is advised: none would make the pilot's rows dependent.
+    yield from advise(
+        found, arguments, SimpleNamespace(paired=arguments.paired, resampler=""), False
+    )
+    serial = (serial_correlation_note(s.name, series_of(s.values), _IF_DEPENDENT) for s in found)
+    yield from islice(filter(None, serial), 1)
+
+
+def _in_flags(message: str) -> str:
+    message = re.sub(r"\b(min_n|max_n|ratio)=", lambda m: f"{flags.flag_of(m[1])} ", message)
+    named = r"\b(?:min_n|max_n)\b|^(?:power|ratio|replications)\b"
+    return flags.in_flags(re.sub(named, lambda m: flags.flag_of(m[0]), message))

@@ -1,0 +1,49 @@
+"""Where the commands that simulate run their batches."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+_CONNECTION_SECONDS = 10
+
+
+def add_worker_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal"
+    )
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", type=int, metavar="N", help="start N local processes, which share out GPUs")
+    where("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+
+
+def open_executor(
+    arguments: argparse.Namespace, backend: str | None
+) -> AbstractContextManager[Any]:
+    if arguments.scheduler is not None:
+        return _cluster(arguments.scheduler)
+    if arguments.workers is None:
+        return nullcontext()
+    from sdx._arguments import check_integer
+    from sdx.study.local_workers import local_workers
+
+    return local_workers(check_integer("--workers", arguments.workers, high=1024), backend)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError as error:
+        raise ImportError("--scheduler needs Dask. Install it: pip install distributed") from error
+    if not address.strip():
+        raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    from concurrent.futures import CancelledError
+
+    with Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False) as client:
+        try:
+            yield client
+        except (KilledWorker, CancelledError) as error:
+            raise OSError(f"The cluster gave up on a batch: {error!r}") from error
