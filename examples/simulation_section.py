@@ -13,6 +13,8 @@ import matplotlib.pyplot as plt
 import sdx
 
 replications = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+# Whole batches are computed, so small ones make a trial run with few replications quick.
+effort = {"replications": replications, "batch_size": 25}
 
 
 def fat_tails(shift):
@@ -49,17 +51,17 @@ study = sdx.simulate(
     designs,
     tests,
     n=[100, 200, 400],
-    replications=replications,
     alpha=[0.05, 0.1],
     rng=1,
     checkpoint="simulations",
+    **effort,
 )
 layout = {"rows": ["design", "n"], "columns": "test", "panels": "alpha", "note": True}
 study.to_latex("simulations.tex", booktabs=True, **layout)
 print(study.to_markdown(**layout))
 
 shifts = {shift: partly_binding(shift) for shift in (0, 0.025, 0.05, 0.075, 0.1, 0.125, 0.15)}
-curves = sdx.simulate(shifts, tests, n=200, replications=replications, rng=2)
+curves = sdx.simulate(shifts, tests, n=200, rng=2, **effort)
 plan = sdx.required_size(
     fat_tails(0.3), tests["LFC"], replications=max(2 * replications, 240), rng=3
 )

@@ -18,7 +18,7 @@ from sdx.cli.workers import add_worker_flags, open_executor
 _EXAMPLES = """examples:
   sdx power pilot.csv a b --order 2
   sdx power pilot.dta income --by treated --power 0.9 --ratio 3 --plot power.png"""
-_TEST = ("order", "method", "statistic", *flags.RESAMPLING, "grid", "support", *flags.ALWAYS)
+_TEST = ("order", "lower_is_better", "method", "statistic", *flags.RESAMPLING, "grid", "support")
 _SEARCH = {
     "power": (float, "P", "the chance to reject H0 (default: 0.8)"),
     "ratio": (float, "R", "the second sample's size over the first's (default: 1)"),
@@ -44,7 +44,7 @@ def add_command(commands: Any) -> None:
     for keyword, (kind, metavar, text) in _SEARCH.items():
         search.add_argument(flags.flag_of(keyword), type=kind, metavar=metavar, help=text)
     add_worker_flags(parser)
-    flags.add_test_flags(parser, _TEST)
+    flags.add_test_flags(parser, (*_TEST, *flags.ALWAYS))
     sources.add_source_flags(parser, two_samples=True)
     output.add_output_flags(parser)
     parser.set_defaults(run=_run, worded=_in_flags)

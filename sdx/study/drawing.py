@@ -12,6 +12,7 @@ from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.selector import library_of
 from sdx.samples.observed import read_sample
+from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
 from sdx.samples.values import holds, read_numbers
@@ -83,8 +84,11 @@ def _shortened(sample: Any, size: int) -> Any:
     if shape[-1] < size:
         raise ValueError(f"It returns {shape[-1]} observations where n asks for {size}.")
     if isinstance(sample, Sample):
-        parts = ("values", "weights", "clusters", "strata")
-        return replace(sample, **{part: cut(getattr(sample, part)) for part in parts})
+        parts = ("values", "weights", "clusters", "strata", "frequencies")
+        kept = {part: cut(getattr(sample, part)) for part in parts}
+        if (table := sample.replicate_weights) is not None:
+            kept["replicate_weights"] = read_replicates(table, "Replicates", shape[-1]).T[:size]
+        return replace(sample, **kept)
     if not isinstance(sample, Residuals):
         return cut(sample)
     if hasattr(sample.z, "head"):

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_flag, warn
 from sdx.backend.libraries import to_host
+from sdx.samples.categories import Categories
 from sdx.samples.checks import check_samples
 from sdx.samples.naming import name_pair
 from sdx.samples.observed import Observed, read_sample
-from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
+from sdx.samples.survey import Domain
 from sdx.study.random import Random, Shape
 from sdx.study.ready_made import Pair, ReadyMade
+
+_NOT_BY_ROW = {"clusters": "clusters", "strata": "strata", "replicates": "replicate weights"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -24,6 +27,8 @@ class Pilot(ReadyMade):
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
     paired: bool
+    categories: Categories | None
+    """Of ordered categoricals, which are drawn as their codes."""
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -35,9 +40,9 @@ class Pilot(ReadyMade):
 def from_data(x: Any, y: Any, *, paired: bool = False, nan_policy: str = "raise") -> Pilot:
     """A pilot's two samples as the populations: rows are drawn from them with replacement.
 
-    With `paired`, row i of `x` and of `y` are drawn together. A `Sample`'s rows keep their weights.
-    Rows are drawn independently, so this is no design for time series. The pilot's noise counts as
-    a real difference, so a small pilot tends to overstate power.
+    With `paired`, row i of `x` and of `y` are drawn together. A `Sample`'s rows keep their weights,
+    and are drawn by their frequencies. Rows are drawn independently, so this is no design for time
+    series. The pilot's noise counts as a real difference, so a small pilot overstates power.
 
     Examples
     --------
@@ -49,28 +54,31 @@ def from_data(x: Any, y: Any, *, paired: bool = False, nan_policy: str = "raise"
     read = [_read(name, sample) for name, sample in name_pair(x, y).items()]
     samples = check_samples(read, paired, nan_policy, for_inference=True)
     tables = [_table(sample) for sample in samples]
+    counts = tuple(sample.labels.get("counts") for sample in samples)
     return Pilot(
         "from_data",
-        (("x", tables[0]), ("y", tables[1]), ("paired", paired)),
+        (("x", tables[0]), ("y", tables[1]), ("counts", counts), ("paired", paired)),
         _draw,
         names=tuple(sample.name for sample in samples),
-        sizes=tuple(sample.size for sample in samples),
+        sizes=tuple(sample.observations for sample in samples),
         omitted=tuple(sample.omitted for sample in samples),
         paired=paired,
+        categories=samples[0].categories,
     )
 
 
 def _read(name: str, sample: Any) -> Observed:
-    parts = ["a model"] if isinstance(sample, Residuals) else []
-    if isinstance(sample, Sample):
-        given = [field.name for field in fields(sample) if getattr(sample, field.name) is not None]
-        parts = [part for part in given if part not in ("values", "weights", "name")]
+    observed = read_sample(name, sample)
+    parts = [words for key, words in _NOT_BY_ROW.items() if key in observed.labels]
+    if observed.model is not None:
+        parts = ["a model"]
+    elif isinstance(sample, Domain) and observed.labels.keys() - {"counts"}:
+        parts = ["a survey design or estimated weights"]
     if parts:
         raise ValueError(
             f"Sample {name!r} has {' and '.join(parts)}, which drawing single rows from a pilot "
             "would ignore. Write a design (random, shape) -> (x, y) that draws such samples."
         )
-    observed = read_sample(name, sample)
     if observed.values.ndim > 1:
         raise ValueError(
             f"{observed.label} has the shape {tuple(observed.values.shape)}. A pilot is one "
@@ -85,12 +93,12 @@ def _table(sample: Observed) -> Any:
     return np.stack(columns, axis=-1, dtype=np.float64)
 
 
-def _draw(random: Random, shape: Shape, x: Any, y: Any, paired: bool) -> Pair:
+def _draw(random: Random, shape: Shape, x: Any, y: Any, counts: Any, paired: bool) -> Pair:
     if paired:
-        rows = random.choice(np.hstack([x, y]), shape)
+        rows = random.choice(np.hstack([x, y]), shape, counts[0])
         drawn = rows[..., : x.shape[1]], rows[..., x.shape[1] :]
     else:
-        drawn = random.choice(x, shape), random.choice(y, shape)
+        drawn = random.choice(x, shape, counts[0]), random.choice(y, shape, counts[1])
     if drawn[0].dtype == random.xp.float32:
         _doubt_rounding(np.concatenate([x[:, 0], y[:, 0]]))
     first, second = (

@@ -20,6 +20,7 @@ from sdx.study.random import Random
 from sdx.study.ready_made import ReadyMade
 
 _MODEL_OPTIONS = ("model", "keep_intercept", "smooth", "bandwidth")
+_SURVEY_OPTIONS = {"replicate_factor": None, "single_cluster": "error"}
 
 
 class _FixedStream:
@@ -55,6 +56,13 @@ def identify_design(design: Design, count: int, n: Size) -> dict[str, Any]:
     options = [[getattr(s, key, None) for key in _MODEL_OPTIONS] for s in samples]
     labels = [{key: held.tolist() for key, held in part.labels.items()} for part in parts]
     rest = [[array.shape for array in arrays], options, labels]
+    # Only where they are set, so that designs without them keep their identity.
+    rest += [
+        [place, key, getattr(sample, key)]
+        for place, sample in enumerate(samples)
+        for key, default in _SURVEY_OPTIONS.items()
+        if getattr(sample, key, default) != default
+    ]
     # JAX's functions work in float32, whatever they are handed.
     is_single = any(array.dtype == np.float32 for array in arrays)
     return {

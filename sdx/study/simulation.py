@@ -22,6 +22,7 @@ from sdx.backend.config import (
 )
 from sdx.backend.memory import check_fits
 from sdx.backend.target import Target
+from sdx.samples.categories import refuse_distances
 from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
 from sdx.study.checkpoint import GENERATOR, Checkpoint
@@ -30,6 +31,7 @@ from sdx.study.drawing import Design, Size, longest
 from sdx.study.executors import Task, read_executor, refuse_fork, run_tasks
 from sdx.study.identity import describe, digest, identify
 from sdx.study.notices import Herald, Notice, collected
+from sdx.study.pilot import Pilot
 from sdx.study.progress import progress_bar
 from sdx.study.rates import pvalues_of
 from sdx.study.ready_made import ReadyMade
@@ -177,6 +179,9 @@ def _select_here(name: str, chosen: Settings) -> tuple[Target, list[Notice]]:
 def _cell(
     name: str, design: Design, n: Size, batch_size: int, plan: Plan, keywords: dict[str, Any]
 ) -> Cell:
+    if isinstance(design, Pilot):
+        for order in (test["order"] for test in keywords.values() if test.get("order", 1) != 1):
+            refuse_distances(design.categories, f"order {order}")
     # A user's function may read a global that has changed since, so each study compiles it anew.
     options = [value for test in keywords.values() for value in test.values()]
     if isinstance(design, ReadyMade) and not any(map(callable, options)):

@@ -33,6 +33,24 @@ def test_pairs_and_weights_stay_with_their_rows():
     np.testing.assert_array_equal([10 * x.values, x.weights - 4], [y, x.values])
 
 
+@pytest.mark.parametrize("unit", [1, 10**6], ids=["written out", "counted"])
+@pytest.mark.parametrize("paired", [False, True])
+def test_a_histogram_is_drawn_by_its_frequencies(unit, paired):
+    counts = unit * np.array([1, 0, 3, 6])
+    design = from_data(*(sdx.Sample(range(4), frequencies=counts) for _ in "xy"), paired=paired)
+    x, y = draw(design)
+    assert (design.sizes, np.array_equal(x, y)) == ((10 * unit,) * 2, paired)
+    seen = np.bincount(y.ravel().astype(int))
+    assert stats.chisquare(seen[[0, 2, 3]], [500, 1500, 3000]).pvalue > 1e-3
+
+
+def test_ordered_categories_have_no_higher_order():
+    x, y = (pd.Categorical(list(own), list("cab"), ordered=True) for own in ("ccca", "abbb"))
+    assert only(small({"d": from_data(x, y)})).max() == 0.05
+    with pytest.raises(ValueError, match="order 2 needs distances"):
+        sdx.required_size(from_data(x, y), order=2)
+
+
 def test_a_checkpoint_notices_one_changed_value(tmp_path):
     small({"d": from_data(X, Y)}, checkpoint=tmp_path, replications=16)
     same = {"d": from_data(list(X), Y)}
@@ -61,6 +79,7 @@ def test_a_pilot_that_float32_blurs_is_doubted():
         (X[:30], {"paired": True}, "equal length"),
         (np.ones((3, 40)), {}, "one data set"),
         (sdx.Sample(X, clusters=np.arange(40) // 2), {}, "has clusters"),
+        (sdx.treatment_groups(X, Y > 0, covariates=X**2)[0], {}, "estimated weights"),
         (sdx.Residuals(X, Y), {}, "has a model"),
     ],
 )

@@ -40,6 +40,12 @@ def test_the_command_says_when_there_is_no_size(power):
     assert "seems to be true" in " ".join(out.split())
 
 
+def test_lower_is_better_turns_the_hypothesis_round(power):
+    flags = ["b", "a", "--paired", "--max-n", "500", "--json"]
+    plain, turned = (json.loads(power(*flags, *own)[1]) for own in ([], ["--lower-is-better"]))
+    assert (plain["n"], turned["outcome"]) == (None, "reached")
+
+
 def test_the_command_doubts_a_series(power):
     assert "drawn independently" in power("a", "trend")[2]
 
