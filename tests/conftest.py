@@ -7,6 +7,8 @@ from tests import backends
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("SDX_BACKEND", None)
 os.environ.pop("SDX_FALLBACK", None)
+# Under "auto" the kernels would take over at some test or other, and change the last bits.
+os.environ["SDX_COMPILED"] = os.environ.get("SDX_TEST_COMPILED", "0")
 
 if "standin" in backends.SELECTED:
     from tests import cupy_standin

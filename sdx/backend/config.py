@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any
 
 from sdx._arguments import check_choice, check_flag, check_integer, warn
@@ -17,6 +19,10 @@ ENGINES = ("auto", "binned", "dense")
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30}
 _SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _MOST_DEFAULT_THREADS = 8
+NEEDS_NUMBA = (
+    "compiled=True needs a working Numba. Install it with `pip install -U numba` (sdx's extra "
+    "'fast'), or use compiled='auto'."
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Settings:
     memory: int = 256 * 2**20
     threads: int | None = None
     progress: bool | None = None
-    compiled: bool | str = "auto"
+    compiled: bool | str | None = None
     precision: str | None = None
     first_rules: bool = False
     """Test as sdx 0.1 did. Only a study that it began sets this, to finish with the same table."""
@@ -65,6 +71,13 @@ def fallback_allowed() -> bool:
         return allowed
     text = os.environ.get("SDX_FALLBACK", "").strip().lower() or "1"
     return _SWITCH[check_choice("SDX_FALLBACK", text, _SWITCH)]
+
+
+def compiled_setting() -> bool | str:
+    if (wanted := current_settings().compiled) is not None:
+        return wanted
+    text = os.environ.get("SDX_COMPILED", "").strip().lower() or "auto"
+    return _SWITCH.get(check_choice("SDX_COMPILED", text, (*_SWITCH, "auto")), "auto")
 
 
 def thread_count() -> int:
@@ -119,6 +132,7 @@ def settings(
     compiled : True, False or "auto"
         Whether NumPy work uses the Numba kernels of the ``fast`` extra, which give the same
         p-values. "auto", the default, uses them where they repay the time that loading takes.
+        Beats ``SDX_COMPILED``.
     precision : {"float32", "float64"}
         The type to compute in. For float32 the data are centred and scaled first. Default:
         float64, but on JAX whatever JAX is set to.
@@ -147,6 +161,8 @@ def settings(
         changes["compiled"] = check_choice("compiled", compiled, ("auto",), "True or False")
     elif compiled is not None:
         changes["compiled"] = check_flag("compiled", compiled)
+        if compiled and not sys.modules.get("numba") and find_spec("numba") is None:
+            raise ImportError(NEEDS_NUMBA)
     if precision is not None:
         changes["precision"] = check_choice("precision", precision, ("float32", "float64"))
     with using(replace(current_settings(), **changes)):

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+MOST_CHOICES = 2**28
 _WORDS = 2**16
 _COMMON_COUNTS = 5
 _LARGEST_COUNT = 24  # A Poisson(1) count exceeds it with a chance below 1e-25.
 _SHORTFALL_IN_SDS = 2.5
-_DENSE_SUBSET = 5
+DENSE_SUBSET = 5
 
 
 def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) -> Any:
     """Uniform on 0 to `high` - 1, as the narrowest unsigned type that suits."""
-    if not 1 < high <= 2**28:
+    if not 1 < high <= MOST_CHOICES:
         return generator.integers(high, size=shape)
     word = np.dtype("<u2" if high <= 2**12 else "<u4")
     run = 256**word.itemsize // high
@@ -37,7 +38,7 @@ def tallies(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
     just below 1, and the few draws that are then missing are made one by one.
     """
     size = shape[-1]
-    counts = _poisson(generator, math.prod(shape), 1 - _SHORTFALL_IN_SDS / math.sqrt(size))
+    counts = _poisson(generator, math.prod(shape), size)
     by_resample = counts.reshape(-1, size)
     missing = size - by_resample.sum(axis=-1, dtype=np.uint32).astype(np.intp)
     if (overshot := missing < 0).any():
@@ -50,7 +51,7 @@ def tallies(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
 def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -> Any:
     """`shape[-1]` different numbers below `size`, with every such set equally likely."""
     count = shape[-1]
-    if size <= _DENSE_SUBSET * count:
+    if size <= DENSE_SUBSET * count:
         # The rows with the smallest random keys. A key's low bits hold its row's number.
         low_bits = np.uint64((1 << (size - 1).bit_length()) - 1)
         keys = generator.bit_generator.random_raw((*shape[:-1], size))
@@ -78,8 +79,8 @@ def _raw(generator: np.random.Generator, count: int, word: Any) -> Any:
     return generator.bit_generator.random_raw(-(-count * word.itemsize // 8)).view(word)[:count]
 
 
-def _poisson(generator: np.random.Generator, count: int, mean: float) -> Any:
-    edges, remainder = _poisson_tables(mean)
+def _poisson(generator: np.random.Generator, count: int, size: int) -> Any:
+    edges, remainder = poisson_tables(size)
     words = _raw(generator, count, np.dtype("<u2"))
     drawn = (words >= edges[0]).view(np.uint8)
     for edge in edges[1:-1]:
@@ -90,9 +91,9 @@ def _poisson(generator: np.random.Generator, count: int, mean: float) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _poisson_tables(mean: float) -> tuple[list[int], Any]:
+def poisson_tables(size: int) -> tuple[list[int], Any]:
     """The 16-bit words that stand for each common count, and the CDF of all that they leave."""
-    counts = range(_LARGEST_COUNT + 1)
+    counts, mean = range(_LARGEST_COUNT + 1), 1 - _SHORTFALL_IN_SDS / math.sqrt(size)
     words = np.array([_WORDS * math.exp(-mean) * mean**k / math.factorial(k) for k in counts])
     whole = words[:_COMMON_COUNTS].astype(int)
     words[:_COMMON_COUNTS] -= whole

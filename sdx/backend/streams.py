@@ -15,9 +15,6 @@ from sdx.backend.base import Array, Backend
 from sdx.backend.dealt_counts import dealt_counts
 from sdx.backend.job import Chunk, power_of_two_below
 
-_TALLIES_IN_A_BLOCK = 2**18
-
-
 Draw = Callable[[Chunk], Array]
 """Gives the draws of a chunk, with shape (resamples, data sets, width)."""
 
@@ -69,6 +66,9 @@ class BlockSeed(ISeedSequence):
     def __init__(self, words: bytes, *place: int) -> None:
         self._message = words + repr(place).encode()
 
+    def digest(self, length: int) -> bytes:
+        return hashlib.shake_128(self._message).digest(length)
+
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         return hash_words(self._message, n_words, dtype)
 
@@ -104,6 +104,10 @@ class BlockStream:
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
         return None
 
+    def block_rows(self, width: int, draws: int = 0) -> int:
+        """How many resamples of `width` draws make a block."""
+        return power_of_two_below((draws or self.block_draws) // (self.datasets * width))
+
     def _generator(self, seed: BlockSeed) -> Any:
         raise NotImplementedError
 
@@ -113,7 +117,7 @@ class BlockStream:
     def _blocks(
         self, label: int, width: int, fill: Callable[[Any, tuple[int, ...]], Any], draws: int = 0
     ) -> Draw:
-        rows = power_of_two_below((draws or self.block_draws) // (self.datasets * width))
+        rows = self.block_rows(width, draws)
 
         def draw(chunk: Chunk) -> Array:
             stop = min(chunk.start + chunk.size, chunk.total)
@@ -138,6 +142,7 @@ class HostStream(BlockStream):
     block_draws = 2**16
     group_values = 2**14
     tallies_from = 2**13
+    block_tallies = 2**18
 
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._blocks(label, width, lambda rng, shape: host_draws.integers(rng, high, shape))
@@ -145,7 +150,7 @@ class HostStream(BlockStream):
     def tallies(self, label: int, size: int) -> Draw | None:
         if size < self.tallies_from:
             return None
-        return self._blocks(label, size, host_draws.tallies, _TALLIES_IN_A_BLOCK)
+        return self._blocks(label, size, host_draws.tallies, self.block_tallies)
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
         return self._blocks(label, count, lambda rng, shape: host_draws.subsets(rng, size, shape))
@@ -176,6 +181,13 @@ class HostStream(BlockStream):
         return self._blocks(
             label, counts.shape[-1], lambda rng, shape: rng.multinomial(trials, shares, shape[:2])
         )
+
+    def seeds(self, label: int, rows: int, chunk: Chunk) -> tuple[Any, int, int]:
+        """For a kernel: the seeds (blocks, 3) of a chunk's blocks, and the resamples they span."""
+        firsts = range(chunk.start - chunk.start % rows, chunk.start + chunk.size, rows)
+        seeds = [BlockSeed(self.words, self.group, label, first).digest(24) for first in firsts]
+        words = np.frombuffer(b"".join(seeds), "<u8").reshape(-1, 3)
+        return words, firsts[0], min(firsts[-1] + rows, chunk.total)
 
     def _generator(self, seed: BlockSeed) -> Any:
         return np.random.Generator(np.random.SFC64(seed))  # type: ignore[arg-type]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import _thread
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 
@@ -13,21 +14,37 @@ def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], threads
     results: list[Any] = [None] * len(items)
     # Popped from the end by each thread; emptied to stop them all after an error or Ctrl-C.
     pending = list(reversed(range(len(items))))
+    errors: list[BaseException] = []
 
     def drain() -> None:
-        try:
-            while True:
-                try:
-                    place = pending.pop()
-                except IndexError:
-                    return
-                results[place] = function(items[place])
-        finally:
-            pending.clear()
+        while True:
+            try:
+                place = pending.pop()
+            except IndexError:
+                return
+            results[place] = function(items[place])
 
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(drain) for _ in range(threads - 1)]
+    def help_out(busy: Any) -> None:
+        try:
+            drain()
+        except BaseException as error:
+            pending.clear()
+            errors.append(error)
+        finally:
+            busy.release()
+
+    helpers = []
+    try:
+        for _ in range(min(threads, len(items)) - 1):
+            (busy := _thread.allocate_lock()).acquire()
+            # Unlike a `threading.Thread`, this doesn't wait for the thread to wake up.
+            _thread.start_new_thread(copy_context().run, (help_out, busy))
+            helpers.append(busy)
         drain()
-        for helper in helpers:
-            helper.result()
+    finally:
+        pending.clear()
+        for busy in helpers:
+            busy.acquire()
+    if errors:
+        raise errors[0]
     return results

@@ -42,13 +42,17 @@ class SampleCurves:
         return Binned(self.axis, self.values, is_sorted=self.values is self.ordered)
 
     @cached_property
+    def rows_up_to(self) -> Array:
+        """How many rows lie at or below each point."""
+        return self.axis.backend.searchsorted(self.ordered, self.axis.points, "right")
+
+    @cached_property
     def moments(self) -> list[Array]:
         """The sample's own `Binned.moments`."""
         if self.axis.order > 1 or self.weights is not None:
             return self.binned.moments(self.axis.order, self.weights)
         # Counting needs only the grid's places in the sorted sample, not a pass over it.
-        backend, xp = self.axis.backend, self.axis.backend.xp
-        up_to = backend.searchsorted(self.ordered, self.axis.points, "right")
+        xp, up_to = self.axis.backend.xp, self.rows_up_to
         edge = xp.zeros_like(up_to[:, :1])
         return [xp.concat([up_to, edge + self.size], axis=-1) - xp.concat([edge, up_to], axis=-1)]
 

@@ -8,17 +8,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sdx.backend import Array, Backend
 from sdx.curves.grids import extremes
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
+from sdx.inference.method import Calibration
 from sdx.inference.pvalues import most_exceedances
 from sdx.inference.relabelled import Relabelled
 from sdx.inference.standard_errors import rounding_of
+from sdx.inference.statistics import Supremum
 from sdx.resampling.relabelling import Deal
+from sdx.resampling.tiled_deals import TiledDeal
 
 COMPONENTS = ("tail", "broad", "largest")
 _CLEARLY_BETTER = -2.0
@@ -62,7 +68,9 @@ class BestOfThree:
         total = xp.sum(shares, axis=-1, keepdims=True)
         self._shares = shares / xp.where(total > 0, total, 1.0)
         gaps = self._gaps(given)[0, ...]
-        self._gap_margin = xp.where(curve.margin < 0, gaps, 0.0)
+        self._largest = Calibration(
+            Supremum(self.backend), (xp.where(curve.margin < 0, gaps, 0.0),)
+        )
         self._tail_gain = None
         if given.variance.ndim == 2:
             pair = (contrast.first, contrast.second)[::sign]
@@ -70,24 +78,42 @@ class BestOfThree:
         self.ratios = self._for_tails(curve.of(given))[0, ...]
         self.observed = self(relabelled.given)
 
-    def __call__(self, deals: Sequence[Deal]) -> Drawn:
-        backend, xp = self.backend, self.backend.xp
-        ratios, *ends = (own.of(deal) for own, deal in zip(self._curves, deals, strict=True))
-        peaks = _by_block(xp, xp.max, self._for_tails(ratios))
-        tail = xp.max(xp.concat([peaks, *ends], axis=-1), axis=-1)
-        excess = xp.maximum(ratios, 0.0)
-        broad = backend.dot(excess * excess, self._shares)
-        largest = backend.largest(self._gaps(deals[0]) + self._gap_margin)
+    def __call__(self, deals: Sequence[Any]) -> Drawn:
+        xp, deal = self.backend.xp, deals[0]
+        peaks, broad = (self._of_tiles if isinstance(deal, TiledDeal) else self._of_curves)(deal)
+        ends = [own.of(end) for own, end in zip(self._curves[1:], deals[1:], strict=True)]
+        tail = self.backend.largest(xp.concat([peaks, *ends], axis=-1) if ends else peaks)
+        largest = self._largest.resampled(self._gaps(deal))
         return Drawn(xp.maximum(xp.stack([tail, broad, largest], axis=-1), 0.0), peaks)
+
+    def _of_curves(self, deal: Any) -> tuple[Array, Array]:
+        xp, ratios = self.backend.xp, self._curves[0].of(deal)
+        excess = xp.maximum(ratios, 0.0)
+        peaks = _by_block(xp, xp.max, self._for_tails(ratios))
+        return peaks, self.backend.dot(excess * excess, self._shares)
+
+    def _of_tiles(self, deal: Any) -> tuple[Array, Array]:
+        variance = None if deal.largest is None else deal.variance
+        length = _block_length(deal.difference.shape[2])
+        reduce = self.relabelled.kernels.ratios.peaks_and_excess
+        return reduce(deal.difference, variance, self._per_point, length, deal.chunk)
+
+    @cached_property
+    def _per_point(self) -> Array:
+        """What the kernel needs to know of each point."""
+        xp, curve, fixed = self.backend.xp, self._curves[0], self.relabelled.given[0].variance
+        ones = xp.ones_like(curve.floor)
+        scale = self.sign / (xp.sqrt(fixed + curve.floor) if fixed.ndim == 2 else ones)
+        parts = [scale, curve.floor, curve.margin, self._for_tails(ones), self._shares]
+        return np.ascontiguousarray(xp.stack(parts, axis=-1))
 
     def _for_tails(self, ratios: Array) -> Array:
         return ratios if self._tail_gain is None else ratios * self._tail_gain
 
-    def _gaps(self, deal: Deal) -> Array:
+    def _gaps(self, deal: Deal | TiledDeal) -> Array:
         """D / S."""
-        xp, spread = self.backend.xp, self.relabelled.largest_error(deal.variance)
-        factor = self.sign / xp.where(spread > 0, spread, math.inf)
-        return self.relabelled.contrast.weigh(deal.difference * factor)
+        xp, spread = self.backend.xp, self.relabelled.spread_of(deal)
+        return self.relabelled.scaled(deal, self.sign / xp.where(spread > 0, spread, math.inf))
 
     def ranked(self, drawn: Drawn) -> Ranked:
         """Ties count against rejection, and the sum of the ranks breaks those of the least."""
@@ -140,7 +166,7 @@ class _Ratios:
         floor = xp.maximum(
             rounding_of(contrast) ** 2, float(xp.finfo(backend.dtype).smallest_normal)
         )
-        self._floor = xp.where(self.counts, floor, math.inf)
+        self.floor = xp.where(self.counts, floor, math.inf)
         ratios = self._plain(given)[0, ...]
         self.margin = xp.where(ratios < _CLEARLY_BETTER, ratios, 0.0)
 
@@ -149,7 +175,7 @@ class _Ratios:
         return self._plain(deal) + self.margin
 
     def _plain(self, deal: Deal) -> Array:
-        error = self.xp.sqrt(deal.variance + self._floor)
+        error = self.xp.sqrt(deal.variance + self.floor)
         return deal.difference / (error if self.sign > 0 else -error)
 
 
@@ -195,9 +221,13 @@ def _pooled_shares(contrast: Contrast) -> Array:
     return xp.concat([xp.minimum(mass[:, :1], most), mass[:, 1:]], axis=-1)
 
 
+def _block_length(points: int) -> int:
+    return -(-points // _BLOCKS)
+
+
 def _by_block(xp: Any, reduce: Callable[..., Array], values: Array) -> Array:
     *leading, points = values.shape
-    length = -(-points // _BLOCKS)
+    length = _block_length(points)
     whole = points // length * length
     parts = [reduce(xp.reshape(values[..., :whole], (*leading, -1, length)), axis=-1)]
     if whole < points:

@@ -10,14 +10,16 @@ import numpy as np
 from sdx.backend import Array, Workspace
 from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
-from sdx.inference.pairs import Group, Pairs, largest_violation
+from sdx.inference.pairs import Pairs, largest_violation
 from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.inference.pvalues import decide
+from sdx.inference.tiled_pairs import every_null
 from sdx.problem.layout import Layout, at_the_top
 from sdx.resampling.chunks import map_plan
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
+from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,16 @@ class Family:
         xp, scheme = work.xp, self.resampling
         samples = scheme.curves(work, layout, order)
         pairs = Pairs(work, layout, samples, variant)
-
-        def resampled(plan: Plan, deviations: list[Array]) -> Array:
-            return pairs.resampled(plan, deviations, pairs.every)
-
         tuning: dict[str, Array] = {}
         if isinstance(scheme.scheme, Relabelling):
             statistics, ties, nulls, ratios = relabel_pairs(pairs, scheme, self.draw_order)
+            peaks = pairs.describe(largest_violation)
         else:
-            plan, (statistics, ties) = self._plan(work, pairs), pairs.describe(Group.observed)
-            nulls = map_plan(work, plan, samples, scheme.total, resampled)
-            ratios, tuning = None, plan.tuning
-        statistics, ties = statistics[:, 0], ties[:, 0]
-        peaks = pairs.describe(largest_violation)[:, 0]
+            statistics, ties, peaks = pairs.describe(
+                lambda g: (*g.observed(), largest_violation(g))
+            )
+            ratios, (nulls, tuning) = None, self._nulls(work, pairs)
+        statistics, ties, peaks = statistics[:, 0], ties[:, 0], peaks[:, 0]
         verdict = decide(
             work.backend, statistics, ties, nulls[..., 0], scheme.is_random, self.alpha
         )
@@ -86,16 +85,20 @@ class Family:
             | {"unit": pairs.unit, "tuning": tuning}
         )
 
-    def _plan(self, work: Workspace, pairs: Pairs) -> Plan:
-        if isinstance(self.resampling.scheme, Subsampling):
-            return self.resampling.plan(work, pairs.samples)
-        plan = self.resampling.plan(work, [pairs.samples[k] for k in self.draw_order])
-        back = np.argsort(self.draw_order)
-
-        def deviations(chunk: Any) -> list[Array]:
-            drawn = plan.deviations(chunk)
-            return [drawn[k] for k in back]
-
+    def _nulls(self, work: Workspace, pairs: Pairs) -> tuple[Array, dict[str, Array]]:
+        """The statistics (resamples, pairs, data sets), and the plan's tuning values."""
+        scheme, samples = self.resampling, pairs.samples
+        order = range(len(samples)) if isinstance(scheme.scheme, Subsampling) else self.draw_order
+        plan, back = scheme.plan(work, [samples[k] for k in order]), np.argsort(order)
         places = work.backend.from_host(back)
         tuning = {key: work.xp.take(value, places, axis=-1) for key, value in plan.tuning.items()}
-        return replace(plan, deviations=deviations, tuning=tuning)
+
+        def resampled(plan: Plan, deviations: list[Array]) -> Array:
+            return pairs.resampled(plan, [deviations[k] for k in back], pairs.every)
+
+        nulls = None
+        if isinstance(plan.deviations, TiledBootstrap):
+            nulls = every_null(pairs, plan.deviations, back, scheme.total)
+        if nulls is None:
+            nulls = map_plan(work, plan, samples, scheme.total, resampled)
+        return nulls, tuning

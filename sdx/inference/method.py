@@ -4,23 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, ClassVar
 
 from sdx._arguments import check_positive
 from sdx.backend import Array
 from sdx.inference.contrast import Contrast
 from sdx.inference.statistics import Functional
+from sdx.inference.tiled_process import Reading, TiledProcess, readings_of
 from sdx.problem.problem import Problem
+
+
+def _unchanged(values: Array) -> Array:
+    return values
 
 
 @dataclass(frozen=True)
 class Calibration:
     """A method at work on a particular contrast."""
 
-    resampled: Callable[[Array], Array]
-    """From draws of the process (resamples, data sets, grid) to draws of the statistic."""
+    functional: Functional
+    shifts: tuple[Array, ...] = (None,)
+    """The functional is taken of the process plus each of these; None adds nothing."""
+    finish: Callable[..., Array] = _unchanged
+    """From those values to the statistic."""
     tuning: dict[str, Array] = field(default_factory=dict)
     contact_set: Array = None
+
+    def resampled(self, process: Array | TiledProcess) -> Array:
+        """From draws of the process (resamples, data sets, grid) to draws of the statistic."""
+        if isinstance(process, TiledProcess):
+            return self.finish(*process.read(self.readings, self._in_turn))
+        return self.finish(*self._in_turn(process))
+
+    def _in_turn(self, process: Array) -> list[Array]:
+        return [self.functional(process if own is None else process + own) for own in self.shifts]
+
+    @cached_property
+    def readings(self) -> list[Reading] | None:
+        return readings_of(self.functional, self.shifts)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from typing import Any, cast
 import numpy as np
 
 from sdx.backend import Array, Chunk, Workspace
+from sdx.backend.numpy.compiled import kernels_for
+from sdx.backend.numpy.tiles import MOST_POINTS, tiled
 from sdx.backend.trees import map_arrays
 from sdx.curves.axis import Axis, power
 from sdx.curves.sample_curves import SampleCurves
@@ -22,6 +24,7 @@ from sdx.inference.contrast import Contrast, convergence_rate
 from sdx.inference.method import Variant
 from sdx.inference.nulls import is_centred, window_process
 from sdx.inference.statistics import STATISTICS
+from sdx.inference.tiled_process import Reading, weighed
 from sdx.problem.layout import Layout
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampling
@@ -148,22 +151,42 @@ class Pairs:
         backend, xp = self.work.backend, self.work.xp
         centred, count = is_centred(plan, self.variant), deviations[0].shape[0]
         stacked = xp.concat(plan.errors(deviations) if centred else deviations, axis=1)
+        read = self._reader(stacked, numbers) if centred else None
         if not centred:
             ones = backend.full((1, 1, 1), 1.0)
             sizes = xp.concat([size * ones for size in plan.window_sizes or ()], axis=1)
 
         def statistics(some: Array) -> Array:
             group = Group(self, some)
-            if centred:
-                process = group.process(*group.sides(stacked))
+            calibration = self.variant.method._calibrate(group, group.functional)
+            if read and calibration.readings:
+                null = calibration.finish(*(read(group, own) for own in calibration.readings))
+            elif centred:
+                null = calibration.resampled(group.process(*group.sides(stacked)))
             else:
                 own = [xp.take(sizes, member, axis=1) for member in group.members]
-                process = window_process(group, group.sides(stacked), own)
-            null = self.variant.method._calibrate(group, group.functional).resampled(process)
+                null = calibration.resampled(window_process(group, group.sides(stacked), own))
             return xp.permute_dims(xp.reshape(null, (count, *some.shape)), (1, 0, 2))
 
-        joined = self.in_groups(statistics, numbers, (3 * count + 20) * self.axis.size)
-        return xp.permute_dims(joined, (1, 0, 2))
+        values = 20 * self.axis.size + 3 * count * (1 if read else self.axis.size)
+        return xp.permute_dims(self.in_groups(statistics, numbers, values), (1, 0, 2))
+
+    def _reader(self, stacked: Array, numbers: Array) -> Callable[[Group, Reading], Array] | None:
+        """Reads a group's statistics off the samples' errors, if the kernels are in use."""
+        count, _, points = stacked.shape
+        kernels = kernels_for(self.work, ("readings",), count * numbers.shape[0] * points)
+        # The kernels' maximum would pass over a NaN, as from a model that failed.
+        if not kernels or self.datasets * points > MOST_POINTS or not np.isfinite(stacked).all():
+            return None
+        chunk = Chunk(0, count, count)
+        each = np.stack([tiled(own, chunk) for own in np.split(stacked, len(self.samples), axis=1)])
+        each = weighed(each, self.layout.curve_weight)
+
+        def read(group: Group, reading: Reading) -> Array:
+            members, rates = np.stack(group.members, axis=-1), np.ravel(group.rate)
+            return kernels.readings.read_pairs(each, members, rates, reading, chunk)
+
+        return read
 
     def as_matrix(self, per_pair: Array) -> Array:
         """From (pairs, data sets) to (data sets, samples, samples), with NaN on the diagonal."""

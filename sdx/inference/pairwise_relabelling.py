@@ -51,7 +51,8 @@ def relabel_pairs(pairs: Pairs, resampling: Resampling, draw_order: Sequence[int
         label, (k, m) = task
         contrasts = [Contrast(samples[k], samples[m], layout.curve_weight)]
         contrasts += [Contrast(own[k], own[m], None) for own in ends]
-        relabelled = Relabelled(part, resampling, contrasts, 0 if resampling.paired else label)
+        label = 0 if resampling.paired else label
+        relabelled = Relabelled(part, resampling, contrasts, label, combines=method._combines)
         test = combined if method._combines else calibrated
         forth, back = test(relabelled, Contrast(samples[m], samples[k], layout.curve_weight))
         return {(k, m): forth, (m, k): back}

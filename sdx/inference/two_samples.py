@@ -12,7 +12,7 @@ from sdx.inference.best_of_three import BestOfThree, Drawn
 from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
-from sdx.inference.nulls import draw_nulls, judge, resampled_statistics
+from sdx.inference.nulls import draw_nulls, judge, resampled_statistics, tiled_statistics
 from sdx.inference.pvalues import Verdict, check_refits
 from sdx.inference.relabelled import Relabelled, end_curves
 from sdx.inference.statistics import STATISTICS
@@ -89,7 +89,8 @@ class _Test:
         else:
             calibrations = [test.calibration for test in tests]
             resampled = resampled_statistics(contrast, self.variants, calibrations)
-            nulls, tuning = draw_nulls(work, self.resampling, samples, resampled)
+            faster = tiled_statistics(contrast, calibrations)
+            nulls, tuning = draw_nulls(work, self.resampling, samples, resampled, faster)
 
         def decide(statistic: Array, tie: Array, null: Array) -> tuple[Verdict, dict[str, Array]]:
             verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
@@ -104,7 +105,8 @@ class _Test:
     def _relabel(self, work: Workspace, layout: Layout, contrast: Contrast, tests: Any) -> Any:
         ends = end_curves(work, layout, self.resampling, self.order, self.variants)
         contrasts = [contrast, *(Contrast(first, second, None) for first, second in ends)]
-        relabelled = Relabelled(work, self.resampling, contrasts)
+        combines = any(variant.method._combines for variant in self.variants)
+        relabelled = Relabelled(work, self.resampling, contrasts, combines=combines)
         for test in tests:
             test.use(relabelled, self.pivotal)
         plain = any(isinstance(test, _Calibrated) for test in tests)

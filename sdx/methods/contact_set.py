@@ -51,7 +51,7 @@ class ContactSet(Method):
         threshold = scale * self.c * xp.log(xp.log(size)) / xp.sqrt(size)
         contact = xp.abs(contrast.difference) < threshold
         tuning = {"scale": (scale * contrast.axis.curve_unit)[:, 0]}
-        return Calibration(functional.restricted(contact), tuning, contact)
+        return Calibration(functional.restricted(contact), tuning=tuning, contact_set=contact)
 
 
 class _OlderContactSet(ContactSet):

@@ -53,14 +53,12 @@ class NumericalDelta(Method):
         step = epsilon * (rate / contrast.rate)
         # By homogeneity, dividing D by the step once saves multiplying every draw by it.
         point = contrast.difference / step
-        at_point = functional(point)
+        at_point, tuning = functional(point), {"epsilon": epsilon[:, 0]}
+        if not self.three_point:
+            return Calibration(functional, (point,), lambda moved: moved - at_point, tuning)
 
-        def two_point(process: Array) -> Array:
-            return functional(point + process) - at_point
+        def second_difference(halved: Array, once: Array) -> Array:
+            # The l2 statistic of point + 2 Z is four times that of point / 2 + Z.
+            return (4 * halved + at_point) / 2 - once
 
-        def three_point(process: Array) -> Array:
-            return (functional(point + 2 * process) + at_point) / 2 - functional(point + process)
-
-        return Calibration(
-            three_point if self.three_point else two_point, {"epsilon": epsilon[:, 0]}
-        )
+        return Calibration(functional, (point / 2, point), second_difference, tuning)

@@ -52,6 +52,8 @@ class SelectiveRecentering(Method):
         recentring = self._recentring(contrast)
         floor = self.eta * functional(xp.broadcast_to(scale, recentring.shape))
         return Calibration(
-            lambda process: xp.maximum(functional(process + recentring), floor),
+            functional,
+            (recentring,),
+            lambda values: xp.maximum(values, floor),
             {"scale": (scale * contrast.axis.curve_unit)[:, 0]},
         )

@@ -10,6 +10,7 @@ from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.resampling.cluster_draws import replicate_factors
 from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
+from sdx.resampling.tiled_bootstrap import tiled_bootstrap
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,15 @@ class Bootstrap(Resampler):
             return with_replacement(work, label, sample, sample.size, by_row=paired)
 
         return plan_from([source(k, sample) for k, sample in enumerate(samples)], paired)
+
+    def _compiled_plan(
+        self, work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+    ) -> Plan | None:
+        tiled = tiled_bootstrap(work, samples, paired, total) if type(self) is Bootstrap else None
+        if tiled is None:
+            return None
+        # A tally takes one byte, where the array form keeps several arrays of floats.
+        return Plan(tiled, max(sample.size for sample in samples) // 16 + 1)
 
 
 def with_replacement(

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 from sdx.backend import Array, Backend
 from sdx.resampling.relabelling import Deal
 
+LEAST_WEIGHT_IN_EPS = 64
 GUARD = 4
 """A variance counts this many pooled units more, so that a constant group's is not 0."""
 
@@ -22,30 +23,44 @@ class Sums(NamedTuple):
     wwkk: Array
 
 
-def equal_split(
-    backend: Backend, mean: Array, variance: Array, count: int, rest: int, sign: int
-) -> Callable[[Array, Array], Deal]:
-    """For units of equal weight: from the sums of k and k**2 over `count` of them.
+class EqualSplit:
+    """For units of equal weight: a `Deal` from the sums of k and k**2 over `count` of them.
 
     `mean` and `variance` are the pool's. The drawn group is the first if `sign` is 1.
     """
-    size = count + rest
-    share = (count if sign > 0 else rest) / size
-    guard = GUARD * (1 / count**2 + 1 / rest**2) * variance
-    # v_drawn / count + v_rest / rest, as a polynomial in how far the drawn mean is from the pool's.
-    constant = (variance + mean * mean) * (size / rest**2) - mean * mean * (1 / count + 1 / rest)
-    constant, linear = constant + guard, mean * (2 / count - 2 * count / rest**2)
-    quadratic = 1 / count + count**2 / rest**3
 
-    def deal(total: Array, squares: Array) -> Deal:
-        shift = total / count - mean
+    def __init__(
+        self, backend: Backend, mean: Array, variance: Array, count: int, rest: int, sign: int
+    ) -> None:
+        size = count + rest
+        self._backend, self.mean, self.count, self.factor = backend, mean, count, sign * size / rest
+        self._variance, self._rest = variance, rest
+        self.share = (count if sign > 0 else rest) / size
+
+    @cached_property
+    def fixed_variance(self) -> Array:
+        return self._variance * (1 / self.count + 1 / self._rest)
+
+    @cached_property
+    def polynomial(self) -> tuple[Array, Array, Array, float, float]:
+        """v_drawn / count + v_rest / rest, by how far the drawn mean is from the pool's."""
+        mean, variance, count, rest = self.mean, self._variance, self.count, self._rest
+        guard = GUARD * (1 / count**2 + 1 / rest**2) * variance
+        constant = (variance + mean * mean) * ((count + rest) / rest**2)
+        constant = constant - mean * mean * (1 / count + 1 / rest) + guard
+        linear, quadratic = mean * (2 / count - 2 * count / rest**2), 1 / count + count**2 / rest**3
+        return constant, linear, guard, quadratic, 1 / count**2 - 1 / rest**2
+
+    def __call__(self, total: Array, squares: Array) -> Deal:
+        shift = total / self.count - self.mean
         if squares is None:
-            return Deal(shift * (sign * size / rest), variance * (1 / count + 1 / rest), share)
-        own = squares * (1 / count**2 - 1 / rest**2) + constant
-        own = backend.xp.maximum(own - shift * (linear + shift * quadratic), guard)
-        return Deal(shift * (sign * size / rest), own, share)
+            return Deal(shift * self.factor, self.fixed_variance, self.share)
+        constant, linear, guard, quadratic, per_square = self.polynomial
+        own = squares * per_square + constant - shift * (linear + shift * quadratic)
+        return Deal(shift * self.factor, self._backend.xp.maximum(own, guard), self.share)
 
-    return deal
+
+equal_split = EqualSplit
 
 
 def weighted_split(backend: Backend, pool: Sums, variance: Array, drawn: Sums, sign: int) -> Deal:
@@ -53,7 +68,7 @@ def weighted_split(backend: Backend, pool: Sums, variance: Array, drawn: Sums, s
     xp = backend.xp
     rest = Sums(*(whole - part for whole, part in zip(pool, drawn, strict=True)))
     # A group that got no weight has no curve, and so shows no difference.
-    least = 64 * float(xp.finfo(backend.dtype).eps) * pool.w
+    least = LEAST_WEIGHT_IN_EPS * float(xp.finfo(backend.dtype).eps) * pool.w
     usable = (drawn.w > least) & (rest.w > least)
 
     def mean_and_variance(group: Sums) -> tuple[Array, Array]:

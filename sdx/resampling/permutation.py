@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 from sdx.backend import Array
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.variance import squared_influence
 from sdx.resampling.deals import Sums, equal_split, swapped, weighted_split
 from sdx.resampling.relabelling import Deal, Dealer, Deck, Relabelling
+from sdx.resampling.tiled_deals import TiledPairs, TiledRows, TiledWeightedRows
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ def _rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> De
             return Dealer(counts, lambda drawn: from_moments([drawn]), given, mean)
     pool = small.binned.joined(large.binned)
     draw, given = deck.subsets(size, small.size)
+    tiled = partial(TiledRows, deck, draw, axis, pool, split)
     return Dealer(
-        draw, lambda rows: from_moments(pool.drawn_moments(rows, 2 * order - 1)), given, mean
+        draw, lambda rows: from_moments(pool.drawn_moments(rows, 2 * order - 1)), given, mean, tiled
     )
 
 
@@ -74,9 +77,12 @@ def _weighted_rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: i
     whole = sums(xp.broadcast_to(backend.arange(size), weights.shape))
     mean, variance = pool_curves(small, large)
     draw, given = deck.subsets(size, small.size)
-    return Dealer(
-        draw, lambda rows: weighted_split(backend, whole, variance, sums(rows), sign), given, mean
-    )
+
+    def deal(rows: Array) -> Deal:
+        return weighted_split(backend, whole, variance, sums(rows), sign)
+
+    parts = (pool, small.size, weights, whole, variance, sign)
+    return Dealer(draw, deal, given, mean, partial(TiledWeightedRows, deck, draw, axis, *parts))
 
 
 def _pairs(deck: Deck, first: SampleCurves, second: SampleCurves) -> Dealer:
@@ -96,4 +102,5 @@ def _pairs(deck: Deck, first: SampleCurves, second: SampleCurves) -> Dealer:
         return swapped(signed(signs, first, 0) - signed(signs, second, 1), squares, first.size)
 
     draw, given = deck.signs(first.size)
-    return Dealer(draw, deal, given, centre)
+    tiled = partial(TiledPairs, deck, draw, first, second, centre, squares)
+    return Dealer(draw, deal, given, centre, tiled)

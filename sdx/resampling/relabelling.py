@@ -37,6 +37,8 @@ class Dealer:
     """The draw that leaves the samples as they are."""
     centre: Array
     """The pool's curve."""
+    tiled: Callable[[Any], Any] | None = None
+    """From the loaded kernels to their form of `draw` and `deal`, if they have one."""
 
 
 @dataclass(frozen=True)

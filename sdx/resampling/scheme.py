@@ -63,6 +63,12 @@ class Resampler:
     def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         raise NotImplementedError
 
+    def _compiled_plan(
+        self, work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+    ) -> Plan | None:
+        """The same plan by compiled kernels, where they serve."""
+        return None
+
 
 @dataclass(frozen=True)
 class Resampling:
@@ -86,7 +92,8 @@ class Resampling:
         return layout.curves(work, order, keep_rows=self.paired or self.scheme._keeps_rows)
 
     def plan(self, work: Workspace, samples: Sequence[SampleCurves]) -> Plan:
-        return self.scheme._plan(work, samples, self.paired)
+        faster = self.scheme._compiled_plan(work, samples, self.paired, self.total)
+        return faster or self.scheme._plan(work, samples, self.paired)
 
 
 Source = tuple[Draw, Callable[[Array], Array], int]

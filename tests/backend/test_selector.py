@@ -156,7 +156,8 @@ def test_out_of_memory_is_retried_with_smaller_chunks(on, monkeypatch):
         run(x, y)
 
 
-def test_a_plain_test_loads_nothing_heavy():
+def test_a_plain_test_loads_nothing_heavy(monkeypatch):
+    monkeypatch.delenv("SDX_COMPILED")
     heavy = {"jax", "cupy", "pandas", "matplotlib", "dask", "distributed", "scipy", "tqdm"}
     code = f"print(sdx.dominance_test(x, x).pvalue, *{heavy} & set(sys.modules))"
     assert in_a_new_process(code) == "1.0"

@@ -1,0 +1,188 @@
+"""A number for each resample of a tile, as one vector that kernels compute with like a float.
+
+`load` and `store` count whole vectors from an array's start, whatever its shape.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from sdx.backend.numpy.kernels.jit import Function
+from sdx.backend.numpy.tiles import LANES
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("sdx.Lanes")
+
+
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+register_model(_Lanes)(_Model)
+_LANES = _Lanes()
+_intrinsic: Callable[[Function], Function] = intrinsic
+
+
+def _shuffle(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INDEX, len(places)), places)
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _elementwise(emit: Function) -> Function:
+    """A function of two vectors, either of which may be a plain number."""
+
+    def typed(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = zip(values, signature.args, strict=True)
+            return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
+
+        return _LANES(left, right), generate
+
+    return _intrinsic(typed)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    apply = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b))
+
+    def implementation(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    overload(operation, jit_options=options)(implementation)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+exceeds = _elementwise(
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR)
+)
+"""1 where the first is the larger, and otherwise 0."""
+
+
+@_intrinsic
+def in_all_lanes(_: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _as_vector(context, builder, values[0], number)
+
+    return _LANES(number), generate
+
+
+@_intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
+        return builder.call(root, values)
+
+    return _LANES(value), generate
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
+    """To the `count` elements from the flat `place` on."""
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(data, [place]), vector.as_pointer())
+
+
+@_intrinsic
+def load(_: Any, array: Any, place: Any) -> Any:
+    """From floats or signed integers."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        start = builder.mul(values[1], values[1].type(LANES))
+        found = builder.load(_pointer(context, builder, array, values[0], start, LANES), align=1)
+        return found if array.dtype == types.float64 else builder.sitofp(found, _VECTOR)
+
+    return _LANES(array, types.intp), generate
+
+
+@_intrinsic
+def sum_of(_: Any, counts: Any, start: Any, stop: Any) -> Any:
+    """Of a run of small integers, which is added up before it is converted."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wide = ir.VectorType(_INDEX, LANES)
+        total = cgutils.alloca_once_value(builder, ir.Constant(wide, None))
+        with cgutils.for_range(builder, values[2], values[1]) as loop:
+            place = builder.mul(loop.index, loop.index.type(LANES))
+            own = builder.load(_pointer(context, builder, counts, values[0], place, LANES), align=1)
+            builder.store(builder.add(builder.load(total), builder.sext(own, wide)), total)
+        return builder.sitofp(builder.load(total), _VECTOR)
+
+    return _LANES(counts, types.intp, types.intp), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any, place: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        start = builder.mul(values[1], values[1].type(LANES))
+        target = _pointer(context, builder, array, values[0], start, LANES)
+        builder.store(_as_vector(context, builder, values[2], value), target, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, value), generate
+
+
+@_intrinsic
+def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place: Any) -> Any:
+    """Make 16 vectors of bytes, from the 16 bytes of each lane at `start` + lane * `stride`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def at(kind: Any, array: Any, first: Any, step: Any, count: int) -> Any:
+            offset = builder.add(first, builder.mul(step, step.type(count)))
+            return _pointer(context, builder, kind, array, offset, 16)
+
+        array, first, step = values[:3]
+        rows = [builder.load(at(source, array, first, step, k), align=1) for k in range(LANES)]
+        for _round in range(LANES.bit_length() - 1):
+            rows = [
+                _shuffle(builder, a, b, [k + side for k in half for side in (0, 16)])
+                for a, b in zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
+                for half in (range(8), range(8, 16))
+            ]
+        first = builder.mul(values[4], values[4].type(LANES))
+        for count, row in enumerate(rows):
+            builder.store(row, at(target, values[3], first, first.type(16), count), align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, types.intp, types.intp, target, types.intp), generate
+
+
+@_intrinsic
+def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
+    """Put each lane at the flat place `start` + lane * `stride`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        for lane in range(LANES):
+            place = builder.add(values[1], builder.mul(values[2], values[2].type(lane)))
+            own = builder.extract_element(values[3], _INDEX(lane))
+            builder.store(own, builder.gep(data, [place]))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, value), generate

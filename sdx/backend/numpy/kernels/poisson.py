@@ -1,0 +1,113 @@
+"""`host_draws.tallies`, draw for draw."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import int32, int64, uint64
+
+from sdx.backend import host_draws
+from sdx.backend.base import Array
+from sdx.backend.job import Chunk
+from sdx.backend.numpy.kernels.generator import State, advance, seeded
+from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
+from sdx.backend.streams import HostStream
+
+_PIECE = 2**12
+_RARE = 4
+"""Less 1, the count of a word beyond the last edge. No common count has this bit and no sign."""
+
+
+def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
+    """`stream.tallies` less 1."""
+    rows = stream.block_rows(size, stream.block_tallies)
+    seeds, first, stop = stream.seeds(label, rows, chunk)
+    edges, remainder = host_draws.poisson_tables(size)
+    length = (stop - first) * stream.datasets * size
+    eights, words = np.empty(-(-length // 8), np.uint64), np.empty(_PIECE // 4, np.uint64)
+    counts = eights.view(np.int8)[:length]
+    arrays = (np.array(edges, np.uint16), remainder, words, words.view(np.uint16), eights, counts)
+    _fill(seeds, rows * stream.datasets, size, *arrays)
+    return counts.reshape(-1, stream.datasets, size)[chunk.start - first :][: chunk.size]
+
+
+@part
+def _common(state: State, edges: Array, words: Array, quarters: Array, counts: Array) -> State:
+    a, b, c, d, e = edges[0], edges[1], edges[2], edges[3], edges[4]
+    for start in range(0, len(counts), _PIECE):
+        piece = counts[start : start + _PIECE]
+        for place in range((len(piece) + 3) // 4):
+            words[place], state = advance(state)
+        for place in range(len(piece)):
+            word = quarters[place]
+            piece[place] = (word >= a) + (word >= b) + (word >= c) + (word >= d) - (word < e)
+    return state
+
+
+@part
+def _rare(
+    state: State, remainder: Array, eights: Array, counts: Array, start: int, stop: int
+) -> Any:
+    for eight in range(start // 8, (stop + 7) // 8):
+        some = eights[uint64(eight)]
+        if some & ~(some >> uint64(5)) & uint64(0x0404040404040404):
+            for place in range(max(8 * eight, start), min(8 * eight + 8, stop)):
+                if counts[place] == _RARE:
+                    bits, state = advance(state)
+                    share, count = (bits >> uint64(11)) * 2.0**-53, 0
+                    while remainder[count] <= share:
+                        count += 1
+                    counts[place] = count - 1
+    return state
+
+
+@part
+def _top_up(state: State, spare: int, counts: Array) -> Any:
+    """By Lemire's method on 32-bit halves, as NumPy's `integers`. `spare` is a half, or -1."""
+    size, missing = len(counts), 0
+    for start in range(0, size, _PIECE):
+        piece, total = counts[start : start + _PIECE], int32(0)
+        for place in range(len(piece)):
+            total = int32(total + piece[place])
+        missing -= total
+    if missing < 0:
+        missing = size
+        for place in range(size):
+            counts[place] = -1
+    unfair = uint64(2**32 % size)
+    while missing:
+        if spare < 0:
+            bits, state = advance(state)
+            half, spare = bits & uint64(2**32 - 1), int64(bits >> uint64(32))
+        else:
+            half, spare = uint64(spare), -1
+        product = half * uint64(size)
+        if product & uint64(2**32 - 1) >= unfair:
+            counts[product >> uint64(32)] += 1
+            missing -= 1
+    return state, spare
+
+
+@kernel(
+    *(reads("uint64", 2), INTEGER, INTEGER, reads("uint16", 1), reads("float64", 1)),
+    *(writes(dtype, 1) for dtype in ("uint64", "uint16", "uint64", "int8")),
+)
+def _fill(
+    seeds: Array,
+    rows: int,
+    size: int,
+    edges: Array,
+    remainder: Array,
+    words: Array,
+    quarters: Array,
+    eights: Array,
+    counts: Array,
+) -> None:
+    for block in range(len(seeds)):
+        start = block * rows * size
+        stop, spare = min(start + rows * size, len(counts)), int64(-1)
+        state = _common(seeded(seeds, block), edges, words, quarters, counts[start:stop])
+        state = _rare(state, remainder, eights, counts, start, stop)
+        for first in range(start, stop, size):
+            state, spare = _top_up(state, spare, counts[first : first + size])

@@ -1,0 +1,112 @@
+"""A stream's draws as tallies (tiles, data sets, units, `LANES`): how often each unit comes up."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import int64, uint64
+
+from sdx.backend.base import Array
+from sdx.backend.job import Chunk
+from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded, word_rule
+from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
+from sdx.backend.numpy.kernels.lanes import interleave
+from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
+from sdx.backend.streams import HostStream
+
+
+def of_integers(
+    stream: HostStream, label: int, high: int, width: int, start: int, chunk: Chunk
+) -> Array:
+    """Of `stream.integers`, counted from `start`. A few spare units follow the real ones."""
+    rows = stream.block_rows(width)
+    seeds, first, stop = stream.seeds(label, rows, chunk)
+    words = 2**16 if high <= 2**12 else 2**32
+    units = (words - 1) // (words // high) + 1
+    drawn = Chunk(first, stop - first, chunk.total)
+    tallies = np.empty((tiles_of(drawn), stream.datasets, units, LANES), np.int8)
+    tallies.fill(start)
+    wanted = np.empty((min(rows, drawn.size), stream.datasets), np.int64)
+    _tally(seeds, first % LANES, drawn.size, high, width, start, wanted, tallies)
+    return tallies[chunk.start // LANES - first // LANES :][: tiles_of(chunk)]
+
+
+def of_counts(counts: Array, chunk: Chunk) -> Array:
+    """From small integers (resamples, data sets, units)."""
+    counts = in_lanes(counts.astype(np.int8, copy=False), chunk)
+    tallies = np.empty((tiles_of(chunk), *counts.shape[1:], LANES), np.int8)
+    _interleave(counts, tallies)
+    return tallies
+
+
+@part
+def _draw(state: State, word: Any, left: int, count: int, high: int, own: Any, lane: Any) -> Any:
+    """`word` has `left` bits that the draws before did not use."""
+    bits, mask, run = word_rule(high)
+    # For 16-bit words, multiplying by this and dropping 32 bits is an exact division.
+    inverse, magic = 1 / run, uint64(2**32) // run + uint64(1)
+    while count:
+        if left == 0 and count >= 4 and bits == 16:
+            for _ in range(count >> 2):
+                word, state = advance(state)
+                for _quarter in range(4):
+                    own[(word & uint64(0xFFFF)) * magic >> uint64(32), lane] += 1
+                    word >>= uint64(16)
+            count &= 3
+            continue
+        if left == 0:
+            word, state = advance(state)
+            left = 64
+        own[uint64(quotient(word & mask, inverse)), lane] += 1
+        word, left, count = word >> bits, left - int64(bits), count - 1
+    return state, word, left
+
+
+@kernel(reads("uint64", 2), *[INTEGER] * 5, writes("int64", 2), writes("int8", 4))
+def _tally(
+    seeds: Array,
+    skipped: int,
+    total: int,
+    high: int,
+    width: int,
+    start: int,
+    wanted: Array,
+    tallies: Array,
+) -> None:
+    # Words that must be drawn again land on the spare units. A tally has no order, so it is enough
+    # to know how many each resample lost.
+    rows, datasets = wanted.shape
+    for block in range(len(seeds)):
+        state, first, is_first_round, lost = seeded(seeds, block), block * rows, True, 1
+        while lost:
+            word, left, lost = uint64(0), 0, 0
+            for row in range(min(rows, total - first)):
+                place = uint64(skipped + first + row)
+                tile, lane = place // uint64(LANES), place % uint64(LANES)
+                for dataset in range(datasets):
+                    count = width if is_first_round else wanted[row, dataset]
+                    if count:
+                        own = tallies[tile, dataset]
+                        state, word, left = _draw(state, word, left, count, high, own, lane)
+                        count = 0
+                        for spare in range(high, len(own)):
+                            count += own[uint64(spare), lane] - start
+                            own[uint64(spare), lane] = start
+                        wanted[row, dataset] = count
+                        lost += count
+            is_first_round = False
+
+
+@kernel(reads("int8", 3), writes("int8", 4))
+def _interleave(counts: Array, tallies: Array) -> None:
+    tiles, datasets, units, _ = tallies.shape
+    for tile in range(tiles):
+        for dataset in range(datasets):
+            source = (tile * LANES * datasets + dataset) * units
+            target = (tile * datasets + dataset) * units
+            for unit in range(0, units - 15, 16):
+                interleave(counts, source + unit, datasets * units, tallies, target + unit)
+            for unit in range(units - units % 16, units):
+                for lane in range(LANES):
+                    tallies[tile, dataset, unit, lane] = counts[tile * LANES + lane, dataset, unit]

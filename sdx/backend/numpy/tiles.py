@@ -1,0 +1,72 @@
+"""The layout that the kernels share, and the loop over chunks that suits them.
+
+Tiled curves have the shape (tiles, data sets, grid, `LANES`). Resample r lies in lane r % `LANES`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdx.backend.base import Array
+from sdx.backend.job import Chunk, power_of_two_below
+from sdx.backend.threads import map_on_threads
+from sdx.backend.workspace import Workspace
+
+LANES = 8
+MOST_POINTS = 2**17
+"""Of all data sets of a group. With more, one tile alone could strain the memory budget."""
+_CHUNK_BYTES = 2**20
+_BYTES_WORTH_A_THREAD = 2**19
+
+
+def tiles_of(chunk: Chunk) -> int:
+    return -(-(chunk.start % LANES + chunk.size) // LANES)
+
+
+def in_lanes(values: Array, chunk: Chunk) -> Array:
+    """`values` (resamples, ...), with zeros in the lanes that the chunk leaves unused."""
+    skipped, count = chunk.start % LANES, tiles_of(chunk) * LANES
+    if count == chunk.size:
+        return np.ascontiguousarray(values)
+    padded = np.zeros((count, *values.shape[1:]), values.dtype)
+    padded[skipped : skipped + chunk.size] = values
+    return padded
+
+
+def in_chunk(values: Array, chunk: Chunk) -> Array:
+    """The reverse of `in_lanes`."""
+    return values[chunk.start % LANES :][: chunk.size]
+
+
+def tiled(curves: Array, chunk: Chunk) -> Array:
+    by_tile = in_lanes(curves, chunk).reshape(-1, LANES, *curves.shape[1:])
+    return np.ascontiguousarray(by_tile.transpose(0, 2, 3, 1))
+
+
+def untiled(curves: Array, chunk: Chunk) -> Array:
+    by_lane = np.ascontiguousarray(curves.transpose(0, 3, 1, 2))
+    return in_chunk(by_lane.reshape(-1, *curves.shape[1:3]), chunk)
+
+
+def map_tiles(
+    work: Workspace, function: Callable[[Chunk], Any], total: int, cost: int, block: int = 1
+) -> Any:
+    """`map_resamples` in chunks that stay in the cache, at `cost` bytes a resample and data set.
+
+    Where the budget allows, a chunk is no less than a `block`, which is drawn whole.
+    """
+    job, cost = work.job, cost * work.job.datasets
+    most = min(job.memory // (LANES * cost), total * cost // _BYTES_WORTH_A_THREAD)
+    threads = max(min(job.threads, most), 1)
+    size = min(max(_CHUNK_BYTES // cost, block), job.memory // threads // cost)
+    size = max(power_of_two_below(size), LANES)
+
+    def run(start: int) -> Any:
+        outcome = function(chunk := Chunk(start, min(size, total - start), total))
+        job.report(chunk.size / total)
+        return outcome
+
+    return work.backend.concatenate(map_on_threads(run, range(0, total, size), threads))

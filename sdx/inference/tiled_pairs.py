@@ -1,0 +1,55 @@
+"""The null distributions of all ordered pairs, by compiled kernels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdx.backend import Array, Chunk
+from sdx.inference.pairs import Group, Pairs
+from sdx.inference.tiled_process import Reading, weighed
+from sdx.resampling.tiled_bootstrap import TiledBootstrap
+
+_PAIRS_A_GROUP = 32
+
+
+def every_null(pairs: Pairs, tiled: TiledBootstrap, places: Array, total: int) -> Array:
+    """`Pairs.resampled` for every pair and resample; None if the kernels don't know the statistic.
+
+    `places` says where `tiled` has each sample. Pairs are calibrated once, as many as the budget
+    holds at a time, and the same resamples are drawn again for the rest.
+    """
+    most = max(pairs.work.job.memory // (8 * 8 * pairs.datasets * pairs.axis.size), 1)
+    nulls = np.empty((total, pairs.count, pairs.datasets))
+    for first in range(0, pairs.count, most):
+        some = slice(first, first + most)
+        if not _fill(nulls[:, some], pairs, pairs.every[some], tiled, places):
+            return None
+    return nulls
+
+
+def _fill(nulls: Array, pairs: Pairs, numbers: Array, tiled: TiledBootstrap, places: Array) -> bool:
+    groups = [slice(k, k + _PAIRS_A_GROUP) for k in range(0, len(numbers), _PAIRS_A_GROUP)]
+    calibrations = []
+    for some in groups:
+        group = Group(pairs, numbers[some])
+        calibrations.append(pairs.variant.method._calibrate(group, group.functional))
+    if calibrations[0].readings is None:
+        return False
+    readings = [
+        Reading(own[0].degree, *(np.concatenate([r[k] for r in own]) for k in (1, 2)))
+        for own in zip(*(calibration.readings or [] for calibration in calibrations), strict=True)
+    ]
+    flat, read = numbers.ravel(), tiled.kernels.readings.read_pairs
+    members = np.stack([places[side[flat]] for side in pairs.members], axis=-1)
+    rates = pairs.rates[flat]
+
+    def values(chunk: Chunk) -> list[Array]:
+        curves = weighed(tiled.stacked(chunk), pairs.layout.curve_weight)
+        found = [read(curves, members, rates, reading, chunk) for reading in readings]
+        return [own.reshape(chunk.size, *numbers.shape) for own in found]
+
+    found = tiled.map(values, len(nulls), len(pairs.samples), len(numbers) / pairs.count)
+    for some, calibration in zip(groups, calibrations, strict=True):
+        own = [part[:, some].reshape(len(nulls), -1) for part in found]
+        nulls[:, some] = calibration.finish(*own).reshape(len(nulls), -1, pairs.datasets)
+    return True

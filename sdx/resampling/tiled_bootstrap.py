@@ -1,0 +1,129 @@
+"""The bootstrap by compiled kernels: the draws of `bootstrap`, a tile of resamples at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from sdx.backend import Array, Chunk, Workspace
+from sdx.backend.host_draws import MOST_CHOICES
+from sdx.backend.numpy.compiled import kernels_for
+from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, tiles_of, untiled
+from sdx.curves.sample_curves import SampleCurves
+from sdx.curves.survey_curves import SurveyCurves
+
+
+def tiled_bootstrap(
+    work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+) -> TiledBootstrap | None:
+    """None unless the kernels are in use and are written for these samples."""
+    stream: Any = work.stream
+    if not all(_is_covered(work, sample, paired) for sample in samples):
+        return None
+    if paired and len({type(sample) for sample in samples}) > 1:
+        return None
+    modules: tuple[str, ...] = ("tallies", "sweep", "readings")
+    if any(s.weights is None and stream.tallies(0, s.size) for s in samples):
+        modules += ("poisson",)
+    values = total * sum(s.axis.order * (s.size + s.axis.size) for s in samples)
+    kernels = kernels_for(work, modules, values)
+    return kernels and TiledBootstrap(kernels, work, samples, paired)
+
+
+def _is_covered(work: Workspace, sample: SampleCurves, paired: bool) -> bool:
+    axis = sample.axis
+    if axis.size * work.job.datasets > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES:
+        return False
+    if type(sample) is SurveyCurves:
+        return sample.design["stratum_sizes"].shape[-1] == 1 and sample.clusters > 1
+    by_cell = axis.order == 1 and not paired
+    return type(sample) is SampleCurves and not (
+        by_cell and work.stream.multinomial_pays(sample.size, axis.size + 1)
+    )
+
+
+def sorted_rows(kernels: Any, sample: SampleCurves, units: Array = None) -> tuple[Any, ...]:
+    """A sample as `sweep` takes it. `units` says whose tally each of its `values` takes."""
+    backend = sample.axis.backend
+    gaps, weights = sample.binned.gaps if sample.axis.order > 1 else None, sample.weights
+    if sample.values is not sample.ordered:
+        order = sample.values.argsort(axis=-1)
+        gaps, weights, units = (
+            None if own is None else backend.gather([own], order)[0]
+            for own in (gaps, weights, units)
+        )
+        units = order if units is None else units
+    return kernels.sweep.rows(sample.size, sample.rows_up_to, gaps, units, weights)
+
+
+class TiledBootstrap:
+    """A plan's `deviations`, which also has them as tiles."""
+
+    def __init__(
+        self, kernels: Any, work: Workspace, samples: Sequence[SampleCurves], paired: bool
+    ) -> None:
+        self.kernels, self._work, self._samples, self._paired = kernels, work, samples, paired
+        self._axis, self._block = samples[0].axis, 1
+        self._draws = [self._draw(k, s) for k, s in enumerate(samples[: 1 if paired else None])]
+        self._rows = [
+            sorted_rows(kernels, s, s.design["cluster"] if isinstance(s, SurveyCurves) else None)
+            for s in samples
+        ]
+
+    def _draw(self, label: int, sample: SampleCurves) -> Callable[[Chunk], Array]:
+        stream: Any = self._work.stream
+        tallies, high, width, start = self.kernels.tallies, sample.size, sample.size, -1
+        if isinstance(sample, SurveyCurves):
+            high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
+        elif sample.size >= stream.tallies_from:
+            changes = partial(self.kernels.poisson.changes, stream, label, sample.size)
+            self._block = max(self._block, stream.block_rows(width, stream.block_tallies))
+            return lambda chunk: tallies.of_counts(changes(chunk), chunk)
+        self._block = max(self._block, stream.block_rows(width))
+        return partial(tallies.of_integers, stream, label, high, width, start)
+
+    def __call__(self, chunk: Chunk) -> list[Array]:
+        return [untiled(own, chunk) for own in self._deviations(chunk, repeat(None))]
+
+    def stacked(self, chunk: Chunk) -> Array:
+        """The tiled deviations of samples that share their axis, on a new first axis."""
+        out = np.empty((len(self._samples), tiles_of(chunk), *self._axis.points.shape, LANES))
+        list(self._deviations(chunk, out))
+        return out
+
+    def _deviations(self, chunk: Chunk, targets: Iterable[Array]) -> Iterator[Array]:
+        tallies = None
+        for k, (sample, out) in enumerate(zip(self._samples, targets, strict=False)):
+            tallies = tallies if k and self._paired else self._draws[k](chunk)
+            centre, axis = None if sample.weights is None else sample.estimate, sample.axis
+            terms = [(tallies, 1 / sample.size, self._rows[k])]
+            yield self.kernels.sweep.curves(terms, axis.steps, axis.order, centre, True, out)
+
+    def difference(self, chunk: Chunk) -> tuple[Array, float]:
+        """Tiles, and the factor that makes them the first of two deviations less the second."""
+        first, second = self._samples
+        if first.weights is not None or second.weights is not None:
+            both = self.stacked(chunk)
+            return np.subtract(both[0], both[1], out=both[0]), 1.0
+        own = self._draws[0](chunk)
+        other = own if self._paired else self._draws[1](chunk)
+        # Whole numbers as factors keep order 1 free of rounding.
+        terms = [(own, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
+        curves = self.kernels.sweep.curves(terms, self._axis.steps, self._axis.order)
+        return curves, 1 / (first.size * second.size)
+
+    def map(
+        self, function: Callable[[Chunk], Any], total: int, curves: int, share: float = 1
+    ) -> Any:
+        """Join `function` over chunks, in which it keeps so many tiled `curves` alive."""
+        sizes = sorted(sample.size for sample in self._samples)
+        cost = sum(sizes[-2:]) + sizes[-1] * (sizes[-1] >= 2**13) + 8 * curves * self._axis.size
+        work = self._work
+        if share < 1:
+            work = replace(work, job=replace(work.job, share=work.job.share * share))
+        return map_tiles(work, function, total, cost, self._block)
