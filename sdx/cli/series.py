@@ -24,7 +24,7 @@ def _key_column(source: Source, on: str) -> str:
             return source.table.resolve(name)
         except TableError as error:
             errors.append(error)
-    raise errors[0]
+    raise TableError(f"{errors[0]}; where files name it differently, give --on NAME=OTHER_NAME")
 
 
 def join_sources(found: list[Source], on: str, for_returns: bool, account: Account) -> list[Source]:

@@ -199,3 +199,13 @@ def test_a_full_stop_or_wide_letters_make_no_new_group(read):
         "South": 1,
     }
     assert "one group" in table.notes[0]
+
+
+@pytest.mark.parametrize("copies", [1, 3000])
+def test_years_as_names_under_facts_about_the_file(read, copies):
+    table = read(
+        '"Source","Indicators",\n\n"Updated","2024-06-28",\n\n"Country","Code","2019","2020",\n'
+        + '"Aruba","ABW","3.1","2.5",\n"Chad","TCD","1.1","",\n"Peru","PER","7","6.2",\n' * copies
+    )
+    assert table.columns == ["Country", "Code", "2019", "2020"]
+    assert table.numbers("2019").tolist() == [3.1, 1.1, 7] * copies

@@ -45,11 +45,15 @@ class Respelling:
         if not self.percent_columns:
             return True
         others = bytes(set(range(256)) - set(f"{delimiter}\n%".encode()))
-        skeleton = np.frombuffer(data.translate(None, others), np.uint8)
+        kept, width = data.translate(None, others), len(frame.columns)
+        full_row = delimiter.join("%" * (j in self.percent_columns) for j in range(width))
+        # Mostly no cell is missing, which spares placing each sign.
+        if kept + b"\n" == f"{full_row}\n".encode() * len(frame):
+            return not any(frame.iloc[:, j].hasnans for j in self.percent_columns)
+        skeleton = np.frombuffer(kept, np.uint8)
         signs = np.flatnonzero(skeleton == ord("%"))
         if len(skeleton) - len(signs) != frame.size - 1:
             return False
-        width = len(frame.columns)
         found = np.bincount((signs - np.arange(len(signs))) % width, minlength=width)
         return all(
             found[j] == (series.count() if j in self.percent_columns else 0)

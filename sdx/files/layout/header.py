@@ -34,17 +34,20 @@ class Head:
     def header(self) -> int:
         """The index of the first row that is no title."""
         order = list(self.filled)
-        start, widest = 0, 0
+        start, widest, reach = 0, 0, 0
         for position, index in enumerate(order):
             width = len(self.filled[index])
-            if width > widest and self._names_numbers(index):
+            reaches_further = max(self.filled[index]) > reach
+            if (width > widest and self._names_numbers(index)) or (
+                reaches_further and self._names_years(index)
+            ):
                 start = position
             elif self.is_data(index) and position and self.is_data(order[position - 1]):
                 # Two rows of numbers are the table, unless they are "Year: 2024" above it.
                 labelled = width == 2 and is_word(self.filled[index].get(0, ""))
                 if not labelled or position > 10:
                     break
-            widest = max(widest, width)
+            widest, reach = max(widest, width), max(reach, *self.filled[index])
         while start + 1 < len(order) and self._is_title(order[start], order[start + 1]):
             start += 1
         return order[start]
@@ -62,6 +65,13 @@ class Head:
         return any(is_word(cells.get(j, "")) for j in self.numeric) and not any(
             map(is_number, cells.values())
         )
+
+    def _names_years(self, index: int) -> bool:
+        """As the World Bank does: some words, then a column for each year."""
+        numbers = [text for text in self.filled[index].values() if is_number(text)]
+        if len(numbers) < 2 or not all(map(is_year, numbers)) or self.is_data(index):
+            return False
+        return numbers in (sorted(set(numbers)), sorted(set(numbers), reverse=True))
 
     def _is_title(self, index: int, following: int) -> bool:
         cells, below = self.filled[index], self.filled[following]
