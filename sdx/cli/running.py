@@ -34,6 +34,13 @@ def _loading() -> Iterator[None]:
             raise KeyboardInterrupt
 
 
+def _is_from_ctrl_c(error: BaseException | None) -> bool:
+    """An optional package that is interrupted while it loads would pass for not installed."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def run(argv: Sequence[str] | None) -> int:
     with _loading():
         arguments = parse(argv)
@@ -60,6 +67,8 @@ def run(argv: Sequence[str] | None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (*USER_MISTAKES, BackendUnavailable) as error:
+        if _is_from_ctrl_c(error):
+            raise KeyboardInterrupt from None
         # The reader speaks in flags already, and quotes cells that must stay as they are.
         message = str(error) if isinstance(error, TableError) else worded(str(error))
         tell(

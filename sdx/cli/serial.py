@@ -13,6 +13,7 @@ _WORTH_TELLING = 0.15
 _SPREAD_LAGS = 10
 _SPREAD_WORTH_TELLING = 0.08
 _MOST_COPIES = 20
+_ROWS_COMPARED = 2000
 # How much closer than unrelated rows the copies of a row are.
 _NEARLY = 0.3
 
@@ -98,14 +99,14 @@ def looks_like_levels(series: Any, is_dated: bool) -> bool:
 
 def copies_of_rows(values: Any) -> int | None:
     """How often each row nearly repeats: in runs, or in copies of the table one under another."""
-    start = values[:_VALUES_LOOKED_AT]
+    start = values[:_ROWS_COMPARED]
     ordered = np.sort(start[~np.isnan(start)])
     if len(np.unique(ordered)) < 8:
         return None
 
     def distances(lag: int) -> Any:
         """In ranks, so that a few rich households don't decide."""
-        pair = values[:-lag][:_VALUES_LOOKED_AT], values[lag:][:_VALUES_LOOKED_AT]
+        pair = values[:-lag][:_ROWS_COMPARED], values[lag:][:_ROWS_COMPARED]
         first, second = (np.where(np.isnan(x), np.nan, np.searchsorted(ordered, x)) for x in pair)
         return np.abs(first - second)
 

@@ -50,6 +50,20 @@ sys.addaudithook(
     assert (done.returncode, done.stdout, done.stderr) == (130, "", "sdx: interrupted\n")
 
 
+def test_ctrl_c_while_an_extension_loads_is_not_taken_for_its_absence():
+    # As pybind11 does, the import wraps the interruption in an error of its own.
+    press = """
+def press(event, details):
+    if event == "import" and details[0] == "highspy":
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as error:
+            raise ImportError("initialization failed") from error
+sys.addaudithook(press)"""
+    done = after(press, "portfolio", RETURNS, "--benchmark", "market")
+    assert (done.returncode, done.stderr) == (130, "sdx: interrupted\n")
+
+
 @pytest.mark.parametrize("kind", ["gz", "bz2", "xz", "zip"])
 def test_a_bomb_is_refused_within_a_cap_on_memory(tmp_path, kind):
     path, piece = tmp_path / f"bomb.csv.{kind}", b"0" * (1 << 22)

@@ -209,3 +209,9 @@ def test_years_as_names_under_facts_about_the_file(read, copies):
     )
     assert table.columns == ["Country", "Code", "2019", "2020"]
     assert table.numbers("2019").tolist() == [3.1, 1.1, 7] * copies
+
+
+def test_a_total_above_the_data_gets_a_note(read):
+    table = read("region,a\nTotal,6\nNorth,1\nSouth,2\nWest,3\n")
+    assert "line 2 ('Total') is read as data" in table.notes[0]
+    assert table.where("region != Total").numbers("a").tolist() == [1, 2, 3]

@@ -211,3 +211,11 @@ def test_the_files_in_a_zip(read, tmp_path, monkeypatch):
 def test_other_files_are_named_for_what_they_are(read, content, name):
     with pytest.raises(TableError, match=name):
         read(content)
+
+
+def test_a_bomb_is_known_by_its_start(read, monkeypatch):
+    monkeypatch.setattr(archives, "ALWAYS_UNPACKED", 1 << 20)
+    # The rest is no gzip at all, but makes the file large enough for the highest limit.
+    bomb = gzip.compress(b"0" * (1 << 22)) * 40 + b"x" * (6 << 20)
+    with pytest.raises(TableError, match="grows over 200-fold"):
+        read(bomb)

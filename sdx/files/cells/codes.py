@@ -80,7 +80,8 @@ def outlying_codes(values: Floats, precision: type = float) -> list[float]:
     def typed(value: float) -> float:
         return float(str(precision(value)))
 
-    values = values[np.isfinite(values)]
+    if not (is_finite := np.isfinite(values)).all():
+        values = values[is_finite]
     if len(values) < 4 or not any(_is_round(typed(end)) for end in (values.min(), values.max())):
         return []
     distinct, counts = np.unique(values, return_counts=True)

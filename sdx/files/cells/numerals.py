@@ -64,7 +64,11 @@ class Numerals:
             known = {level: code for code, level in ranks.items() if not rule.covers(level)}
             codes, distinct = column.cells.take(rows)
             return np.array([known.get(as_text(cell), math.nan) for cell in distinct])[codes]
-        values = None if column.numeric is None else column.numeric[rows].astype(float, copy=False)
+        values = None
+        if column.numeric is not None:
+            # Rows are ascending and distinct, and a copy of all is quicker than picking each.
+            own = column.numeric if len(rows) == len(column.numeric) else column.numeric[rows]
+            values = own.astype(float)
         if values is None or np.isinf(values).any():
             values = self._read_cells(column, rows)
         elif column.is_percent:

@@ -35,7 +35,7 @@ class Unpacked:
 
 
 def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Unpacked:
-    limit = min(MOST_UNPACKED, max(ALWAYS_UNPACKED, MOST_GROWTH * len(data)))
+    limit = _limit(len(data))
     name, layers = source, 0
     while (kind := find_format(data, name, source)) in (*_MODULES, "zip"):
         with opening(source, f"a {kind} file"):
@@ -51,25 +51,39 @@ def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> 
     return Unpacked(data, kind, options)
 
 
+def _limit(packed: int) -> int:
+    return min(MOST_UNPACKED, max(ALWAYS_UNPACKED, MOST_GROWTH * packed))
+
+
 def _refuse(source: str, limit: int) -> NoReturn:
+    growth = f" and grows over {MOST_GROWTH}-fold" * (limit < MOST_UNPACKED)
     raise TableError(
-        f"{source} unpacks to more than {limit >> 20:,} MiB, the limit for an archive of its "
-        "size; if you trust it, unpack it first"
+        f"{source} unpacks to more than {limit >> 20:,} MiB{growth}, which is past the limit; if "
+        "you trust it, unpack it first"
     )
 
 
 def _read_stream(data: bytes, module: str, limit: int, source: str) -> bytes:
-    return _read_within(lambda: import_module(module).open(io.BytesIO(data)), limit, source)
+    packed = io.BytesIO(data)
+
+    def open_stream() -> IO[bytes]:
+        packed.seek(0)
+        return import_module(module).open(packed)
+
+    # Judged on the part read so far, a bomb is known long before it reaches the limit.
+    return _read_within(open_stream, lambda: min(limit, _limit(packed.tell())), source)
 
 
-def _read_within(open_stream: Callable[[], IO[bytes]], limit: int, source: str) -> bytes:
+def _read_within(
+    open_stream: Callable[[], IO[bytes]], limit: Callable[[], int], source: str
+) -> bytes:
     """A large stream is measured before it is kept, so refusing it takes little memory."""
     pieces, size = [], 0
     with open_stream() as stream:
         while piece := stream.read(1 << 20):
             size += len(piece)
-            if size > limit:
-                _refuse(source, limit)
+            if size > limit():
+                _refuse(source, limit())
             pieces.append(piece)
             if size > ALWAYS_UNPACKED:
                 pieces.clear()
@@ -131,5 +145,5 @@ def _read_member(
         elif sum("__MACOSX" not in member.filename for member in files) > 1:
             notes.append(f"{source}: read {quoted(names[0])}, the only table in it")
         _check_members([members[index]], limit, source)
-        content = _read_within(lambda: archive.open(members[index]), limit, source)
+        content = _read_within(lambda: archive.open(members[index]), lambda: limit, source)
     return content, names[index], options

@@ -10,7 +10,7 @@ import numpy as np
 from sdx.files.cells.column import Column, Contents, Indices
 from sdx.files.cells.numerals import Numerals
 from sdx.files.cells.spelling import as_text
-from sdx.files.errors import TableError, listing
+from sdx.files.errors import TableError, listing, quoted
 from sdx.files.options import ReadOptions
 
 _MOST_ROWS = 30
@@ -59,6 +59,18 @@ def drop_summary_rows(contents: Contents, options: ReadOptions) -> None:
             f"({listing(texts)})"
         )
         contents.rows = rows[: -len(labels)]
+    _note_summary_on_top(contents)
+
+
+def _note_summary_on_top(contents: Contents) -> None:
+    """Statistical offices start with the total. But so may a list of methods or of options."""
+    first = int(contents.rows[0])
+    label = _label(contents.columns, first) if len(contents.columns) > 1 else None
+    if label and _PLAIN.fullmatch(label.word):
+        contents.notes.append(
+            f"{contents.source}: {contents.locate(first)} ({quoted(label.text)}) is read as data; "
+            "if it sums up the other rows, leave it out with --where"
+        )
 
 
 def _label(columns: list[Column], position: int) -> _Label | None:
