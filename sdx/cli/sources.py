@@ -185,10 +185,26 @@ def _design_column(source: Source, flag: str, column: str) -> Any:
     return own
 
 
+def _outcome(source: Source, arguments: argparse.Namespace) -> Any:
+    """An ordered factor goes on as one, since its ranks are no distances."""
+    scale = source.table.scale(source.column)
+    if scale is None or not scale.is_factor:
+        return source.values
+    if arguments.controls or arguments.returns:
+        raise ValueError(
+            f"{source.column!r} holds ordered categories, but --controls and --returns need "
+            "numbers."
+        )
+    import pandas as pd
+
+    codes = pd.Index(list(scale.labels)).get_indexer(source.values)
+    return pd.Categorical.from_codes(codes, list(scale.labels.values()), ordered=True)
+
+
 def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
     import pandas as pd
 
-    table, rows, values = source.table, source.rows, source.values
+    table, rows, values = source.table, source.rows, _outcome(source, arguments)
     design: dict[str, Any] = {}
     if weights := weight_columns(source, arguments):
         product = math.prod(_design_column(source, "weights", w) for w in weights)

@@ -97,3 +97,16 @@ def test_frenchs_tables(run):
     assert "warning" not in run.err
     assert run.json("test --table 3", file, "Lo 10", "<= 0")["sizes"] == [95, 95]
     assert "Missing data are indicated by -99.99 or -999." in run.err
+
+
+def test_an_ordered_factor_is_tested_as_categories(run):
+    rng, levels = np.random.default_rng(0), ["poor", "fair", "good", "refused"]
+    health = pd.Categorical(rng.choice(levels, 120), levels, ordered=True)
+    table = pd.DataFrame({"health": health, "g": [0, 1] * 60, "age": range(120)})
+    table.to_parquet("h.parquet")
+    answers = table.health.cat.remove_categories("refused")
+    expected = sdx.dominance_test(answers[1::2], answers[::2], nan_policy="omit", rng=1)
+    found = run.json("test h.parquet health --by g --missing refused")
+    assert (found["statistic"], found["pvalue"]) == (expected.statistic, expected.pvalue)
+    assert "categor" in run("test h.parquet health --by g --order 2", status=2).err
+    assert "need numbers" in run("test h.parquet health --by g --controls age", status=2).err
