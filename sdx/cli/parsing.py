@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import sdx
 from sdx.cli.messages import tell
 
-COMMANDS = ("testing", "portfolio", "study", "backends", "stata")
+COMMANDS = ("testing", "portfolio", "study", "power", "backends", "stata")
 
 _EXAMPLES = """examples:
   sdx test returns.csv steady volatile --order 2

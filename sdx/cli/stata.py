@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from sdx.files.writing import replacing
+
 FILES = ("sdx.ado", "sdx.sthlp", "sdx.pkg", "stata.toc")
 _MARK = b"Part of sdx-dominance; installing again replaces this file."
 _EXAMPLES = """examples:
@@ -47,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     for name in FILES:
         # A link is replaced, never written through.
         (folder / name).unlink(missing_ok=True)
-        (folder / name).write_bytes((files("sdx.compat.stata") / name).read_bytes())
+        with replacing(folder / name) as file:
+            file.write((files("sdx.compat.stata") / name).read_bytes())
     print(
         f"Installed {', '.join(FILES)} in {folder}\n"
         "In Stata, before any Python has run there:\n"

@@ -26,6 +26,7 @@ def after(preparation, *words):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
+        ("old.csv", ["study", ROOT / "examples" / "study.toml", "--replications", 4, "--output"]),
         ("old.png", ["test", RETURNS, "steady", "volatile", "--plot"]),
         ("old.pdf", ["portfolio", RETURNS, "--benchmark", "market", "--plot"]),
     ],
