@@ -23,6 +23,7 @@ TOPICS = (
     "further_tests",
     "compatibility",
     "command_line",
+    "files",
     "portfolio",
     "frames",
 )

@@ -26,7 +26,12 @@ def advise(
         notes.append("--paired matches the samples' rows by their order in the file.")
     if not result.paired and arguments.on is not None:
         notes.append("--on has matched the rows, but only --paired makes the test use that.")
-    if not (arguments.cluster or arguments.strata):
+    if not (
+        arguments.cluster
+        or arguments.strata
+        or arguments.replicate_weights
+        or arguments.frequencies
+    ):
         can_permute = can_permute and not (arguments.controls or arguments.weights)
         with np.errstate(all="ignore"):
             dependence = _dependence(found, arguments, result.resampler, can_permute)

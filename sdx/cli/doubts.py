@@ -5,13 +5,14 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from sdx.cli.series import keyed
 from sdx.cli.sources import Source
 from sdx.files.cells.dates import is_date
-from sdx.files.errors import shell_word
+from sdx.files.errors import TableError, shell_word
 from sdx.files.joining import in_order, keys_of
 
 TIME_NAME = re.compile(
@@ -22,7 +23,8 @@ _ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
 
 def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list[str]:
     """Of the rows as they were read, before any join or returns."""
-    warnings = code_warnings(found, [*(arguments.weights or ()), *(arguments.controls or ())])
+    others = (arguments.weights, arguments.controls, getattr(arguments, "covariates", None))
+    warnings = code_warnings(found, [column for given in others for column in given or ()])
     if arguments.on is None:
         warnings += _unsorted(found) if arguments.returns else ()
         warnings += _unmatched(found, arguments) if arguments.paired else ()
@@ -36,8 +38,9 @@ def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> lis
         own = [source for source in found if (source.table, source.column) == (table, column)]
         warnings += table.doubts(column, np.concatenate([source.values for source in own]))
         for other in other_columns:
-            values = table.numbers(other)
-            warnings += table.doubts(other, np.concatenate([values[s.rows] for s in own]))
+            with suppress(TableError):  # A covariate may be text.
+                values = table.numbers(other)
+                warnings += table.doubts(other, np.concatenate([values[s.rows] for s in own]))
         warnings += table.missing.doubts()
     warnings += [
         f"--missing {entry} names no column, so it is taken as a cell's text"

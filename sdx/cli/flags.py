@@ -49,7 +49,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples"},
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
     "paired": _switch("the samples' rows belong together"),
-    "lower_is_better": _switch("the values are losses or costs"),
+    "lower_is_better": _switch("the values are losses, costs or run times"),
     "generalized": _switch("compare generalised Lorenz curves, which keep the means"),
     "grid": {
         "type": _number_or_name,
@@ -69,6 +69,13 @@ RESAMPLING = ("resampler", "subsample_size", "block_length", "n_resamples", "see
 ALWAYS = ("paired", "alpha", "backend")
 
 
+class _Orders(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if self.dest == "order" and len(values) > 1:
+            parser.error("this command tests one order; `sdx compare` takes several")
+        setattr(namespace, self.dest, values[0] if self.dest == "order" else values)
+
+
 def flag_of(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
@@ -77,6 +84,11 @@ def add_test_flags(parser: argparse.ArgumentParser, keywords: Sequence[str]) -> 
     group = parser.add_argument_group("the test")
     for keyword in keywords:
         group.add_argument(flag_of(keyword), **_FLAGS[keyword])
+        if keyword in ("order", "orders"):  # Either spelling works.
+            other = {"order": "--orders", "orders": "--order"}[keyword]
+            group.add_argument(
+                other, dest=keyword, action=_Orders, type=int, nargs="+", help=argparse.SUPPRESS
+            )
         if keyword == "block_length" and "method" in keywords:  # These tests can permute.
             group.add_argument("--blocks", **_FLAGS["blocks"])
 
@@ -106,7 +118,8 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as flags."""
-    names = "|".join(_FLAGS)
+    names = "|".join([*_FLAGS, "single_cluster", "trim"])
+    message = message.replace("replicate_factor", "--replicate-factor")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)
     message = re.sub(rf"\buse ({names})=False", lambda m: f"leave out {flag_of(m[1])}", message)
     message = re.sub(rf"\b({names})='?([\w.]*\w)'?", lambda m: f"{flag_of(m[1])} {m[2]}", message)

@@ -54,20 +54,22 @@ def _run(arguments: argparse.Namespace) -> None:
     from sdx._arguments import check_choice
     from sdx.cli.doubts import reading_warnings
     from sdx.cli.preparing import prepare
+    from sdx.cli.samples import build_samples
 
     keywords = flags.keywords_from(arguments)
     keywords |= {key: given for key in _SEARCH if (given := getattr(arguments, key)) is not None}
-    for flag in ("cluster", "strata", "controls"):
+    for flag in ("cluster", "strata", "replicate_weights", "controls"):
         if getattr(arguments, flag):
             raise ValueError(
-                f"sdx power draws single rows from the pilot, which would ignore --{flag}. In "
-                "Python, give sdx.required_size a design that draws such samples."
+                f"sdx power draws single rows from the pilot, which would ignore "
+                f"{flags.flag_of(flag)}. In Python, give sdx.required_size a design that "
+                "draws such samples."
             )
     read = sources.find_sources(arguments, two_samples=True)
     figure = output.prepare_figure(arguments, [source.path for source in read])
     check_choice("--plot-kind", arguments.plot_kind or "power", ("power",))
     found, account = prepare(read, arguments)
-    x, y = (sources.build_sample(source, arguments) for source in found)
+    x, y = build_samples(found, arguments)
     pilot = sdx.designs.from_data(x, y, paired=bool(arguments.paired), nan_policy="omit")
     for warning in reading_warnings(read, arguments):
         tell(f"warning: {warning}")

@@ -7,8 +7,9 @@ import argparse
 import numpy as np
 
 from sdx.cli.account import Account
+from sdx.cli.samples import weight_columns
 from sdx.cli.series import join_sources, take_returns
-from sdx.cli.sources import Source, weight_columns
+from sdx.cli.sources import Source
 from sdx.files.cells.spelling import as_text
 
 _MOST_LABELS = 12

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import math
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import sdx
+from sdx.cli.design_flags import add_design_flags
 from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 if TYPE_CHECKING:
@@ -52,13 +52,11 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
     )
     add_returns_flag(group)
     group.add_argument(
-        "--weights",
-        action="append",
+        "--frequencies",
+        nargs="+",
         metavar="COLUMN",
-        help="survey weights; several are multiplied",
+        help="how often each row occurs; several columns of counts give a sample each",
     )
-    group.add_argument("--cluster", metavar="COLUMN", help="primary sampling units")
-    group.add_argument("--strata", metavar="COLUMN", help="survey strata")
     group.add_argument(
         "--controls", nargs="+", metavar="COLUMN", help="test the residuals on these columns"
     )
@@ -66,6 +64,7 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         "--model", metavar="NAME", help="linear (default), partially_linear or single_index"
     )
     group.add_argument("--keep-intercept", action="store_true", help="leave it in the residuals")
+    add_design_flags(parser)
     add_reading_flags(parser)
 
 
@@ -80,6 +79,8 @@ class Source:
     # A slice, a mask or indices: whatever picks them from a column of the table.
     rows: Any
     values: Any
+    # The column of its rows' frequencies.
+    counts: str | None = None
 
     def place(self, rows: Any) -> Any:
         """Where those rows of the table are in `values`, while these are in the table's order."""
@@ -93,12 +94,19 @@ class Source:
 
 def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
     sources = _columns(arguments)
-    if arguments.by is not None:
+    if getattr(arguments, "treated", None) is not None:
+        if arguments.by is not None or len(sources) != 1:
+            raise ValueError("--treated splits one column. Name one, and leave out --by.")
+        arms = binary_levels(sources[0].table, "--treated", arguments.treated, arguments.groups)
+        masks = sources[0].table.groups(arguments.treated)
+        sources = [replace(sources[0], name=arm, rows=masks[arm]) for arm in arms]
+    elif arguments.by is not None:
         if len(sources) != 1:
             raise ValueError(f"--by splits one column, but {len(sources)} are named.")
         sources = _groups(sources[0], arguments, two_samples)
     elif arguments.groups:
         raise ValueError("--groups names levels of the --by column. Add --by GROUP.")
+    sources = _counted(sources, arguments.frequencies)
     if len(sources) < 2 or (two_samples and len(sources) > 2):
         raise ValueError(
             f"This command needs {'two' if two_samples else 'two or more'} samples, and got "
@@ -111,6 +119,38 @@ def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Sourc
     read = cache(lambda table, column: table.numbers(column))
     sources = [replace(s, values=read(s.table, s.column)[s.rows]) for s in sources]
     return sources[::-1] if getattr(arguments, "switch", False) else sources
+
+
+def _counted(sources: list[Source], columns: list[str] | None) -> list[Source]:
+    if columns and len(columns) > 1 and len(sources) == 1:
+        names = map(sources[0].table.resolve, columns)
+        return [replace(sources[0], name=name, counts=name) for name in names]
+    if columns and len(columns) not in (1, len(sources)):
+        raise ValueError(
+            f"--frequencies names {len(columns)} columns for {len(sources)} samples. Name one for "
+            "all, or one for each."
+        )
+    return [
+        replace(s, counts=columns[k % len(columns)]) if columns else s
+        for k, s in enumerate(sources)
+    ]
+
+
+def binary_levels(
+    table: Table, flag: str, column: str, named: list[str] | None = None
+) -> list[str]:
+    """The level that means yes, and the one that means no."""
+    if named and len(named) == 2:
+        return [table.level(column, spelling) for spelling in named]
+    levels = list(table.groups(column))
+    for spellings in (("1", "0"), ("true", "false"), ("yes", "no")) if len(levels) == 2 else ():
+        with suppress(ValueError):
+            return [table.level(column, spelling) for spelling in spellings]
+    cure = " Or give --groups TREATED CONTROL." * (flag == "--treated")
+    raise ValueError(
+        f"{flag} {column} must hold 1 and 0, true and false, or yes and no; it has "
+        f"{', '.join(levels[:6])}{', ...' * (len(levels) > 6)}. Recode it.{cure}"
+    )
 
 
 def _columns(arguments: argparse.Namespace) -> list[Source]:
@@ -163,66 +203,3 @@ def _groups(source: Source, arguments: argparse.Namespace, two_samples: bool) ->
             cure = "Choose two with --groups, or use `sdx compare`." if levels[1:] else ""
             raise ValueError(f"--by {by} has {len(levels)} level(s): {shown}. {cure}".strip())
     return [replace(source, name=level, rows=masks[level]) for level in levels]
-
-
-def weight_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
-    """A column that is named twice counts once."""
-    return list(dict.fromkeys(map(source.table.resolve, arguments.weights or ())))
-
-
-def _design_column(source: Source, flag: str, column: str) -> Any:
-    import numpy as np
-
-    table, rows = source.table, source.rows
-    own = (table.numbers if flag == "weights" else table.labels)(column)[rows]
-    faulty = ~(own >= 0) if flag == "weights" else np.equal(own, np.array(None))
-    for place in np.arange(len(table))[rows][faulty & ~np.isnan(source.values)][:1]:
-        fault = "missing or negative" if flag == "weights" else "missing"
-        raise ValueError(
-            f"--{flag} {column} is {fault} on {table.locate(place)}. Correct it, or leave such "
-            "rows out with --where."
-        )
-    return own
-
-
-def _outcome(source: Source, arguments: argparse.Namespace) -> Any:
-    """An ordered factor goes on as one, since its ranks are no distances."""
-    scale = source.table.scale(source.column)
-    if scale is None or not scale.is_factor:
-        return source.values
-    if arguments.controls or arguments.returns:
-        raise ValueError(
-            f"{source.column!r} holds ordered categories, but --controls and --returns need "
-            "numbers."
-        )
-    import pandas as pd
-
-    codes = pd.Index(list(scale.labels)).get_indexer(source.values)
-    return pd.Categorical.from_codes(codes, list(scale.labels.values()), ordered=True)
-
-
-def build_sample(source: Source, arguments: argparse.Namespace) -> Any:
-    import pandas as pd
-
-    table, rows, values = source.table, source.rows, _outcome(source, arguments)
-    design: dict[str, Any] = {}
-    if weights := weight_columns(source, arguments):
-        product = math.prod(_design_column(source, "weights", w) for w in weights)
-        design["weights"] = pd.Series(product, name=" * ".join(weights))
-    for flag, part in (("cluster", "clusters"), ("strata", "strata")):
-        if (column := getattr(arguments, flag)) is not None:
-            design[part] = _design_column(source, flag, column)
-    if not arguments.controls:
-        if arguments.model or arguments.keep_intercept:
-            raise ValueError("--model and --keep-intercept need --controls.")
-        return sdx.Sample(values, name=source.name, **design)
-    if design:
-        raise ValueError("--controls can't be combined with --weights, --cluster or --strata.")
-    columns = [table.resolve(control) for control in arguments.controls]
-    if source.column in columns:
-        raise ValueError(f"{source.column!r} can't be its own control. Take it out of --controls.")
-    controls = pd.DataFrame({column: table.numbers(column)[rows] for column in columns})
-    model = arguments.model or "linear"
-    return sdx.Residuals(
-        values, controls, model, keep_intercept=arguments.keep_intercept, name=source.name
-    )

@@ -8,6 +8,7 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output, sources
+from sdx.cli.design_flags import add_treatment_flags
 from sdx.cli.messages import tell
 
 # The functions that take resampler="block_permutation".
@@ -26,20 +27,34 @@ class _Command:
         from sdx.cli.advice import advise
         from sdx.cli.doubts import reading_warnings
         from sdx.cli.preparing import prepare
+        from sdx.cli.samples import build_samples
+        from sdx.cli.treatment import is_treatment, treatment_samples
 
-        keywords = flags.keywords_from(arguments)
+        keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
         read = sources.find_sources(arguments, self.two_samples)
         figure = output.prepare_figure(arguments, [source.path for source in read])
         found, account = prepare(read, arguments)
-        samples = {source.name: sources.build_sample(source, arguments) for source in found}
+        samples = (
+            treatment_samples(found, arguments, account)
+            if is_treated
+            else build_samples(found, arguments)
+        )
+        if (
+            "support" in keywords
+            and (scale := found[0].table.scale(found[0].column))
+            and scale.is_factor
+        ):
+            keywords["support"] = [scale.labels.get(end, end) for end in keywords["support"]]
         warnings = reading_warnings(read, arguments)
         for note in dict.fromkeys(note for source in found for note in source.table.notes):
             tell(f"note: {note}")
         for warning in warnings:
             tell(f"warning: {warning}")
-        positional = list(samples.values()) if self.two_samples else [samples]
+        positional = samples if self.two_samples else [samples]
         result = getattr(sdx, self.function)(*positional, nan_policy="omit", **keywords)
-        for note in advise(found, arguments, result, self.function in _PERMUTING):
+        for note in (
+            () if is_treated else advise(found, arguments, result, self.function in _PERMUTING)
+        ):
             tell(f"note: {note}")
         output.deliver(result, account, arguments, figure)
 
@@ -55,13 +70,15 @@ _COMMANDS = {
             "cars.dta price --by foreign --plot curves.png",
             "old.xlsx income new.xlsx income --weights weight --json",
             "btc.csv sp500.csv Close --on Date --returns log --paired",
+            "histogram.csv score --frequencies before after",
+            "trial.csv earnings --treated trained --covariates age region",
             "funds.csv alpha beta --paired --resampler stationary --controls market",
         ),
     ),
     "compare": _Command(
         "compare",
         "say which of two or more samples is better, and for whom",
-        ("orders", "lower_is_better", "method", "statistic", *flags.RESAMPLING, *_RANGE),
+        ("orders", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging", "wages.dta wage --by region --plot matrix.png"),
         two_samples=False,
     ),
@@ -115,7 +132,10 @@ def add_command(commands: Any) -> None:
             usage=f"sdx {name} FILE COLUMN [COLUMN ...] [options]",
             epilog=f"examples:{examples}",
         )
-        flags.add_test_flags(parser, (*command.keywords, *flags.ALWAYS))
+        direction = () if name == "lorenz" else ("lower_is_better",)
+        flags.add_test_flags(parser, (*command.keywords, *direction, *flags.ALWAYS))
         sources.add_source_flags(parser, command.two_samples)
+        if name in ("test", "compare", "band", "nondominance"):
+            add_treatment_flags(parser)
         output.add_output_flags(parser)
         parser.set_defaults(run=command)

@@ -54,10 +54,10 @@ class Binned:
         terms = _terms(weights, drawn[-1], count)
         return backend.segment_sums(drawn[0], terms, self.axis.size + 1, overwrite_ids=True)
 
-    def block_curves(self, blocks: Array, count: int) -> Array:
+    def block_curves(self, blocks: Array, count: int, weights: Array = None) -> Array:
         """The summed kernel (data sets, blocks, grid) of the rows that `blocks` numbers alike."""
         axis, xp, cells = self.axis, self.axis.backend.xp, self.axis.size + 1
-        terms = _terms(None, self.gaps, axis.order)
+        terms = _terms(weights, self.gaps, axis.order)
         sums = axis.backend.segment_sums(self.cells + blocks * cells, terms, count * cells)
         moments = [xp.permute_dims(xp.reshape(s, (-1, count, cells)), (1, 0, 2)) for s in sums]
         return xp.permute_dims(axis.carry(moments), (1, 0, 2))

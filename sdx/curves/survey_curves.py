@@ -9,6 +9,8 @@ from sdx.curves.axis import Axis
 from sdx.curves.sample_curves import Deviation, SampleCurves
 from sdx.curves.variance import linearised_variance
 
+_MOST_CLUSTER_CELLS = 2**20
+
 
 class SurveyCurves(SampleCurves):
     """`design` has the rows' weights, and the arrays of `samples.clusters.number_clusters`."""
@@ -78,6 +80,29 @@ class SurveyCurves(SampleCurves):
             return xp.take(per_cluster, cluster[0, :], axis=-1)
         places = xp.broadcast_to(cluster, (per_cluster.shape[0], *cluster.shape))
         return xp.take_along_axis(per_cluster, places, axis=-1)
+
+    def mixed(self, vectors: Array, matrices: Array) -> Array:
+        """The product of (any, data sets, m) and (data sets, m, k)."""
+        backend, xp = self.work.backend, self.work.xp
+        product = backend.matmul(xp.permute_dims(vectors, (1, 0, 2)), matrices)
+        return xp.permute_dims(product, (1, 0, 2))
+
+    def for_few_clusters(self, is_linear: bool) -> Deviation | None:
+        """The deviation for a draw by cluster, without a pass over the rows; None if no faster."""
+        cells, xp = self.clusters * self.axis.size, self.work.xp
+        if cells > min(64 * self.size, _MOST_CLUSTER_CELLS):
+            return None
+        totals = self.cluster_totals(self.weights)[..., None] / self.size
+        curves = self.binned.block_curves(self.design["cluster"], self.clusters, self.weights)
+        influence = curves / self.size - totals * self.estimate[:, None, :]
+
+        def deviation(drawn: Array) -> Array:
+            if is_linear:
+                return self.mixed(drawn, influence)
+            mean = self.mixed(drawn, totals)
+            return self.mixed(drawn, influence) / xp.where(mean > 0, mean, 1.0)
+
+        return deviation
 
     def for_multipliers(self) -> Deviation:
         """The linearised deviation when each row's weight changes by a share of itself."""

@@ -14,15 +14,9 @@ class TreatmentCurves(SurveyCurves):
     and `design["loadings"]` (data sets, coefficients, rows) their influence on each log weight.
     """
 
-    def _product(self, vectors: Array, matrices: Array) -> Array:
-        """(any, data sets, m) by (data sets, m, k)."""
-        backend, xp = self.work.backend, self.work.xp
-        product = backend.matmul(xp.permute_dims(vectors, (1, 0, 2)), matrices)
-        return xp.permute_dims(product, (1, 0, 2))
-
     def cluster_totals(self, per_row: Array) -> Array:
-        slopes = self._product(per_row, self.work.xp.matrix_transpose(self.design["loadings"]))
-        return super().cluster_totals(per_row) + self._product(slopes, self.design["scores"])
+        slopes = self.mixed(per_row, self.work.xp.matrix_transpose(self.design["loadings"]))
+        return super().cluster_totals(per_row) + self.mixed(slopes, self.design["scores"])
 
     def for_clusters(self) -> Deviation:
         """The linearised deviation when each cluster's weight changes by a share of itself."""
@@ -35,7 +29,7 @@ class TreatmentCurves(SurveyCurves):
         scores = xp.matrix_transpose(scores)
 
         def deviation(shares: Array) -> Array:
-            through_fit = self._product(self._product(shares, scores), slopes)
+            through_fit = self.mixed(self.mixed(shares, scores), slopes)
             return by_rows(self.on_rows(shares) * weights) + through_fit
 
         return deviation

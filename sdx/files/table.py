@@ -149,6 +149,12 @@ class Table:
         table._rows = rows
         return table
 
+    def unfiltered(self) -> tuple["Table", NDArray[np.intp]]:
+        """The table before any `where`, and the places of this one's rows in it."""
+        whole = copy(self)
+        whole._rows = self._contents.rows
+        return whole, np.searchsorted(whole._rows, self._rows)
+
     def scale(self, name: str) -> Scale | None:
         """What the codes of `numbers(name)` stand for, if the file says."""
         column = self._column(name)

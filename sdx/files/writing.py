@@ -6,7 +6,9 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zip": "zip", ".zst": "zstd"}
 
 
 @contextmanager
@@ -47,3 +49,15 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Write UTF-8 with the line ends that `text` has."""
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def write_csv(frame: Any, path: Any) -> str | None:
+    """As pandas' `to_csv`, which also takes None, open files and URLs."""
+    if not isinstance(path, str | os.PathLike) or "://" in os.fspath(path):
+        return frame.to_csv(path, index=False)
+    path = os.path.expanduser(path)
+    stem, suffix = os.path.splitext(os.path.basename(path))
+    compression = {"method": _COMPRESSIONS.get(suffix.lower())}
+    compression |= {"archive_name": stem} if suffix.lower() == ".zip" else {}
+    with replacing(path) as file:
+        return frame.to_csv(file, index=False, compression=compression)

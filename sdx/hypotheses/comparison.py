@@ -14,6 +14,7 @@ from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.tail_weight import TailWeight
+from sdx.files.writing import write_csv
 from sdx.hypotheses.result import Result, fields_of, plain
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.family import Family
@@ -118,7 +119,7 @@ class Comparison(Result):
         table = self.table
         for column in ("x", "y"):
             table[column] = table[column].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-        return table.to_csv(path, index=False)
+        return write_csv(table, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Every field, the table's rows and the undominated samples, as plain Python values."""

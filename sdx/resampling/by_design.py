@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 from sdx.backend import Array, Chunk, Workspace
@@ -46,7 +47,9 @@ class BootstrapByDesign(Resampler):
 
     def _source(self, work: Workspace, label: int, sample: SampleCurves, paired: bool) -> Source:
         if isinstance(sample, ReplicateCurves):
-            return _mixed_replicates(work, label, sample)
+            # Normal combinations of the replicates' deviations have the survey's own variance.
+            mixed = partial(sample.mixed, matrices=sample.replicates)
+            return work.stream.normal(label, sample.clusters), mixed, sample.clusters
         if isinstance(sample, SurveyCurves):
             return self._by_cluster(work, label, sample)
         if isinstance(sample, CountedCurves) and self._is_linear:
@@ -67,6 +70,8 @@ class BootstrapByDesign(Resampler):
                 return draw, deviation, width
             normals, scale = work.stream.normal(label, sample.clusters), sample.rescaling**0.5
             return normals, lambda drawn: deviation(drawn) * scale, width
+        if by_clusters := sample.for_few_clusters(self._is_linear):
+            return draw, by_clusters, sample.clusters
         by_rows = sample.for_multipliers() if self._is_linear else sample.for_replicates()
         return draw, lambda drawn: by_rows(sample.on_rows(drawn)), width
 
@@ -81,14 +86,3 @@ class Replicates(BootstrapByDesign):
     """What either is called where every sample has replicate weights."""
 
     name = "replicates"
-
-
-def _mixed_replicates(work: Workspace, label: int, sample: ReplicateCurves) -> Source:
-    """Normal combinations of the replicates' deviations, which have the survey's own variance."""
-    xp, replicates = work.xp, sample.replicates
-
-    def deviation(normals: Array) -> Array:
-        mixed = work.backend.matmul(xp.permute_dims(normals, (1, 0, 2)), replicates)
-        return xp.permute_dims(mixed, (1, 0, 2))
-
-    return work.stream.normal(label, sample.clusters), deviation, sample.clusters

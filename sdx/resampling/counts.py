@@ -9,7 +9,7 @@ from sdx.backend import Array, Workspace
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
-from sdx.resampling.deals import equal_split
+from sdx.resampling.deals import EqualSplit
 from sdx.resampling.permutation import Permutation, pool_curves
 from sdx.resampling.pooled_bootstrap import Pooled
 from sdx.resampling.relabelling import Deal, Dealer, Deck
@@ -87,7 +87,7 @@ class CountedPermutation(Permutation):
             small.size + large.size,
         )
         mean, variance = pool_curves(small, large)
-        split = equal_split(backend, mean, variance, small.size, large.size, sign)
+        split = EqualSplit(backend, mean, variance, small.size, large.size, sign)
         pool, own, rest = small.binned.joined(large.binned), _counts(small), _counts(large)
         counts, powers = xp.concat([own, rest], axis=-1), 2 * axis.order - 1
 

@@ -84,7 +84,7 @@ def groups(
         return _Groups({name: outcome.take(rows).rename(name) for name, rows in members.items()})
     samples = survey_samples(
         frame,
-        {name: (outcome, rows) for name, rows in members.items()},
+        {name: (outcome.take(rows), rows) for name, rows in members.items()},
         **parts,
         replicate_weights=replicate_weights,
         replicate_factor=replicate_factor,

@@ -31,8 +31,15 @@ def survey_samples(
     replicate_weights: Any = None,
     replicate_factor: float | str | None = None,
     single_cluster: str = "error",
+    alone: bool = False,
 ) -> dict[Any, Sample]:
-    """A sample for each (column, rows) of `members`, under the design that `frame` holds."""
+    """A sample for each (values, their rows) of `members`, under the design that `frame` holds.
+
+    If `alone`, no other call's samples share that design, and clusters are numbered as a `Sample`
+    would number them, so that a seed gives the same draws unless a whole cluster was dropped.
+    """
+    import pandas
+
     factors, replicates = listed_names(weights), _replicate_names(frame, replicate_weights)
     replicates = [name for name in replicates if name not in factors]  # "pwgtp*" also fits "pwgtp".
     labels = {"clusters": clusters, "strata": strata, "frequencies": frequencies}
@@ -46,9 +53,9 @@ def survey_samples(
         by_row["weights"] = type(first)(product, first.index, name=" * ".join(map(str, factors)))
 
     def sample(name: Any, kind: Any = Sample, **more: Any) -> Sample:
-        outcome, rows = members[name]
+        values, rows = members[name]
         own = {part: column.take(rows) for part, column in by_row.items()}
-        return kind(outcome.take(rows), name=str(name), **own, **more)
+        return kind(values, name=str(name), **own, **more)
 
     if not replicates and not labels.keys() - {"frequencies"}:
         return {name: sample(name) for name in members}
@@ -58,8 +65,8 @@ def survey_samples(
             "so: weights=[weight, frequency]."
         )
     counted = np.zeros(len(frame), bool)
-    for outcome, rows in members.values():
-        counted[rows[outcome.take(rows).notna().to_numpy()]] = True
+    for values, rows in members.values():
+        counted[rows[~np.asarray(pandas.isna(values))]] = True
     design = Design(weights=by_row["weights"].name if factors else None)
     if replicates:
         arrays = np.stack([read_numbers(columns[n], f"Column {n!r}") for n in replicates])
@@ -73,7 +80,9 @@ def survey_samples(
         design = replace(design, replicates=len(arrays), replicate_factor=factor)
         survey, rowwise = Survey(design, {}, frame), {"replicates": arrays}
     else:
-        survey, rowwise = _clustered(frame, design, {p: by_row[p] for p in labels}, counted, rule)
+        survey, rowwise = _clustered(
+            frame, design, {p: by_row[p] for p in labels}, counted, rule, alone
+        )
     return {
         name: sample(
             name, Domain, survey=survey, by_row={k: a[..., rows] for k, a in rowwise.items()}
@@ -95,13 +104,16 @@ def _replicate_names(frame: Any, given: Any) -> list[Any]:
 
 
 def _clustered(
-    frame: Any, design: Design, labels: dict[str, Any], counted: Any, rule: str
+    frame: Any, design: Design, labels: dict[str, Any], counted: Any, rule: str, alone: bool
 ) -> tuple[Survey, dict[str, Any]]:
     """A row that no group uses may lack its labels. It then adds nothing to the design."""
     known = counted | np.logical_and.reduce([own.notna().to_numpy() for own in labels.values()])
-    held = {part: own.to_numpy()[known] for part, own in labels.items()}
-    numbered = number_clusters(held, int(known.sum()), "The survey", rule)
+    rows = np.flatnonzero(known)
+    if alone:
+        rows = rows[np.argsort(~counted[rows], kind="stable")]
+    held = {part: own.to_numpy()[rows] for part, own in labels.items()}
+    numbered = number_clusters(held, len(rows), "The survey", rule)
     cluster = np.zeros(len(known), np.int64)
-    cluster[known] = numbered["cluster"]
+    cluster[rows] = numbered["cluster"]
     design = replace(design, **counted_design(numbered, labels, rule))
-    return Survey(design, numbered, frame), {"cluster": cluster}
+    return Survey(design, numbered, None if alone else frame), {"cluster": cluster}

@@ -177,10 +177,8 @@ def test_standard_input_where_and_columns_after_flags(sdx_command, monkeypatch):
 
 def test_surveys_and_controls(sdx_command):
     design = "--weights weight --cluster village --strata zone"
-    south, north = (
-        sdx.Sample(rows.a, rows.weight, rows.village, rows.zone, name=area)
-        for area, rows in reversed(list(TABLE.groupby("area")))
-    )
+    columns = {"weights": "weight", "clusters": "village", "strata": "zone"}
+    north, south = sdx.groups(TABLE, "a", "area", **columns).values()
     expected = sdx.dominance_test(south, north, rng=3).to_dict()
     assert as_json(sdx_command, f"test data.csv a --by area {design} --seed 3") == expected
     x, y = (sdx.Residuals(v, TABLE[["c", "weight"]], keep_intercept=True) for v in (A, B))

@@ -1,8 +1,10 @@
 import os
 import stat
 
+import pandas as pd
 import pytest
 
+import sdx
 from sdx.files.writing import replacing, write_text
 
 
@@ -40,3 +42,13 @@ def test_a_pipe_is_written_and_not_replaced(tmp_path):
     write_text(pipe, "text")
     assert os.read(reader, 9) == b"text"
     os.close(reader)
+
+
+@pytest.mark.parametrize("name", ["pairs.csv", "pairs.csv.gz", "pairs.csv.zip"])
+def test_a_comparison_is_written_whole_or_not_at_all(tmp_path, monkeypatch, name):
+    result = sdx.compare([range(30), range(5, 35)], n_resamples=19)
+    result.to_csv(tmp_path / name)
+    monkeypatch.setattr("os.fsync", lambda _: os.write(-1, b""))
+    with pytest.raises(OSError, match="old file is unchanged"):
+        sdx.compare([range(30), range(5, 35)], orders=1, n_resamples=19).to_csv(tmp_path / name)
+    assert len(pd.read_csv(tmp_path / name)) == 6

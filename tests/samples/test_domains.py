@@ -74,6 +74,16 @@ def test_strata_with_one_cluster(single, resampler):
     assert design[0]["single_cluster"] == single
 
 
+@pytest.mark.parametrize("resampler", ["bootstrap", "multiplier"])
+def test_sums_by_cluster_are_those_by_row(on, resampler, monkeypatch):
+    samples, options = domains(survey()), {"order": 2, "resampler": resampler, "n_resamples": 9}
+    placed = [replace(s, values=on.array(s.values)) for s in samples]
+    by_cluster = sdx.resampled_curves(placed, GRID, rng=np.random.default_rng(0), **options)
+    monkeypatch.setattr("sdx.curves.survey_curves._MOST_CLUSTER_CELLS", 0)
+    by_row = sdx.resampled_curves(samples, GRID, rng=np.random.default_rng(0), **options)
+    on.assert_close(by_cluster, by_row)
+
+
 def test_dropped_rows_still_count_for_the_design():
     frame = survey()
     dropped = frame.psu.isin([0, 3, 4])

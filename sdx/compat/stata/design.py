@@ -37,16 +37,11 @@ def with_design(
     columns = {shown[part]: read_column(sfi, name, whole=True) for part, name in variables.items()}
     frame = pandas.DataFrame(columns).replace("", None)
     selected = np.flatnonzero(read_column(sfi, local("touse"), whole=True))
-
-    def member(values: Any, rows: Any) -> tuple[Any, Any]:
-        outcome = np.full(len(frame), np.nan)
-        outcome[selected[rows]] = values
-        return pandas.Series(outcome), selected[rows]
-
+    design: dict[str, Any] = {part: shown[part] for part in variables}
     samples = survey_samples(
         frame,
-        {place: member(own.values, own.rows) for place, own in enumerate(named)},
-        **{part: shown[part] for part in variables},
+        {place: (own.values, selected[own.rows]) for place, own in enumerate(named)},
+        **design,
         single_cluster=options.get("singleunit", "error"),
     )
     return [replace(samples[place], name=own.name) for place, own in enumerate(named)]

@@ -1,0 +1,56 @@
+"""The flags for a survey's design, and for a treatment that was not assigned at random."""
+
+from __future__ import annotations
+
+import argparse
+
+
+def _number_or_name(text: str) -> float | str:
+    numerator, slash, denominator = text.partition("/")
+    try:
+        return float(numerator) / float(denominator if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        return text
+
+
+def add_design_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the survey design")
+    group.add_argument(
+        "--weights", action="append", metavar="COLUMN", help="sampling weights; several multiply"
+    )
+    group.add_argument("--cluster", metavar="COLUMN", help="primary sampling units")
+    group.add_argument("--strata", metavar="COLUMN", help="strata")
+    group.add_argument(
+        "--single-cluster",
+        default="error",
+        metavar="RULE",
+        help="for a stratum with one cluster: error (default), certainty or centred",
+    )
+    group.add_argument(
+        "--replicate-weights",
+        nargs="+",
+        metavar="PATTERN",
+        help='columns in place of clusters and strata, such as "brr_*"',
+    )
+    group.add_argument(
+        "--replicate-factor",
+        type=_number_or_name,
+        metavar="C",
+        help="their variance factor: a number, balanced, bootstrap, jackknife or successive",
+    )
+
+
+def add_treatment_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a treatment")
+    group.add_argument(
+        "--treated", metavar="COLUMN", help="1 or 0; the samples are then treated and control"
+    )
+    group.add_argument("--covariates", nargs="+", metavar="COLUMN", help="what confounds it")
+    group.add_argument(
+        "--categorical", nargs="+", metavar="COLUMN", help="covariates whose numbers are codes"
+    )
+    group.add_argument("--instrument", metavar="COLUMN", help="1 or 0; compare the compliers")
+    group.add_argument("--target", metavar="WHO", help="all (default) or treated")
+    group.add_argument(
+        "--trim", type=float, metavar="P", help="drop rows with a propensity within P of 0 or 1"
+    )

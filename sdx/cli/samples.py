@@ -1,0 +1,151 @@
+"""From the rows that a command has found to the library's samples."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sdx
+from sdx.cli.sources import Source
+from sdx.samples.survey_frames import survey_samples
+
+
+def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[Any]:
+    if arguments.controls:
+        return [_residuals(source, arguments) for source in found]
+    if arguments.model or arguments.keep_intercept:
+        raise ValueError("--model and --keep-intercept need --controls.")
+    if arguments.replicate_factor is not None and not arguments.replicate_weights:
+        raise ValueError("--replicate-factor needs --replicate-weights.")
+    tables = list(dict.fromkeys(source.table for source in found))
+    # Pairs that are matched across rows or files have one cluster a pair, wherever their rows lie.
+    is_matched = arguments.paired and (arguments.by or len(tables) > 1)
+    has_clusters = (arguments.cluster or arguments.strata) and not is_matched
+    if arguments.frequencies or not (has_clusters or arguments.replicate_weights):
+        if arguments.frequencies and (
+            arguments.replicate_weights or (has_clusters and arguments.by)
+        ):
+            raise ValueError(
+                "In groups of one survey, frequencies act as weights. Give the column of "
+                "--frequencies as a further --weights."
+            )
+        return [_sample(source, arguments) for source in found]
+    if arguments.by or arguments.paired or arguments.replicate_weights:
+        surveys = [[source for source in found if source.table is table] for table in tables]
+    else:
+        surveys = [[source] for source in found]
+    samples = {name: own for some in surveys for name, own in _survey(some, arguments).items()}
+    return [samples[source.name] for source in found]
+
+
+def weight_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
+    """A column that is named twice counts once."""
+    return list(dict.fromkeys(map(source.table.resolve, arguments.weights or ())))
+
+
+def _design_column(source: Source, flag: str, column: str) -> Any:
+    table, rows, is_number = source.table, source.rows, flag in ("weights", "frequencies")
+    own = (table.numbers if is_number else table.labels)(column)[rows]
+    faulty = ~(own >= 0) if is_number else np.equal(own, np.array(None))
+    for place in np.arange(len(table))[rows][faulty & ~np.isnan(source.values)][:1]:
+        fault = "missing or negative" if is_number else "missing"
+        raise ValueError(
+            f"--{flag} {column} is {fault} on {table.locate(place)}. Correct it, or leave such "
+            "rows out with --where."
+        )
+    return own
+
+
+def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of a `Sample`. Each faulty cell is an error that names its line."""
+    design: dict[str, Any] = {}
+    if weights := weight_columns(source, arguments):
+        product = math.prod(_design_column(source, "weights", w) for w in weights)
+        design["weights"] = pd.Series(product, name=" * ".join(weights))
+    for flag, part in (("cluster", "clusters"), ("strata", "strata")):
+        if (column := getattr(arguments, flag)) is not None:
+            design[part] = _design_column(source, flag, column)
+    if source.counts is not None:
+        design["frequencies"] = _design_column(source, "frequencies", source.counts)
+    return design
+
+
+def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
+    """An ordered factor goes on as one, since its ranks are no distances."""
+    scale = source.table.scale(source.column)
+    if scale is None or not scale.is_factor:
+        return source.values
+    if arguments.controls or arguments.returns:
+        raise ValueError(
+            f"{source.column!r} holds ordered categories, but --controls and --returns need "
+            "numbers."
+        )
+    codes = pd.Index(list(scale.labels)).get_indexer(source.values)
+    return pd.Categorical.from_codes(codes, list(scale.labels.values()), ordered=True)
+
+
+def _sample(source: Source, arguments: argparse.Namespace) -> Any:
+    design = design_of(source, arguments) | {"single_cluster": arguments.single_cluster}
+    return sdx.Sample(outcome_of(source, arguments), name=source.name, **design)
+
+
+def _residuals(source: Source, arguments: argparse.Namespace) -> Any:
+    table, values = source.table, outcome_of(source, arguments)
+    if design_of(source, arguments) or arguments.replicate_weights:
+        raise ValueError(
+            "--controls can't be combined with --weights, --cluster or --strata, nor with "
+            "--replicate-weights or --frequencies."
+        )
+    columns = [table.resolve(control) for control in arguments.controls]
+    if source.column in columns:
+        raise ValueError(f"{source.column!r} can't be its own control. Take it out of --controls.")
+    controls = pd.DataFrame({column: table.numbers(column)[source.rows] for column in columns})
+    model = arguments.model or "linear"
+    return sdx.Residuals(
+        values, controls, model, keep_intercept=arguments.keep_intercept, name=source.name
+    )
+
+
+def _survey(sources: list[Source], arguments: argparse.Namespace) -> dict[Any, Any]:
+    """Samples of one table. Every row of it counts for the design, whatever --where drops."""
+    table, weights = sources[0].table, weight_columns(sources[0], arguments)
+    whole, places = table.unfiltered()
+    for source in sources:
+        design_of(source, arguments)  # For its errors.
+    replicates = [name for name in _replicate_columns(sources[0], arguments) if name not in weights]
+    columns: dict[Any, Any] = {}
+    for name in (*weights, *replicates):
+        columns[name] = np.full(len(whole), np.nan)
+        columns[name][places] = table.numbers(name)
+    labels = {"clusters": arguments.cluster, "strata": arguments.strata}
+    labels = {part: column for part, column in labels.items() if column is not None}
+    columns |= {f" {part}": whole.labels(column) for part, column in labels.items()}
+    return survey_samples(
+        pd.DataFrame(columns),
+        {own.name: (outcome_of(own, arguments), places[own.rows]) for own in sources},
+        weights=weights,
+        clusters=" clusters" if "clusters" in labels else None,
+        strata=" strata" if "strata" in labels else None,
+        replicate_weights=replicates if arguments.replicate_weights else None,
+        replicate_factor=arguments.replicate_factor,
+        single_cluster=arguments.single_cluster,
+        alone=True,
+    )
+
+
+def _replicate_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
+    found = []
+    for pattern in arguments.replicate_weights or ():
+        folded = pattern.casefold()
+        own = [name for name in source.table.columns if fnmatchcase(name.casefold(), folded)]
+        if not own and "*" in pattern:
+            raise ValueError(
+                f"--replicate-weights {pattern} fits no column of {source.table.source}."
+            )
+        found += own or [source.table.resolve(pattern)]
+    return list(dict.fromkeys(found))
