@@ -21,7 +21,7 @@ GROUPS = {
     "Building blocks": "dominance_statistic make_grid integrated_cdf integrated_quantile "
     "resampled_curves",
     "Portfolios": "dominating_portfolio",
-    "Studies": "simulate Study",
+    "Studies": "simulate Study required_size RequiredSize",
     "Results": "DominanceResult Comparison MaximalityResult NondominanceResult DifferenceBand "
     "LorenzResult AlmostDominanceResult SubsampleScan Portfolio",
 }
@@ -72,7 +72,13 @@ def page():
     for title, names in GROUPS.items():
         parts.append(f"## {title}\n")
         for name in names.split():
-            parts.append(entry(name, getattr(sdx, name), title == "Results" or name == "Study"))
+            parts.append(
+                entry(
+                    name,
+                    getattr(sdx, name),
+                    title == "Results" or name in ("Study", "RequiredSize"),
+                )
+            )
     parts.append("## Designs\n")
     parts += [entry(f"designs.{n}", getattr(sdx.designs, n), False) for n in sdx.designs.__all__]
     return "\n".join(parts)
