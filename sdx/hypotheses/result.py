@@ -52,6 +52,8 @@ class Result:
     lower_is_better: bool = field(default=False, metadata={"static": True})
     categories: tuple[str, ...] | None = field(default=None, metadata={"static": True})
     _designs: tuple[Design | None, ...] = field(default=(), metadata={"static": True})
+    _exhaustive: bool = field(default=False, metadata={"static": True})
+    _automatic: bool = field(default=False, metadata={"static": True})
     _effective_sizes: Array = None
     _chosen: tuple[tuple[str, Any], ...] = static_field()
     _estimated: dict[str, Array] = field(default_factory=dict)
@@ -95,6 +97,10 @@ class Result:
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         head = {"format_version": FORMAT_VERSION, "test": self._report_module}
         return plain(head | public | {"tuning": self.tuning, "design": self.design})
+
+    def sentence(self) -> str:
+        """One sentence for a paper: the test, statistic, resampler, p-value and references."""
+        return self._reporter().sentence(self)
 
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """Draw on the Matplotlib axes `ax`, or on new ones, and return them."""
@@ -148,6 +154,8 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "lower_is_better": options.lower_is_better,
         "categories": problem.categories,
         "_designs": problem.designs,
+        "_exhaustive": resampling.exhaustive,
+        "_automatic": options.resampler == "auto",
         "curve_weight": describe_weight(options.curve_weight),
         "integral_weight": describe_weight(options.integral_weight),
         "alpha": options.alpha,

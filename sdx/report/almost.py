@@ -7,63 +7,97 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, plotting, settings, words
 from sdx.report.document import Report, Table
 
 if TYPE_CHECKING:
     from sdx.hypotheses.almost import AlmostDominanceResult
 
 
-def _title(result: AlmostDominanceResult) -> str:
-    x, y = result.names
-    return f"How far {x} is from dominating {y} at first order{words.over_support(result.support)}"
+def _scope(result: AlmostDominanceResult) -> str:
+    return words.scope(result, 1)
+
+
+def _ratio(result: AlmostDominanceResult, value: Any) -> str:
+    """Never rounded to 0, 0.5 or 1, which each mean something."""
+    value, decimals = float(to_host(value)), 2 if min(result.sizes) < 10_000 else 3
+    if value in (0, 0.5, 1):
+        return f"{value:g}"
+    while round(value, decimals) in (0, 0.5, 1) and decimals < 4:
+        decimals += 1
+    return digits.number(value, 1) if value < 1e-4 else f"{value:.{decimals}f}"
+
+
+def _measures(result: AlmostDominanceResult) -> dict[str, tuple[Any, Any]]:
+    return {
+        "area between the CDFs": (result.area_ratio, result.area_upper),
+        "squared quantile distance": (result.quantile_ratio, result.quantile_upper),
+    }
 
 
 def describe(result: AlmostDominanceResult) -> Report:
-    x, y = result.names
-    settings = words.setting_rows(result)
-    measures = {
-        "area between the CDFs": (to_host(result.area_ratio), to_host(result.area_upper)),
-        "squared quantile distance": (
-            to_host(result.quantile_ratio),
-            to_host(result.quantile_upper),
-        ),
-    }
+    (x, y), rows = words.quoted(result.names), settings.setting_rows(result)
     area = to_host(result.area_ratio)
     usable = ~np.isnan(area)
     if not usable.any():
-        return Report(_title(result), [words.NOT_FINITE, Table(settings)])
+        return Report(words.NOT_FINITE, [Table(rows)])
     median = "median " if area.ndim else ""
     figures = Table(
         [
-            (name, *(f"{np.median(value[usable]):.4f}" for value in values))
-            for name, values in measures.items()
+            (name, *(_ratio(result, np.median(to_host(value)[usable])) for value in values))
+            for name, values in _measures(result).items()
         ],
         ("", f"{median}violation ratio", f"{median}{words.level(1 - result.alpha)} upper bound"),
     )
     scale = (
-        f"A ratio is the share that favours {y}: 0 if {x} dominates {y}, 1 if {y} dominates {x}, "
-        "and 0.5 for equal samples. Higher outcomes count as better."
+        f"Each ratio is the share of the difference that favours {y}. It would be 0 if {x} "
+        "dominated, 1 if it were dominated, and 0.5 for equal samples."
     )
     if area.ndim:
-        batch = [("data sets", f"{area.size:,}, in a batch of shape {area.shape}")]
-        if not usable.all():
-            batch.append(("no verdict", f"{int((~usable).sum()):,}, whose input is not finite"))
-        return Report(_title(result), [figures, scale, Table([*batch, *settings])])
-    return Report(_title(result), [figures, scale, _reading(result), Table(settings)])
+        table = Table([*settings.data_set_rows(~usable), *rows])
+        return Report(
+            f"How far {x} is from dominating {y} {_scope(result)}", [figures, scale, table]
+        )
+    return Report(f"{_answer(result)}.", [figures, scale, _reading(result), Table(rows)])
+
+
+def sentence(result: AlmostDominanceResult) -> str:
+    citing.check_one(result.area_ratio)
+    (x, y), level = words.quoted(result.names), words.level(1 - result.alpha)
+    ratios = [
+        f"{_ratio(result, ratio)} ({level} upper bound {_ratio(result, upper)}) by the {name}"
+        for name, (ratio, upper) in _measures(result).items()
+    ]
+    sources = ["del Barrio, Cuesta-Albertos and Matrán 2017"]
+    return (
+        f"The violation ratio for {x} dominating {y} {_scope(result)}{',' * result.lower_is_better}"
+        f" was {words.listed(ratios)} "
+        f"{citing.details(result, [settings.resampling(result)], sources)}"
+    )
+
+
+def _shown(result: AlmostDominanceResult) -> list[bool]:
+    return [bool(to_host(upper) < 0.5) for _, upper in _measures(result).values()]
+
+
+def _answer(result: AlmostDominanceResult) -> str:
+    (x, y), shown = words.quoted(result.names), _shown(result)
+    if not any(shown):
+        return f"The data don't show that {x} almost dominates {y} {_scope(result)}"
+    opening = "Most" if all(shown) else "By one measure of two, most"
+    return f"{opening} of the difference favours {x} over {y} {_scope(result)}"
 
 
 def _reading(result: AlmostDominanceResult) -> str:
-    x, y = result.names
-    area, quantile = to_host(result.area_upper) < 0.5, to_host(result.quantile_upper) < 0.5
+    (x, y), (area, quantile) = words.quoted(result.names), _shown(result)
     if not (area or quantile):
-        return f"Neither bound is below 0.5, so the data don't show that {x} almost dominates {y}."
+        return "Neither bound is below 0.5."
     which = "Both bounds are" if area and quantile else "Only the area's bound is"
     if not area:
         which = "Only the quantile distance's bound is"
     return (
-        f"{which} below 0.5, which is evidence that most of the difference favours {x}. The nearer "
-        f"a bound is to 0, the nearer {x} is shown to come to dominating {y}."
+        f"{which} below 0.5. The nearer a bound is to 0, the nearer {x} is shown to come to "
+        f"dominating {y}."
     )
 
 
@@ -82,8 +116,8 @@ def _shade(
 
 def _caption(result: AlmostDominanceResult, name: str, ratio: Any, upper: Any) -> str:
     return plotting.literal(
-        f"{_title(result)}\n{name} ratio {float(to_host(ratio)):.4f}, "
-        f"{words.level(1 - result.alpha)} upper bound {float(to_host(upper)):.4f}"
+        f"{_answer(result)}\n{name} ratio {_ratio(result, ratio)}, "
+        f"{words.level(1 - result.alpha)} upper bound {_ratio(result, upper)}"
     )
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, plotting, pvalues, settings, words
 from sdx.report.document import Report, Table
 from sdx.report.plotting import draw_gap
-from sdx.report.verdicts import draw_own_curves
+from sdx.report.verdicts import decided, draw_own_curves
 
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand
@@ -20,34 +20,75 @@ def _name(result: DifferenceBand) -> str:
     return f"{words.level(1 - result.alpha)} simultaneous band"
 
 
-def _title(result: DifferenceBand) -> str:
-    x, y = result.names
-    return (
-        f"{_name(result)} for {x} minus {y} ({plotting.curve_label(result.order)})"
-        f"{words.over_support(result.support)}"
-    )
+def _subject(result: DifferenceBand) -> str:
+    x, y = words.quoted(result.names)
+    curve = words.curve(result, result.order)
+    return f"{_name(result)} for {x} minus {y} ({curve}){words.over_support(result)}"
+
+
+def _sides(result: DifferenceBand) -> list[tuple[str, str, Any]]:
+    x, y = words.quoted(result.names)
+    sides = (("below", x, result.ranges_below), ("above", y, result.ranges_above))
+    return [side for side in sides if side[2]]
+
+
+def _answer(result: DifferenceBand) -> str:
+    (x, y), sides = words.quoted(result.names), _sides(result)
+    scope = words.scope(result, result.order)
+    if len(sides) == 2:
+        return f"The curves of {x} and {y} cross, so neither dominates {scope}"
+    if not sides:
+        return f"The data don't tell {x} from {y} {scope}"
+    better, worse = (x, y) if sides[0][0] == "below" else (y, x)
+    return f"{better} leads {worse} at some outcomes and is nowhere found behind, {scope}"
+
+
+def _findings(result: DifferenceBand) -> list[str]:
+    return [
+        f"{side} 0, which favours {name}, {words.ranges(result, ranges)}"
+        for side, name, ranges in _sides(result)
+    ]
 
 
 def describe(result: DifferenceBand) -> Report:
-    rows = [("grid", f"{result.grid.shape[-1]:,} points"), *words.setting_rows(result)]
+    rows = [("grid", settings.grid_points(result)), *settings.setting_rows(result)]
     if result.pvalue.ndim:
-        batch = [("excludes 0" if a == "rejected" else a, b) for a, b in words.batch_rows(result)]
-        return Report(_title(result), [Table([*batch, *rows])])
+        return Report(
+            _subject(result), [Table([*settings.batch_rows(result, "excludes 0"), *rows])]
+        )
+    table = Table([("band", _subject(result)), *rows])
     if np.isnan(to_host(result.pvalue)):
-        return Report(_title(result), [words.NOT_FINITE, Table(rows)])
-    x, y = result.names
-    sides = (("below", x, result.ranges_below), ("above", y, result.ranges_above))
-    parts = [
-        f"The band is {side} 0, which favours {name}, {words.ranges(ranges)}."
-        for side, name, ranges in sides
-        if ranges
+        return Report(words.NOT_FINITE, [table])
+    found = [f"The band is {finding}." for finding in _findings(result)]
+    nothing = "The band includes 0 everywhere. That is no proof that the curves are equal."
+    equality = decided(result, f"Equality of the curves ({pvalues.stated(result)})")
+    remarks = pvalues.Precision.of(result).remarks(result.pvalue)
+    parts = [*(found or [nothing]), _widest_gap(result), f"{equality} {remarks}".rstrip()]
+    return Report(f"{_answer(result)}.", [*parts, *settings.causal_reading(result), table])
+
+
+def _widest_gap(result: DifferenceBand) -> str:
+    lower, upper, gaps = map(to_host, (result.lower, result.upper, result.difference))
+    shown = np.where((lower > 0) | (upper < 0), abs(gaps), 0)
+    if not shown.any():
+        return ""
+    location = to_host(result.grid)[shown.argmax()]
+    gap = words.gap(result, result.order, location, result.curves, words.quoted(result.names))
+    return f"Where it excludes 0, the curves are furthest apart {gap}."
+
+
+def sentence(result: DifferenceBand) -> str:
+    citing.check_one(result.pvalue)
+    found = ", and ".join(_findings(result))
+    facts = [
+        f"critical value {digits.number(result.critical_value)} for the largest t-ratio",
+        settings.resampling(result),
+        f"{pvalues.stated(result)} for equal curves",
     ]
-    if len(parts) == 2:
-        parts.append(f"The curves cross, so neither dominates {words.at_order(result.order)}.")
-    elif not parts:
-        parts = ["The band includes 0 everywhere. That is no proof that the curves are equal."]
-    parts.append(f"For H0: the curves are equal, p = {words.pvalue(result.pvalue)}.")
-    return Report(_title(result), [*parts, Table(rows)])
+    return (
+        f"The {_subject(result)}{words.direction(result)}{',' * result.lower_is_better} "
+        f"{'lay ' + found if found else 'included 0 everywhere'} {citing.details(result, facts)}"
+    )
 
 
 def _draw_band(result: DifferenceBand, ax: Any) -> None:
@@ -78,7 +119,7 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
         label = f"difference in {plotting.curve_label(result.order)}\n(below 0 favours {x})"
         ax.set_ylabel(plotting.literal(label))
     if not ax.get_title():
-        ax.set_title(plotting.literal(_title(result)), wrap=True)
+        ax.set_title(plotting.literal(_answer(result)), wrap=True)
     drawn = [*ax.lines, *ax.collections, *ax.patches]
     plotting.legend(ax, [a for a in drawn if not a.get_label().startswith(("_child", "_nolegend"))])
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdx.report import words
+from sdx.report import citing, digits, settings, words
 from sdx.report.comparison_plots import plot as plot
 from sdx.report.document import Report, Table
-from sdx.report.verdicts import method_row
+from sdx.report.pvalues import Precision
+from sdx.report.relations import SYMBOLS, dominances, leader, verdict
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
@@ -19,91 +20,193 @@ if TYPE_CHECKING:
 _MOST_PAIR_BY_PAIR = 5
 _MOST_IN_A_MATRIX = 15
 _MOST_IN_A_NOTE = 6
-_SYMBOLS = {"dominates": ">", "dominated": "<", "crossing": "x", "indistinguishable": "."}
 
 
 def describe(result: Comparison) -> Report:
     count = len(result.names)
-    who = " and ".join(result.names) if count == 2 else f"{count} samples"
-    better = "lower" if result.lower_is_better else "higher"
     parts: list[str | Table] = []
     for level, order in enumerate(result.orders):
-        parts.append(f"{words.at_order(order).capitalize()}:")
-        parts += (
-            _pair_by_pair(result, level) if count <= _MOST_PAIR_BY_PAIR else _many(result, level)
-        )
+        parts.append(f"{words.capital(words.at_order(order))}:")
+        if count <= _MOST_PAIR_BY_PAIR:
+            parts += _pair_by_pair(result, level)
+        else:
+            parts += [*_many(result, level), _gaps(result, level)]
+        parts += [_undominated(result, order), *_notes(result, level)]
+    parts += [f"{_reading(result)} {_precision(result)}".rstrip(), *settings.causal_reading(result)]
+    rows = [settings.method_row(result), *settings.setting_rows(result)]
+    return Report(f"{_answer(result)}.", [*parts, Table(rows)])
+
+
+def sentence(result: Comparison) -> str:
+    count, precision = len(result.names), Precision.of(result)
+    found = []
+    for level, order in enumerate(result.orders):
         if count > 2:
-            kept = result.undominated(order)
-            listed = "all" if len(kept) == count else ", ".join(kept) or "none"
-            parts.append(f"Not dominated by any other: {listed}.")
-        parts += _notes(result, level)
-    parts.append(
-        f"P-values are adjusted for the {count * (count - 1):,} tests of an order, and judged at "
-        f"the {words.level(result.alpha)} level. A verdict that A dominates B means that the "
-        "reverse is rejected and this is not. Failing to reject is no proof."
+            text = f"{len(dominances(result, level)):,} of {_pairs(result)} were ranked"
+            if (best := leader(result, level)) is not None:
+                text += f" and {words.quoted(result.names)[best]} dominated every other sample"
+        else:
+            k, m = (1, 0) if result._relation(level, 0, 1) == "dominated" else (0, 1)
+            ways = [
+                f"statistic {digits.number(result.statistic[level][pair])}, "
+                f"{precision.stated(result.adjusted_pvalue[level][pair])}"
+                for pair in ((k, m), (m, k))
+            ]
+            text = (
+                f"{verdict(result, level, k, m)} (for the first dominating: {ways[0]}; for the "
+                f"reverse: {ways[1]})"
+            )
+        found.append(f"{words.at_order(order)} {text}")
+    facts = [citing.statistic_name(result), *citing.method(result), settings.resampling(result)]
+    by_distance = result.resampler == "subsampling" and count > 3
+    sources = ["Romano and Wolf 2005" if by_distance else "Westfall and Young 1993"]
+    return (
+        f"In tests of stochastic dominance in both directions{_scope(result)}, with p-values "
+        f"adjusted by a step-down to a family-wise level of {words.level(result.alpha)} at each "
+        f"order {citing.details(result, facts, sources).rstrip('.')}, {'; '.join(found)}."
     )
-    settings = [method_row(result), *words.setting_rows(result)]
-    title = f"Dominance {'between' if count == 2 else 'among'} {who}"
-    title += f"{words.over_support(result.support)} ({better} is better)"
-    return Report(title, [*parts, Table(settings)])
+
+
+def _scope(result: Comparison) -> str:
+    return words.over_support(result) + words.direction(result)
+
+
+def _pairs(result: Comparison) -> str:
+    return words.counted(len(result.names) * (len(result.names) - 1) // 2, "pair")
+
+
+def _answer(result: Comparison) -> str:
+    names, levels = words.quoted(result.names), range(len(result.orders))
+    for level, order in enumerate(result.orders):
+        if (best := leader(result, level)) is not None:
+            rest = names[1 - best] if len(names) == 2 else f"the other {len(names) - 1} samples"
+            return (
+                f"The data suggest that {names[best]} dominates {rest} {words.scope(result, order)}"
+            )
+    where = words.at_order(result.orders[0]) if len(levels) == 1 else "at any order tested"
+    if len(names) == 2:
+        if result.reject.any():
+            return f"Neither {names[0]} nor {names[1]} is found to dominate {where}{_scope(result)}"
+        return f"The data don't tell {names[0]} from {names[1]} {where}{_scope(result)}"
+    level = max(levels, key=lambda own: len(dominances(result, own)))
+    if not (ranked := len(dominances(result, level))):
+        return (
+            f"None of the {len(names)} samples is found to dominate another {where}{_scope(result)}"
+        )
+    return (
+        f"No sample is found to dominate all the others {where}{_scope(result)}. "
+        f"{words.capital(words.at_order(result.orders[level]))}, dominance ranks {ranked:,} of "
+        f"{_pairs(result)}"
+    )
+
+
+def _reading(result: Comparison) -> str:
+    count = len(result.names)
+    text = (
+        "One sample is said to dominate another when its dominance is not rejected and the reverse "
+        f"is. Failing to reject is no proof. P-values are adjusted for the {count * (count - 1):,} "
+        f"tests of an order, and judged at the {words.level(result.alpha)} level"
+    )
+    if count > _MOST_PAIR_BY_PAIR:
+        return f"{text}."
+    return f"{text}: a small one rejects that the first named dominates, or that the second does."
+
+
+def _precision(result: Comparison) -> str:
+    precision = Precision.of(result)
+    found, values = precision.general_remarks(), result.adjusted_pvalue
+    if precision.cannot_reject:
+        return " ".join(found)
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if precision.is_smallest(distinct[0]):
+        smallest = precision.stated(distinct[0])
+        found.append(f"The smallest that {precision.resamples} can give is {smallest}.")
+    if near := sum(n for p, n in zip(distinct, counts, strict=True) if precision.is_near(p)):
+        found.append(
+            f"{words.counted(int(near), 'p-value is', 'p-values are')} so near the level that more "
+            f"resamples could change the decision. {precision.advice}"
+        )
+    return " ".join(found)
 
 
 def _pair_by_pair(result: Comparison, level: int) -> list[str | Table]:
-    order, names = result.orders[level], result.names
-    rows, sentences = [], []
-    for k, m in combinations(range(len(names)), 2):
+    rows, sentences, figure = [], [], Precision.of(result).figure
+    pvalues, relations = result.adjusted_pvalue[level], set()
+    for k, m in combinations(range(len(result.names)), 2):
         if result._relation(level, k, m) == "dominated":
             k, m = m, k
-        relation, pvalues = result._relation(level, k, m), result.adjusted_pvalue[level]
-        verdict = "A dominates B" if relation == "dominates" else relation
-        figures = words.pvalue(pvalues[k, m]), words.pvalue(pvalues[m, k])
-        rows.append((names[k], names[m], verdict, *figures))
+        rows.append((verdict(result, level, k, m), figure(pvalues[k, m]), figure(pvalues[m, k])))
+        relations.add(relation := result._relation(level, k, m))
         if relation == "crossing":
             ends = list(_bad_ends(result, level, k, m))
             if not ends or _main_crossings(result, level, k, m):
                 sentences.append(_crossing(result, level, k, m))
             sentences += ends
-    verdicts = {row[2] for row in rows}
-    if "crossing" in verdicts:
+    if "crossing" in relations:
         sentences.append("Where neither dominates, the choice depends on the decision maker.")
-    if ranked := _dominances(result, level):
-        sentences.insert(0, _preference(result, order, ranked))
-    if verdicts == {"indistinguishable"}:
-        sentences.append("The data don't tell the samples apart.")
-    header = ("A", "B", "verdict", "p, H0: A dominates", "p, H0: B dominates")
-    return [Table(rows, header), " ".join(sentences)]
+    if ranked := dominances(result, level):
+        sentences.insert(0, _preference(result, result.orders[level], ranked))
+    text = " ".join([*sentences, _gaps(result, level)]).strip()
+    return [Table(rows, ("verdict", "p, first named", "p, second")), text]
 
 
 def _many(result: Comparison, level: int) -> list[str | Table]:
-    names, places = result.names, range(len(result.names))
+    names, places = words.quoted(result.names), range(len(result.names))
     cells = [[result._relation(level, k, m) if k != m else "" for m in places] for k in places]
     meaning = (
         "Where one sample dominates another, the data suggest that every "
-        f"{_decision_maker(result, result.orders[level])} prefers it."
+        f"{words.decision_maker(result, result.orders[level])} would choose it."
     ) * (result.support is None)
     if len(names) > _MOST_IN_A_MATRIX:
-        rows = [(names[k], *(str(cells[k].count(kind)) for kind in _SYMBOLS)) for k in places]
-        header = ("", "dominates", "dominated by", "crosses", "indistinguishable from")
-        return [Table(rows, header), f"These are counts of other samples. {meaning}"]
-    rows = [(str(k + 1), names[k], *(_SYMBOLS.get(c, "") for c in cells[k])) for k in places]
-    key = "The row dominates the column (>), is dominated by it (<), crosses it (x) or is "
-    numbers = ("", "", *(str(k + 1) for k in places))
-    return [Table(rows, numbers), f"{key}indistinguishable from it (.). {meaning}"]
+        counts = [[row.count(kind) for kind in SYMBOLS] for row in cells]
+        best_first = sorted(places, key=lambda k: counts[k][1] - counts[k][0])
+        rows = [(names[k], *map(str, counts[k])) for k in best_first]
+        header = ("sample", "dominates", "dominated by", "crosses", "undecided")
+        return [Table(rows, header), f"These are counts of other samples. {meaning}".rstrip()]
+    rows = [(f"#{k + 1}", names[k], *(SYMBOLS.get(c, "") for c in cells[k])) for k in places]
+    key = (
+        "The row dominates the column ({dominates}), is dominated by it ({dominated}), crosses it "
+        "({crossing}) or is indistinguishable from it ({indistinguishable})."
+    ).format(**SYMBOLS)
+    return [Table(rows, ("", "", *(row[0] for row in rows))), f"{key} {meaning}".rstrip()]
 
 
-def _dominances(result: Comparison, level: int) -> list[tuple[int, int]]:
-    pairs = permutations(range(len(result.names)), 2)
-    return [pair for pair in pairs if result._relation(level, *pair) == "dominates"]
+def _gaps(result: Comparison, level: int) -> str:
+    """Each lead that was shown between two samples; among more, the widest."""
+    names, curves = words.quoted(result.names), result.curves[level]
+
+    def size(pair: tuple[int, int]) -> float:
+        first, second = curves[list(pair), words.place(result, result.location[level][pair])]
+        return float(first - second)
+
+    rejected = [pair for pair in permutations(range(len(names)), 2) if result.reject[level][pair]]
+    sentences = []
+    for k, m in sorted(rejected, key=size, reverse=True)[: 2 if len(names) == 2 else 1]:
+        if size((k, m)) > 0:
+            where = result.location[level, k, m]
+            gap = words.gap(
+                result, result.orders[level], where, curves[[k, m]], (names[k], names[m])
+            )
+            opening = f"The widest lead is that of {names[m]} over {names[k]},"
+            sentences.append(f"{names[m] + ' leads most' if len(names) == 2 else opening} {gap}.")
+    return " ".join(sentences)
 
 
-def _decision_maker(result: Comparison, order: int) -> str:
-    if result.lower_is_better and order == 1:
-        return "decision maker who prefers less to more"
-    return words.decision_maker(order)
+def _undominated(result: Comparison, order: int) -> str:
+    if len(result.names) == 2:
+        return ""
+    shown = dict(zip(result.names, words.quoted(result.names), strict=True))
+    kept = [shown[name] for name in result.undominated(order)]
+    if len(kept) == len(shown):
+        return "No sample is found to be dominated."
+    if not kept:
+        return "Every sample is dominated by another."
+    return f"Not dominated by any other: {words.listed(kept)}."
 
 
 def _listed(result: Comparison, pairs: Sequence[tuple[int, int]], link: str, most: int) -> str:
-    shown = [f"{result.names[k]} {link} {result.names[m]}" for k, m in pairs[:most]]
+    names = words.quoted(result.names)
+    shown = [f"{names[k]} {link} {names[m]}" for k, m in pairs[:most]]
     return "; ".join(shown) + (f"; and {len(pairs) - most} more" if len(pairs) > most else "")
 
 
@@ -111,8 +214,11 @@ def _preference(result: Comparison, order: int, pairs: list[tuple[int, int]]) ->
     if result.support is not None:
         ranking = _listed(result, pairs, "is better than", len(pairs))
         return f"Within this range only, the data suggest that {ranking}."
-    ranking = _listed(result, pairs, "to", len(pairs))
-    return f"The data suggest that every {_decision_maker(result, order)} prefers {ranking}."
+    chooser, ranking = (
+        words.decision_maker(result, order),
+        _listed(result, pairs, "over", len(pairs)),
+    )
+    return f"The data suggest that every {chooser} would choose {ranking}."
 
 
 def _main_crossings(result: Comparison, level: int, k: int, m: int) -> Sequence[float]:
@@ -123,22 +229,26 @@ def _main_crossings(result: Comparison, level: int, k: int, m: int) -> Sequence[
 
 
 def _bad_ends(result: Comparison, level: int, k: int, m: int) -> Iterator[str]:
-    flaw = "mean" if result.orders[level] == 3 else "end to a curve of lower order"
+    names = words.quoted(result.names)
+    flaw = _worse_mean(result) if result.orders[level] == 3 else "worse end to a lower-order curve"
     for a, b in ((k, m), (m, k)):
         if result.end_pvalue[level, a, b] <= result.alpha:
-            first, second = result.names[a], result.names[b]
-            yield f"Since {first} has a worse {flaw} than {second}, it does not dominate."
+            yield f"Since {names[a]} has a {flaw} than {names[b]}, it does not dominate."
+
+
+def _worse_mean(result: Comparison) -> str:
+    return "higher mean" if result.lower_is_better else "lower mean"
 
 
 def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
     # A sample does best where "the other dominates it" is violated most.
     if result.location[level, m, k] > result.location[level, k, m]:
         k, m = m, k
-    points = [words.number(point) for point in _main_crossings(result, level, k, m)]
+    points = [digits.outcome(result, point) for point in _main_crossings(result, level, k, m)]
     where = f" near {points[0]}" if points else ""
     if len(set(points)) > 1:
         where = f" between {points[0]} and {points[-1]}"
-    first, second = result.names[k], result.names[m]
+    first, second = (words.quoted(result.names)[own] for own in (k, m))
     return (
         f"The curves of {first} and {second} cross{where}: {first} does better below that, "
         f"and {second} above."
@@ -146,24 +256,27 @@ def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
 
 
 def _notes(result: Comparison, level: int) -> Iterator[str]:
-    order, ranked = result.orders[level], _dominances(result, level)
+    order, ranked = result.orders[level], dominances(result, level)
     means = -result.means if result.lower_is_better else result.means
     tolerance = result._rounding * np.abs(means).max()
     worse = [(k, m) for k, m in ranked if means[k] < means[m] - tolerance]
-    checked = order < 3 or not np.isnan(result.end_pvalue[level, 0, 1])
-    checked |= result.method == "adaptive" and result.support is None
+    checked = result.support is None
+    if order >= 3:
+        checked = not np.isnan(result.end_pvalue[level, 0, 1])
+        checked |= result.method == "adaptive" and words.reaches_the_best(result)
     why = "The test allows that it is chance" if checked else "The test does not check that"
     if worse:
+        which = _listed(result, worse, f"has a {_worse_mean(result)} than", _MOST_IN_A_NOTE)
         yield (
-            "Note: true dominance needs a mean that is no worse, but in these data "
-            f"{_listed(result, worse, 'has a worse mean than', _MOST_IN_A_NOTE)}. {why}."
+            f"Note: dominance over all outcomes needs a mean that is no worse, but in these data "
+            f"{which}. {why}."
         )
     if ends := [p for p in ranked if not result.lower_orders_agree[level][p] and p not in worse]:
         yield (
             "Note: the lower-order curves must also end in the right order, and don't for "
             f"{_listed(result, ends, 'over', _MOST_IN_A_NOTE)}. {why}."
         )
-    if level and (lost := [pair for pair in _dominances(result, level - 1) if pair not in ranked]):
+    if level and (lost := [pair for pair in dominances(result, level - 1) if pair not in ranked]):
         yield (
             f"Note: dominance {words.at_order(result.orders[level - 1])} implies it here, but the "
             f"tests differ in power, and this one doesn't show it for "

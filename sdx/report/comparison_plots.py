@@ -117,10 +117,7 @@ def _curve_label(result: Comparison, order: int) -> str:
 
 
 def _scope(result: Comparison) -> str:
-    return (
-        words.over_support(result.support)
-        + "\n(lower outcomes are better)" * result.lower_is_better
-    )
+    return words.over_support(result) + "\n(lower outcomes are better)" * result.lower_is_better
 
 
 def _title(result: Comparison, level: int, shown: list[int]) -> str:

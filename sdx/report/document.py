@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
 WIDTH = 88
+_NARROWEST = 44
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,18 @@ class Table:
     header: Sequence[str] | None = None
 
     def as_text(self) -> str:
+        """The widest column wraps where the table would not fit."""
         lines = [[_one_line(cell) for cell in row] for row in self._lines()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        widest = widths.index(max(widths))
+        room = WIDTH - 2 * len(widths) - sum(widths) + widths[widest]
+        if _NARROWEST <= room < widths[widest]:
+            lines = [
+                [part if k == widest else cell * (n == 0) for k, cell in enumerate(line)]
+                for line in lines
+                for n, part in enumerate(_wrap(line[widest], room, "  ").split("\n"))
+            ]
+            widths[widest] = max(len(line[widest]) for line in lines)
         return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
     def as_html(self) -> str:
@@ -36,7 +48,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    """A title over paragraphs and tables."""
+    """The answer, as a title, over paragraphs and tables. Empty paragraphs are left out."""
 
     title: str
     parts: Sequence[str | Table]
@@ -45,11 +57,14 @@ class Report:
         parts = [
             part.as_text() if isinstance(part, Table) else _wrap(part)
             for part in (self.title, *self.parts)
+            if part
         ]
         return "\n\n".join(parts)
 
     def as_html(self) -> str:
-        parts = [p.as_html() if isinstance(p, Table) else f"<p>{_html(p)}</p>" for p in self.parts]
+        parts = [
+            p.as_html() if isinstance(p, Table) else f"<p>{_html(p)}</p>" for p in self.parts if p
+        ]
         # These classes keep MathJax from reading the text between two dollar signs as maths.
         return (
             '<div class="sdx tex2jax_ignore mathjax_ignore">'
@@ -62,8 +77,12 @@ def _one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _wrap(text: str) -> str:
-    return textwrap.fill(_one_line(text), WIDTH, break_long_words=False, break_on_hyphens=False)
+def _wrap(text: str, width: int = WIDTH, indent: str = "") -> str:
+    # A p-value stays on one line, so that it can be searched for.
+    glued = re.sub(r"\b([pn]) ([=<>]) (?=\d)", "\\1\0\\2\0", _one_line(text))
+    return textwrap.fill(
+        glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    ).replace("\0", " ")
 
 
 def _html(text: str) -> str:

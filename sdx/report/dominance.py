@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, plotting, settings, words
 from sdx.report.document import Report, Table
-from sdx.report.verdicts import draw_own_curves, method_row, titled, verdict_report
+from sdx.report.pvalues import Precision
+from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
@@ -20,51 +20,74 @@ _GAPS = {
     "broad": "a broad gap",
     "largest": "the largest gap",
 }
+NO_PROOF = "That is no proof of dominance; test the reverse too."
 
 
-def _hypothesis(result: DominanceResult) -> str:
-    x, y = result.names
-    return (
-        f"H0: {x} dominates {y} {words.at_order(result.order)}{words.over_support(result.support)}"
-    )
+def claim(result: Any) -> str:
+    x, y = words.quoted(result.names)
+    return f"{x} dominates {y} {words.scope(result, result.order)}"
+
+
+def answer(result: Any) -> str:
+    (x, y), scope = words.quoted(result.names), words.scope(result, result.order)
+    if to_host(result.reject).all():
+        return f"{x} does not dominate {y} {scope}"
+    return f"The data are consistent with {x} dominating {y} {scope}"
 
 
 def describe(result: DominanceResult) -> Report:
-    rows = [method_row(result), *words.setting_rows(result)]
-    return verdict_report(result, _hypothesis(result), rows, _explained)
+    rows = [settings.method_row(result), *settings.setting_rows(result)]
+    return verdict_report(result, claim(result), rows, _explained)
 
 
-def _explained(result: DominanceResult) -> list[str]:
-    return [_decision(result), *_adaptive(result), _means(result), *_caveats(result)]
+def sentence(result: DominanceResult) -> str:
+    citing.check_one(result.pvalue)
+    return citing.verdict(result, claim(result), citing.statistic(result))
 
 
-def _decision(result: DominanceResult) -> str:
-    x, y = result.names
-    level = words.level(result.alpha)
-    if not to_host(result.reject):
-        return (
-            f"H0 is not rejected at the {level} level: the data are consistent with {x} "
-            f"dominating {y}. That is no proof of dominance; test the reverse too."
-        )
-    return (
-        f"H0 is rejected at the {level} level: {x} does not dominate {y}. Some "
-        f"{words.decision_maker(result.order)} would choose {y}. The violation is largest at "
-        f"{words.number(result.location)}."
+def _explained(result: DominanceResult) -> list[str | Table]:
+    meaning = NO_PROOF
+    if to_host(result.reject):
+        chooser = words.decision_maker(result, result.order)
+        meaning = f"Some {chooser} would choose {words.quoted(result.names)[1]}."
+    return [
+        answer(result),
+        f"{decided(result, 'Dominance')} {meaning}",
+        f"{violation(result)} {means(result)}".rstrip(),
+        *_adaptive(result),
+        caveat(result),
+    ]
+
+
+def violation(result: Any) -> str:
+    """How far the samples themselves are from dominance."""
+    if to_host(result.difference)[words.place(result, result.location)] <= 0:
+        return "The samples' curves violate it at no point that was tested."
+    gap = words.gap(
+        result, result.order, result.location, result.curves, words.quoted(result.names)
     )
+    what = "weighted violation" if result.curve_weight else "violation"
+    if to_host(result.reject).any():
+        return f"The {what} is largest {gap}."
+    return f"The largest {what}, which may be chance, is {gap}."
 
 
 def _adaptive(result: DominanceResult) -> list[Any]:
     if result.components is None:
         return []
     figures = {name: to_host(own.pvalue) for name, own in result.components.items()}
-    rows = [(_GAPS[name], f"p = {words.pvalue(pvalue)}") for name, pvalue in figures.items()]
+    rows = [(name, _GAPS[name], Precision.of(result).figure(p)) for name, p in figures.items()]
+    table = Table(rows, ("statistic", "what it looks for", "p by itself"))
     if not to_host(result.reject):
-        return [Table(rows)]
+        return ["Allowing for the search, none of the three statistics is significant.", table]
     deciding = [_GAPS[name] for name in figures if figures[name] == min(figures.values())]
+    if len(deciding) == len(figures):
+        deciding = ["all three statistics alike"]
     where = "No range of outcomes is significant by itself."
     if result.ranges:
-        where = f"Dominance is rejected {words.ranges(result.ranges)}, allowing for the search."
-    return [f"What decided: {'; '.join(deciding)}. {where}", Table(rows)]
+        found = words.ranges(result, result.ranges)
+        where = f"Dominance is rejected {found}, allowing for the search."
+    return [f"What decided: {'; '.join(deciding)}. {where}", table]
 
 
 def _shade_ranges(result: DominanceResult, ax: Any) -> list[Any]:
@@ -77,34 +100,39 @@ def _draw_curves(result: DominanceResult, ax: Any) -> None:
     plotting.legend(ax, [*ax.lines[-2:], *_shade_ranges(result, ax)])
 
 
-def _means(result: DominanceResult) -> str:
-    gap = float(to_host(result.mean_difference))
-    means = [words.number(mean) for mean in to_host(result.means)]
+def means(result: Any) -> str:
+    if result.categories:
+        return ""
+    gap, names = float(to_host(result.mean_difference)), words.quoted(result.names)
+    shown = digits.means(result, result.means)
     if gap == 0:
-        return f"The samples have the same mean, {means[0]}."
+        return f"The samples have the same mean, {shown[0]}."
     high, low = (0, 1) if gap > 0 else (1, 0)
-    figures = f"{means[high]} against {means[low]}"
-    if means[0] == means[1]:
-        figures = f"by {words.number(abs(gap))}"
-    return f"{result.names[high]} is higher on average than {result.names[low]} ({figures})."
+    first, second, side = (low, high, "lower") if result.lower_is_better else (high, low, "higher")
+    figures = f"{shown[first]} against {shown[second]}"
+    if shown[0] == shown[1]:
+        figures = f"by {digits.number(abs(gap), 1)}"
+    return f"{names[first]} is {side} on average than {names[second]} ({figures})."
 
 
-def _caveats(result: DominanceResult) -> list[str]:
+def caveat(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
+    """The end condition that the samples contradict, if there is one."""
     if to_host(result.lower_orders_agree):
-        return []
-    x, y = result.names
-    needed = f"the mean of {x} to be at least that of {y}"
-    if to_host(result.mean_difference) >= 0:
-        needed = f"each lower-order curve of {x} to end no higher than that of {y}"
-    tested = (
-        getattr(result, "method", "") == "adaptive"
-        and (result.support or (0, math.inf))[1] == math.inf
+        return ""
+    x, y = (words.quoted(result.names)[k] for k in pair)
+    if (gap := getattr(result, "mean_difference", None)) is None:
+        gap = to_host(result.means)[pair[0]] - to_host(result.means)[pair[1]]
+    needed = f"each lower-order curve of {x} to be no higher than that of {y} at the better end"
+    if to_host(gap) > 0 if result.lower_is_better else to_host(gap) < 0:
+        bound = "at most" if result.lower_is_better else "at least"
+        needed = f"the mean of {x} to be {bound} that of {y}"
+    is_whole = words.reaches_the_best(result)
+    is_tested = is_whole and getattr(result, "method", "") == "adaptive"
+    ending = "which counts in the p-value" if is_tested else "and the statistic does not test it"
+    return (
+        f"Note: dominance {words.at_order(result.order)}{' over all outcomes' * (not is_whole)} "
+        f"also needs {needed}. The samples contradict that, {ending}."
     )
-    ending = "which counts in the p-value" if tested else "and the statistic does not test it"
-    return [
-        f"Note: dominance {words.at_order(result.order)} also needs {needed}. The samples "
-        f"contradict that, {ending}."
-    ]
 
 
 def _draw_difference(result: DominanceResult, ax: Any) -> None:
@@ -136,6 +164,4 @@ def _draw_difference(result: DominanceResult, ax: Any) -> None:
     plotting.legend(ax, shown + _shade_ranges(result, ax))
 
 
-PLOTS = titled(
-    _hypothesis, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null
-)
+PLOTS = titled(answer, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null)

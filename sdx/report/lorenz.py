@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, plotting, settings, words
 from sdx.report.document import Report
 from sdx.report.plotting import draw_gap, mark
-from sdx.report.verdicts import titled, verdict_report
+from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.lorenz import LorenzResult
@@ -20,41 +20,56 @@ def _curve(result: LorenzResult) -> str:
     return f"{'generalised ' * result.generalized}Lorenz curve"
 
 
-def _hypothesis(result: LorenzResult) -> str:
-    x, y = result.names
-    where = words.over_support(result.support)
-    return (
-        f"H0: the {_curve(result)} of {x} lies nowhere below that of {y}"
-        f"{where and ', for population shares'}{where}"
-    )
+def _where(result: LorenzResult) -> str:
+    where = words.over_support(result)
+    return where and f" for population shares{where}"
+
+
+def _claim(result: LorenzResult) -> str:
+    x, y = words.quoted(result.names)
+    return f"the {_curve(result)} of {x} lies nowhere below that of {y}{_where(result)}"
+
+
+def _answer(result: LorenzResult) -> str:
+    x, y = words.quoted(result.names)
+    ranking = f"at least as {'well off' if result.generalized else 'equal'} as {y}{_where(result)}"
+    if to_host(result.reject):
+        return f"{x} is not everywhere {ranking}"
+    return f"The data are consistent with {x} being {ranking}"
 
 
 def describe(result: LorenzResult) -> Report:
-    method = f"{result.statistic_name} statistic, {result.grid.shape[-1]:,} grid points"
-    rows = [("method", method), *words.setting_rows(result)]
-    return verdict_report(result, _hypothesis(result), rows, lambda own: [_decision(own)])
+    method = f"{result.statistic_name} statistic, {settings.grid_points(result)}"
+    rows = [("method", method), *settings.setting_rows(result)]
+    return verdict_report(result, _claim(result), rows, _explained)
 
 
-def _decision(result: LorenzResult) -> str:
-    x, y = result.names
-    level = words.level(result.alpha)
-    claim = f"at least as {'well off' if result.generalized else 'equal'} as {y}"
+def sentence(result: LorenzResult) -> str:
+    citing.check_one(result.pvalue)
+    sources = ["Barrett, Donald and Bhattacharya 2014"]
+    return citing.verdict(result, _claim(result), citing.statistic(result), sources)
+
+
+def _explained(result: LorenzResult) -> list[str]:
+    decision = decided(result, f"Dominance in the {_curve(result)}")
     if not to_host(result.reject):
-        return (
-            f"H0 is not rejected at the {level} level: the data are consistent with {x} being "
-            f"{claim}. That is no proof of it; test the reverse too."
-        )
-    share = float(to_host(result.location))
-    own, other = to_host(result.curves)[:, abs(to_host(result.grid) - share).argmin()]
-    holding = f"hold {own:.1%} of the total in {x} and {other:.1%} in {y}"
+        decision += " That is no proof of it; test the reverse too."
+    return [_answer(result), decision, _violation(result)]
+
+
+def _violation(result: LorenzResult) -> str:
+    (x, y), share = words.quoted(result.names), float(to_host(result.location))
+    own, other = map(float, to_host(result.curves)[:, words.place(result, share)])
+    if not share or to_host(result.difference).max() <= 0 or own >= other:
+        return "The samples' curves violate it at no point that was tested."
     if result.generalized:
-        holding = (
-            f"average {words.number(own / share)} in {x} and {words.number(other / share)} in {y}"
-        )
-    return (
-        f"H0 is rejected at the {level} level: {x} is not everywhere {claim}. The violation is "
-        f"largest for the poorest {100 * share:.3g}%, who {holding}."
-    )
+        first, second = digits.apart(own / share, other / share)
+        holding = f"average {first} in {x} and {second} in {y}"
+    else:
+        first, second, _ = digits.shares(own, other, min(result.sizes))
+        holding = f"hold {first} of the total in {x} and {second} in {y}"
+    poorest = digits.number(100 * share, 2 if share < 0.99 else 4)
+    return f"The violation is largest for the poorest {poorest}%, who {holding}."
 
 
 def _draw_curves(result: LorenzResult, ax: Any) -> None:
@@ -77,6 +92,4 @@ def _draw_difference(result: LorenzResult, ax: Any) -> None:
     plotting.legend(ax, shown)
 
 
-PLOTS = titled(
-    _hypothesis, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null
-)
+PLOTS = titled(_answer, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null)

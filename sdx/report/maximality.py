@@ -5,52 +5,66 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, plotting, settings, words
 from sdx.report.document import Report
+from sdx.report.dominance import caveat
 from sdx.report.plotting import draw_gap, mark
-from sdx.report.verdicts import draw_own_curves, method_row, titled, verdict_report
+from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.maximality import MaximalityResult
 
 
-def _hypothesis(result: MaximalityResult) -> str:
-    where = words.at_order(result.order) + words.over_support(result.support)
-    return f"H0: one of the {len(result.names)} samples dominates another {where}"
+def _claim(result: MaximalityResult) -> str:
+    scope = words.scope(result, result.order)
+    return f"one of the {len(result.names)} samples dominates another {scope}"
+
+
+def _pair(indices: Any) -> tuple[int, int]:
+    first, second = to_host(indices).tolist()
+    return first, second
+
+
+def _answer(result: MaximalityResult) -> str:
+    scope = words.scope(result, result.order)
+    if to_host(result.reject):
+        if len(result.names) == 2:
+            return f"Neither {' nor '.join(words.quoted(result.names))} dominates the other {scope}"
+        return f"None of the {len(result.names)} samples dominates another {scope}"
+    x, y = (words.quoted(result.names)[k] for k in _pair(result.deciding_indices))
+    return f"The data are consistent with {x} dominating {y} {scope}"
 
 
 def describe(result: MaximalityResult) -> Report:
     kind = "the largest of the ordered pairs' (conservative)"
     if result.resampler == "subsampling" and result.method == "lfc":
         kind = "from the minimum over pairs in each window (can over-reject)"
-    settings = [method_row(result), ("p-value", kind), *words.setting_rows(result)]
-    return verdict_report(result, _hypothesis(result), settings, _verdict)
+    rows = [settings.method_row(result), ("p-value", kind), *settings.setting_rows(result)]
+    return verdict_report(result, _claim(result), rows, _explained)
 
 
-def _verdict(result: MaximalityResult) -> list[str]:
-    level, (a, b), (x, y) = words.level(result.alpha), result.closest_pair, result.deciding_pair
-    closest = f"The pair closest to dominance is {a} over {b}"
-    if to_host(result.statistic) > 0:
-        closest += f"; its violation is largest at {words.number(result.location)}"
+def sentence(result: MaximalityResult) -> str:
+    citing.check_one(result.pvalue)
+    first, *rest = citing.statistic(result)
+    facts = [f"smallest pairwise {first}", *rest]
+    return citing.verdict(result, _claim(result), facts, ["Klecan et al. 1991"])
+
+
+def _explained(result: MaximalityResult) -> list[str]:
+    pair = list(_pair(result.closest_indices))
+    a, b = (words.quoted(result.names)[k] for k in pair)
+    closest = f"The pair closest to dominance is {a} over {b}."
+    if to_host(result.difference).max() > 0:
+        gap = words.gap(result, result.order, result.location, to_host(result.curves)[pair], (a, b))
+        closest += f" Its violation is largest {gap}."
+    decision = decided(result, "The hypothesis that one sample dominates another")
     if to_host(result.reject):
-        return [
-            f"H0 is rejected at the {level} level: no sample dominates another, so the set is "
-            "maximal. Of any two, each is the choice of some "
-            f"{words.decision_maker(result.order)}.",
-            f"{closest}.",
-        ]
-    parts = [
-        f"H0 is not rejected at the {level} level: the data are consistent with {x} dominating "
-        f"{y}. That is no proof of dominance; compare the samples pair by pair to learn more.",
-        f"{closest}.",
-    ]
-    if not to_host(result.lower_orders_agree) and result.method != "adaptive":
-        parts.append(
-            f"Note: dominance {words.at_order(result.order)} also needs each lower-order curve of "
-            f"{x} to end no higher than that of {y}, and so a mean at least as high. The samples "
-            "contradict that, and the statistic does not test it."
-        )
-    return parts
+        chooser = words.decision_maker(result, result.order)
+        meaning = f"So the set is maximal: of any two, each is the choice of some {chooser}."
+        return [_answer(result), f"{decision} {meaning}", closest]
+    meaning = "That is no proof of dominance; compare the samples pair by pair to learn more."
+    note = caveat(result, _pair(result.deciding_indices))
+    return [_answer(result), f"{decision} {meaning}", closest, note]
 
 
 def _draw_difference(result: MaximalityResult, ax: Any) -> None:
@@ -64,5 +78,5 @@ def _draw_difference(result: MaximalityResult, ax: Any) -> None:
 
 
 PLOTS = titled(
-    _hypothesis, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
+    _answer, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
 )

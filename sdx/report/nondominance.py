@@ -7,63 +7,74 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, plotting, settings, words
 from sdx.report.document import Report
-from sdx.report.dominance import _caveats, _means
+from sdx.report.dominance import caveat, means
 from sdx.report.plotting import draw_gap, mark
-from sdx.report.verdicts import draw_own_curves, titled, verdict_report
+from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import NondominanceResult
 
-
-def _between(ends: Any) -> str:
-    low, high = map(words.number, to_host(ends))
-    return f"between {low} and {high}"
+_SOURCES = "Kaur, Prakasa Rao and Singh 1994", "Davidson and Duclos 2006"
 
 
-def _hypothesis(result: NondominanceResult) -> str:
-    x, y = result.names
-    where = words.over_support(result.support)
-    if not result.pvalue.ndim and not np.isnan(to_host(result.pvalue)):
-        where = f" {_between(result.tested_range)}"
-    return f"H0: {x} does not dominate {y} {words.at_order(result.order)}{where}"
+def _between(result: NondominanceResult, ends: Any) -> str:
+    low, high = (digits.outcome(result, end) for end in to_host(ends))
+    if low == high:
+        return f"at {low}"
+    return f"from {low} to {high}" if result.categories else f"between {low} and {high}"
+
+
+def _scope(result: NondominanceResult) -> str:
+    if result.pvalue.ndim or np.isnan(to_host(result.pvalue)):
+        return words.scope(result, result.order)
+    where = _between(result, result.tested_range)
+    return f"{words.at_order(result.order)} {where}{words.direction(result)}"
+
+
+def _claim(result: NondominanceResult) -> str:
+    x, y = words.quoted(result.names)
+    return f"{x} does not dominate {y} {_scope(result)}"
+
+
+def _answer(result: NondominanceResult) -> str:
+    x, y = words.quoted(result.names)
+    doubt = "" if to_host(result.reject) else "The data don't show that "
+    return f"{doubt}{x} dominates {y} {_scope(result)}"
 
 
 def describe(result: NondominanceResult) -> Report:
-    rows = [("method", f"smallest t-ratio, {result.grid.shape[-1]:,} grid points")]
-    for label, text in words.setting_rows(result):
-        if label == "resampling" and not result.n_resamples:
-            text = f"none; {'paired ' * result.paired}standard errors by formula"
-        rows.append((label, text))
-    return verdict_report(
-        result, _hypothesis(result), rows, lambda r: [*_decision(r), _means(r), *_caveats(r)]
-    )
+    rows = [("method", f"smallest t-ratio, {settings.grid_points(result)}")]
+    return verdict_report(result, _claim(result), rows + settings.setting_rows(result), _explained)
 
 
-def _decision(result: NondominanceResult) -> list[str]:
-    x, y = result.names
-    level = words.level(result.alpha)
-    if to_host(result.reject):
-        return [
-            f"H0 is rejected at the {level} level: {x} dominates {y} "
-            f"{_between(result.tested_range)}. The test says nothing of outcomes beyond that range."
-        ]
-    verdict = (
-        f"H0 is not rejected at the {level} level: the data don't show that {x} dominates {y} over "
-        f"the whole range. That is no proof that it doesn't. The evidence is weakest at "
-        f"{words.number(result.location)}."
+def sentence(result: NondominanceResult) -> str:
+    citing.check_one(result.pvalue)
+    facts = [f"smallest t-ratio {digits.number(result.statistic)}"]
+    return citing.verdict(result, _claim(result), facts, _SOURCES)
+
+
+def _explained(result: NondominanceResult) -> list[str]:
+    gap = words.gap(
+        result, result.order, result.location, result.curves, words.quoted(result.names)
     )
+    weakest = f"The evidence is weakest {gap}."
     if float(to_host(result.pvalue)) == 1 and float(to_host(result.statistic)) == 0:
-        verdict += " The curves coincide there and don't vary, as they do beyond the data."
-    if np.isnan(to_host(result.shown_range)).any():
-        return [verdict, "The test rejects on no narrower range either."]
-    return [
-        verdict,
-        f"The widest range on which the test does reject is {_between(result.shown_range)}. It was "
-        "chosen after seeing the data, and such a range often arises by chance; difference_band "
-        "gives ranges that allow for the search.",
-    ]
+        weakest += " The curves coincide there and don't vary, as they do beyond the data."
+    meaning, narrower = "That is no proof of it.", "The test rejects on no narrower range either."
+    if to_host(result.reject):
+        meaning, narrower = "The test says nothing of outcomes beyond that range.", ""
+    elif not np.isnan(to_host(result.shown_range)).any():
+        narrower = (
+            f"The widest range on which the test does reject is "
+            f"{_between(result, result.shown_range)}. It was chosen after seeing the data, and "
+            "such a range often arises by chance; difference_band gives ranges that allow for the "
+            "search."
+        )
+    decision = f"{decided(result, 'Non-dominance')} {meaning}"
+    figures = f"{weakest} {means(result)}".rstrip()
+    return [_answer(result), decision, figures, narrower, caveat(result)]
 
 
 def _draw_ratios(result: NondominanceResult, ax: Any) -> None:
@@ -97,8 +108,7 @@ def _finish(result: NondominanceResult, ax: Any, shown: list[Any]) -> None:
 
 
 PLOTS = titled(
-    _hypothesis,
-    "rejected: dominance is shown",
+    _answer,
     t_ratios=_draw_ratios,
     difference=_draw_difference,
     curves=draw_own_curves,

@@ -80,7 +80,7 @@ def draw_null(result: Any, ax: Any) -> None:
     null = to_host(result.null_distribution)
     ax.hist(null, bins="sturges" if np.ptp(null) == 0 else 40, color=SKY)
     observed, critical = float(to_host(result.statistic)), float(to_host(result.critical_value))
-    label = f"statistic {words.number(observed)} (p = {words.pvalue(result.pvalue)})"
+    label = f"statistic {words.number(observed)}"
     lines = [ax.axvline(observed, color=VERMILION, label=label)]
     if np.isfinite(critical):
         label = f"{words.level(result.alpha)} critical value {words.number(critical)}"

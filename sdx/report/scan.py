@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import citing, digits, dominance, plotting, settings, words
 from sdx.report.document import Report, Table
-from sdx.report.dominance import _caveats, _hypothesis
-from sdx.report.verdicts import method_row
+from sdx.report.pvalues import Precision
 
 if TYPE_CHECKING:
     from sdx.hypotheses.scan import SubsampleScan
 
 
 def describe(result: SubsampleScan) -> Report:
-    test: Any = result
-    title = f"{_hypothesis(test)}, by subsample size"
-    rows = [row for row in words.setting_rows(result) if row[0] != "resampling"]
-    settings = Table([method_row(result), *rows, *[("rows", "paired")] * result.paired])
+    claim = dominance.claim(result)
+    rows = [row for row in settings.setting_rows(result) if row[0] != "resampling"]
+    rows = [settings.method_row(result), *rows, ("resampling", settings.scheme(result))]
     pvalues, reject = to_host(result.pvalue), to_host(result.reject)
     sizes = [
         (_size_text(own), f"{count:,}")
@@ -30,43 +28,67 @@ def describe(result: SubsampleScan) -> Report:
         rates = reject.reshape(-1, len(sizes)).mean(axis=0)
         table = Table(
             [(*own, f"{rate:.1%}") for own, rate in zip(sizes, rates, strict=True)],
-            ("size", "windows", f"rejected at {words.level(result.alpha)}"),
+            ("subsample size", "windows", f"rejected at {words.level(result.alpha)}"),
         )
-        batch = f"{pvalues[..., 0].size:,} data sets, in a batch of shape {pvalues.shape[:-1]}."
-        if spoilt := int(np.isnan(pvalues).any(axis=-1).sum()):
-            batch += f" No verdict for {spoilt:,}, whose input is not finite."
-        return Report(title, [batch, table, settings])
+        rows = settings.data_set_rows(np.isnan(pvalues).any(axis=-1)) + rows
+        return Report(f"Tests of the hypothesis that {claim}", [table, Table(rows)])
     if np.isnan(pvalues).any():
-        return Report(title, [words.NOT_FINITE, settings])
-    each = zip(sizes, to_host(result.critical_value), pvalues, reject, strict=True)
+        return Report(words.NOT_FINITE, [Table([("hypothesis", claim), *rows])])
+    each = zip(sizes, to_host(result.critical_value), _figures(result), reject, strict=True)
     table = Table(
         [
-            (*own, words.number(critical), words.pvalue(p), "rejected" if no else "not rejected")
+            (*own, digits.number(critical), p, "rejected" if no else "not rejected")
             for own, critical, p, no in each
         ],
-        ("size", "windows", "critical value", "p", "H0"),
+        ("subsample size", "windows", "critical value", "p", "dominance is"),
     )
-    parts = [f"T = {words.number(result.statistic)}", table, _verdict(result), *_caveats(test)]
-    return Report(title, [*parts, settings])  # type: ignore[list-item]
+    decision = f"Dominance is {_decision(result)}."
+    if not reject.any():
+        decision += f" {dominance.NO_PROOF}"
+    elif not reject.all():
+        decision += " Report that, rather than the size that suits."
+    if (pvalues == 0).any():
+        decision += " Where p has a < sign, no window reached the statistic."
+    rows = [("hypothesis", claim), ("statistic", digits.number(result.statistic)), *rows]
+    parts = [decision, dominance.violation(result), table, dominance.caveat(result), Table(rows)]
+    return Report(f"{_answer(result)}.", parts)  # type: ignore[arg-type]
+
+
+def sentence(result: SubsampleScan) -> str:
+    citing.check_one(result.pvalue, axes=1)
+    figures, order = _figures(result), np.argsort(to_host(result.pvalue))
+    low, high = figures[order[0]], figures[order[-1]]
+    p = f"p from {low} to {high}" if low != high else f"p {'= ' * low[0].isdigit()}{low}"
+    ends = dict.fromkeys(f"{end(map(end, result.subsample_sizes)):,}" for end in (min, max))
+    windows = f"{settings.scheme(result)}, windows of {' to '.join(ends)} rows"
+    return (
+        f"The hypothesis that {dominance.claim(result)}{',' * result.lower_is_better} was "
+        f"{_decision(result)} {citing.details(result, [*citing.statistic(result), windows, p])}"
+    )
+
+
+def _figures(result: SubsampleScan) -> list[str]:
+    each = zip(result.windows, to_host(result.pvalue), strict=True)
+    return [Precision("windows", count, result.alpha).figure(p) for count, p in each]
 
 
 def _size_text(sizes: tuple[int, ...]) -> str:
     return " and ".join(f"{size:,}" for size in dict.fromkeys(sizes))
 
 
-def _verdict(result: SubsampleScan) -> str:
-    (x, y), level, reject = result.names, words.level(result.alpha), to_host(result.reject)
-    if reject.all():
-        return f"H0 is rejected at the {level} level at every size: {x} does not dominate {y}."
+def _answer(result: SubsampleScan) -> str:
+    reject = to_host(result.reject)
+    if reject.all() or not reject.any():
+        return f"{dominance.answer(result)}, at every subsample size tried"
+    comma = "," * result.lower_is_better
+    return f"Whether {dominance.claim(result)}{comma} depends on the subsample size"
+
+
+def _decision(result: SubsampleScan) -> str:
+    reject, level = to_host(result.reject), f"at the {words.level(result.alpha)} level"
     if not reject.any():
-        return (
-            f"H0 is not rejected at the {level} level at any size: the data are consistent with "
-            f"{x} dominating {y}. That is no proof of dominance; test the reverse too."
-        )
-    return (
-        f"The verdict depends on the size: H0 is rejected at the {level} level at "
-        f"{int(reject.sum())} of {reject.size} sizes. Report that, rather than the size that suits."
-    )
+        return f"not rejected {level} at any of {words.counted(reject.size, 'size')}"
+    return f"rejected {level} at {int(reject.sum())} of {words.counted(reject.size, 'size')}"
 
 
 def _draw(result: SubsampleScan, ax: Any, values: Any, label: str, line: tuple[Any, str]) -> None:
@@ -82,18 +104,17 @@ def _draw(result: SubsampleScan, ax: Any, values: Any, label: str, line: tuple[A
     whose = "" if (sizes[:, 0] == sizes[:, 1]).all() else f" of {result.names[along]}"
     ax.set(xlabel=plotting.literal(f"subsample size{whose}"), ylabel=label)
     ax.set_ylim(bottom=min(0.0, ax.dataLim.y0))
-    test: Any = result
-    ax.set_title(plotting.literal(_hypothesis(test)), wrap=True)
+    ax.set_title(plotting.literal(_answer(result)), wrap=True)
     plotting.legend(ax, artists)
 
 
 def _draw_pvalues(result: SubsampleScan, ax: Any) -> None:
-    line = result.alpha, f"{words.level(result.alpha)} level: H0 is rejected at or below it"
+    line = result.alpha, f"{words.level(result.alpha)} level: dominance is rejected at or below it"
     _draw(result, ax, result.pvalue, "p-value", line)
 
 
 def _draw_critical_values(result: SubsampleScan, ax: Any) -> None:
-    line = float(to_host(result.statistic)), "statistic: H0 is rejected where it is higher"
+    line = float(to_host(result.statistic)), "statistic: dominance is rejected where it is higher"
     _draw(result, ax, result.critical_value, f"{words.level(result.alpha)} critical value", line)
 
 

@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from sdx.backend.libraries import to_host
-from sdx.report import plotting, words
+from sdx.report import digits, plotting, pvalues, settings, words
 from sdx.report.document import Report, Table
 
 
-def method_row(result: Any) -> tuple[str, str]:
-    method, points = words.METHOD_NAMES.get(result.method, result.method), result.grid.shape[-1]
-    return "method", f"{method}, {result.statistic_name} statistic, {points:,} grid points"
-
-
 def verdict_report(
-    result: Any, hypothesis: str, rows: list[tuple[str, str]], explain: Callable[[Any], list[str]]
+    result: Any,
+    claim: str,
+    rows: list[settings.Row],
+    explain: Callable[[Any], Sequence[str | Table]],
+    statistic: str = "statistic",
 ) -> Report:
+    """`explain` gives the answer, the decision on the hypothesis `claim`, and then the rest."""
     if result.pvalue.ndim:
-        return Report(hypothesis, [Table([*words.batch_rows(result), *rows])])
+        table = Table([*settings.batch_rows(result), *rows])
+        return Report(f"Tests of the hypothesis that {claim}", [table])
     if math.isnan(to_host(result.pvalue)):
-        return Report(hypothesis, [words.NOT_FINITE, Table(rows)])
-    figures = (
-        f"T = {words.number(result.statistic)}, p = {words.pvalue(result.pvalue)}, "
-        f"critical value = {words.number(result.critical_value)}"
+        return Report(words.NOT_FINITE, [Table([("hypothesis", claim), *rows])])
+    answer, decision, *rest = explain(result)
+    observed, critical = digits.apart(result.statistic, result.critical_value)
+    if math.isfinite(to_host(result.critical_value)):
+        observed += f", against a {words.level(result.alpha)} critical value of {critical}"
+    return Report(
+        f"{answer} ({pvalues.stated(result)}).",
+        [
+            f"{decision} {pvalues.Precision.of(result).remarks(result.pvalue)}".rstrip(),
+            *rest,
+            *settings.causal_reading(result),
+            Table([("hypothesis", claim), (statistic, observed), *rows]),
+        ],
     )
-    return Report(hypothesis, [figures, *explain(result), Table(rows)])
 
 
-def titled(
-    hypothesis: Callable[[Any], str], rejected: str = "rejected", **plots: Callable[..., None]
-) -> dict[str, Callable[..., None]]:
-    """`plots`, each under the hypothesis and its verdict."""
+def decided(result: Any, what: str) -> str:
+    verdict = "rejected" if to_host(result.reject) else "not rejected"
+    return f"{what} is {verdict} at the {words.level(result.alpha)} level."
+
+
+def titled(answer: Callable[[Any], str], **plots: Callable[..., None]) -> dict[str, Any]:
+    """`plots`, each under the answer and its p-value."""
 
     def draw(plot: Callable[..., None], result: Any, ax: Any) -> None:
         plot(result, ax)
-        verdict = rejected if to_host(result.reject) else "not rejected"
-        title = f"{hypothesis(result)}\n{verdict}, p = {words.pvalue(result.pvalue)}"
-        ax.set_title(plotting.literal(title), wrap=True)
+        ax.set_title(plotting.literal(f"{answer(result)} ({pvalues.stated(result)})"), wrap=True)
 
     return {kind: partial(draw, plot) for kind, plot in plots.items()}
 

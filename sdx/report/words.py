@@ -1,37 +1,49 @@
-"""Numbers and settings in words, shared by every report."""
+"""Names, hypotheses and ranges in words, shared by every report."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+import re
+from collections.abc import Sequence
+from typing import Any
 
 from sdx.backend.libraries import to_host
+from sdx.report import digits
 
-if TYPE_CHECKING:
-    from sdx.hypotheses.result import Result
+number = digits.number
 
-METHOD_NAMES = {
-    "lfc": "least favourable case",
-    "contact": "contact set",
-    "selective": "selective recentring",
-    "ndm": "numerical delta",
-    "adaptive": "adaptive",
-}
-_MOST_RANGES = 5
 NOT_FINITE = "No verdict: the input holds a value that is missing, infinite or not allowed."
+_MOST_RANGES = 5
+_PROPER_NAME = re.compile(r"[A-Z][\w&]*")
+_OUR_OWN = re.compile(
+    "all|any|both|each|every|neither|no|none|not|nothing|one|other|some|it|that|the|these|this|"
+    "true|false|yes|"
+    "at|cdf|cross(ing)?|dominance|dominate[sd]|h[01]|indistinguishable|lorenz|nan|note|rejected",
+    re.IGNORECASE,
+)
 
 
-def number(value: Any) -> str:
-    """Four decimals where they say enough, else four significant digits."""
-    value = float(to_host(value))
-    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e11 else f"{value:.4g}"
+def quoted(names: Sequence[str]) -> tuple[str, ...]:
+    """Names for a sentence: in quotes, unless a capital marks each as no word of the report's."""
+    if all(_PROPER_NAME.fullmatch(name) and not _OUR_OWN.fullmatch(name) for name in names):
+        return tuple(names)
+    return tuple(map(in_quotes, names))
 
 
-def pvalue(value: Any) -> str:
-    value = float(to_host(value))
-    return f"{value:.4f}" if value == 0 or value >= 1e-4 else f"{value:.1e}"
+def in_quotes(name: str) -> str:
+    return repr(name) if '"' in name else f'"{name}"'
+
+
+def listed(items: Sequence[str], link: str = "and") -> str:
+    return f" {link} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def level(alpha: float) -> str:
@@ -43,88 +55,81 @@ def at_order(order: int) -> str:
     return f"at {ordinal} order" if ordinal else f"at order {order}"
 
 
-def decision_maker(order: int) -> str:
+def decision_maker(result: Any, order: int) -> str:
     """Whose ranking dominance at `order` settles; it follows "every" or "some"."""
-    kinds = {
-        1: "decision maker who prefers more to less",
-        2: "risk-averse decision maker",
-        3: "risk-averse and prudent decision maker",
-    }
-    return kinds.get(order, f"decision maker who is risk-averse up to order {order}")
+    lower = result.lower_is_better
+    if result.categories:
+        return f"decision maker who prefers {'lower' if lower else 'higher'} categories"
+    if order == 1:
+        return f"decision maker who prefers {'less to more' if lower else 'more to less'}"
+    kind = {2: "risk-averse", 3: "risk-averse and prudent"}.get(order)
+    if kind:
+        return f"{kind} decision maker{' who prefers less to more' * lower}"
+    return f"decision maker who {'prefers less and ' * lower}is risk-averse up to order {order}"
 
 
-def over_support(support: tuple[float, float] | None) -> str:
+def over_support(result: Any) -> str:
     """The range of a restricted hypothesis, with a leading space; else nothing."""
+    support = result.support
     if support is None or all(map(math.isinf, support)):
         return ""
-    low, high = (f"{end:.10g}" for end in support)
+    low, high = (
+        digits.outcome(result, end) if result.categories and math.isfinite(end) else number(end, 12)
+        for end in support
+    )
     if math.isinf(support[0]):
         return f" up to {high}"
     return f" from {low} up" if math.isinf(support[1]) else f" between {low} and {high}"
 
 
-def setting_rows(result: Result) -> list[tuple[str, str]]:
-    """The samples, the resampling and the tuning values of any result."""
-    sizes = [
-        f"{name} (n = {size:,}" + (f"; {omitted:,} missing left out)" if omitted else ")")
-        for name, size, omitted in zip(result.names, result.sizes, result.omitted, strict=True)
-    ]
-    scheme = result.resampler.replace("_", " ")
-    unit = {"subsampling": "windows", "permutation": "relabellings"}.get(scheme.split()[-1])
-    resampling = (
-        f"{'paired ' * result.paired}{scheme}, {result.n_resamples:,} {unit or 'resamples'}"
-    )
-    if result.seed is not None:
-        resampling += f", seed {result.seed}"
-    rows = [("samples" if k == 0 else "", size) for k, size in enumerate(sizes)]
-    rows.append(("resampling", resampling))
-    tuning = [
-        f"{name.replace('_', ' ')} {text}"
-        for name, value in result.tuning.items()
-        if (text := _tuning_text(value))
-    ]
-    if tuning:
-        rows.append(("tuning", "; ".join(tuning)))
-    for name in ("curve_weight", "integral_weight"):
-        if getattr(result, name):
-            rows.append((name.replace("_", " "), getattr(result, name)))
-    if result.backend != "numpy":
-        rows.append(("backend", result.backend))
-    return rows
+def direction(result: Any) -> str:
+    return ", where lower is better" * result.lower_is_better
 
 
-def _tuning_text(value: Any) -> str:
-    if isinstance(value, bool):
-        return "on" if value else ""
-    if isinstance(value, str):
-        return value
-    values = np.ravel(to_host(value)).tolist()
-    if len(values) > 6:
-        return f"{min(values):.4g} to {max(values):.4g}"
-    return ", ".join(str(v) if isinstance(v, int) else f"{v:.4g}" for v in values)
+def scope(result: Any, order: int) -> str:
+    """All that qualifies "dominates"."""
+    return at_order(order) + over_support(result) + direction(result)
 
 
-def batch_rows(result: Any) -> list[tuple[str, str]]:
-    """A summary of the verdicts of a batch."""
-    pvalues, reject = to_host(result.pvalue), to_host(result.reject)
-    rows = [
-        ("data sets", f"{pvalues.size:,}, in a batch of shape {pvalues.shape}"),
-        (
-            "rejected",
-            f"{int(reject.sum()):,} ({reject.mean():.1%}) at the {level(result.alpha)} level",
-        ),
-    ]
-    if spoilt := int(np.isnan(pvalues).sum()):
-        rows.append(("no verdict", f"{spoilt:,}, whose input is not finite"))
-    return rows
+def reaches_the_best(result: Any) -> bool:
+    """Whether the hypothesis covers the best outcomes, and so says something of the means."""
+    return result.support is None or math.isinf(result.support[0 if result.lower_is_better else 1])
 
 
-def ranges(found: list[tuple[float, float]]) -> str:
+def curve(result: Any, order: int) -> str:
+    """What the result's curves are."""
+    if result.lower_is_better:
+        return "share at or above" if order == 1 else f"integrated upper tail, order {order}"
+    return "share at or below" if order == 1 else f"integrated CDF, order {order}"
+
+
+def ranges(result: Any, found: Sequence[tuple[float, float]]) -> str:
     widest = sorted(sorted(found, key=lambda ends: ends[0] - ends[1])[:_MOST_RANGES])
-    texts = [
-        f"at {number(low)}" if low == high else f"from {number(low)} to {number(high)}"
-        for low, high in widest
-    ]
+    ends = [(digits.outcome(result, low), digits.outcome(result, high)) for low, high in widest]
+    texts = [f"at {low}" if low == high else f"from {low} to {high}" for low, high in ends]
     if len(found) > len(widest):
-        texts.append(f"in {len(found) - len(widest)} narrower range(s)")
-    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+        texts.append(f"in {counted(len(found) - len(widest), 'narrower range')}")
+    return listed(texts)
+
+
+def place(result: Any, location: Any) -> int:
+    """The position of `location` on the grid."""
+    return int(abs(to_host(result.grid) - to_host(location)).argmin())
+
+
+def gap(result: Any, order: int, location: Any, curves: Any, names: Sequence[str]) -> str:
+    """What two `curves` say at `location`, as "at 12,000: 41% of ..."."""
+    first, second = map(float, to_host(curves)[:, place(result, location)])
+    where, (x, y) = f"at {digits.outcome(result, location)}", names
+    if order == 1:
+        own, other, points = digits.shares(first, second, min(result.sizes))
+        side = "above" if result.lower_is_better else "below"
+        return (
+            f"{where}: {own} of {x} and {other} of {y} lie at or {side} it, a gap of {points} "
+            f"point{'s' * (points != '1')}"
+        )
+    # A curve of order s is the mean of the shortfall to the power s - 1, over (s - 1)!.
+    own, other = digits.apart(*(math.factorial(order - 1) * value for value in (first, second)))
+    what = "excess over it" if result.lower_is_better else "shortfall below it"
+    what = {2: what, 3: f"squared {what}"}.get(order, f"{what}, to the power {order - 1},")
+    return f"{where}: the average {what} is {own} in {x} and {other} in {y}"

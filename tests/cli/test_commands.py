@@ -58,8 +58,9 @@ def test_the_bitcoin_study():
     arguments += " --subsample-size 900 1000"
     command = [sys.executable, "-m", "sdx", "test", data_file("bitcoin_sp500_daily_rr.dta")]
     done = subprocess.run(command + arguments.split(), capture_output=True, text=True, check=True)
-    assert "H0: SP500_daily_rr dominates BTC_daily_rr at second order" in done.stdout
-    assert "T = 0.0541, p = 0.1971" in done.stdout
+    assert "SP500_daily_rr dominates BTC_daily_rr at second order" in done.stdout
+    assert "(p = 0.197)" in done.stdout
+    assert "statistic   0.0541" in done.stdout
     assert "not rejected" in done.stdout
     assert "866 missing left out" in done.stdout
     assert done.stderr == ""

@@ -159,7 +159,7 @@ def test_under_jit():
 def test_words_and_plots():
     result = almost(sdx.Sample(X + 1, name="<$a^$>"), sdx.Sample(Y, name="old"))
     text = " ".join(str(result).split())
-    assert "0 if <$a^$> dominates old" in text
+    assert '0 if "<$a^$>" dominated' in text
     assert "Both bounds are below 0.5" in text
     assert "Neither bound" in str(almost(Y, X))
     assert "<$" not in result._repr_html_()

@@ -46,8 +46,8 @@ def test_ranges_and_words():
     ((low, high),) = result.ranges_below
     assert np.array_equal((low <= GRID) & (high > GRID), result.upper < 0)
     assert high <= 0 < result.ranges_above[0][0]
-    assert "below 0, which favours <safe>, from -" in str(result)
-    assert "above 0, which favours risky" in str(result)
+    assert 'below 0, which favours "<safe>", from -' in str(result)
+    assert 'above 0, which favours "risky"' in str(result)
     assert "&lt;safe&gt;" in result._repr_html_()
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert stored["ranges_below"] == [[low, high]]

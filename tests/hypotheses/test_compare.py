@@ -126,7 +126,7 @@ def test_many_groups_can_reject_with_few_resamples(method):
     assert result.undominated() == ["11"]
     assert result.relation(5, 4) == "dominates"
     assert np.nanmin(result.adjusted_pvalue) == 0.01
-    assert "12 11 > > > > > > > > > > >" in text(result)
+    assert '#12 "11" > > > > > > > > > > >' in text(result)
     with pytest.warns(sdx.SdxWarning, match="can't reject"):
         sdx.compare(samples, orders=1, n_resamples=9, grid=10)
 
@@ -196,7 +196,7 @@ def test_crossings_are_in_the_datas_units(lower):
     z = stats.norm.ppf((np.arange(400) + 0.5) / 400)
     result = sdx.compare({"a": 5 + z, "b": 5 + 3 * z}, lower_is_better=lower, orders=1, rng=0)
     np.testing.assert_allclose(result.crossings("a", "b"), [5], atol=0.02)
-    assert f"{'b' if lower else 'a'} does better below" in text(result)
+    assert ('"b"' if lower else '"a"') + " does better below" in text(result)
     assert ("lower is better" in text(result)) == lower
     shifted = sdx.compare({"a": z, "b": 3 * z + 1}, orders=2, rng=0)
     (point,) = shifted.crossings("a", "b", 2)
@@ -211,8 +211,8 @@ def test_bitcoin():
     assert result.sizes == (2861, 1995)
     assert result.relation("S&P", "Bitcoin", 1) == "crossing"
     assert result.relation("S&P", "Bitcoin", 2) == "dominates"
-    assert "every risk-averse decision maker prefers S&P to Bitcoin" in text(result)
-    assert "S&P has a worse mean than Bitcoin. The test allows that it is chance" in text(result)
+    assert "every risk-averse decision maker would choose S&P over Bitcoin" in text(result)
+    assert "S&P has a lower mean than Bitcoin. The test allows that it is chance" in text(result)
     assert result.lower_orders_agree[2].tolist() == [[True, True], [False, True]]
 
 
@@ -287,7 +287,7 @@ def test_treasury_bills_do_not_dominate_the_market():
     assert result.relation("bills", "market", 3) == "crossing"
     assert np.isnan(result.end_pvalue[0, 0, 1])
     assert result.end_pvalue[1, 0, 1] == 0.001
-    assert "Since bills has a worse mean than market, it does not dominate" in text(result)
+    assert 'Since "bills" has a lower mean than "market", it does not dominate' in text(result)
 
 
 @pytest.mark.parametrize("resampler", ["bootstrap", "permutation", "multiplier", "stationary"])

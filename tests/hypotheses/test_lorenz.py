@@ -176,7 +176,7 @@ def test_under_jit():
 
 def test_words_and_plots():
     result = lorenz(sdx.Sample([1] * 50 + [3] * 50, name="<$a^$>"), sdx.Sample([2] * 100, name="b"))
-    assert "poorest 50%, who hold 25.0% of the total in <$a^$> and 50.0% in b" in " ".join(
+    assert 'poorest 50%, who hold 25% of the total in "<$a^$>" and 50% in "b"' in " ".join(
         str(result).split()
     )
     assert "<$" not in result._repr_html_()

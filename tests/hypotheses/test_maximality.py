@@ -204,7 +204,7 @@ def test_report_and_pictures():
     a, b, c = three()
     result = sdx.maximality_test({"<a>": a, "$b$": b + 9, "c": c}, order=3, rng=0)
     text = " ".join(str(result).split())
-    assert "consistent with $b$ dominating <a>" in text
+    assert 'consistent with "$b$" dominating "<a>"' in text
     assert "<a>" not in result._repr_html_()
     stored = json.loads(json.dumps(pickle.loads(pickle.dumps(result)).to_dict(), allow_nan=False))
     assert (stored["test"], stored["closest_pair"]) == ("maximality", ["$b$", "<a>"])

@@ -43,7 +43,7 @@ def test_follows_the_formula(on, order, paired):
 def test_direction_and_words():
     high, low = sdx.Sample(X + 100, name="<high>"), sdx.Sample(Y, name="low")
     shown = sdx.nondominance_test(high, low)
-    assert "<high> dominates low between" in " ".join(str(shown).split())
+    assert '"<high>" dominates "low" at first order between' in " ".join(str(shown).split())
     assert "&lt;high&gt;" in shown._repr_html_()
     reverse = sdx.nondominance_test(low, high)
     assert reverse.pvalue > 0.99
@@ -198,4 +198,4 @@ def test_plots():
         ax = result.plot(kind)
         np.testing.assert_array_equal(ax.lines[1].get_ydata(), drawn)
     ax.figure.canvas.draw()
-    assert "dominance is shown" in result.plot("curves").get_title()
+    assert result.plot("curves").get_title().startswith(r'"\$a^\$" dominates "y"')

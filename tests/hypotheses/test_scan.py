@@ -162,7 +162,7 @@ def test_bitcoin():
 def test_the_example_runs_without_its_file(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["bitcoin.py"])
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "bitcoin.py"), run_name="__main__")
-    assert "by subsample size" in capsys.readouterr().out
+    assert "subsample size  windows" in capsys.readouterr().out
 
 
 def test_report_table_and_pictures():
@@ -172,7 +172,7 @@ def test_report_table_and_pictures():
     scan = sdx.subsample_scan(x, y, sizes=[20, 8, 13], order=2, alpha=np.sort(pvalues)[1])
     assert "rejected at the" in str(scan)
     assert "at 2 of 3 sizes" in " ".join(str(scan).split())
-    assert "at every size" in " ".join(str(sdx.subsample_scan(x, y + 3)).split())
+    assert "at every subsample size" in " ".join(str(sdx.subsample_scan(x, y + 3)).split())
     assert "<x>" not in scan._repr_html_()
     assert scan.table.size_x.tolist() == [20, 8, 13]
     stored = json.loads(json.dumps(scan.to_dict(), allow_nan=False))

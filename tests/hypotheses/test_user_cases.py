@@ -25,11 +25,11 @@ def test_direction_and_names():
     high, low = pd.Series(X + 100, name="treated"), pd.Series(Y, name="control")
     stands, falls = sdx.dominance_test(high, low, rng=0), sdx.dominance_test(low, high, rng=0)
     assert (stands.pvalue, falls.pvalue) == (1, 0.001)
-    assert "H0: treated dominates control at first order" in str(stands)
+    assert '"treated" dominating "control" at first order' in str(stands)
     assert "not rejected" in str(stands)
-    assert "control does not dominate treated" in str(falls)
+    assert '"control" does not dominate "treated"' in str(falls)
     for result in (stands, falls):
-        assert "treated is higher on average than control" in str(result)
+        assert '"treated" is higher on average than "control"' in " ".join(str(result).split())
 
 
 @pytest.mark.parametrize("resampler", RESAMPLERS)

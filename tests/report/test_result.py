@@ -46,7 +46,7 @@ def test_to_dict_is_strict_json(on):
     assert stored["reject"] is bool(result.reject)
     assert (stored["backend"], stored["seed"], stored["tuning"]["c"]) == (on.name, 5, 0.75)
     assert len(stored["null_distribution"]) == 39
-    assert f"p = {stored['pvalue']:.4f}" in str(result)
+    assert f"(p = {stored['pvalue']:g})" in str(result)
     assert len(result.plot("difference").lines) >= 2
 
 
@@ -54,11 +54,11 @@ def test_the_mean_condition_is_reported_from_order_three():
     safe, risky = 0.1 * X - 0.3, 2 * (Y - Y.mean())
     result = sdx.dominance_test(safe, risky, order=3, rng=0)
     assert not result.reject
-    assert "also needs the mean of x to be at least that of y" in words(result)
+    assert 'also needs the mean of "x" to be at least that of "y"' in words(result)
     assert "also needs" not in words(sdx.dominance_test(safe, risky, order=2, rng=0))
     assert "also needs" not in words(sdx.dominance_test(safe + 1, risky, order=3, rng=0))
     fourth = sdx.dominance_test(risky + 0.01, safe + 0.3 - 0.1 * X.mean(), order=4, rng=0)
-    assert "each lower-order curve of x" in words(fourth)
+    assert 'each lower-order curve of "x"' in words(fourth)
 
 
 def test_a_batch_prints_a_summary():
@@ -88,8 +88,8 @@ def test_names_stay_text():
 
 @pytest.mark.parametrize("kind", ["curves", "difference", "null"])
 def test_plots_draw_on_the_given_axes(monkeypatch, kind):
-    monkeypatch.setattr(pyplot, "show", None)
     figure, ax = pyplot.subplots()
+    monkeypatch.setattr(pyplot, "show", None)
     result = hostile_result()
     assert result.plot(kind, ax=ax) is ax
     figure.canvas.draw()  # Unbalanced maths in a name would raise here.

@@ -102,7 +102,7 @@ def test_every_relabelling_of_blocks(on, order):
     gaps = (naive.kernel(x, GRID, order) - naive.kernel(y, GRID, order)).reshape(8, 5, -1)
     result = sdx.dominance_test(*on.arrays(x, y), paired=True, **options)
     assert_all_listed(on, result, draws_of(list(swaps(gaps.mean(axis=1))), (40, 40)))
-    assert "paired block permutation, 256 relabellings" in text(result)
+    assert "paired block permutation, all 256 relabellings" in text(result)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -1,0 +1,83 @@
+"""Numbers with the digits that the data support."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sdx.backend.libraries import to_host
+
+
+def place_of(value: float, digit: int = 1) -> int:
+    """How many decimals reach the `digit`-th significant digit of `value`."""
+    return digit - 1 - math.floor(math.log10(abs(value)))
+
+
+def down_to(value: float, decimals: int) -> str:
+    """`value` rounded to `decimals`, which may be negative."""
+    if not math.isfinite(value):
+        return str(value)
+    value = round(value, decimals) + 0.0  # Adding zero drops the sign of -0.
+    if abs(value) < 1e15 and (abs(value) >= 1e-4 or decimals <= 4):
+        return f"{value:,.{max(decimals, 0)}f}"
+    return f"{value:.{max(decimals - place_of(value), 0)}e}" if value else "0"
+
+
+def trimmed(text: str) -> str:
+    """A number without the zeros that end its decimals."""
+    head, e, exponent = text.partition("e")
+    return (head.rstrip("0").rstrip(".") if "." in head else head) + e + exponent
+
+
+def number(value: Any, digits: int = 3) -> str:
+    value = float(to_host(value))
+    if not value or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    return trimmed(down_to(value, place_of(value, digits)))
+
+
+def apart(first: Any, second: Any) -> tuple[str, str]:
+    """Two numbers, with more digits if it takes more to tell them apart."""
+    for digits in range(3, 13):
+        if number(first, digits) != number(second, digits):
+            return number(first, digits), number(second, digits)
+    return number(first), number(second)
+
+
+def shares(first: float, second: float, size: int) -> tuple[str, str, str]:
+    """Two shares of about `size` rows in per cent, and their gap in points."""
+    gap = 100 * abs(first - second)
+    decimals = max(int(size > 2500), min(place_of(gap), 6) if gap else 0)
+    if gap < 3 and size > 100:
+        decimals = max(decimals, 1)
+    high, low = (round(100 * share, decimals) + 0.0 for share in (first, second))
+    return f"{high:.{decimals}f}%", f"{low:.{decimals}f}%", f"{abs(high - low):.{decimals}f}"
+
+
+def _middle_and_spread(result: Any) -> tuple[float, float]:
+    low, middle, high = np.quantile(to_host(result.grid).astype(float), [0.25, 0.5, 0.75])
+    return float(middle), float(high - low)
+
+
+def outcome(result: Any, value: Any) -> str:
+    """A point on the result's grid: a category's label, or a number that tells it from the rest."""
+    value = float(to_host(value))
+    if result.categories:
+        return f'"{result.categories[min(max(round(value), 0), len(result.categories) - 1)]}"'
+    middle, spread = _middle_and_spread(result)
+    # A round value, such as a rating or a price, may have ties and must not move.
+    if not (spread and math.isfinite(value)) or float(f"{value:.6g}") == value:
+        return number(value, 10)
+    scale = min(abs(value), max(spread, abs(value - middle)))
+    return trimmed(down_to(value, place_of(scale, 3)))
+
+
+def means(result: Any, values: Any) -> list[str]:
+    """Down to about the second digit of their standard error."""
+    values = [float(value) for value in to_host(values)]
+    error = _middle_and_spread(result)[1] / math.sqrt(min(result.sizes))
+    if not (error and math.isfinite(error)):
+        return [number(value, 6) for value in values]
+    return [down_to(value, place_of(error, 2)) for value in values]
