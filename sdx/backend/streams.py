@@ -66,9 +66,6 @@ class BlockSeed(ISeedSequence):
     def __init__(self, words: bytes, *place: int) -> None:
         self._message = words + repr(place).encode()
 
-    def digest(self, length: int) -> bytes:
-        return hashlib.shake_128(self._message).digest(length)
-
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         return hash_words(self._message, n_words, dtype)
 
@@ -185,7 +182,9 @@ class HostStream(BlockStream):
     def seeds(self, label: int, rows: int, chunk: Chunk) -> tuple[Any, int, int]:
         """For a kernel: the seeds (blocks, 3) of a chunk's blocks, and the resamples they span."""
         firsts = range(chunk.start - chunk.start % rows, chunk.start + chunk.size, rows)
-        seeds = [BlockSeed(self.words, self.group, label, first).digest(24) for first in firsts]
+        # As `BlockSeed` spells a place.
+        start, shake = b"%b(%d, %d, " % (self.words, self.group, label), hashlib.shake_128
+        seeds = [shake(b"%b%d)" % (start, first)).digest(24) for first in firsts]
         words = np.frombuffer(b"".join(seeds), "<u8").reshape(-1, 3)
         return words, firsts[0], min(firsts[-1] + rows, chunk.total)
 

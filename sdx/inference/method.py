@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 
 from sdx._arguments import check_positive
 from sdx.backend import Array
+from sdx.backend.numpy.tiles import Readings
 from sdx.inference.contrast import Contrast
 from sdx.inference.statistics import Functional
-from sdx.inference.tiled_process import Reading, TiledProcess, readings_of
+from sdx.inference.tiled_process import TiledProcess, readings_of
 from sdx.problem.problem import Problem
 
 
@@ -34,15 +35,15 @@ class Calibration:
     def resampled(self, process: Array | TiledProcess) -> Array:
         """From draws of the process (resamples, data sets, grid) to draws of the statistic."""
         if isinstance(process, TiledProcess):
-            return self.finish(*process.read(self.readings, self._in_turn))
-        return self.finish(*self._in_turn(process))
-
-    def _in_turn(self, process: Array) -> list[Array]:
-        return [self.functional(process if own is None else process + own) for own in self.shifts]
+            if self.readings:
+                return self.finish(*process.read(self.readings))
+            process = process.plain()
+        moved = (process if shift is None else process + shift for shift in self.shifts)
+        return self.finish(*map(self.functional, moved))
 
     @cached_property
-    def readings(self) -> list[Reading] | None:
-        return readings_of(self.functional, self.shifts)
+    def readings(self) -> Readings | None:
+        return readings_of([(self.functional, shift) for shift in self.shifts])
 
 
 @dataclass(frozen=True)

@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Workspace
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration, Variant
 from sdx.inference.pvalues import Verdict, decide
 from sdx.inference.size_rules import apply_rule, decide_each
-from sdx.inference.tiled_process import TiledProcess, weighed
+from sdx.inference.tiled_process import readings_of
 from sdx.resampling.chunks import Resampled, map_plan
 from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
 from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
-Tiled = Callable[[TiledBootstrap, Chunk], Any]
+Tiled = Callable[[TiledBootstrap, int], "list[Array] | None"]
 
 
 def is_centred(plan: Plan, variant: Variant) -> bool:
@@ -55,13 +55,14 @@ def resampled_statistics(
 def tiled_statistics(contrast: Contrast, calibrations: Sequence[Calibration]) -> Tiled:
     """`resampled_statistics`, by compiled kernels."""
 
-    def resampled(tiled: TiledBootstrap, chunk: Chunk) -> list[Array]:
-        curves, factor = tiled.difference(chunk)
-        curves = weighed(curves, contrast.curve_weight)
-        process = TiledProcess(tiled.kernels, curves, contrast.rate * factor, chunk)
-        return [calibration.resampled(process) for calibration in calibrations]
+    def nulls(tiled: TiledBootstrap, total: int) -> list[Array] | None:
+        readings = readings_of([(c.functional, shift) for c in calibrations for shift in c.shifts])
+        if readings is None:
+            return None
+        found = iter(tiled.read_difference(readings, contrast.rate, contrast.curve_weight, total))
+        return [own.finish(*islice(found, len(own.shifts))) for own in calibrations]
 
-    return resampled
+    return nulls
 
 
 def draw_nulls(
@@ -76,9 +77,9 @@ def draw_nulls(
     if isinstance(scheme, Subsampling) and scheme._rule:
         return map_sizes(work, samples, scheme._candidates, resampled), {}
     plan = resampling.plan(work, samples)
-    if faster and isinstance(tiled := plan.deviations, TiledBootstrap):
-        curves = 1 if all(sample.weights is None for sample in samples) else 2
-        return tiled.map(partial(faster, tiled), resampling.total, curves), plan.tuning
+    tiled = plan.deviations
+    if faster and isinstance(tiled, TiledBootstrap) and (nulls := faster(tiled, resampling.total)):
+        return nulls, plan.tuning
     return map_plan(work, plan, samples, resampling.total, resampled), plan.tuning
 
 

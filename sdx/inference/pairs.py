@@ -16,7 +16,7 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import MOST_POINTS, tiled
+from sdx.backend.numpy.tiles import MOST_POINTS, Readings, tiled, weighed
 from sdx.backend.trees import map_arrays
 from sdx.curves.axis import Axis, power
 from sdx.curves.sample_curves import SampleCurves
@@ -24,7 +24,6 @@ from sdx.inference.contrast import Contrast, convergence_rate
 from sdx.inference.method import Variant
 from sdx.inference.nulls import is_centred, window_process
 from sdx.inference.statistics import STATISTICS
-from sdx.inference.tiled_process import Reading, weighed
 from sdx.problem.layout import Layout
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampling
@@ -160,7 +159,7 @@ class Pairs:
             group = Group(self, some)
             calibration = self.variant.method._calibrate(group, group.functional)
             if read and calibration.readings:
-                null = calibration.finish(*(read(group, own) for own in calibration.readings))
+                null = calibration.finish(*read(group, calibration.readings))
             elif centred:
                 null = calibration.resampled(group.process(*group.sides(stacked)))
             else:
@@ -171,7 +170,7 @@ class Pairs:
         values = 20 * self.axis.size + 3 * count * (1 if read else self.axis.size)
         return xp.permute_dims(self.in_groups(statistics, numbers, values), (1, 0, 2))
 
-    def _reader(self, stacked: Array, numbers: Array) -> Callable[[Group, Reading], Array] | None:
+    def _reader(self, stacked: Array, numbers: Array) -> Callable[[Group, Readings], Array] | None:
         """Reads a group's statistics off the samples' errors, if the kernels are in use."""
         count, _, points = stacked.shape
         kernels = kernels_for(self.work, ("readings",), count * numbers.shape[0] * points)
@@ -182,9 +181,9 @@ class Pairs:
         each = np.stack([tiled(own, chunk) for own in np.split(stacked, len(self.samples), axis=1)])
         each = weighed(each, self.layout.curve_weight)
 
-        def read(group: Group, reading: Reading) -> Array:
+        def read(group: Group, readings: Readings) -> Array:
             members, rates = np.stack(group.members, axis=-1), np.ravel(group.rate)
-            return kernels.readings.read_pairs(each, members, rates, reading, chunk)
+            return kernels.readings.read_pairs(each, members, rates, readings, chunk)
 
         return read
 

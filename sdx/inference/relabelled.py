@@ -10,13 +10,13 @@ import numpy as np
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles
+from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, weighed
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Variant
 from sdx.inference.statistics import Functional
-from sdx.inference.tiled_process import TiledProcess, weighed
+from sdx.inference.tiled_process import TiledProcess
 from sdx.problem.layout import Layout, at_the_top
 from sdx.resampling.permutation import Permutation
 from sdx.resampling.relabelling import Deal, dealer_of

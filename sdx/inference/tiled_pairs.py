@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sdx.backend import Array, Chunk
+from sdx.backend.numpy.tiles import Readings, weighed
 from sdx.inference.pairs import Group, Pairs
-from sdx.inference.tiled_process import Reading, weighed
 from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 _PAIRS_A_GROUP = 32
@@ -33,19 +33,18 @@ def _fill(nulls: Array, pairs: Pairs, numbers: Array, tiled: TiledBootstrap, pla
     for some in groups:
         group = Group(pairs, numbers[some])
         calibrations.append(pairs.variant.method._calibrate(group, group.functional))
-    if calibrations[0].readings is None:
+    each = [calibration.readings for calibration in calibrations if calibration.readings]
+    if not each:
         return False
-    readings = [
-        Reading(own[0].degree, *(np.concatenate([r[k] for r in own]) for k in (1, 2)))
-        for own in zip(*(calibration.readings or [] for calibration in calibrations), strict=True)
-    ]
+    shifts, weights = (np.concatenate([own[k] for own in each], axis=1) for k in (1, 2))
+    readings = Readings(each[0].degrees, shifts, weights)
     flat, read = numbers.ravel(), tiled.kernels.readings.read_pairs
     members = np.stack([places[side[flat]] for side in pairs.members], axis=-1)
     rates = pairs.rates[flat]
 
     def values(chunk: Chunk) -> list[Array]:
         curves = weighed(tiled.stacked(chunk), pairs.layout.curve_weight)
-        found = [read(curves, members, rates, reading, chunk) for reading in readings]
+        found = read(curves, members, rates, readings, chunk)
         return [own.reshape(chunk.size, *numbers.shape) for own in found]
 
     found = tiled.map(values, len(nulls), len(pairs.samples), len(numbers) / pairs.count)

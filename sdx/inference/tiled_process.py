@@ -2,41 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sdx.backend import Array, Chunk
-from sdx.backend.numpy.tiles import LANES, untiled
+from sdx.backend.numpy.tiles import LANES, Readings, untiled
 from sdx.inference.statistics import Functional, PositiveArea, Supremum
 
-_NOTHING = np.empty((0, 0))
+_NOTHING = np.empty((0, 0, 0))
 
 
-class Reading(NamedTuple):
-    """A statistic of curve + `shift`. Arrays are (data sets, grid), or empty if not used."""
+def readings_of(wanted: Sequence[tuple[Functional, Array]]) -> Readings | None:
+    """Of functionals and their shifts. None if there is a statistic that the kernels don't know."""
+    degrees, shifts = [], []
+    weights: list[Array] = []
+    for functional, shift in wanted:
+        if type(functional) is Supremum:
+            if functional.region is not None:
+                shift = np.where(functional.region, 0.0 if shift is None else shift, -np.inf)
+            degrees.append(0)
+            weights.append(None)
+        elif type(functional) is PositiveArea and functional.degree in (1, 2):
+            degrees.append(functional.degree)
+            weights.append(functional.weights)
+        else:
+            return None
+        shifts.append(shift)
+    return Readings(np.array(degrees, np.int64), _stacked(shifts), _stacked(weights))
 
-    degree: int
-    """0 for the maximum, and otherwise the power of the positive part."""
-    shift: Array
-    weights: Array
 
-
-def readings_of(functional: Functional, shifts: Sequence[Array]) -> list[Reading] | None:
-    """None for a statistic that the kernels don't know."""
-    degree, weights = 0, _NOTHING
-    if type(functional) is PositiveArea and functional.degree in (1, 2):
-        degree, weights = functional.degree, np.ascontiguousarray(functional.weights)
-    elif type(functional) is not Supremum:
-        return None
-    elif functional.region is not None:
-        shifts = [np.where(functional.region, 0.0 if s is None else s, -np.inf) for s in shifts]
-    return [
-        Reading(degree, _NOTHING if shift is None else np.ascontiguousarray(shift), weights)
-        for shift in shifts
-    ]
+def _stacked(arrays: list[Array]) -> Array:
+    shapes = [array.shape for array in arrays if array is not None]
+    if not shapes:
+        return _NOTHING
+    return np.array(
+        [np.zeros(shapes[0]) if array is None else array for array in arrays], order="C"
+    )
 
 
 @dataclass(frozen=True)
@@ -51,19 +55,11 @@ class TiledProcess:
     def __neg__(self) -> TiledProcess:
         return replace(self, scale=-self.scale)
 
-    def read(
-        self,
-        readings: list[Reading] | None,
-        otherwise: Callable[[Array], list[Array]] | None = None,
-    ) -> list[Array]:
-        """Arrays (resamples, data sets); without readings, `otherwise` of the plain process."""
-        scale = self.scale if np.ndim(self.scale) else np.full((1, 1, LANES), self.scale)
-        if readings is None:
-            assert otherwise is not None
-            return otherwise(untiled(self.curves * scale[:, :, None, :], self.chunk))
-        return [self.kernels.readings.read(self.curves, scale, own, self.chunk) for own in readings]
+    def read(self, readings: Readings) -> Array:
+        scale = (
+            self.scale if isinstance(self.scale, np.ndarray) else np.array([[[self.scale] * LANES]])
+        )
+        return self.kernels.readings.read(self.curves, scale, readings, self.chunk)
 
-
-def weighed(curves: Array, curve_weight: Array) -> Array:
-    """`Contrast.weigh`, for tiles."""
-    return curves if curve_weight is None else curves * curve_weight[..., None]
+    def plain(self) -> Array:
+        return untiled(self.curves * np.expand_dims(np.atleast_3d(self.scale), 2), self.chunk)

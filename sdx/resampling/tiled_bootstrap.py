@@ -13,7 +13,15 @@ import numpy as np
 from sdx.backend import Array, Chunk, Workspace
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, tiles_of, untiled
+from sdx.backend.numpy.tiles import (
+    LANES,
+    MOST_POINTS,
+    Readings,
+    map_tiles,
+    tiles_of,
+    untiled,
+    weighed,
+)
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 
@@ -101,28 +109,45 @@ class TiledBootstrap:
         for k, (sample, out) in enumerate(zip(self._samples, targets, strict=False)):
             tallies = tallies if k and self._paired else self._draws[k](chunk)
             centre, axis = None if sample.weights is None else sample.estimate, sample.axis
-            terms = [(tallies, 1 / sample.size, self._rows[k])]
-            yield self.kernels.sweep.curves(terms, axis.steps, axis.order, centre, True, out)
+            terms, scale = (
+                [(tallies, 1, self._rows[k])],
+                1 / sample.size if centre is None else None,
+            )
+            yield self.kernels.sweep.curves(terms, axis.steps, axis.order, scale, centre, out)
 
-    def difference(self, chunk: Chunk) -> tuple[Array, float]:
-        """Tiles, and the factor that makes them the first of two deviations less the second."""
-        first, second = self._samples
-        if first.weights is not None or second.weights is not None:
-            both = self.stacked(chunk)
-            return np.subtract(both[0], both[1], out=both[0]), 1.0
-        own = self._draws[0](chunk)
-        other = own if self._paired else self._draws[1](chunk)
-        # Whole numbers as factors keep order 1 free of rounding.
-        terms = [(own, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
-        curves = self.kernels.sweep.curves(terms, self._axis.steps, self._axis.order)
-        return curves, 1 / (first.size * second.size)
+    def read_difference(
+        self, readings: Readings, rate: float, curve_weight: Array, total: int
+    ) -> list[Array]:
+        """Each reading of rate * q * (the first of two deviations less the second)."""
+        (first, second), axis, kernels = self._samples, self._axis, self.kernels
+
+        def fused(chunk: Chunk) -> list[Array]:
+            own = self._draws[0](chunk)
+            other = own if self._paired else self._draws[1](chunk)
+            # Whole numbers as factors keep order 1 free of rounding.
+            terms = [(own, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
+            scale = rate / (first.size * second.size)
+            return list(kernels.sweep.read(terms, axis.steps, axis.order, scale, readings, chunk))
+
+        def in_steps(chunk: Chunk) -> list[Array]:
+            both, scale = self.stacked(chunk), np.full((1, 1, LANES), rate)
+            difference = weighed(np.subtract(both[0], both[1], out=both[0]), curve_weight)
+            return list(kernels.readings.read(difference, scale, readings, chunk))
+
+        if first.weights is None and second.weights is None and curve_weight is None:
+            return self.map(fused, total, curves=0)
+        return self.map(in_steps, total, curves=3)
 
     def map(
         self, function: Callable[[Chunk], Any], total: int, curves: int, share: float = 1
     ) -> Any:
         """Join `function` over chunks, in which it keeps so many tiled `curves` alive."""
         sizes = sorted(sample.size for sample in self._samples)
-        cost = sum(sizes[-2:]) + sizes[-1] * (sizes[-1] >= 2**13) + 8 * curves * self._axis.size
+        cost = (
+            sum(sizes[-2:])
+            + sizes[-1] * (sizes[-1] >= 2**13)
+            + max(8 * curves, 1) * self._axis.size
+        )
         work = self._work
         if share < 1:
             work = replace(work, job=replace(work.job, share=work.job.share * share))

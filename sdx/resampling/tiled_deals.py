@@ -137,8 +137,10 @@ class TiledPairs:
 
     def deal(self, signs: Array, heed: Array, chunk: Chunk) -> TiledDeal:
         axis, count = self._axis, self._count
-        terms = [(signs, 1 / count, self._rows[0]), (signs, -1 / count, self._rows[1])]
-        difference = self._kernels.sweep.curves(terms, axis.steps, axis.order, self._centre)
+        terms = [(signs, 1, self._rows[0]), (signs, -1, self._rows[1])]
+        difference = self._kernels.sweep.curves(
+            terms, axis.steps, axis.order, 1 / count, self._centre
+        )
         variance, largest = np.empty_like(difference), np.empty((*difference.shape[:2], LANES))
         self._kernels.deals.swapped(difference, variance, self._squares, count, heed, largest)
         return TiledDeal(difference, variance, largest, chunk)

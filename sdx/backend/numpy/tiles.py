@@ -6,7 +6,7 @@ Tiled curves have the shape (tiles, data sets, grid, `LANES`). Resample r lies i
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,18 @@ from sdx.backend.workspace import Workspace
 LANES = 8
 MOST_POINTS = 2**17
 """Of all data sets of a group. With more, one tile alone could strain the memory budget."""
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**22
 _BYTES_WORTH_A_THREAD = 2**19
+
+
+class Readings(NamedTuple):
+    """Statistics of a curve plus a shift, for kernels to take."""
+
+    degrees: Array
+    """For each, 0 for the maximum, and otherwise the power of the positive part."""
+    shifts: Array
+    """(readings, curves, grid), like the integrals' `weights`; empty if no reading has any."""
+    weights: Array
 
 
 def tiles_of(chunk: Chunk) -> int:
@@ -36,9 +46,10 @@ def in_lanes(values: Array, chunk: Chunk) -> Array:
     return padded
 
 
-def in_chunk(values: Array, chunk: Chunk) -> Array:
-    """The reverse of `in_lanes`."""
-    return values[chunk.start % LANES :][: chunk.size]
+def in_chunk(values: Array, chunk: Chunk, axis: int = 0) -> Array:
+    """The reverse of `in_lanes`, on the first or the second axis."""
+    own = slice(chunk.start % LANES, chunk.start % LANES + chunk.size)
+    return values[:, own] if axis else values[own]
 
 
 def tiled(curves: Array, chunk: Chunk) -> Array:
@@ -51,18 +62,26 @@ def untiled(curves: Array, chunk: Chunk) -> Array:
     return in_chunk(by_lane.reshape(-1, *curves.shape[1:3]), chunk)
 
 
+def weighed(curves: Array, curve_weight: Array) -> Array:
+    """`Contrast.weigh`, for tiles."""
+    return curves if curve_weight is None else curves * curve_weight[..., None]
+
+
 def map_tiles(
     work: Workspace, function: Callable[[Chunk], Any], total: int, cost: int, block: int = 1
 ) -> Any:
-    """`map_resamples` in chunks that stay in the cache, at `cost` bytes a resample and data set.
+    """`map_resamples` in whole tiles, at `cost` bytes a resample and data set.
 
-    Where the budget allows, a chunk is no less than a `block`, which is drawn whole.
+    Where the budget allows, a chunk is a whole number of the `block`s in which draws are made.
     """
-    job, cost = work.job, cost * work.job.datasets
+    job, cost, step = work.job, cost * work.job.datasets, max(block, LANES)
     most = min(job.memory // (LANES * cost), total * cost // _BYTES_WORTH_A_THREAD)
     threads = max(min(job.threads, most), 1)
-    size = min(max(_CHUNK_BYTES // cost, block), job.memory // threads // cost)
-    size = max(power_of_two_below(size), LANES)
+    affordable = max(job.memory // threads // cost, LANES)
+    step = min(step, power_of_two_below(affordable))
+    steps, longest = -(-total // step), max(min(_CHUNK_BYTES // cost, affordable) // step, 1)
+    # Each thread gets as many chunks as the next.
+    size = step * -(-steps // (threads * -(-steps // (threads * longest))))
 
     def run(start: int) -> Any:
         outcome = function(chunk := Chunk(start, min(size, total - start), total))

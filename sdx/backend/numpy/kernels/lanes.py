@@ -22,17 +22,19 @@ _BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("sdx.Lanes")
+    def __init__(self, name: str, vector: Any) -> None:
+        super().__init__(name)
+        self.vector = vector
 
 
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
 register_model(_Lanes)(_Model)
-_LANES = _Lanes()
+_LANES = _Lanes("sdx.Lanes", _VECTOR)
+_COUNTS = _Lanes("sdx.Counts", ir.VectorType(ir.IntType(16), LANES))
 _intrinsic: Callable[[Function], Function] = intrinsic
 
 
@@ -41,12 +43,16 @@ def _shuffle(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _LANES:
-        return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
+def _repeated(builder: Any, number: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(number.type, LANES), ir.Undefined)
+    first = builder.insert_element(empty, number, _INDEX(0))
     return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, _Lanes):
+        return value
+    return _repeated(builder, context.cast(builder, value, kind, types.float64))
 
 
 def _elementwise(emit: Function) -> Function:
@@ -122,19 +128,38 @@ def load(_: Any, array: Any, place: Any) -> Any:
 
 
 @_intrinsic
-def sum_of(_: Any, counts: Any, start: Any, stop: Any) -> Any:
-    """Of a run of small integers, which is added up before it is converted."""
+def no_counts(_: Any) -> Any:
+    return _COUNTS(), lambda *_: ir.Constant(_COUNTS.vector, None)
+
+
+@_intrinsic
+def add_counts(_: Any, total: Any, tallies: Any, place: Any) -> Any:
+    """16-bit sums of tallies, which are cheaper than floats."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        wide = ir.VectorType(_INDEX, LANES)
-        total = cgutils.alloca_once_value(builder, ir.Constant(wide, None))
-        with cgutils.for_range(builder, values[2], values[1]) as loop:
-            place = builder.mul(loop.index, loop.index.type(LANES))
-            own = builder.load(_pointer(context, builder, counts, values[0], place, LANES), align=1)
-            builder.store(builder.add(builder.load(total), builder.sext(own, wide)), total)
-        return builder.sitofp(builder.load(total), _VECTOR)
+        start = builder.mul(values[2], values[2].type(LANES))
+        own = builder.load(_pointer(context, builder, tallies, values[1], start, LANES), align=1)
+        return builder.add(values[0], builder.sext(own, _COUNTS.vector))
 
-    return _LANES(counts, types.intp, types.intp), generate
+    return _COUNTS(total, tallies, types.intp), generate
+
+
+@_intrinsic
+def mix_counts(_: Any, counts: Any, first: Any, factor: Any, second: Any, other: Any) -> Any:
+    """`factor` times the counts at `first`, plus `other` times those at `second`. All fit 16 bits."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        narrow, wide = ir.IntType(16), ir.VectorType(_INDEX, LANES)
+
+        def product(place: Any, times: Any) -> Any:
+            start = builder.mul(place, place.type(LANES))
+            own = builder.load(_pointer(context, builder, counts, values[0], start, LANES), align=1)
+            times = _repeated(builder, builder.trunc(times, narrow))
+            return builder.mul(builder.sext(own, wide), builder.sext(times, wide))
+
+        return builder.sitofp(builder.add(product(*values[1:3]), product(*values[3:])), _VECTOR)
+
+    return _LANES(counts, *[types.intp] * 4), generate
 
 
 @_intrinsic

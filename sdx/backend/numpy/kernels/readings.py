@@ -1,113 +1,77 @@
-"""From tiled curves to statistics: the largest value, or the area or squared area above 0."""
+"""From tiled curves to statistics, of the shape (readings, resamples, curves)."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, together, writes
-from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, maximum, store, store_apart
-from sdx.backend.numpy.tiles import LANES, in_chunk
+from sdx.backend.numpy.kernels.jit import kernel, reads, writes
+from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, store, store_apart
+from sdx.backend.numpy.kernels.statistic import READINGS, nothing_yet, take_in
+from sdx.backend.numpy.tiles import LANES, Readings, in_chunk
 
 _STRETCH = 128
 """So many points of every sample stay in the cache while all pairs are read."""
 
 
-Reading = tuple[int, Array, Array]
-"""0 for the maximum, or the area's power; then each curve's shift and weights, if it has any."""
+def read(curves: Array, scales: Array, readings: Readings, chunk: Chunk) -> Array:
+    """Of curves * scales. `scales` is (tiles, data sets, `LANES`), or one vector for all."""
+    out = np.empty((len(readings.degrees), len(curves) * LANES, curves.shape[1]))
+    _read(curves, scales, tuple(readings), out)
+    return in_chunk(out, chunk, axis=1)
 
 
-def read(curves: Array, scales: Array, reading: Reading, chunk: Chunk) -> Array:
-    """Of curves * scales, as (resamples, data sets). `scales` is (tiles, data sets, `LANES`)."""
-    out = np.empty((len(curves) * LANES, curves.shape[1]))
-    _read(curves, scales, tuple(reading), out)
-    return in_chunk(out, chunk)
-
-
-def read_pairs(curves: Array, pairs: Array, rates: Array, reading: Reading, chunk: Chunk) -> Array:
-    """Of rate * (first - second), as (resamples, pairs * data sets).
+def read_pairs(
+    curves: Array, pairs: Array, rates: Array, readings: Readings, chunk: Chunk
+) -> Array:
+    """Of rate * (first - second).
 
     `curves` has the samples on a new first axis, and `pairs` (pairs * data sets, 2) their numbers.
     """
-    out = np.empty((curves.shape[1] * LANES, len(pairs)))
-    _read_pairs(curves, pairs, rates, tuple(reading), np.empty((len(pairs), LANES)), out)
-    return in_chunk(out, chunk)
+    out = np.empty((len(readings.degrees), curves.shape[1] * LANES, len(pairs)))
+    _read_pairs(curves, pairs, rates, tuple(readings), np.empty((len(pairs), LANES)), out)
+    return in_chunk(out, chunk, axis=1)
 
 
-@part
-def _take_in(
-    found: Any,
-    curves: Array,
-    first: int,
-    second: int,
-    is_pair: bool,
-    scale: Any,
-    reading: Reading,
-    own: int,
-    low: int,
-    high: int,
-) -> Any:
-    """`found`, with some more points of the curves that start at `first` and `second`."""
-    degree, shift, weights = reading
-    for point in range(low, high):
-        value = load(curves, first + point)
-        value = (value - load(curves, second + point) if is_pair else value) * scale
-        if len(shift):
-            value = value + shift[own, np.uint64(point)]
-        if degree == 0:
-            found = maximum(found, value)
-        else:
-            value = maximum(value, 0.0)
-            found = (
-                found + (value if degree == 1 else value * value) * weights[own, np.uint64(point)]
-            )
-    return found
-
-
-_READING = together(INTEGER, reads("float64", 2), reads("float64", 2))
-
-
-@kernel(reads("float64", 4), reads("float64", 3), _READING, writes("float64", 2))
-def _read(curves: Array, scales: Array, reading: Reading, out: Array) -> None:
+@kernel(reads("float64", 4), reads("float64", 3), READINGS, writes("float64", 3))
+def _read(curves: Array, scales: Array, readings: Any, out: Array) -> None:
     tiles, datasets, points, _ = curves.shape
-    nothing = in_all_lanes(0.0 if reading[0] else -np.inf)
+    none, zero = int64(-1), int64(0)
     for tile in range(tiles):
-        for dataset in range(datasets):
-            curve = tile * datasets + dataset
+        for row in range(datasets):
+            curve = tile * datasets + row
             start, scale = curve * points, load(scales, curve if scales.size > LANES else 0)
-            found = _take_in(
-                nothing, curves, start, start, False, scale, reading, dataset, 0, points
-            )
-            store_apart(out, tile * LANES * datasets + dataset, datasets, found)
+            for k in range(len(out)):
+                found = nothing_yet(readings, k)
+                found = take_in(found, curves, start, none, scale, readings, k, row, zero, points)
+                store_apart(out, (k * tiles + tile) * LANES * datasets + row, datasets, found)
 
 
 @kernel(
-    *(reads("float64", 5), reads("int64", 2), reads("float64", 1), _READING),
-    *[writes("float64", 2)] * 2,
+    *(reads("float64", 5), reads("int64", 2), reads("float64", 1), READINGS),
+    *(writes("float64", 2), writes("float64", 3)),
 )
 def _read_pairs(
-    curves: Array,
-    pairs: Array,
-    rates: Array,
-    reading: Reading,
-    so_far: Array,
-    out: Array,
+    curves: Array, pairs: Array, rates: Array, readings: Any, so_far: Array, out: Array
 ) -> None:
-    _, tiles, datasets, points, _ = curves.shape
+    (_, tiles, datasets, points, _), count = curves.shape, len(pairs)
     for tile in range(tiles):
-        for pair in range(len(pairs)):
-            store(so_far, pair, 0.0 if reading[0] else -np.inf)
-        for low in range(0, points, _STRETCH):
-            high = min(low + _STRETCH, points)
-            for pair in range(len(pairs)):
-                start = (tile * datasets + pair % datasets) * points
-                first = start + pairs[pair, 0] * tiles * datasets * points
-                second = start + pairs[pair, 1] * tiles * datasets * points
-                found, rate = load(so_far, pair), in_all_lanes(rates[pair])
-                found = _take_in(found, curves, first, second, True, rate, reading, pair, low, high)
-                store(so_far, pair, found)
-        for pair in range(len(pairs)):
-            store_apart(out, tile * LANES * len(pairs) + pair, len(pairs), load(so_far, pair))
+        for k in range(len(out)):
+            for pair in range(count):
+                store(so_far, pair, nothing_yet(readings, k))
+            for low in range(0, points, _STRETCH):
+                high, dataset = min(low + _STRETCH, points), 0
+                for pair in range(count):
+                    first = ((pairs[pair, 0] * tiles + tile) * datasets + dataset) * points
+                    second = ((pairs[pair, 1] * tiles + tile) * datasets + dataset) * points
+                    own, rate = load(so_far, pair), in_all_lanes(rates[pair])
+                    own = take_in(own, curves, first, second, rate, readings, k, pair, low, high)
+                    store(so_far, pair, own)
+                    dataset = dataset + 1 if dataset + 1 < datasets else 0
+            for pair in range(count):
+                start = (k * tiles + tile) * LANES * count + pair
+                store_apart(out, start, count, load(so_far, pair))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy import uint64
+from numba import int64, uint64
 
 from sdx.backend.base import Array
+from sdx.backend.job import Chunk
 from sdx.backend.numpy.kernels.jit import (
     FLAG,
     FLOAT,
@@ -18,10 +19,27 @@ from sdx.backend.numpy.kernels.jit import (
     together,
     writes,
 )
-from sdx.backend.numpy.kernels.lanes import exceeds, in_all_lanes, load, store, sum_of
-from sdx.backend.numpy.tiles import LANES
+from sdx.backend.numpy.kernels.lanes import (
+    add_counts,
+    exceeds,
+    in_all_lanes,
+    load,
+    maximum,
+    mix_counts,
+    no_counts,
+    store,
+    store_apart,
+)
+from sdx.backend.numpy.kernels.statistic import READINGS, nothing_yet, take_in
+from sdx.backend.numpy.tiles import LANES, Readings, in_chunk
+
+Term = tuple[Array, int, tuple[Any, ...]]
+"""A sample's tallies, a whole number to multiply them by, and its `rows`."""
 
 _NO_FLOATS, _NO_INTEGERS = np.empty((0, 0)), np.empty((0, 0), np.int64)
+_NO_OUTPUT = np.empty((0, 0, 0))
+_NO_READINGS = (np.empty(0, np.int64), _NO_OUTPUT, _NO_OUTPUT)
+_FACTOR, _SIZE, _ENDS, _GAPS, _UNITS, _WEIGHTS = range(1, 7)
 
 
 def rows(size: int, ends: Array, gaps: Array, units: Array, weights: Array) -> tuple[Any, ...]:
@@ -39,129 +57,172 @@ def rows(size: int, ends: Array, gaps: Array, units: Array, weights: Array) -> t
 
 
 def curves(
-    terms: list[tuple[Array, float, tuple[Any, ...]]],
+    terms: list[Term],
     steps: Array,
     order: int,
+    scale: float | None,
     centre: Array = None,
-    as_mean: bool = False,
     out: Array = None,
 ) -> Array:
-    """Tiled sums of factor * tally * weight * (kernel - `centre`) over one or two samples.
+    """`scale` times the sums of factor * tally * weight * (kernel - `centre`), tiled.
 
-    A term is a sample's tallies, a factor and its `rows`. With a centre, `as_mean` divides by the
-    sum of factor * tally * weight, and gives 0 where that is 0.
+    With a centre, a scale of None makes them weighted means, and 0 where there is no weight.
     """
     out = np.empty((len(terms[0][0]), *steps.shape, LANES)) if out is None else out
-    first, last = ((own, float(factor), *rest) for own, factor, rest in (terms[0], terms[-1]))
     centre = _NO_FLOATS if centre is None else np.ascontiguousarray(centre)
-    steps, sums = np.ascontiguousarray(steps), np.empty((order, LANES))
-    _sweep(first, last, len(terms) == 2, steps, centre, as_mean, sums, out)
+    _sweep(*_arguments(terms, steps, order), scale or 0.0, centre, out, _NO_READINGS, _NO_OUTPUT)
     return out
 
 
-@part
-def _count(term: Any, curve: int, dataset: int, row: int, point: int, total: Any) -> Any:
-    """At order 1, where the rows are their own units and have no weights."""
-    tallies, factor, _, ends, _, _, _ = term
-    stop, start = ends[dataset, point], curve * tallies.shape[2]
-    if row < stop:
-        total = total + sum_of(tallies, start + row, start + stop) * factor
-    return stop, total
+def read(
+    terms: list[Term], steps: Array, order: int, scale: float, readings: Readings, chunk: Chunk
+) -> Array:
+    """`readings.read` of `curves`, each of which is read before it leaves the cache."""
+    one = np.empty((1, 1, steps.shape[1], LANES))
+    out = np.empty((len(readings.degrees), len(terms[0][0]) * LANES, len(steps)))
+    _sweep(*_arguments(terms, steps, order), scale, _NO_FLOATS, one, tuple(readings), out)
+    return in_chunk(out, chunk, axis=1)
+
+
+def _arguments(terms: list[Term], steps: Array, order: int) -> tuple[Any, ...]:
+    first: Any = (*terms[0][:2], *terms[0][2])
+    last: Any = (*terms[-1][:2], *terms[-1][2])
+    longest = max(first[_SIZE], last[_SIZE])
+    counts = order == 1 and longest < 2**15 and first[_WEIGHTS].size + last[_WEIGHTS].size == 0
+    spare = np.empty((order, LANES)), np.empty((2 * counts, longest + 1, LANES), np.int16)
+    return first, last, len(terms) == 2, np.ascontiguousarray(steps), *spare
 
 
 @part
-def _weight(term: Any, curve: int, dataset: int, row: int) -> Any:
-    tallies, factor, _, _, _, units, weights = term
-    unit = units[dataset, uint64(row)] if units.shape[0] else row
-    own = factor * weights[dataset, uint64(row)] if weights.shape[0] else factor
+def _count_up(term: Any, curve: int, dataset: Any, running: Array, start: int) -> None:
+    """The running sums of the rows' tallies, from which order 1 is read without a branch."""
+    tallies, units = term[0], term[_UNITS]
+    total, first = no_counts(), curve * tallies.shape[2]
+    store(running, start, total)
+    for row in range(term[_SIZE]):
+        unit = units[dataset, uint64(row)] if len(units) else row
+        total = add_counts(total, tallies, first + unit)
+        store(running, start + row + 1, total)
+
+
+@part
+def _weight(term: Any, curve: int, dataset: Any, row: int) -> Any:
+    tallies, factor, units, weights = term[0], term[_FACTOR], term[_UNITS], term[_WEIGHTS]
+    unit = units[dataset, uint64(row)] if len(units) else row
+    own = factor * weights[dataset, uint64(row)] if len(weights) else float(factor)
     return load(tallies, curve * tallies.shape[2] + unit) * own
 
 
 @part
-def _add_two(term: Any, curve: int, dataset: int, row: int, point: int, sums: Any) -> Any:
-    """The sums of the powers 0 and 1, which stay in registers."""
-    total, area = sums
-    stop, gaps = term[3][dataset, point], term[4]
-    for own in range(row, stop):
-        weight = _weight(term, curve, dataset, own)
-        total, area = total + weight, area + weight * gaps[dataset, uint64(own)]
-    return stop, (total, area)
+def _add_two(term: Any, curve: int, dataset: Any, row: int, point: Any, sums: Any) -> Any:
+    """A cell's rows, to the sums of the powers 0 and 1, which stay in registers."""
+    (total, area), stop = sums, term[_ENDS][dataset, point]
+    while row < stop:
+        weight = _weight(term, curve, dataset, row)
+        total, area = total + weight, area + weight * term[_GAPS][dataset, uint64(row)]
+        row += 1
+    return row, (total, area)
 
 
 @part
-def _add_any(term: Any, curve: int, dataset: int, row: int, stop: int, sums: Array) -> int:
+def _add_any(term: Any, curve: int, dataset: Any, row: int, stop: int, sums: Array) -> int:
     for own in range(row, stop):
         weight = _weight(term, curve, dataset, own)
         store(sums, 0, load(sums, 0) + weight)
         for degree in range(1, len(sums)):
-            weight = weight * term[4][dataset, uint64(own)]
+            weight = weight * term[_GAPS][dataset, uint64(own)]
             store(sums, degree, load(sums, degree) + weight)
     return stop
 
 
+@part
+def _step_ahead(sums: Array, step: float) -> None:
+    """The binomial theorem, by Pascal's triangle."""
+    for lowest in range(1, len(sums)):
+        for degree in range(len(sums) - 1, lowest - 1, -1):
+            store(sums, degree, load(sums, degree) + load(sums, degree - 1) * step)
+
+
 _TERM = together(
-    *(reads("int8", 4), FLOAT, INTEGER),
+    *(reads("int8", 4), INTEGER, INTEGER),
     *(reads(dtype, 2) for dtype in ("int64", "float64", "int64", "float64")),
 )
 
 
 @kernel(
-    *(_TERM, _TERM, FLAG, reads("float64", 2), reads("float64", 2), FLAG),
-    *(writes("float64", 2), writes("float64", 4)),
+    *(_TERM, _TERM, FLAG, reads("float64", 2), writes("float64", 2), writes("int16", 3)),
+    *(FLOAT, reads("float64", 2), writes("float64", 4), READINGS, writes("float64", 3)),
 )
 def _sweep(
     first: Any,
     second: Any,
     both: bool,
     steps: Array,
-    centre: Array,
-    as_mean: bool,
     sums: Array,
+    running: Array,
+    scale: float,
+    centre: Array,
     out: Array,
+    readings: Any,
+    found: Array,
 ) -> None:
-    tiles, datasets, points, _ = out.shape
-    order, zero = len(sums), in_all_lanes(0.0)
-    are_plain = first[5].size + first[6].size + second[5].size + second[6].size == 0
-    for dataset in range(datasets):
+    (datasets, points), tiles, zero = steps.shape, len(first[0]), in_all_lanes(0.0)
+    is_bare_maximum = len(found) == 1 and readings[0][0] == 0 and len(readings[1]) == 0
+    now, none, low = 1.0 if len(centre) else scale, int64(-1), int64(0)
+    # A data set's tiles follow each other, so that the processor learns its cells' sizes.
+    for row in range(datasets):
         for tile in range(tiles):
-            curve, total = tile * datasets + dataset, zero
-            start, i, j = curve * points, np.int64(0), np.int64(0)
-            if order == 1 and are_plain:
+            dataset, curve, total, i, j = uint64(row), tile * datasets + row, zero, low, low
+            start, place = 0 if len(found) else curve * points, tile * LANES * datasets + row
+            if len(running):
+                apart, other = running.shape[1] * both, second[_FACTOR] * both
+                _count_up(first, curve, dataset, running, low)
+                if both:
+                    _count_up(second, curve, dataset, running, apart)
+                most = in_all_lanes(-np.inf)
                 for point in range(points):
-                    i, total = _count(first, curve, dataset, i, point, total)
-                    if both:
-                        j, total = _count(second, curve, dataset, j, point, total)
-                    store(out, start + point, total)
-            elif order == 2:
+                    i, j = (
+                        first[_ENDS][dataset, uint64(point)],
+                        second[_ENDS][dataset, uint64(point)],
+                    )
+                    total = mix_counts(running, i, first[_FACTOR], apart + j, other)
+                    if is_bare_maximum:
+                        most = maximum(most, total)
+                    else:
+                        store(out, start + point, total * now)
+                if is_bare_maximum:
+                    store_apart(found, place, datasets, most * now)
+                    continue
+            elif len(sums) == 2:
                 two = (zero, zero)
                 for point in range(points):
-                    two = (two[0], two[1] + two[0] * steps[dataset, point])
-                    i, two = _add_two(first, curve, dataset, i, point, two)
+                    two = (two[0], two[1] + two[0] * steps[dataset, uint64(point)])
+                    i, two = _add_two(first, curve, dataset, i, uint64(point), two)
                     if both:
-                        j, two = _add_two(second, curve, dataset, j, point, two)
-                    store(out, start + point, two[1])
+                        j, two = _add_two(second, curve, dataset, j, uint64(point), two)
+                    store(out, start + point, two[1] * now)
                 total = two[0]
             else:
-                for degree in range(order):
+                for degree in range(len(sums)):
                     store(sums, degree, zero)
                 for point in range(points):
-                    # The binomial theorem, by Pascal's triangle.
-                    step = steps[dataset, point]
-                    for lowest in range(1, order):
-                        for degree in range(order - 1, lowest - 1, -1):
-                            store(sums, degree, load(sums, degree) + load(sums, degree - 1) * step)
-                    i = _add_any(first, curve, dataset, i, first[3][dataset, point], sums)
+                    _step_ahead(sums, steps[dataset, point])
+                    i = _add_any(first, curve, dataset, i, first[_ENDS][dataset, point], sums)
                     if both:
-                        j = _add_any(second, curve, dataset, j, second[3][dataset, point], sums)
-                    store(out, start + point, load(sums, order - 1))
+                        j = _add_any(second, curve, dataset, j, second[_ENDS][dataset, point], sums)
+                    store(out, start + point, load(sums, len(sums) - 1) * now)
                 total = load(sums, 0)
             if len(centre):
-                for row in range(i, first[2]):
-                    total = total + _weight(first, curve, dataset, row)
-                for row in range(j, second[2] if both else j):
-                    total = total + _weight(second, curve, dataset, row)
+                for beyond in range(i, first[_SIZE]):
+                    total = total + _weight(first, curve, dataset, beyond)
+                for beyond in range(j, second[_SIZE] if both else j):
+                    total = total + _weight(second, curve, dataset, beyond)
                 usable = exceeds(total, 0.0)
-                scale = usable / (total + (1.0 - usable)) if as_mean else in_all_lanes(1.0)
+                factor = in_all_lanes(scale) if scale else usable / (total + (1.0 - usable))
                 for point in range(points):
                     centred = load(out, start + point) - total * centre[dataset, point]
-                    store(out, start + point, centred * scale)
+                    store(out, start + point, centred * factor)
+            for k in range(len(found)):
+                own, one = nothing_yet(readings, k), in_all_lanes(1.0)
+                own = take_in(own, out, start, none, one, readings, k, row, low, points)
+                store_apart(found, k * tiles * LANES * datasets + place, datasets, own)

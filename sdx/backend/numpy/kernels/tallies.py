@@ -26,7 +26,6 @@ def of_integers(
     units = (words - 1) // (words // high) + 1
     drawn = Chunk(first, stop - first, chunk.total)
     tallies = np.empty((tiles_of(drawn), stream.datasets, units, LANES), np.int8)
-    tallies.fill(start)
     wanted = np.empty((min(rows, drawn.size), stream.datasets), np.int64)
     _tally(seeds, first % LANES, drawn.size, high, width, start, wanted, tallies)
     return tallies[chunk.start // LANES - first // LANES :][: tiles_of(chunk)]
@@ -38,6 +37,12 @@ def of_counts(counts: Array, chunk: Chunk) -> Array:
     tallies = np.empty((tiles_of(chunk), *counts.shape[1:], LANES), np.int8)
     _interleave(counts, tallies)
     return tallies
+
+
+@part
+def _fill(own: Array, start: int) -> None:
+    for place in range(own.size):
+        own[0, place] = start  # As one flat run, which becomes a memset.
 
 
 @part
@@ -88,6 +93,8 @@ def _tally(
                     count = width if is_first_round else wanted[row, dataset]
                     if count:
                         own = tallies[tile, dataset]
+                        if is_first_round and (lane == 0 or first + row == 0):
+                            _fill(own, start)
                         state, word, left = _draw(state, word, left, count, high, own, lane)
                         count = 0
                         for spare in range(high, len(own)):
