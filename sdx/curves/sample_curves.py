@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from typing import Any
 
 from sdx.backend import Array, Workspace
+from sdx.backend.lazy import lazy
+from sdx.backend.numpy.compiled import binning_for
 from sdx.curves.axis import Axis
 from sdx.curves.engines import Binned, dense_curves, prefers_dense
 
@@ -37,16 +39,28 @@ class SampleCurves:
         """The array elements that a resample keeps alive, beyond those of a plain sample."""
         return 0
 
-    @cached_property
+    @lazy
     def binned(self) -> Binned:
         return Binned(self.axis, self.values, is_sorted=self.values is self.ordered)
 
-    @cached_property
+    @lazy
+    def in_one_pass(self) -> Any:
+        """The sorted sample's own sums by a compiled kernel; None where there is none."""
+        axis, binning = self.axis, type(self) is SampleCurves and binning_for(self.axis.backend)
+        return (
+            binning.own(self.ordered, axis.points, axis.unit, axis.steps, axis.order)
+            if binning
+            else None
+        )
+
+    @lazy
     def rows_up_to(self) -> Array:
         """How many rows lie at or below each point."""
+        if self.in_one_pass:
+            return self.in_one_pass.rows_up_to
         return self.axis.backend.searchsorted(self.ordered, self.axis.points, "right")
 
-    @cached_property
+    @lazy
     def moments(self) -> list[Array]:
         """The sample's own `Binned.moments`."""
         if self.axis.order > 1 or self.weights is not None:
@@ -56,28 +70,32 @@ class SampleCurves:
         edge = xp.zeros_like(up_to[:, :1])
         return [xp.concat([up_to, edge + self.size], axis=-1) - xp.concat([edge, up_to], axis=-1)]
 
-    @cached_property
+    @lazy
     def square_moments(self) -> list[Array]:
         """The moments that the kernel's square needs."""
         order = self.axis.order
         return self.moments if order == 1 else self.binned.moments(2 * order - 1, self.weights)
 
-    @cached_property
+    @lazy
     def estimate(self) -> Array:
+        if self.in_one_pass:
+            return self.in_one_pass.estimate
         return self.axis.carry(self.moments) / self.size
 
-    @cached_property
+    @lazy
     def kernel_variance(self) -> Array:
         """The variance of one observation's curve at each point."""
+        if self.in_one_pass:
+            return self.in_one_pass.kernel_variance
         squares = self.axis.carry(self.square_moments) / self.size
         return self.axis.backend.xp.maximum(squares - self.estimate * self.estimate, 0.0)
 
-    @cached_property
+    @lazy
     def variance(self) -> Array:
         """The sampling variance of `estimate`, were the rows independent and the values given."""
         return self.kernel_variance / self.size
 
-    @cached_property
+    @lazy
     def effective_size(self) -> Array:
         """The size of a simple random sample that is as informative, of shape (data sets, 1)."""
         return self.axis.backend.full(self.axis.unit.shape, self.size)

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdx.backend import Array, Backend
+from sdx.backend.lazy import lazy
 from sdx.curves.grids import extremes
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
@@ -98,7 +98,7 @@ class BestOfThree:
         reduce = self.relabelled.kernels.ratios.peaks_and_excess
         return reduce(deal.difference, variance, self._per_point, length, deal.chunk)
 
-    @cached_property
+    @lazy
     def _per_point(self) -> Array:
         """What the kernel needs to know of each point."""
         xp, curve, fixed = self.backend.xp, self._curves[0], self.relabelled.given[0].variance

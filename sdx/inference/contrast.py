@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 from sdx.backend import Array
+from sdx.backend.lazy import lazy
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.statistics import Functional
 
@@ -41,7 +41,7 @@ class Contrast:
         """The smallest value that could equal the statistic but for rounding."""
         return functional(self.rate * self.difference - self._slack)
 
-    @cached_property
+    @lazy
     def _slack(self) -> Array:
         xp = self.backend.xp
         relative = 2**-21 if self.backend.single_precision else 2**-34
@@ -57,11 +57,11 @@ class Contrast:
         """Draws Z of the centred process, from draws of each sample's estimation error."""
         return self.weigh(self.rate * (first_error - second_error))
 
-    @cached_property
+    @lazy
     def effective_sizes(self) -> tuple[Array, Array]:
         return self.first.effective_size, self.second.effective_size
 
-    @cached_property
+    @lazy
     def _automatic_scale(self) -> Array:
         xp = self.backend.xp
         if self.axis.order == 1:

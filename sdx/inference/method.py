@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import Any, ClassVar
 
 from sdx._arguments import check_positive
 from sdx.backend import Array
+from sdx.backend.lazy import lazy
 from sdx.backend.numpy.tiles import Readings
 from sdx.inference.contrast import Contrast
 from sdx.inference.statistics import Functional
@@ -41,7 +41,7 @@ class Calibration:
         moved = (process if shift is None else process + shift for shift in self.shifts)
         return self.finish(*map(self.functional, moved))
 
-    @cached_property
+    @lazy
     def readings(self) -> Readings | None:
         return readings_of([(self.functional, shift) for shift in self.shifts])
 

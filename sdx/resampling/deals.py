@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 from sdx.backend import Array, Backend
+from sdx.backend.lazy import lazy
 from sdx.resampling.relabelling import Deal
 
 LEAST_WEIGHT_IN_EPS = 64
@@ -37,11 +37,11 @@ class EqualSplit:
         self._variance, self._rest = variance, rest
         self.share = (count if sign > 0 else rest) / size
 
-    @cached_property
+    @lazy
     def fixed_variance(self) -> Array:
         return self._variance * (1 / self.count + 1 / self._rest)
 
-    @cached_property
+    @lazy
     def polynomial(self) -> tuple[Array, Array, Array, float, float]:
         """v_drawn / count + v_rest / rest, by how far the drawn mean is from the pool's."""
         mean, variance, count, rest = self.mean, self._variance, self.count, self._rest

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.numpy.compiled import binning_for
+from sdx.backend.numpy.namespace import lean_namespace
 
 _SHORTEST_MEAN_RUN = 8
 
@@ -31,6 +33,20 @@ class NumPyBackend(Backend):
     def arange(self, count: int) -> Array:
         return np.arange(count)
 
+    def as_index(self, array: Array) -> Array:
+        return array.astype(self.index_dtype)
+
+    def full(self, shape: tuple[int, ...], value: float) -> Array:
+        (array := np.empty(shape, self.dtype)).fill(value)
+        return array
+
+    def sort(self, values: Array) -> Array:
+        (ordered := values.copy()).sort()
+        return ordered
+
+    def largest(self, values: Array) -> Array:
+        return np.maximum.reduce(values, -1)
+
     def cumsum(self, values: Array, axis: int = -1) -> Array:
         return self.as_float(values.cumsum(axis))
 
@@ -46,6 +62,9 @@ class NumPyBackend(Backend):
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:
             return ordered[0].searchsorted(values, side)
+        are_floats = values.ndim == 2 and ordered.dtype == values.dtype == np.float64
+        if are_floats and len(values) == len(ordered) and (binning := binning_for(self)):
+            return binning.searchsorted(ordered, values, side)
         found = [row.searchsorted(values[..., k, :], side) for k, row in enumerate(ordered)]
         return np.stack(found, axis=-2)
 
@@ -76,12 +95,10 @@ class NumPyBackend(Backend):
 
 @cache
 def numpy_backend() -> Backend:
-    import array_api_compat.numpy as xp
-
     # Once glibc has freed a block this large, it keeps smaller ones instead of handing them back
     # to the system. Otherwise every chunk's arrays fault in afresh, which doubles the time.
     np.empty(30 * 2**20, np.uint8)
-    return NumPyBackend("numpy", xp, "cpu", np.float64, np.intp)
+    return NumPyBackend("numpy", lean_namespace(), "cpu", np.float64, np.intp)
 
 
 def device_names() -> list[str]:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from sdx.backend.base import Backend
 from sdx.backend.config import NEEDS_NUMBA, compiled_setting
 from sdx.backend.numpy import cache
-from sdx.backend.numpy.backend import NumPyBackend
 from sdx.backend.streams import HostStream
 from sdx.backend.workspace import Workspace
 
@@ -34,11 +34,10 @@ def kernels_for(work: Workspace, modules: tuple[str, ...], values: int) -> Any:
 
     `values` is how many array elements the kernels would spare each data set of this computation.
     """
-    backend, wanted = work.backend, compiled_setting()
-    suits = isinstance(backend, NumPyBackend) and backend.dtype == np.float64
-    if not (wanted and suits and type(work.stream) is HostStream and work.job.engine != "dense"):
+    wanted = _suits(work.backend) and compiled_setting()
+    if not wanted or type(work.stream) is not HostStream or work.job.engine == "dense":
         return None
-    missing = [module for module in modules if not hasattr(_loaded, module)]
+    missing = [module for module in (*modules, "binning") if not hasattr(_loaded, module)]
     if missing and wanted == "auto":
         if not _repays(missing, values * work.job.datasets, work.job.share):
             return None
@@ -48,6 +47,17 @@ def kernels_for(work: Workspace, modules: tuple[str, ...], values: int) -> Any:
             _unusable.update(missing)
             return None
     return load(missing)
+
+
+def binning_for(backend: Backend) -> Any:
+    """The kernels for work that never repays loading them, but is faster once they are there."""
+    wanted = _suits(backend) and compiled_setting()
+    module = getattr(_loaded, "binning", None) if wanted else None
+    return module or (load(["binning"]).binning if wanted is True else None)
+
+
+def _suits(backend: Backend) -> bool:
+    return backend.name == "numpy" and backend.dtype is np.float64
 
 
 def load(modules: Iterable[str]) -> Any:

@@ -146,7 +146,7 @@ def add_counts(_: Any, total: Any, tallies: Any, place: Any) -> Any:
 
 @_intrinsic
 def mix_counts(_: Any, counts: Any, first: Any, factor: Any, second: Any, other: Any) -> Any:
-    """`factor` times the counts at `first`, plus `other` times those at `second`. All fit 16 bits."""
+    """The counts at `first` times `factor`, plus those at `second` times `other`; 16 bits each."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         narrow, wide = ir.IntType(16), ir.VectorType(_INDEX, LANES)
@@ -211,3 +211,13 @@ def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), generate
+
+
+@_intrinsic
+def fill_bytes(_: Any, array: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        own = context.make_array(array)(context, builder, values[0])
+        cgutils.memset(builder, own.data, own.nitems, builder.trunc(values[1], _BYTE))
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate

@@ -11,7 +11,7 @@ from sdx.backend.base import Array
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded, word_rule
 from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
-from sdx.backend.numpy.kernels.lanes import interleave
+from sdx.backend.numpy.kernels.lanes import fill_bytes, interleave
 from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
 from sdx.backend.streams import HostStream
 
@@ -37,12 +37,6 @@ def of_counts(counts: Array, chunk: Chunk) -> Array:
     tallies = np.empty((tiles_of(chunk), *counts.shape[1:], LANES), np.int8)
     _interleave(counts, tallies)
     return tallies
-
-
-@part
-def _fill(own: Array, start: int) -> None:
-    for place in range(own.size):
-        own[0, place] = start  # As one flat run, which becomes a memset.
 
 
 @part
@@ -94,7 +88,7 @@ def _tally(
                     if count:
                         own = tallies[tile, dataset]
                         if is_first_round and (lane == 0 or first + row == 0):
-                            _fill(own, start)
+                            fill_bytes(own, start)
                         state, word, left = _draw(state, word, left, count, high, own, lane)
                         count = 0
                         for spare in range(high, len(own)):
