@@ -113,6 +113,12 @@ class Portfolio:
         holdout = None if self.holdout is None else self.holdout.to_dict()
         return plain(head | public | {"holdout": holdout, "constraints": self.constraints})
 
+    def sentence(self) -> str:
+        """One sentence for a paper: the fit, the hold-out's test, and references."""
+        from sdx.report.portfolio import sentence
+
+        return sentence(self)
+
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """Draw "curves", "difference" or "holdout" on Matplotlib axes, and return them."""
         from sdx.report.plotting import draw

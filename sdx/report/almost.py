@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, plotting, settings, words
+from sdx.report import citing, curve_plots, digits, plotting, scales, settings, words
 from sdx.report.document import Report, Table
 
 if TYPE_CHECKING:
@@ -102,41 +102,49 @@ def _reading(result: AlmostDominanceResult) -> str:
 
 
 def _shade(
-    result: AlmostDominanceResult, ax: Any, points: Any, curves: Any, worse: Any, step: str
-) -> None:
+    result: AlmostDominanceResult, ax: Any, points: Any, curves: Any, worse: Any, step: Any
+) -> list[Any]:
     """Fill from the `worse` of the two curves to each, in the colour of the sample it favours."""
-    x, y = map(plotting.literal, result.names)
-    shown = list(ax.lines[-2:])
-    style = {"step": step, "alpha": 0.3, "linewidth": 0}
-    for curve, name, colour in ((curves[0], x, plotting.SKY), (curves[1], y, plotting.ORANGE)):
-        label = f"favours {name}"
-        shown.append(ax.fill_between(points, worse, curve, color=colour, label=label, **style))
-    plotting.legend(ax, shown)
+    styles: tuple[dict[str, Any], ...] = (
+        {"facecolor": plotting.BLUE, "alpha": 0.35},
+        {"facecolor": (plotting.ORANGE, 0.15), "edgecolor": plotting.ORANGE, "hatch": "/////"},
+    )
+    each = zip(curves, words.quoted(plotting.shortened(result.names)), styles, strict=True)
+    return [
+        ax.fill_between(points, worse, curve, label=f"favours {name}", step=step, lw=0, **style)
+        for curve, name, style in each
+    ]
 
 
 def _caption(result: AlmostDominanceResult, name: str, ratio: Any, upper: Any) -> str:
-    return plotting.literal(
-        f"{_answer(result)}\n{name} ratio {_ratio(result, ratio)}, "
-        f"{words.level(1 - result.alpha)} upper bound {_ratio(result, upper)}"
+    return (
+        f"{_answer(result)}\n({name} ratio {_ratio(result, ratio)}, "
+        f"{words.level(1 - result.alpha)} upper bound {_ratio(result, upper)})"
     )
 
 
 def _draw_curves(result: AlmostDominanceResult, ax: Any) -> None:
-    curves = to_host(result.curves)
-    plotting.draw_curves(ax, result.grid, curves, result.names, order=1)
-    _shade(result, ax, to_host(result.grid), curves, curves.max(axis=0), "post")
-    ax.set_title(_caption(result, "area", result.area_ratio, result.area_upper), wrap=True)
+    curves, step = to_host(result.curves), curve_plots.steps(result, 1)
+    keys = curve_plots.draw_samples(result, ax, 1, curves, result.names)
+    keys += _shade(result, ax, to_host(result.grid), curves, curves.max(axis=0), step)
+    is_to_scale = ax.get_xscale() == "linear"
+    plotting.legend(ax, keys, None if is_to_scale else "Areas are not to scale.")
+    plotting.title(ax, _caption(result, "area", result.area_ratio, result.area_upper))
 
 
 def _draw_quantiles(result: AlmostDominanceResult, ax: Any) -> None:
-    curves = to_host(result.quantiles)
-    plotting.draw_curves(ax, result.levels, curves, result.names, order=1)
-    for line in ax.lines[-2:]:
-        line.set_drawstyle("steps-mid")
-    _shade(result, ax, to_host(result.levels), curves, curves.min(axis=0), "mid")
-    ax.set(xlabel="level", ylabel="quantile")
-    caption = _caption(result, "quantile", result.quantile_ratio, result.quantile_upper)
-    ax.set_title(caption, wrap=True)
+    levels, curves = to_host(result.levels), to_host(result.quantiles)
+    keys = plotting.draw_lines(
+        ax, levels, curves, plotting.shortened(result.names), drawstyle="steps-mid"
+    )
+    worse = curves.max(axis=0) if result.lower_is_better else curves.min(axis=0)
+    keys += _shade(result, ax, levels, curves, worse, "mid")
+    scales.per_cent(ax.xaxis)
+    ax.set_xlabel("share of the sample, lowest first")
+    better = "lower" if result.lower_is_better else "higher"
+    scales.fit(ax, "y", curves, f"quantile\n(the {better} curve is better)")
+    plotting.legend(ax, keys)
+    plotting.title(ax, _caption(result, "quantile", result.quantile_ratio, result.quantile_upper))
 
 
 PLOTS = {"curves": _draw_curves, "quantiles": _draw_quantiles}

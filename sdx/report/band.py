@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, plotting, pvalues, settings, words
+from sdx.report import citing, curve_plots, digits, plotting, pvalues, settings, words
 from sdx.report.document import Report, Table
-from sdx.report.plotting import draw_gap
-from sdx.report.verdicts import decided, draw_own_curves
+from sdx.report.verdicts import decided
 
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand
@@ -93,39 +92,37 @@ def sentence(result: DifferenceBand) -> str:
 
 def _draw_band(result: DifferenceBand, ax: Any) -> None:
     """On axes that already hold a plot, it adds the band and keeps their words and legend."""
-    x, y = result.names
-    grid, style = to_host(result.grid), plotting.draw_style(result.order)
-    if not any(_is_difference(result, line) for line in ax.lines):
-        kept = ax.get_xlabel()
-        draw_gap(ax, grid, result.difference, (x, y), style)
-        ax.set_xlabel(kept or "outcome")
+    if not any(line.get_label() == curve_plots.gap_label(result.names) for line in ax.lines):
+        kept = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
+        curve_plots.draw_gap(
+            result, ax, result.order, result.difference, result.names, curve_plots.FAVOURS_FIRST
+        )
+        ax.set(**{key: text for key, text in kept.items() if text})
     ax.fill_between(
-        grid,
-        to_host(result.lower),
-        to_host(result.upper),
-        step="post" if result.order == 1 else None,
+        *map(to_host, (result.grid, result.lower, result.upper)),
+        step=curve_plots.steps(result, result.order),
         color=plotting.SKY,
         alpha=0.35,
         linewidth=0,
         label=_name(result),
     )
-    sides = ((x, result.ranges_below, plotting.GREEN), (y, result.ranges_above, plotting.PURPLE))
-    for name, ranges, colour in sides:
+    x, y = words.quoted(plotting.shortened(result.names))
+    sides = ((x, result.ranges_below, "v", "black"), (y, result.ranges_above, "^", plotting.ORANGE))
+    for name, ranges, marker, colour in sides:
         if ranges:
-            ends = np.ravel([(low, high, np.nan) for low, high in ranges])
-            label = plotting.literal(f"excludes 0, favouring {name}")
-            ax.plot(ends, 0 * ends, "|-", color=colour, linewidth=3, label=label)
-    if not ax.get_ylabel():
-        label = f"difference in {plotting.curve_label(result.order)}\n(below 0 favours {x})"
-        ax.set_ylabel(plotting.literal(label))
+            ends = np.ravel([(*own, np.nan) for own in curve_plots.reach(result, ranges)])
+            label = f"excludes 0, favouring {name}"
+            ax.plot(ends, 0 * ends, marker=marker, markersize=5, color=colour, lw=2.5, label=label)
     if not ax.get_title():
-        ax.set_title(plotting.literal(_answer(result)), wrap=True)
-    drawn = [*ax.lines, *ax.collections, *ax.patches]
-    plotting.legend(ax, [a for a in drawn if not a.get_label().startswith(("_child", "_nolegend"))])
+        plotting.title(ax, _answer(result))
+    drawn = {a.get_label(): a for a in (*ax.lines, *ax.collections, *ax.patches)}
+    keys = [a for label, a in drawn.items() if not label.startswith(("_child", "_nolegend"))]
+    plotting.legend(ax, keys)
 
 
-def _is_difference(result: DifferenceBand, line: Any) -> bool:
-    return line.get_label() == plotting.literal(" minus ".join(result.names))
+def _draw_curves(result: DifferenceBand, ax: Any) -> None:
+    curve_plots.draw_own_curves(result, ax)
+    plotting.title(ax, _answer(result))
 
 
-PLOTS = {"difference": _draw_band, "curves": draw_own_curves}
+PLOTS = {"difference": _draw_band, "curves": _draw_curves}

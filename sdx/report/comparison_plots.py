@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx._arguments import check_choice
-from sdx.report import plotting, words
-from sdx.report.plotting import draw_gap, mark
+from sdx.report import curve_plots, plotting, words
+from sdx.report.relations import SYMBOLS, verdict
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
 _CELLS = {
-    "dominates": (plotting.BLUE, "row dominates column", ">"),
-    "dominated": (plotting.ORANGE, "column dominates row", "<"),
-    "crossing": ("#444444", "crossing", "x"),
-    "indistinguishable": ("#E4E4E4", "indistinguishable", ""),
+    "dominates": (plotting.BLUE, "row dominates column"),
+    "dominated": (plotting.ORANGE, "column dominates row"),
+    "crossing": ("#111111", "the curves cross"),
+    "indistinguishable": ("#ECECEC", "indistinguishable"),
 }
 _MOST_WITH_SYMBOLS = 24
+_LONGEST_UPRIGHT = 14
 
 
 def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax: Any) -> Any:
@@ -46,91 +47,83 @@ def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[
     from matplotlib.patches import Patch
 
     count, strips = len(shown), len(levels)
-    has_symbols = count * strips <= _MOST_WITH_SYMBOLS
+    symbols = {k: s.strip(".") * (count * strips <= _MOST_WITH_SYMBOLS) for k, s in SYMBOLS.items()}
     image = np.ones((count, count * strips, 3))
     for row, column in permutations(range(count), 2):
         for strip, level in enumerate(levels):
             relation = result._relation(level, shown[row], shown[column])
-            colour, _, symbol = _CELLS[relation]
-            image[row, column * strips + strip] = to_rgb(colour)
-            if symbol and has_symbols:
+            image[row, column * strips + strip] = to_rgb(_CELLS[relation][0])
+            if symbol := symbols[relation]:
                 ink = "black" if relation == "dominated" else "white"
                 centre = column + (strip + 0.5) / strips
                 ax.text(centre, row + 0.5, symbol, color=ink, ha="center", va="center")
     ax.imshow(image, extent=(0, count, count, 0), aspect="auto", interpolation="nearest")
-    width = min(3.0, 24 / count)
+    width = min(3.0, 40 / count)
     ax.hlines(range(1, count), 0, count, color="white", linewidth=width)
     ax.vlines(range(1, count), 0, count, color="white", linewidth=width)
-    names = [plotting.literal(result.names[k]) for k in shown]
-    centres, size = np.arange(count) + 0.5, min(10.0, 190 / count)
-    upright = count * max(map(len, names)) > 44
-    ax.set_xticks(centres, names, rotation=90 * upright, fontsize=size)
-    ax.set_yticks(centres, names, fontsize=size)
+    _name_rows_and_columns(ax, plotting.shortened([result.names[k] for k in shown]))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     keys = [
-        Patch(color=colour, label=f"{label} ({symbol})" if symbol and has_symbols else label)
-        for colour, label, symbol in _CELLS.values()
+        Patch(color=colour, label=f"{label} ({symbols[kind]})" if symbols[kind] else label)
+        for kind, (colour, label) in _CELLS.items()
     ]
-    ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
-    title = f"Dominance {words.at_order(result.orders[levels[0]])}"
+    plotting.legend(ax, keys, columns=2)
+    title = f"Dominance {words.scope(result, result.orders[levels[0]])}"
     if strips > 1:
-        orders = ", ".join(str(result.orders[level]) for level in levels)
+        orders = words.listed([str(result.orders[level]) for level in levels])
         title = f"Dominance at orders {orders} (left to right in each cell)"
-    ax.set_title(title + _scope(result), wrap=True)
+        title += words.over_support(result) + words.direction(result)
+    plotting.title(ax, title)
+
+
+def _name_rows_and_columns(ax: Any, names: list[str]) -> None:
+    """Long names stand beside the rows alone, with a number that marks their column."""
+    count, longest = len(names), max(names, key=len)
+    beside = plotting.width_of(longest, plotting.SMALL)
+    plotting.enlarge(ax, 1 + beside / 72 + 0.16 * count, 2.2 + 0.16 * count)
+    width, height = plotting.points(ax)
+    size = min(plotting.SMALL, 0.72 * height / count, width / (1.1 * count + 0.6 * len(longest)))
+    cell = (width - plotting.width_of(longest, size)) / count
+    rows = columns = names
+    if len(longest) > _LONGEST_UPRIGHT and plotting.width_of(longest, size) > cell:
+        columns = [f"#{k + 1}" for k in range(count)]
+        rows = [f"{name}  {number}" for name, number in zip(names, columns, strict=True)]
+    upright = plotting.width_of(max(columns, key=len), size) > 0.9 * cell
+    centres = np.arange(count) + 0.5
+    ax.set_xticks(centres, map(plotting.literal, columns), rotation=90 * upright, fontsize=size)
+    ax.set_yticks(centres, map(plotting.literal, rows), fontsize=size)
 
 
 def _draw_curves(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
-    level, before = levels[0], len(ax.lines)
-    names, order = [result.names[k] for k in shown], result.orders[level]
-    plotting.draw_curves(ax, result.grid, result.curves[level, shown], names, order)
-    for line in ax.lines[before:]:
-        line.set_drawstyle(_style(result, order))
-    ax.set_ylabel(f"{_curve_label(result, order)}\n(the lower curve is better)")
-    ax.set_title(_title(result, level, shown), wrap=True)
+    level, named, heading = levels[0], [], None
+    names, curves = [result.names[k] for k in shown], result.curves[level, shown]
+    if len(shown) > len(plotting.COLOURS):
+        ranking = np.argsort(curves.mean(axis=-1), kind="stable")
+        named = ranking[[0, 1, len(shown) // 2, -2, -1]].tolist()
+        heading = "The two lowest curves on average, the middle one and the two highest:"
+    keys = curve_plots.draw_samples(result, ax, result.orders[level], curves, names, named)
+    plotting.legend(ax, keys, heading)
+    plotting.title(ax, _title(result, level, shown))
 
 
 def _draw_difference(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
     level, (k, m) = levels[0], shown
     order, names = result.orders[level], (result.names[k], result.names[m])
     gap, location = result.curves[level, k] - result.curves[level, m], result.location[level]
-    artists = draw_gap(ax, result.grid, gap, names, _style(result, order))
-    if result.statistic[level, m, k] > 0:
-        label, style = f"{names[0]} leads most", {"marker": "s", "color": plotting.GREEN}
-        artists += mark(ax, result.grid, gap, location[m, k], label, **style)
-    if result.statistic[level, k, m] > 0:
-        artists += mark(ax, result.grid, gap, location[k, m], f"{names[1]} leads most")
-    better = plotting.literal(f"(below 0, {names[0]} is better)")
-    ax.set_ylabel(f"difference in {_curve_label(result, order)}\n{better}")
-    ax.set_title(_title(result, level, shown), wrap=True)
-    plotting.legend(ax, artists)
-
-
-def _style(result: Comparison, order: int) -> str:
-    return "steps-pre" if result.lower_is_better and order == 1 else plotting.draw_style(order)
-
-
-def _curve_label(result: Comparison, order: int) -> str:
-    if not result.lower_is_better:
-        return plotting.curve_label(order)
-    return "share at or above" if order == 1 else f"integrated upper tail, order {order}"
-
-
-def _scope(result: Comparison) -> str:
-    return words.over_support(result) + "\n(lower outcomes are better)" * result.lower_is_better
+    keys = curve_plots.draw_gap(result, ax, order, gap, names, curve_plots.FAVOURS_FIRST)
+    first, second = words.quoted(plotting.shortened(names))
+    square = {"marker": "s", "color": plotting.SKY}
+    for name, pair, sign, style in ((first, (m, k), -1, square), (second, (k, m), 1, {})):
+        if sign * gap[words.place(result, location[pair])] > 0:
+            keys += curve_plots.mark(result, ax, gap, location[pair], f"{name} leads most", **style)
+    plotting.legend(ax, keys)
+    plotting.title(ax, _title(result, level, shown))
 
 
 def _title(result: Comparison, level: int, shown: list[int]) -> str:
-    verdict = f"{len(shown)} samples"
-    if len(shown) == 2:
-        a, b = (result.names[k] for k in shown)
-        verdict = {
-            "dominates": f"{a} dominates {b}",
-            "dominated": f"{b} dominates {a}",
-            "crossing": f"{a} and {b} cross",
-            "indistinguishable": f"{a} and {b} are indistinguishable",
-        }[result._relation(level, *shown)]
-    return plotting.literal(f"{verdict} {words.at_order(result.orders[level])}{_scope(result)}")
+    subject = verdict(result, level, *shown) if len(shown) == 2 else f"{len(shown)} samples"
+    return f"{subject} {words.scope(result, result.orders[level])}"
 
 
 _PLOTS = {"relations": _draw_relations, "curves": _draw_curves, "difference": _draw_difference}

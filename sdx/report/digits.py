@@ -20,7 +20,7 @@ def down_to(value: float, decimals: int) -> str:
     if not math.isfinite(value):
         return str(value)
     value = round(value, decimals) + 0.0  # Adding zero drops the sign of -0.
-    if abs(value) < 1e15 and (abs(value) >= 1e-4 or decimals <= 4):
+    if abs(value) < (1e12 if decimals < -6 else 1e15) and (abs(value) >= 1e-4 or decimals <= 4):
         return f"{value:,.{max(decimals, 0)}f}"
     return f"{value:.{max(decimals - place_of(value), 0)}e}" if value else "0"
 
@@ -49,7 +49,7 @@ def apart(first: Any, second: Any) -> tuple[str, str]:
 def shares(first: float, second: float, size: int) -> tuple[str, str, str]:
     """Two shares of about `size` rows in per cent, and their gap in points."""
     gap = 100 * abs(first - second)
-    decimals = max(int(size > 2500), min(place_of(gap), 6) if gap else 0)
+    decimals = max(int(size > 2500), min(place_of(gap), 12) if gap else 0)
     if gap < 3 and size > 100:
         decimals = max(decimals, 1)
     high, low = (round(100 * share, decimals) + 0.0 for share in (first, second))

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 WIDTH = 88
 _NARROWEST = 44
@@ -29,7 +30,9 @@ class Table:
             lines = [
                 [part if k == widest else cell * (n == 0) for k, cell in enumerate(line)]
                 for line in lines
-                for n, part in enumerate(_wrap(line[widest], room, "  ").split("\n"))
+                for n, part in enumerate(
+                    fill(line[widest], room, subsequent_indent="  ").split("\n")
+                )
             ]
             widths[widest] = max(len(line[widest]) for line in lines)
         return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
@@ -55,7 +58,7 @@ class Report:
 
     def as_text(self) -> str:
         parts = [
-            part.as_text() if isinstance(part, Table) else _wrap(part)
+            part.as_text() if isinstance(part, Table) else fill(part)
             for part in (self.title, *self.parts)
             if part
         ]
@@ -77,12 +80,11 @@ def _one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _wrap(text: str, width: int = WIDTH, indent: str = "") -> str:
-    # A p-value stays on one line, so that it can be searched for.
+def fill(text: str, width: int = WIDTH, **options: Any) -> str:
+    """`text` in lines. A p-value stays on one, so that it can be searched for."""
     glued = re.sub(r"\b([pn]) ([=<>]) (?=\d)", "\\1\0\\2\0", _one_line(text))
-    return textwrap.fill(
-        glued, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    ).replace("\0", " ")
+    options = {"break_long_words": False, "break_on_hyphens": False} | options
+    return textwrap.fill(glued, width, **options).replace("\0", " ")
 
 
 def _html(text: str) -> str:

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, plotting, settings, words
+from sdx.report import citing, curve_plots, digits, plotting, settings, words
 from sdx.report.document import Report, Table
 from sdx.report.pvalues import Precision
-from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
+from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
@@ -90,16 +88,6 @@ def _adaptive(result: DominanceResult) -> list[Any]:
     return [f"What decided: {'; '.join(deciding)}. {where}", table]
 
 
-def _shade_ranges(result: DominanceResult, ax: Any) -> list[Any]:
-    style = {"color": plotting.VERMILION, "alpha": 0.2, "label": "dominance is rejected here"}
-    return [ax.axvspan(low, high, **style) for low, high in result.ranges or ()][:1]
-
-
-def _draw_curves(result: DominanceResult, ax: Any) -> None:
-    draw_own_curves(result, ax)
-    plotting.legend(ax, [*ax.lines[-2:], *_shade_ranges(result, ax)])
-
-
 def means(result: Any) -> str:
     if result.categories:
         return ""
@@ -135,19 +123,27 @@ def caveat(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
     )
 
 
+def _finish(result: DominanceResult, ax: Any, keys: list[Any]) -> None:
+    label = "dominance is rejected here"
+    keys += curve_plots.shade(result, ax, result.ranges, label, plotting.VERMILION)
+    plotting.legend(ax, keys)
+
+
+def _draw_curves(result: DominanceResult, ax: Any) -> None:
+    keys = curve_plots.draw_samples(result, ax, result.order, result.curves, result.names)
+    _finish(result, ax, keys)
+
+
 def _draw_difference(result: DominanceResult, ax: Any) -> None:
-    grid, difference = to_host(result.grid), to_host(result.difference)
-    x, y = map(plotting.literal, result.names)
-    style, step = plotting.draw_style(result.order), "post" if result.order == 1 else None
-    ax.axhline(0, color=plotting.GREY, linewidth=0.8)
-    label = f"{x} minus {y}"
-    shown = ax.plot(grid, difference, color=plotting.BLUE, drawstyle=style, label=label)
+    keys = curve_plots.draw_gap(
+        result, ax, result.order, result.difference, result.names, curve_plots.VIOLATES
+    )
     if result.contact_set is not None:
-        shown.append(
+        keys.append(
             ax.fill_between(
-                grid,
+                to_host(result.grid),
                 to_host(result.contact_set).astype(float),
-                step=step or "mid",
+                step=curve_plots.steps(result, result.order) or "mid",
                 transform=ax.get_xaxis_transform(),
                 color=plotting.ORANGE,
                 alpha=0.2,
@@ -155,13 +151,7 @@ def _draw_difference(result: DominanceResult, ax: Any) -> None:
                 label="contact set",
             )
         )
-    peak = int(np.argmin(np.abs(grid - to_host(result.location))))
-    if difference[peak] > 0:
-        label = f"largest violation, at {words.number(grid[peak])}"
-        shown += ax.plot(grid[peak], difference[peak], "o", color=plotting.VERMILION, label=label)
-    ylabel = f"difference in {plotting.curve_label(result.order)}\n(above 0 violates H0)"
-    ax.set(xlabel="outcome", ylabel=ylabel)
-    plotting.legend(ax, shown + _shade_ranges(result, ax))
+    _finish(result, ax, keys + curve_plots.mark_violation(result, ax))
 
 
-PLOTS = titled(answer, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null)
+PLOTS = titled(answer, curves=_draw_curves, difference=_draw_difference, null=curve_plots.draw_null)

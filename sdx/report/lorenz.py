@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, plotting, settings, words
+from sdx.report import citing, curve_plots, digits, plotting, scales, settings, words
 from sdx.report.document import Report
-from sdx.report.plotting import draw_gap, mark
 from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
@@ -68,28 +67,43 @@ def _violation(result: LorenzResult) -> str:
     else:
         first, second, _ = digits.shares(own, other, min(result.sizes))
         holding = f"hold {first} of the total in {x} and {second} in {y}"
-    poorest = digits.number(100 * share, 2 if share < 0.99 else 4)
-    return f"The violation is largest for the poorest {poorest}%, who {holding}."
+    return f"The violation is largest for the poorest {_poorest(result)}, who {holding}."
+
+
+def _poorest(result: LorenzResult) -> str:
+    share = float(to_host(result.location))
+    return f"{digits.number(100 * share, 2 if share < 0.99 else 4)}%"
+
+
+def _finish(result: LorenzResult, ax: Any, keys: list[Any], ylabel: str, symbol: str) -> None:
+    scales.per_cent(ax.xaxis)
+    if result.generalized:
+        scales.even(ax.yaxis)
+    else:
+        scales.per_cent(ax.yaxis, symbol)
+    ax.set(xlabel=_SHARES, ylabel=ylabel)
+    plotting.legend(ax, keys)
 
 
 def _draw_curves(result: LorenzResult, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, order=2)
-    lines = list(ax.lines[-2:])
+    keys = plotting.draw_lines(ax, result.grid, result.curves, plotting.shortened(result.names))
     if not result.generalized:
         ends = to_host(result.grid)[[0, -1]]
-        lines += ax.plot(ends, ends, color=plotting.GREY, linewidth=0.8, label="perfect equality")
-    ylabel = "share of the total times the mean" if result.generalized else "share of the total"
-    ax.set(xlabel=_SHARES, ylabel=ylabel)
-    plotting.legend(ax, lines)
+        keys += ax.plot(ends, ends, color=plotting.GREY, linewidth=0.8, label="perfect equality")
+    ylabel = f"share of the total{' times the mean' * result.generalized}"
+    _finish(result, ax, keys, f"{ylabel}\n(the higher curve is better)", "%")
 
 
 def _draw_difference(result: LorenzResult, ax: Any) -> None:
-    x, y = result.names
-    shown = draw_gap(ax, result.grid, result.difference, (y, x), "default")
-    if to_host(result.statistic) > 0:
-        shown += mark(ax, result.grid, result.difference, result.location, "largest violation")
-    ax.set(xlabel=_SHARES, ylabel=f"difference in {_curve(result)}\n(above 0 violates H0)")
-    plotting.legend(ax, shown)
+    label = curve_plots.gap_label(result.names[::-1])
+    keys = curve_plots.draw_line(ax, result.grid, result.difference, label)
+    for dot in curve_plots.mark_violation(result, ax):
+        dot.set_label(f"largest violation, for the poorest {_poorest(result)}")
+        keys.append(dot)
+    ylabel = f"gap in {_curve(result)}{', points' * (not result.generalized)}"
+    _finish(result, ax, keys, f"{ylabel}\n({curve_plots.VIOLATES})", "")
 
 
-PLOTS = titled(_answer, curves=_draw_curves, difference=_draw_difference, null=plotting.draw_null)
+PLOTS = titled(
+    _answer, curves=_draw_curves, difference=_draw_difference, null=curve_plots.draw_null
+)

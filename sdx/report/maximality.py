@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, plotting, settings, words
+from sdx.report import citing, curve_plots, plotting, settings, words
 from sdx.report.document import Report
 from sdx.report.dominance import caveat
-from sdx.report.plotting import draw_gap, mark
-from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
+from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.maximality import MaximalityResult
@@ -67,16 +66,23 @@ def _explained(result: MaximalityResult) -> list[str]:
     return [_answer(result), f"{decision} {meaning}", closest, note]
 
 
+def _draw_curves(result: MaximalityResult, ax: Any) -> None:
+    named, heading = [], None
+    if len(result.names) > len(plotting.COLOURS):
+        pairs = (*_pair(result.deciding_indices), *_pair(result.closest_indices))
+        named, heading = list(dict.fromkeys(pairs)), "The samples that come closest to dominance:"
+    keys = curve_plots.draw_samples(result, ax, result.order, result.curves, result.names, named)
+    plotting.legend(ax, keys, heading)
+
+
 def _draw_difference(result: MaximalityResult, ax: Any) -> None:
-    grid, gap = result.grid, result.difference
-    artists = draw_gap(ax, grid, gap, result.closest_pair, plotting.draw_style(result.order))
-    if to_host(result.statistic) > 0:
-        artists += mark(ax, grid, gap, result.location, "largest violation")
-    label = plotting.curve_label(result.order)
-    ax.set_ylabel(f"closest pair's difference in {label}\n(above 0 violates dominance)")
-    plotting.legend(ax, artists)
+    names = [result.names[k] for k in _pair(result.closest_indices)]
+    keys = curve_plots.draw_gap(
+        result, ax, result.order, result.difference, names, curve_plots.VIOLATES
+    )
+    plotting.legend(ax, keys + curve_plots.mark_violation(result, ax), "The closest pair:")
 
 
 PLOTS = titled(
-    _answer, curves=draw_own_curves, difference=_draw_difference, null=plotting.draw_null
+    _answer, curves=_draw_curves, difference=_draw_difference, null=curve_plots.draw_null
 )

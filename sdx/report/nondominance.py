@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, plotting, settings, words
+from sdx.report import citing, curve_plots, digits, plotting, settings, words
 from sdx.report.document import Report
 from sdx.report.dominance import caveat, means
-from sdx.report.plotting import draw_gap, mark
-from sdx.report.verdicts import decided, draw_own_curves, titled, verdict_report
+from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import NondominanceResult
@@ -78,38 +77,31 @@ def _explained(result: NondominanceResult) -> list[str]:
 
 
 def _draw_ratios(result: NondominanceResult, ax: Any) -> None:
-    grid, ratios = to_host(result.grid), to_host(result.t_ratios)
-    ax.axhline(0, color=plotting.GREY, linewidth=0.8)
-    style = plotting.draw_style(result.order)
-    shown = ax.plot(grid, ratios, color=plotting.BLUE, drawstyle=style, label="t-ratio")
+    label = f"t-ratio in favour of {words.quoted(plotting.shortened(result.names))[0]}"
+    style = curve_plots.line_style(result, result.order)
+    keys = curve_plots.draw_line(ax, result.grid, result.t_ratios, label, **style)
     critical = float(to_host(result.critical_value))
-    label = f"{words.level(result.alpha)} critical value {words.number(critical)}"
-    shown.append(ax.axhline(critical, color=plotting.GREY, linestyle="--", label=label))
-    ax.set(
-        xlabel="outcome", ylabel=plotting.literal(f"t-ratio\n(above 0 favours {result.names[0]})")
-    )
-    _finish(result, ax, shown + mark(ax, grid, ratios, result.location, "weakest evidence"))
+    label = f"{words.level(result.alpha)} critical value {digits.number(critical)}"
+    keys.append(ax.axhline(critical, color="black", linestyle="--", linewidth=1, label=label))
+    keys += curve_plots.mark(result, ax, result.t_ratios, result.location, "weakest evidence")
+    curve_plots.outcome_axis(result, ax)
+    ax.set_ylabel("t-ratio\n(all must pass the critical value)")
+    _finish(result, ax, keys)
 
 
 def _draw_difference(result: NondominanceResult, ax: Any) -> None:
-    x, y = result.names
-    shown = draw_gap(ax, result.grid, result.difference, (x, y), plotting.draw_style(result.order))
-    label = f"difference in {plotting.curve_label(result.order)}\n(below 0 favours {x})"
-    ax.set_ylabel(plotting.literal(label))
-    _finish(result, ax, shown)
+    keys = curve_plots.draw_gap(
+        result, ax, result.order, result.difference, result.names, curve_plots.FAVOURS_FIRST
+    )
+    _finish(result, ax, keys)
 
 
-def _finish(result: NondominanceResult, ax: Any, shown: list[Any]) -> None:
-    low, high = to_host(result.shown_range)
-    if low < high:
-        style = {"color": plotting.GREEN, "alpha": 0.15, "linewidth": 0}
-        shown.append(ax.axvspan(low, high, label="widest range that rejects", **style))
-    plotting.legend(ax, shown)
+def _finish(result: NondominanceResult, ax: Any, keys: list[Any]) -> None:
+    if not np.isnan(ends := to_host(result.shown_range)).any():
+        keys += curve_plots.shade(result, ax, [ends], "widest range that rejects", plotting.GREEN)
+    plotting.legend(ax, keys)
 
 
 PLOTS = titled(
-    _answer,
-    t_ratios=_draw_ratios,
-    difference=_draw_difference,
-    curves=draw_own_curves,
+    _answer, t_ratios=_draw_ratios, difference=_draw_difference, curves=curve_plots.draw_own_curves
 )

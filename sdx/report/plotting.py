@@ -1,4 +1,4 @@
-"""What every picture shares: axes, colours, and labels that stay text."""
+"""What every picture shares: axes, colours, and labels that stay text and fit."""
 
 from __future__ import annotations
 
@@ -10,12 +10,21 @@ import numpy as np
 from sdx._arguments import check_choice
 from sdx.backend.libraries import to_host
 from sdx.report import words
+from sdx.report.document import fill
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PURPLE, GREY = "#56B4E9", "#CC79A7", "#666666"
-COLOURS = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, "#000000")
-DASHES = ("-", "--", "-.", ":")
+SKY, PURPLE, GREY, PALE = "#56B4E9", "#CC79A7", "#666666", "#C8C8C8"
+# The first three differ most in grey, and each colour has dashes of its own.
+COLOURS = (BLUE, ORANGE, "#000000", SKY, VERMILION, GREEN, PURPLE)
+DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (2.5, 3.5)))
+OUR_FIGURE = "sdx"
+"""The `gid` of a figure that a picture may enlarge. A user's own figure keeps its size."""
+SMALL = 9
+_LONGEST_NAME = 44
+_MOST_IN_ONE_COLUMN = 8
+_LETTER = 0.6
+"""A generous average width of a letter, as a share of the font's size."""
 
 
 def new_axes() -> Any:
@@ -23,7 +32,13 @@ def new_axes() -> Any:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need Matplotlib. Install it: pip install matplotlib") from error
-    return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+    return pyplot.subplots(figsize=(7, 4.4), layout="constrained", gid=OUR_FIGURE)[1]
+
+
+def enlarge(ax: Any, width: float, height: float) -> None:
+    """Make our own figure at least so many inches wide and high."""
+    if ax.figure.get_gid() == OUR_FIGURE:
+        ax.figure.set_size_inches(*map(max, ax.figure.get_size_inches(), (width, height)))
 
 
 def draw(
@@ -43,64 +58,116 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")
 
 
-def legend(ax: Any, artists: Sequence[Any]) -> None:
-    # Passed by hand, since Matplotlib would skip a name that starts with an underscore.
-    labels = [artist.get_label() for artist in artists]
-    box = ax.legend(artists, [" "] * len(labels), frameon=False)
+def shortened(names: Sequence[str], longest: int = _LONGEST_NAME) -> list[str]:
+    """Both ends stay, since long names often differ only in the last words. None become equal."""
+    names, half = [" ".join(name.split()) for name in names], longest // 2
+    short = [n if len(n) <= longest else f"{n[: half - 1]}...{n[2 - half :]}" for n in names]
+    return [own if short.count(own) == 1 else name for own, name in zip(short, names, strict=True)]
+
+
+def points(ax: Any) -> tuple[float, float]:
+    """The width and height of `ax`."""
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
+def width_of(text: str, size: float) -> float:
+    return _LETTER * size * max(map(len, text.split("\n")))
+
+
+def wrapped(text: str, width: float, size: float) -> str:
+    """`text` in lines of at most `width` points."""
+    letters = max(int(width / (_LETTER * size)), 8)
+    return "\n".join(fill(line, letters, break_long_words=True) for line in text.split("\n"))
+
+
+def title(ax: Any, text: str) -> None:
+    ax.set_title(literal(wrapped(text, 1.15 * _room(ax), 11)), fontsize=11, wrap=True)
+    _keep_on_the_page(ax)
+
+
+def legend(ax: Any, artists: Sequence[Any], heading: str | None = None, columns: int = 4) -> None:
+    """Below the axes, where it hides nothing, if the figure's layout will make room there."""
+    from matplotlib.transforms import offset_copy
+
+    enlarge(ax, 9 * (len(artists) > _MOST_IN_ONE_COLUMN), 0)
+    room, handle = _room(ax), 6.5 * SMALL
+    labels = [wrapped(artist.get_label(), room - handle / 2, SMALL) for artist in artists]
+    widest = max(width_of(label, SMALL) for label in labels) + handle
+    columns = max(min(int(1.15 * room / widest), len(labels), columns), 1)
+    style: dict[str, Any] = {"fontsize": SMALL, "handlelength": 3.2, "title_fontsize": SMALL}
+    if _gets_room(ax):
+        depth = _depth_of_x_labels(ax)
+        lines = sum(label.count("\n") + 1 for label in labels) / columns
+        enlarge(ax, 0, 3.6 + depth / 72 + 0.21 * lines)
+        below = offset_copy(ax.transAxes, ax.figure, y=-depth, units="points")
+        style |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        style |= {"frameon": False, "borderaxespad": 0.5}
+    tallest = 1.3 * SMALL * (max(label.count("\n") for label in labels) + 1.3)
+    most = max(int(0.45 * points(ax)[1] / tallest), 1) * columns
+    if len(labels) > max(most, _MOST_IN_ONE_COLUMN) and ax.figure.get_gid() != OUR_FIGURE:
+        heading = f"The first {most} of {len(labels)} lines; a larger figure names more:"
+        artists, labels = artists[:most], labels[:most]
+    heading = heading and wrapped(heading, 1.1 * room, SMALL)
+    # Set afterwards, since Matplotlib would skip a name that starts with an underscore.
+    box = ax.legend(artists, [" "] * len(labels), title=heading, ncols=columns, **style)
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(label)
+        text.set_text(literal(label))
+    _keep_on_the_page(ax)
 
 
-def curve_label(order: int) -> str:
-    return "CDF" if order == 1 else f"integrated CDF, order {order}"
+def _gets_room(ax: Any) -> bool:
+    return ax.figure.get_layout_engine() is not None or len(ax.figure.axes) == 1
 
 
-def draw_style(order: int) -> str:
-    return "steps-post" if order == 1 else "default"
+def _keep_on_the_page(ax: Any) -> None:
+    """In a figure that lays nothing out, shrink `ax` by what its labels stick out."""
+    if ax.figure.get_layout_engine() is not None:
+        return
+    whole, page = ax.get_tightbbox(for_layout_only=True), ax.figure.bbox.padded(-4)
+    low = ax.bbox.min + np.maximum(page.min - whole.min, 0)
+    high = ax.bbox.max - np.maximum(whole.max - page.max, 0)
+    if (low < high).all() and (high - low < ax.bbox.size).any():
+        low, high = ax.figure.transSubfigure.inverted().transform([low, high])
+        ax.set_position([*low, *(high - low)])
+        ax.set_in_layout(True)  # So that a later tight_layout() still moves it.
+
+
+def _room(ax: Any) -> float:
+    """The width that `ax` will have, once a layout has made way for long labels beside it."""
+    width, beside = points(ax)[0], ax.yaxis.get_tightbbox()
+    if beside is None or not _gets_room(ax):
+        return width
+    if ax.figure.get_layout_engine() is None:
+        _keep_on_the_page(ax)
+        return points(ax)[0]
+    return max(width - max(beside.width * 72 / ax.figure.dpi - 80, 0), width / 2)
+
+
+def _depth_of_x_labels(ax: Any) -> float:
+    whole = ax.xaxis.get_tightbbox()
+    return 0 if whole is None else max(ax.bbox.y0 - whole.y0, 0) * 72 / ax.figure.dpi
+
+
+def draw_lines(
+    ax: Any, grid: Any, curves: Any, names: Sequence[str], named: Sequence[int] = (), **style: Any
+) -> list[Any]:
+    """A line for each curve, and the legend's keys. If some are `named`, the others are pale."""
+    named, keys, rest = named or range(len(names)), {}, None
+    own: dict[str, Any]
+    for k, (name, curve) in enumerate(zip(names, to_host(curves), strict=True)):
+        if k in named:
+            turn = named.index(k) % len(COLOURS)
+            own = {"label": name, "color": COLOURS[turn], "linestyle": DASHES[turn], "zorder": 3}
+            (keys[k],) = ax.plot(to_host(grid), curve, **own, **style)
+        else:
+            label = words.counted(len(names) - len(named), "other sample")
+            own = {"label": label, "color": PALE, "linewidth": 0.7, "marker": ""}
+            (rest,) = ax.plot(to_host(grid), curve, **style | own)
+    return [keys[k] for k in named] + ([] if rest is None else [rest])
 
 
 def draw_curves(ax: Any, grid: Any, curves: Any, names: Sequence[str], order: int) -> None:
-    lines = [
-        ax.plot(
-            to_host(grid),
-            curve,
-            label=literal(name),
-            color=COLOURS[k % len(COLOURS)],
-            linestyle=DASHES[k % len(DASHES)],
-            drawstyle=draw_style(order),
-        )[0]
-        for k, (name, curve) in enumerate(zip(names, to_host(curves), strict=True))
-    ]
-    ax.set(xlabel="outcome", ylabel=curve_label(order))
-    legend(ax, lines)
-
-
-def draw_null(result: Any, ax: Any) -> None:
-    """The resampled statistics, with the observed one and the critical value."""
-    null = to_host(result.null_distribution)
-    ax.hist(null, bins="sturges" if np.ptp(null) == 0 else 40, color=SKY)
-    observed, critical = float(to_host(result.statistic)), float(to_host(result.critical_value))
-    label = f"statistic {words.number(observed)}"
-    lines = [ax.axvline(observed, color=VERMILION, label=label)]
-    if np.isfinite(critical):
-        label = f"{words.level(result.alpha)} critical value {words.number(critical)}"
-        lines.append(ax.axvline(critical, color=GREY, linestyle="--", label=label))
-    ax.set(xlabel="resampled statistic", ylabel="count")
-    legend(ax, lines)
-
-
-def draw_gap(ax: Any, grid: Any, gap: Any, names: tuple[str, str], style: str) -> list[Any]:
-    """The first sample's curve less the second's, against zero."""
-    ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.set_xlabel("outcome")
-    ax.margins(y=0.3)  # Room for the legend.
-    label = literal(" minus ".join(names))
-    return ax.plot(to_host(grid), to_host(gap), color=BLUE, drawstyle=style, label=label)
-
-
-def mark(ax: Any, grid: Any, gap: Any, location: Any, label: str, **style: Any) -> list[Any]:
-    """A dot on `gap` at the grid point `location`."""
-    place = abs(to_host(grid) - to_host(location)).argmin()
-    label = literal(f"{label}, at {words.number(location)}")
-    style = {"marker": "o", "color": VERMILION} | style
-    return ax.plot(to_host(grid)[place], to_host(gap)[place], linestyle="", label=label, **style)
+    """Curves that belong to no result, on plain axes."""
+    keys = draw_lines(ax, grid, curves, names, drawstyle="steps-post" if order == 1 else "default")
+    ax.set(xlabel="outcome", ylabel="CDF" if order == 1 else f"integrated CDF, order {order}")
+    legend(ax, keys)

@@ -11,18 +11,43 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.hypotheses.building_blocks import integrated_cdf
-from sdx.report import plotting, words
+from sdx.report import citing, curve_plots, digits, plotting, pvalues, scales, settings, words
 from sdx.report.document import Report, Table
 
 if TYPE_CHECKING:
     from sdx.portfolio.result import Portfolio
 
-_LONGEST_NAME = 36
+_LONGEST_NAME = 40
 
 
 def describe(result: Portfolio) -> Report:
     tables = _figures(result), _holdings(result), _settings(result)
     return Report(_answer(result), [_fit(result), _holdout(result), *tables])
+
+
+def sentence(result: Portfolio) -> str:
+    periods = f"in the {len(result.returns):,} fitted periods"
+    source = "cutting planes; Dentcheva and Ruszczyński 2003"
+    text = (
+        f"No allowed portfolio of the {len(result.assets):,} assets dominated the benchmark at "
+        f"second order {periods} (best margin {_margin(result.margin)}; {source})"
+    )
+    if result.feasible:
+        own, other = _means(result.returns, result.benchmark)
+        text = (
+            f"The portfolio, of {np.count_nonzero(result.weights):,} of {len(result.assets):,} "
+            f"assets, dominated the benchmark at second order {periods} (mean {own} against "
+            f"{other}; margin {_margin(result.margin)}; {source})"
+        )
+    if (test := result.holdout) is None:
+        return f"{text}, and no periods were held out to test that."
+    facts = [*citing.statistic(test), settings.resampling(test), pvalues.stated(test)]
+    return (
+        f"{text}; in the {test.sizes[0]:,} held-out periods the dominance of "
+        f"{'its' if result.feasible else 'the closest'} weights was "
+        f"{'not ' * (not test.reject)}rejected at the {words.level(test.alpha)} level "
+        f"{citing.details(test, facts)}"
+    )
 
 
 def _answer(result: Portfolio) -> str:
@@ -58,15 +83,15 @@ def _holdout(result: Portfolio) -> str:
             "Nothing was held out. The fit says nothing about later periods, and a p-value from "
             "the fitted ones would not be valid: use a hold-out."
         )
-    verdict = f"rejected at the {words.level(test.alpha)} level (p = {float(test.pvalue):.2g})."
+    verdict = f"rejected at the {words.level(test.alpha)} level ({pvalues.stated(test)})."
     if test.reject:
         verdict += " Some risk-averse investor would choose the benchmark."
     else:
         verdict = f"not {verdict} That is no proof of dominance."
     return (
-        f"Held out, the last {test.sizes[0]:,} periods: H0, that these weights dominate the "
-        f"benchmark, is {verdict}"
-    )
+        f"Held out, the last {test.sizes[0]:,} periods: the hypothesis that these weights dominate "
+        f"the benchmark is {verdict} {pvalues.Precision.of(test).remarks(test.pvalue)}"
+    ).rstrip()
 
 
 def _figures(result: Portfolio) -> Table:
@@ -84,18 +109,11 @@ def _means(own: Any, other: Any) -> list[str]:
     size = max(map(abs, means))
     errors = [float(np.std(values)) / math.sqrt(len(own)) for values in (own - other, other)]
     error = next((error for error in errors if error > 1e-14 * size), 1e-4 * size or 1)
-    return [_down_to(mean, 1 - math.floor(math.log10(error))) for mean in means]
+    return [digits.down_to(mean, digits.place_of(error, 2)) for mean in means]
 
 
 def _margin(margin: float) -> str:
-    return _down_to(margin, 1 - math.floor(math.log10(abs(margin)))) if margin else "0"
-
-
-def _down_to(value: float, decimals: int) -> str:
-    value = round(value, decimals) + 0.0  # Adding zero drops the sign of -0.
-    if decimals <= 7 and abs(value) < 1e15:
-        return f"{value:,.{max(decimals, 0)}f}"
-    return f"{value:.{decimals + math.floor(math.log10(abs(value)))}e}" if value else "0"
+    return digits.down_to(margin, digits.place_of(margin, 2)) if margin else "0"
 
 
 def _holdings(result: Portfolio) -> Table:
@@ -148,9 +166,7 @@ def _sum(terms: dict[str, float]) -> str:
 
 
 def _shorten(name: str) -> str:
-    """Both ends stay, since long names often differ only in the last words."""
-    name, half = " ".join(name.split()), _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}...{name[2 - half :]}"
+    return plotting.shortened([name], _LONGEST_NAME)[0]
 
 
 def _curves(own: Any, other: Any) -> tuple[Any, Any]:
@@ -162,14 +178,11 @@ def _draw_pair(result: Portfolio, ax: Any, own: Any, other: Any) -> None:
     names = ["portfolio" if result.feasible else "closest portfolio", "benchmark"]
     if result.benchmark_name not in (None, "benchmark"):
         names[1] += f' "{_shorten(str(result.benchmark_name))}"'
-    plotting.draw_curves(ax, *_curves(own, other), names, 2)
-    _label(ax, f"{plotting.curve_label(2)} (lower is better)")
-
-
-def _label(ax: Any, ylabel: str) -> None:
-    ax.set(xlabel="return", ylabel=ylabel)
-    ax.ticklabel_format(scilimits=(-3, 5))
-    ax.locator_params(axis="x", nbins=6)
+    grid, curves = _curves(own, other)
+    keys = plotting.draw_lines(ax, grid, curves, names)
+    scales.fit(ax, "x", grid, "return")
+    curve_plots.value_axis(ax, curves, "integrated CDF, order 2\n(the lower curve is better)")
+    plotting.legend(ax, keys)
 
 
 def _fitted_title(result: Portfolio) -> str:
@@ -180,19 +193,19 @@ def _fitted_title(result: Portfolio) -> str:
 
 def _held_out_title(test: Any) -> str:
     verdict = "rejected" if test.reject else "not rejected"
-    return f"Held-out periods: dominance is {verdict}, p = {float(test.pvalue):.2g}"
+    return f"Held-out periods: dominance is {verdict}, {pvalues.stated(test)}"
 
 
 def _draw_curves(result: Portfolio, ax: Any) -> None:
     _draw_pair(result, ax, result.returns, result.benchmark)
-    ax.set_title(_fitted_title(result), wrap=True)
+    plotting.title(ax, _fitted_title(result))
 
 
 def _draw_holdout(result: Portfolio, ax: Any) -> None:
     if result.holdout is None:
         raise ValueError("This picture needs a hold-out. Fit with holdout=0.3, for example.")
     _draw_pair(result, ax, result.holdout_returns, result.holdout_benchmark)
-    ax.set_title(_held_out_title(result.holdout), wrap=True)
+    plotting.title(ax, _held_out_title(result.holdout))
 
 
 def _draw_difference(result: Portfolio, ax: Any) -> None:
@@ -205,10 +218,14 @@ def _draw_difference(result: Portfolio, ax: Any) -> None:
     title = _fitted_title(result)
     if result.holdout is not None:
         held = result.holdout_returns, result.holdout_benchmark
-        lines += line(*held, label="held out", color=plotting.GREEN, linestyle="-.")
+        lines += line(*held, label="held out", color=plotting.ORANGE, linestyle="--")
         title += f"\n{_held_out_title(result.holdout)}"
-    _label(ax, "portfolio's curve minus benchmark's\n(above 0 violates dominance)")
-    ax.set_title(title, wrap=True)
+    grid, gaps = np.concatenate([own.get_xydata() for own in lines]).T
+    scales.fit(ax, "x", grid, "return")
+    curve_plots.value_axis(
+        ax, gaps, f"portfolio's curve minus benchmark's\n({curve_plots.VIOLATES})"
+    )
+    plotting.title(ax, title)
     plotting.legend(ax, lines)
 
 

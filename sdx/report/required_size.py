@@ -20,7 +20,7 @@ _ROUGH_PILOT = (
 )
 _SMALL_PILOT = (
     " This one is smaller than the size found, so the violation in it may well be chance: the real "
-    "need may be many times larger, or H0 may be true."
+    "need may be many times larger, or the hypothesis true."
 )
 _MISSED_BY_A_PILOT = (
     "The pilot is taken for the truth. A small pilot makes the answer rough: it may miss a real "
@@ -29,37 +29,62 @@ _MISSED_BY_A_PILOT = (
 
 
 def describe(plan: RequiredSize) -> Report:
-    title = (
-        f"Sample size for {words.level(plan.target)} power at the {words.level(plan.alpha)} level"
-    )
     answer = _failure(plan) if plan.sizes is None else _answer(plan, plan.sizes)
-    parts: list[str | Table] = [answer, Table(_settings(plan))]
+    parts: list[str | Table] = []
     if plan._pilot:
         needs = zip(plan._pilot.sizes, plan.sizes or (0, 0), strict=True)
         is_small = sum(1 / has - 1 / max(need, 1) for has, need in needs) > 0
         parts.append(_ROUGH_PILOT + _SMALL_PILOT * is_small if plan.sizes else _MISSED_BY_A_PILOT)
-    return Report(title, parts)
+    return Report(answer, [*parts, Table(_settings(plan))])
+
+
+def sentence(plan: RequiredSize) -> str:
+    facts = [f"test: {plan.test}", f"{_replications(plan):,} replications"]
+    if plan._pilot:
+        facts.append(
+            f"resampled from a pilot of {words.listed([f'{n:,}' for n in plan._pilot.sizes])}"
+        )
+    found = f"was not reached up to n = {plan._trials[-1].n:,}"
+    if plan.sizes and plan.interval:
+        found = f"needed about {_amount(plan, plan.sizes)}"
+        facts.insert(0, "95% interval for n {:,} to {:,}".format(*plan.interval))
+    return f"In simulations, {_aim(plan)} {found} ({'; '.join(facts)})."
+
+
+def _replications(plan: RequiredSize) -> int:
+    return sum(trial.replications for trial in plan._trials)
+
+
+def _aim(plan: RequiredSize) -> str:
+    return (
+        f"{words.level(plan.target)} power to reject {_hypothesis(plan)}, at the "
+        f"{words.level(plan.alpha)} level,"
+    )
 
 
 def _names(plan: RequiredSize) -> tuple[str, ...]:
-    return plan._pilot.names if plan._pilot else ("x", "y")
+    return words.quoted(plan._pilot.names) if plan._pilot else ("the first sample", "the second")
 
 
 def _hypothesis(plan: RequiredSize) -> str:
     if plan._order is None:
-        return "H0"
+        return "the null hypothesis"
     x, y = _names(plan)
-    return f"H0 ({x} dominates {y} {words.at_order(plan._order)})"
+    return f"the hypothesis that {x} dominates {y} {words.at_order(plan._order)}"
 
 
-def _answer(plan: RequiredSize, sizes: tuple[int, int]) -> str:
+def _amount(plan: RequiredSize, sizes: tuple[int, int]) -> str:
     x, y = _names(plan)
     amount = f"{sizes[0]:,} observations in each sample"
     if plan.ratio != 1:
         amount = f"{sizes[0]:,} observations of {x} and {sizes[1]:,} of {y}"
     elif plan._pilot and plan._pilot.paired:
         amount = f"{sizes[0]:,} pairs"
-    text = f"To reject {_hypothesis(plan)}, the test needs about {amount}."
+    return amount
+
+
+def _answer(plan: RequiredSize, sizes: tuple[int, int]) -> str:
+    text = f"For {_aim(plan)} the test needs about {_amount(plan, sizes)}."
     if plan.n == plan.limits[0]:
         text += " No smaller size was tried, and one may do."
     return text
@@ -70,12 +95,12 @@ def _failure(plan: RequiredSize) -> str:
     seen = f"at n = {last.n:,} the test rejected {last.rejections:,} of {last.replications:,} times"
     if plan.outcome == NULL_HOLDS:
         return (
-            f"No size was found. {_hypothesis(plan)} seems to be true under this design, or too "
-            f"nearly so to tell: {seen}. Power needs a false H0, so check the samples' order."
+            f"No size was found. Under this design {_hypothesis(plan)} seems to be true, or too "
+            f"nearly so to tell: {seen}. Power needs a false one, so check the samples' order."
         )
     return (
-        f"No size was found. The power to reject {_hypothesis(plan)} is out of reach up to the "
-        f"limit of n = {plan.limits[1]:,}: {seen}. Raise the limit to look further."
+        f"No size was found: {_aim(plan)} is out of reach up to the "
+        f"limit of n = {plan.limits[1]:,}, and {seen}. Raise the limit to look further."
     )
 
 
@@ -84,14 +109,14 @@ def _settings(plan: RequiredSize) -> list[tuple[str, str]]:
     if plan.interval:
         low, high = plan.interval
         rows.append(("n", f"{plan.n:,} (95% interval {low:,} to {high:,})"))
-        rows.append(("fitted power", f"{plan.power:.3f}"))
+        rows.append(("fitted power", f"{plan.power:.2f}"))
     if pilot := plan._pilot:
         for k, name in enumerate(pilot.names):
             gaps = f", and {pilot.omitted[k]:,} missing left out" * bool(pilot.omitted[k])
             rows.append(("" if k else "pilot", f"{name}: {pilot.sizes[k]:,} values{gaps}"))
     else:
         rows.append(("design", plan.design))
-    spent = sum(trial.replications for trial in plan._trials)
+    spent = _replications(plan)
     tried = len({trial.n for trial in plan._trials})
     seed = "" if plan.seed is None else f", seed {plan.seed}"
     simulation = f"{spent:,} replications at {tried} size{'s' * (tried > 1)} ({plan.backend}{seed})"
@@ -104,7 +129,8 @@ def plot(plan: RequiredSize, ax: Any) -> Any:
     table, shown = plan.table, []
     if plan.n is not None:
         table = table[table["stage"] == "fit"]
-    ax.vlines(table.n, table.rate - 2 * table.se, table.rate + 2 * table.se, color=BLUE, lw=1)
+    ends = (np.clip(table.rate + side * table.se, 0, 1) for side in (-2, 2))
+    ax.vlines(table.n, *ends, color=BLUE, lw=1)
     shown += ax.plot(table.n, table.rate, "o", color=BLUE, ms=4, label="simulated ± 2 s.e.")
     if plan.n is None or plan.interval is None:
         ax.set(xscale="log", ylim=(-0.02, 1.02))

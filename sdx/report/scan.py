@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.report import citing, digits, dominance, plotting, settings, words
+from sdx.report import citing, digits, dominance, plotting, scales, settings, words
 from sdx.report.document import Report, Table
 from sdx.report.pvalues import Precision
 
@@ -101,10 +101,13 @@ def _draw(result: SubsampleScan, ax: Any, values: Any, label: str, line: tuple[A
     artists[0].set_clip_on(False)
     ax.margins(y=0.15)
     artists.append(ax.axhline(line[0], color=plotting.VERMILION, linestyle="--", label=line[1]))
-    whose = "" if (sizes[:, 0] == sizes[:, 1]).all() else f" of {result.names[along]}"
+    name = words.quoted(plotting.shortened(result.names))[along]
+    whose = "" if (sizes[:, 0] == sizes[:, 1]).all() else f" of {name}"
+    scales.even(ax.xaxis, integer=True)
+    scales.even(ax.yaxis)
     ax.set(xlabel=plotting.literal(f"subsample size{whose}"), ylabel=label)
     ax.set_ylim(bottom=min(0.0, ax.dataLim.y0))
-    ax.set_title(plotting.literal(_answer(result)), wrap=True)
+    plotting.title(ax, _answer(result))
     plotting.legend(ax, artists)
 
 

@@ -142,7 +142,7 @@ def _labelled(label: str, texts: list[str]) -> list[Row]:
 
 
 def _samples(result: Any) -> list[str]:
-    designs, texts = result.design or [None] * len(result.names), []
+    designs, texts, kinds = result.design or [None] * len(result.names), [], set()
     each = zip(words.quoted(result.names), result.sizes, result.omitted, designs, strict=True)
     for name, size, omitted, design in each:
         facts = [f"n = {size:,}"]
@@ -150,8 +150,11 @@ def _samples(result: Any) -> list[str]:
             effective = float(np.median(to_host(design["effective_size"])))
             facts.append(f"effective size {effective:,.0f}")
         facts += [f"{omitted:,} missing left out"] * bool(omitted)
+        kinds.add("; ".join(facts))
         texts.append(f"{name} ({'; '.join(facts)})")
-    return texts if len(texts) <= _MOST_ROW_BY_ROW else [", ".join(texts)]
+    if len(texts) > _MOST_ROW_BY_ROW and len(kinds) == 1:
+        return [f"{len(texts):,}, each with {kinds.pop()}"]
+    return texts
 
 
 def _designs(result: Any) -> list[str]:

@@ -7,7 +7,7 @@ import io
 import re
 from typing import TYPE_CHECKING, Any
 
-from sdx.report import words
+from sdx.report import digits, words
 from sdx.report.document import Report, Table
 from sdx.report.study_layout import Layout, lay_out, size_text
 
@@ -18,12 +18,42 @@ if TYPE_CHECKING:
 def describe(study: Study) -> Report:
     table = study.table
     layout = lay_out(table)
-    header, rows = [*layout.rows, *layout.levels["test"]], layout.body((), 3)
-    notes = "A rate is a size where the design's H0 holds, and a power where it does not. "
+    header, rows = [*layout.rows, *layout.levels["test"]], layout.body((), _decimals(study))
+    notes = "Each rate is a size where the null hypothesis holds, and a power where it does not. "
     notes += _precision(study, table)
     seed = "" if study.seed is None else f", seed {study.seed}"
     title = f"Rejection rates in {study.replications:,} replications ({study.backend}{seed})"
     return Report(title, [Table(rows, header), notes])
+
+
+def _decimals(study: Study) -> int:
+    return 2 if study.replications <= 100 else 3
+
+
+def sentence(study: Study) -> str:
+    table = study.table
+    found = []
+    for (test, alpha), own in table.groupby(["test", "alpha"], sort=False):
+        ends = dict.fromkeys(
+            f"{rate:.{_decimals(study) - 2}%}" for rate in (own["rate"].min(), own["rate"].max())
+        )
+        rate = " to ".join(ends)
+        found.append(f"{words.in_quotes(test)} at the {words.level(alpha)} level in {rate}")
+    designs = list(dict.fromkeys(table["design"]))
+    which = f"the design {words.in_quotes(designs[0])}"
+    if len(designs) > 1:
+        which = f"each of {len(designs):,} designs"
+    sizes = words.listed([size_text(n) for n in dict.fromkeys(table["n"])])
+    error = f"standard errors of at most {digits.number(100 * table['se'].max(), 2)} points"
+    facts = [error] * bool(table["se"].max())
+    if study._warped:
+        facts.append("warp-speed method of Giacomini, Politis and White 2013")
+    facts += [f"seed {study.seed}"] * (study.seed is not None)
+    bracket = f" ({'; '.join(facts)})" * bool(facts)
+    return (
+        f"In {study.replications:,} replications of {which} at n = {sizes}, the null hypothesis "
+        f"was rejected by {words.listed(found)} of them{bracket}."
+    )
 
 
 def note_on(study: Study, table: Any, layout: Layout, null: Null | None) -> str:
@@ -38,7 +68,11 @@ def note_on(study: Study, table: Any, layout: Layout, null: Null | None) -> str:
 
 
 def _precision(study: Study, table: Any) -> str:
-    text = f"Standard errors are at most {table['se'].max():.3f}."
+    text = f"Standard errors are at most {digits.number(table['se'].max(), 2)}."
+    if not table["se"].max():
+        # The 95% bound on the chance of what never happened.
+        bound = digits.number(1 - 0.05 ** (1 / study.replications), 2)
+        text = f"Each rate is 0 or 1, and with 95% confidence within {bound} of the true one."
     if study._warped:
         in_full = ", ".join(dict.fromkeys(t for t in table["test"] if t not in study._warped))
         text += " These are warp-speed estimates" + (f", except for {in_full}." if in_full else ".")

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx._arguments import check_alpha, check_choice
-from sdx.report import words
-from sdx.report.plotting import COLOURS, DASHES, GREY, legend, literal, new_axes
+from sdx.report import scales, words
+from sdx.report.plotting import COLOURS, DASHES, GREY, legend, new_axes, shortened
 from sdx.report.study_layout import size_text
 
 if TYPE_CHECKING:
     from sdx.study.result import Key, Null, Study
 
 _PARTS = ("design", "n", "test")
-_MARKERS = "osD^v"
-_LONGEST_LEGEND_INSIDE = 6
+_MARKERS = "osD^vPX"
 
 
 def plot(
@@ -66,9 +65,9 @@ def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) ->
     positions = _as_numbers(steps)
     if positions is None:
         positions = list(range(len(steps)))
-        labels = [literal(size_text(step)) for step in steps]
-        slant = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 50 else {}
-        ax.set_xticks(positions, labels, **slant)
+        scales.by_label(ax, [size_text(step) for step in steps])
+    else:
+        scales.even(ax.xaxis, integer=along == 1)
     curves: dict[tuple[Any, ...], list[Key]] = {}
     for key in keys:
         curves.setdefault((key[1 - along], key[2]), []).append(key)
@@ -76,12 +75,11 @@ def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) ->
     for own in curves.values():
         x, rate, se = np.array(sorted((positions[steps.index(k[along])], *rates[k]) for k in own)).T
         style = _style(own[0], keys, along)
-        marker = _MARKERS[_values(keys, 2).index(own[0][2]) % len(_MARKERS)]
-        lines += ax.plot(x, rate, marker=marker, markersize=4, **style)
+        lines += ax.plot(x, rate, **style)
         ax.vlines(x, rate - 2 * se, rate + 2 * se, color=style["color"], linewidth=1)
     ax.axhline(alpha, color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel=_PARTS[along], ylim=(-0.02, 1.02))
-    _legend(ax, lines)
+    legend(ax, lines)
 
 
 def _draw_pvalues(study: Study, keys: list[Key], ax: Any) -> None:
@@ -91,10 +89,11 @@ def _draw_pvalues(study: Study, keys: list[Key], ax: Any) -> None:
         levels, counts = np.unique(study.pvalues[key], return_counts=True)
         shares = np.cumsum(counts) / study.replications
         style = _style(key, keys, None)
-        lines += ax.plot([0, *levels, 1], [0, *shares, 1], drawstyle="steps-post", **style)
+        style |= {"drawstyle": "steps-post", "markevery": 0.15}
+        lines += ax.plot([0, *levels, 1], [0, *shares, 1], **style)
     ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    ax.set(xlabel="level", ylabel="share of p-values at or below the level")
-    _legend(ax, lines)
+    ax.set(xlabel="level", ylabel="share of p-values\nat or below the level")
+    legend(ax, lines)
 
 
 def _values(keys: list[Key], place: int) -> list[Any]:
@@ -110,19 +109,20 @@ def _as_numbers(steps: list[Any]) -> list[float] | None:
 
 
 def _style(key: Key, keys: list[Key], along: int | None) -> dict[str, Any]:
-    """The colour tells apart the first thing that varies, tests first; the dashes, the rest."""
+    """Colour and marker show the first thing that varies, tests first; the dashes, the rest."""
     first, *rest = [p for p in (2, 0, 1) if p != along and len(_values(keys, p)) > 1] or [2]
     leaders = _values(keys, first)
     others = list(dict.fromkeys(tuple(k[p] for p in rest) for k in keys))
     colour, dash = leaders.index(key[first]), others.index(tuple(key[p] for p in rest))
     if len(leaders) > len(COLOURS) or len(others) > len(DASHES):
         dash, colour = divmod(dash * len(leaders) + colour, len(COLOURS))
-    names = [f"n = {size_text(key[p])}" if p == 1 else str(key[p]) for p in (first, *rest)]
-    label = literal(", ".join(names))
-    return {"color": COLOURS[colour], "linestyle": DASHES[dash % len(DASHES)], "label": label}
 
+    def name(part: int) -> str:
+        if part == 1:
+            return f"n = {size_text(key[part])}"
+        values = _values(keys, part)
+        return shortened([str(value) for value in values])[values.index(key[part])]
 
-def _legend(ax: Any, lines: list[Any]) -> None:
-    legend(ax, lines)
-    if len(lines) > _LONGEST_LEGEND_INSIDE:
-        ax.get_legend().set(loc="upper left", bbox_to_anchor=(1, 1))
+    style = {"color": COLOURS[colour], "marker": _MARKERS[colour], "markersize": 4}
+    label = ", ".join(map(name, (first, *rest)))
+    return style | {"linestyle": DASHES[dash % len(DASHES)], "label": label}

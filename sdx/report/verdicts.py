@@ -50,10 +50,6 @@ def titled(answer: Callable[[Any], str], **plots: Callable[..., None]) -> dict[s
 
     def draw(plot: Callable[..., None], result: Any, ax: Any) -> None:
         plot(result, ax)
-        ax.set_title(plotting.literal(f"{answer(result)} ({pvalues.stated(result)})"), wrap=True)
+        plotting.title(ax, f"{answer(result)} ({pvalues.stated(result)})")
 
     return {kind: partial(draw, plot) for kind, plot in plots.items()}
-
-
-def draw_own_curves(result: Any, ax: Any) -> None:
-    plotting.draw_curves(ax, result.grid, result.curves, result.names, result.order)

@@ -124,6 +124,12 @@ class Study:
         parts = self._arrange(null, (rows, columns, panels), digits, note)
         return _saved(as_latex(*parts, check_flag("booktabs", booktabs)), path)
 
+    def sentence(self) -> str:
+        """One sentence for a paper: what was simulated, and each test's rejection rates."""
+        from sdx.report.study import sentence
+
+        return sentence(self)
+
     def plot(
         self,
         kind: str = "power",

@@ -145,6 +145,6 @@ def test_plots():
     title = ax.get_title()
     assert band().plot(ax=ax) is ax
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert (ax.get_title(), labels.count("x minus y")) == (title, 1)
+    assert (ax.get_title(), labels.count('"x" minus "y"')) == (title, 1)
     assert "95% simultaneous band" in labels
     assert any(label.startswith("largest violation") for label in labels)

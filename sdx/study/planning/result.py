@@ -75,6 +75,12 @@ class RequiredSize:
         pilot = self._pilot and {key: getattr(self._pilot, key) for key in keys}
         return plain({"format_version": FORMAT_VERSION, **public, "pilot": pilot, "table": table})
 
+    def sentence(self) -> str:
+        """One sentence for a paper: the size, its interval, and what was simulated."""
+        from sdx.report.required_size import sentence
+
+        return sentence(self)
+
     def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
         """Draw power against n on the Matplotlib axes `ax`, or on new ones, and return them."""
         from sdx.report.required_size import plot

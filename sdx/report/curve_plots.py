@@ -1,0 +1,160 @@
+"""The pictures that results share: their curves, a difference, and the resampled statistics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sdx.backend.libraries import to_host
+from sdx.report import digits, plotting, scales, words
+
+FAVOURS_FIRST = "below 0 favours the first named"
+VIOLATES = "above 0 violates dominance"
+_MOST_MARKED = 12
+_FAR_OUT = 4
+
+
+def steps(result: Any, order: int) -> str | None:
+    """Where a curve of order 1 steps: a share "at or above" holds up to its point."""
+    if order > 1:
+        return None
+    return "mid" if result.categories else "pre" if result.lower_is_better else "post"
+
+
+def line_style(result: Any, order: int) -> dict[str, Any]:
+    """Ratings get a dot at each of their few values."""
+    style = {"drawstyle": f"steps-{step}" if (step := steps(result, order)) else "default"}
+    is_few = len(np.unique(to_host(result.grid))) <= _MOST_MARKED
+    return style | ({"marker": "o", "markersize": 4} if is_few else {})
+
+
+def outcome_axis(result: Any, ax: Any) -> None:
+    label = "outcome" + ", of which lower is better" * result.lower_is_better
+    if result.categories:
+        scales.by_label(ax, result.categories)
+        ax.set_xlabel(label.replace("outcome", "category"))
+    else:
+        scales.fit(ax, "x", _where_the_data_lie(result), label)
+
+
+def _where_the_data_lie(result: Any) -> Any:
+    """The usual grid is made of ranks. On an even one, the curves show where the rows are."""
+    grid, curves = (to_host(own).astype(float) for own in (result.grid, result.curves))
+    order = result.orders[0] if curves.ndim > 2 else getattr(result, "order", 1)
+    gaps = np.diff(grid)
+    if len(grid) <= _MOST_MARKED + order or np.ptp(gaps) >= 1e-3 * gaps.max():
+        return grid
+    mean, start = (curves[0] if curves.ndim > 2 else curves).mean(axis=0), np.zeros(order - 1)
+    padded = np.r_[mean, start] if result.lower_is_better else np.r_[start, mean]
+    mass = abs(np.diff(padded, order))
+    below = np.r_[0, np.cumsum(mass)]
+    if not below[-1] > 0:
+        return grid
+    return np.r_[grid[[0, -1]], np.interp(np.linspace(0.01, 0.99, 99) * below[-1], below, grid)]
+
+
+def value_axis(ax: Any, values: Any, label: str) -> None:
+    """Integrated curves grow without end, so a heavy tail squeezes this axis too."""
+    sizes = abs(to_host(values))
+    if ax.get_xscale() == "linear" or np.median(sizes) > 0.1 * sizes.max():
+        scales.even(ax.yaxis)
+        ax.set_ylabel(label)
+    else:
+        scales.fit(ax, "y", values, label, from_zero=True)
+
+
+def draw_samples(
+    result: Any, ax: Any, order: int, curves: Any, names: Sequence[str], named: Sequence[int] = ()
+) -> list[Any]:
+    """The samples' curves on labelled axes, and the legend's keys."""
+    shown = plotting.shortened(names)
+    keys = plotting.draw_lines(ax, result.grid, curves, shown, named, **line_style(result, order))
+    outcome_axis(result, ax)
+    label = f"{words.curve(result, order)}\n(the lower curve is better)"
+    if order == 1:
+        scales.per_cent(ax.yaxis)
+        ax.set_ylabel(label)
+    else:
+        value_axis(ax, curves, label)
+    return keys
+
+
+def draw_own_curves(result: Any, ax: Any) -> None:
+    plotting.legend(ax, draw_samples(result, ax, result.order, result.curves, result.names))
+
+
+def gap_label(names: Sequence[str]) -> str:
+    return " minus ".join(words.quoted(plotting.shortened(names)))
+
+
+def draw_line(ax: Any, grid: Any, values: Any, label: str, **style: Any) -> list[Any]:
+    """One line, against zero."""
+    ax.axhline(0, color=plotting.GREY, linewidth=0.8)
+    return ax.plot(to_host(grid), to_host(values), color=plotting.BLUE, label=label, **style)
+
+
+def draw_gap(
+    result: Any, ax: Any, order: int, gap: Any, names: Sequence[str], reading: str
+) -> list[Any]:
+    """The first sample's curve less the second's; `reading` says what a side of 0 means."""
+    keys = draw_line(ax, result.grid, gap, gap_label(names), **line_style(result, order))
+    outcome_axis(result, ax)
+    if order == 1:
+        scales.per_cent(ax.yaxis, "")
+        ax.set_ylabel(f"gap in {words.curve(result, 1)}, points\n({reading})")
+    else:
+        value_axis(ax, gap, f"gap in {words.curve(result, order)}\n({reading})")
+    return keys
+
+
+def mark(result: Any, ax: Any, values: Any, location: Any, label: str, **style: Any) -> list[Any]:
+    """A dot on `values` at the grid point `location`."""
+    place = words.place(result, location)
+    label = f"{label}, at {digits.outcome(result, location)}"
+    style = {"marker": "D", "color": plotting.VERMILION, "markeredgecolor": "black"} | style
+    point = to_host(result.grid)[place], to_host(values)[place]
+    return ax.plot(*point, linestyle="", label=label, zorder=4, **style)
+
+
+def mark_violation(result: Any, ax: Any) -> list[Any]:
+    if not to_host(result.difference)[words.place(result, result.location)] > 0:
+        return []
+    return mark(result, ax, result.difference, result.location, "largest violation")
+
+
+def reach(result: Any, ranges: Any) -> list[tuple[float, float]]:
+    """Ranges of categories include their ends, and so cover those categories' whole cells."""
+    half = 0.5 * bool(result.categories)
+    return [(low - half, high + half) for low, high in ranges or ()]
+
+
+def shade(result: Any, ax: Any, ranges: Any, label: str, colour: str) -> list[Any]:
+    style = {"color": colour, "alpha": 0.2, "linewidth": 0.5, "label": label}
+    return [ax.axvspan(*ends, **style) for ends in reach(result, ranges)][:1]
+
+
+def draw_null(result: Any, ax: Any) -> None:
+    """The resampled statistics, with the observed one and the critical value."""
+    null = to_host(result.null_distribution).astype(float)
+    null = null[np.isfinite(null)]
+    observed, critical = float(to_host(result.statistic)), float(to_host(result.critical_value))
+    is_spread = len(null) and np.ptp(null) > 1e-9 * abs(null).max()
+    half = max(abs(observed), abs(null).max(initial=0)) / 80 or 1 / 80
+    bins = 40 if is_spread else null[:1].sum() + np.array([-half, half])
+    ax.hist(null, bins=bins, color=plotting.SKY)
+    if not is_spread:
+        ax.update_datalim([(observed + 20 * half, 0)], updatey=False)
+    texts, label = digits.apart(observed, critical), "statistic {}"
+    if is_spread and observed > null.max() + _FAR_OUT * np.ptp(null):
+        ax.set_xlim(ax.get_xlim())
+        label += ", far to the right"
+    keys = [ax.axvline(observed, color=plotting.VERMILION, lw=2, label=label.format(texts[0]))]
+    if np.isfinite(critical):
+        label = f"{words.level(result.alpha)} critical value {texts[1]}"
+        keys.append(ax.axvline(critical, color="black", linestyle="--", lw=1, label=label))
+    scales.even(ax.xaxis)
+    scales.even(ax.yaxis, integer=True)
+    ax.set(xlabel="resampled statistic", ylabel="count")
+    plotting.legend(ax, keys)

@@ -1,0 +1,138 @@
+"""Pictures hold their labels, spread their curves, and are true of the user's own values."""
+
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib import colors, pyplot
+from matplotlib.figure import Figure
+
+import sdx
+from sdx.report import plotting
+from tests.common import ignore_doubts
+from tests.report.hard_cases import FAST, LABELS, faults, kinds, long_name, results, samples
+
+pytestmark = ignore_doubts
+
+
+def axes(layout="constrained"):
+    return Figure(figsize=(7, 4.4), layout=layout).add_subplot()
+
+
+def tick_labels(axis):
+    axis.figure.draw_without_rendering()
+    return [" ".join(label.get_text().split()) for label in axis.get_ticklabels()]
+
+
+def test_every_picture_holds_long_names():
+    for name, result in results("incomes").items():
+        # Their other pictures are drawn by the same code.
+        for kind in kinds(result)[: 3 if name in ("contact", "compare") else 2]:
+            assert not faults(result.plot(kind, ax=axes())), (name, kind)
+
+
+@pytest.mark.parametrize(
+    "shape", ["zeros", "both tails", "far tails", "categories", "offset", "millionths", "constant"]
+)
+@pytest.mark.parametrize("layout", ["constrained", None])
+def test_labels_fit_any_values(shape, layout):
+    result = sdx.compare(samples(shape), **FAST)
+    kind = "curves" if layout else "difference"
+    assert not faults(result.plot(kind, order=result.orders[-1], ax=axes(layout)))
+
+
+@pytest.mark.parametrize("count", [7, 50])
+def test_many_samples(count):
+    result = sdx.compare(samples("plain", count), orders=1, grid=20, n_resamples=39, rng=0)
+    for ax in (result.plot(), result.plot(ax=axes())):
+        assert not faults(ax)
+        assert long_name(count - 1) in ax.get_yticklabels()[-1].get_text()
+    assert ax.figure.get_size_inches().tolist() == [7, 4.4]
+    ax = result.plot("curves")
+    assert not faults(ax)
+    assert len(ax.lines) == count
+    styles = [(key.get_color(), key.get_linewidth()) for key in ax.get_legend().get_lines()]
+    assert len(set(styles)) == len(styles)
+    pyplot.close("all")
+
+
+def test_the_check_sees_faults():
+    ax = axes(None)
+    ax.plot([0, 1], label="a")
+    ax.legend()
+    ax.set_xticks([0, 0.1], [long_name(0), long_name(1)])
+    assert any("runs off" in fault for fault in faults(ax))
+    assert any(" over " in fault for fault in faults(ax))
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "scale"),
+    [
+        ("plain", {}, "linear"),
+        ("plain", {"grid": 50, "order": 2}, "linear"),
+        ("ratings", {}, "linear"),
+        ("incomes", {}, "log"),
+        ("incomes", {"grid": 1000}, "log"),
+        ("incomes", {"grid": 1000, "order": 2, "lower_is_better": True}, "log"),
+        ("zeros", {}, "function"),
+        ("far tails", {}, "function"),
+    ],
+)
+def test_the_data_spread_over_the_axis(shape, options, scale):
+    x, y = samples(shape).values()
+    ax = sdx.dominance_test(x, y, **options, **FAST).plot(ax=axes())
+    assert ax.get_xscale() == scale
+    assert ("scale" in ax.get_xlabel()) == (scale != "linear")
+    ends = [*np.quantile([x, y], [0.1, 0.9]), *ax.get_xlim()]
+    low, high, left, right = ax.xaxis.get_transform().transform(np.array(ends))
+    assert high - low > 0.25 * (right - left)
+
+
+@pytest.mark.parametrize("shape", ["offset", "billions", "millionths", "far tails", "ratings"])
+def test_ticks_show_whole_values(shape):
+    ax = sdx.dominance_test(*samples(shape).values(), **FAST).plot(ax=axes())
+    texts = tick_labels(ax.xaxis)
+    read = [float(text.replace(",", "").replace("\N{MINUS SIGN}", "-")) for text in texts]
+    assert len(read) >= 3
+    assert read == pytest.approx(list(ax.get_xticks()), rel=1e-12, abs=0)
+    assert shape != "ratings" or all(text.isdigit() for text in texts)
+
+
+def test_categories_show_their_labels_and_ranges_cover_whole_cells():
+    result = sdx.dominance_test(*samples("categories").values(), method="adaptive", **FAST)
+    for kind in ("curves", "difference"):
+        ax = result.plot(kind, ax=axes())
+        assert tick_labels(ax.xaxis) == LABELS
+        shaded = [(own.get_x() + 0.5, own.get_x() + own.get_width() - 0.5) for own in ax.patches]
+        assert shaded == result.ranges != []
+
+
+def test_lower_is_better_draws_the_upper_tail():
+    x, _ = samples("ratings").values()
+    found = results("ratings", True)
+    for name in ("adaptive", "compare", "maximality", "band"):
+        ax = found[name].plot("curves", ax=axes())
+        points, shares = ax.lines[0].get_data()
+        assert shares == pytest.approx([np.mean(x >= point) for point in points])
+        assert ax.lines[0].get_drawstyle() == "steps-pre"
+        assert "at or above" in ax.get_ylabel()
+    # The first sample has the higher quantiles, so all the area favours the second.
+    first, second = found["almost"].plot("quantiles", ax=axes()).collections
+    areas = []
+    for shaded in (first, second):
+        across, up = shaded.get_paths()[0].vertices.T
+        areas.append(abs(across @ np.roll(up, 1) - up @ np.roll(across, 1)) / 2)
+    assert areas[0] < 0.01 < 0.3 < areas[1]
+
+
+def test_lines_differ_in_grey():
+    assert len(set(plotting.DASHES)) == len(set(plotting.COLOURS)) == len(plotting.COLOURS)
+    greys = [np.dot(colors.to_rgb(own), [0.299, 0.587, 0.114]) for own in plotting.COLOURS[:3]]
+    assert min(abs(a - b) for a, b in itertools.combinations(greys, 2)) > 0.25
+
+
+def test_shortening_keeps_names_apart():
+    names = [f"{'a' * 30}{k}{'z' * 30}" for k in range(2)] + ["b" * 60]
+    short = plotting.shortened(names)
+    assert short[:2] == names[:2]
+    assert len(short[2]) <= 44
