@@ -82,7 +82,7 @@ class Precision:
     def advice(self) -> str:
         enough = max(10 * (self.count + 1), 1000, 50 / self.alpha)
         more = 10 ** round(math.log10(enough)) - 1
-        return f"Use {more:,}." if more < 1e7 else ""
+        return f"Try {more:,} resamples." if more < 1e7 else ""
 
     def general_remarks(self) -> list[str]:
         """What holds whatever the p-value is."""

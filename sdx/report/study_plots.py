@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _PARTS = ("design", "n", "test")
 _MARKERS = "osD^vPX"
+_PLAIN_DASHES = 4
+"""Only the first of `DASHES` stay apart on a line that has markers."""
 
 
 def plot(
@@ -114,7 +116,7 @@ def _style(key: Key, keys: list[Key], along: int | None) -> dict[str, Any]:
     leaders = _values(keys, first)
     others = list(dict.fromkeys(tuple(k[p] for p in rest) for k in keys))
     colour, dash = leaders.index(key[first]), others.index(tuple(key[p] for p in rest))
-    if len(leaders) > len(COLOURS) or len(others) > len(DASHES):
+    if len(leaders) > len(COLOURS) or len(others) > _PLAIN_DASHES:
         dash, colour = divmod(dash * len(leaders) + colour, len(COLOURS))
 
     def name(part: int) -> str:
@@ -123,6 +125,7 @@ def _style(key: Key, keys: list[Key], along: int | None) -> dict[str, Any]:
         values = _values(keys, part)
         return shortened([str(value) for value in values])[values.index(key[part])]
 
-    style = {"color": COLOURS[colour], "marker": _MARKERS[colour], "markersize": 4}
+    marker = _MARKERS[(colour + dash // _PLAIN_DASHES) % len(_MARKERS)]
+    style = {"color": COLOURS[colour], "marker": marker, "markersize": 4}
     label = ", ".join(map(name, (first, *rest)))
-    return style | {"linestyle": DASHES[dash % len(DASHES)], "label": label}
+    return style | {"linestyle": DASHES[dash % _PLAIN_DASHES], "label": label}

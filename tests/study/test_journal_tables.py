@@ -83,7 +83,7 @@ def test_the_note_says_what_the_table_does_not():
     study = small(warp_speed=True)
     assert study.to_markdown(rows="design", columns=[], note=True).splitlines()[-1] == (
         "*Note:* Rejection rates of lfc at n = 30 at the 5% level in 64 replications. Standard "
-        f"errors are at most {study.table['se'].max():.3f}. These are warp-speed estimates."
+        f"errors are at most {study.table['se'].max():.2g}. These are warp-speed estimates."
     )
     assert r"Size-adjusted rejection rates at n = 30 at the 5\% level" in study.to_latex(
         rows="design", null="equal", note=True

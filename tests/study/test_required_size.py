@@ -155,9 +155,8 @@ def test_a_paired_pilot_is_tested_in_pairs():
     plan = sdx.required_size(pilot, order=2, rng=1, **FAST)
     apart = sdx.required_size(pilot, {"order": 2, "paired": False}, rng=1, **FAST)
     assert plan.n < apart.n / 1.5
-    assert f"(<old> dominates $new at second order), the test needs about {plan.n} pairs" in words(
-        plan
-    )
+    assert '"<old>" dominates "$new" at second order' in words(plan)
+    assert f"the test needs about {plan.n} pairs" in words(plan)
     assert "small pilot makes the answer rough" in words(plan)
     assert ("may well be chance" in words(plan), "may well be chance" in words(apart)) == (
         False,
