@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from array_api_compat import device
+
 from sdx.backend import Array
 
 GAMMA_CANDIDATES = 6
@@ -34,13 +36,13 @@ def log_gamma(xp: Any, a: Array, normals: Array, uniforms: Array) -> Array:
 
 
 def small_poisson(xp: Any, mean: Array, uniforms: Array) -> Array:
-    log_mean = xp.log(xp.maximum(mean, 1e-30))
-    counts, tail = xp.zeros_like(uniforms), xp.zeros_like(mean)
+    """How many of the chances of at least 1, 2, ... exceed a uniform value."""
+    k = xp.arange(1, _LARGEST_SMALL_COUNT + 1, dtype=mean.dtype, device=device(mean))
+    mean = xp.maximum(mean, 1e-30)[..., None]
+    chances = xp.exp(k * xp.log(mean) - mean - xp.cumulative_sum(xp.log(k)))
     # Summed from the far end, so that rounding doesn't thicken the tail.
-    for k in range(_LARGEST_SMALL_COUNT, 0, -1):
-        tail = tail + xp.exp(k * log_mean - mean - math.lgamma(k + 1))
-        counts = counts + xp.astype(uniforms < tail, counts.dtype)
-    return counts
+    tails = xp.cumulative_sum(xp.flip(chances, axis=-1), axis=-1)
+    return xp.sum(xp.astype(uniforms[..., None] < tails, uniforms.dtype), axis=-1)
 
 
 def large_poisson(xp: Any, mean: Array, places: Array, heights: Array) -> Array:

@@ -110,12 +110,13 @@ def test_a_design_with_every_law_is_compiled(monkeypatch):
 def test_no_draw_leaves_a_gpu():
     import cupy
 
-    from tests.cupy_standin import transfers
+    from tests.cupy_standin.ledger import counting
 
     backend = backend_of(cupy.zeros(1))
-    transfers.clear()
-    every_law(Random(backend, data_stream(backend, 1)), SHAPE)
-    assert transfers == ["to the device"] * 2  # The values and weights of `choice`.
+    with counting() as ledger:
+        every_law(Random(backend, data_stream(backend, 1)), SHAPE)
+    assert "to the host" not in ledger.waits
+    assert ledger.bytes_copied == 2 * 2 * 8  # The values and weights of `choice`.
 
 
 def test_a_design_written_for_numpy_gets_the_same_draws(on):
