@@ -49,10 +49,10 @@ def rows() -> Iterator[Row]:
     with client_of(1) as single:
         # Tiny batches keep the scheduler busy, so that its idle ticking hardly counts.
         scheduler, caller, _ = cpu_a_batch(single, TINY_BATCHES, 1)
-        *_, work = cpu_a_batch(single, BATCHES // 4, size)
         with client_of(2) as double:
             run = partial(study, replications=BATCHES * size)
             one, two = seconds(partial(run, executor=single), partial(run, executor=double))
+        *_, work = cpu_a_batch(single, BATCHES // 4, size)
     measure = "speed over one worker, each with one thread"
     yield Row("two workers", measure, one / two, 1.6, detail=against(two, one))
     yield Row("scheduler", "ms of CPU a batch", 1000 * scheduler)

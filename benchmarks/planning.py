@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -41,3 +42,10 @@ def rows() -> Iterator[Row]:
         own, one = seconds(search, partial(study, replications=1000), rounds=2)
         measure = "time over one study of 1,000 replications at that n"
         yield Row(name, measure, own / one, 5, True, against(own, one))
+    for order in (1, 2):
+        true_null = sdx.designs.location_shift(0)
+        search = partial(sdx.required_size, true_null, order=order, rng=1, **common)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "No size was found, because H0 seems to be true")
+            (own,) = seconds(search, rounds=1)
+        yield Row(f"a true H0, order {order}", "seconds to say so, at the default limit", own)

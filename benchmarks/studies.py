@@ -49,8 +49,8 @@ def rows() -> Iterator[Row]:
         )
     each = one / REPLICATIONS
     measure = "replications a second, over a loop of PySDTest"
-    yield Row("study", measure, loop / each, 400, detail=f"{against(each, loop)} a replication")
-    yield Row("study", measure, loop / each, 2000, goal=True)
+    yield Row("study", measure, loop / each, 3000, detail=f"{against(each, loop)} a replication")
+    yield Row("study", measure, loop / each, 10_000, goal=True)
     yield Row("study with a process on each core", measure, loop * REPLICATIONS / pooled)
     yield Row("study", "time of four methods over one", four / one, 2, True, against(four, one))
     yield Row("study", "speed-up from warp speed", one / warp, detail=against(warp, one))

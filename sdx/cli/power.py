@@ -24,7 +24,7 @@ _SEARCH = {
     "ratio": (float, "R", "the second sample's size over the first's (default: 1)"),
     "min_n": (int, "N", "the smallest size to try (default: 5)"),
     "max_n": (int, "N", "the largest (default: 100000)"),
-    "replications": (int, "R", "about how many to spend near the answer (default: 2400)"),
+    "replications": (int, "R", "about how many to spend near the answer (default: 2000)"),
 }
 _IF_DEPENDENT = (
     "A pilot's rows are drawn independently, so dependent rows will need more data than this finds."

@@ -113,7 +113,8 @@ def _settings(plan: RequiredSize) -> list[tuple[str, str]]:
     if pilot := plan._pilot:
         for k, name in enumerate(pilot.names):
             gaps = f", and {pilot.omitted[k]:,} missing left out" * bool(pilot.omitted[k])
-            rows.append(("" if k else "pilot", f"{name}: {pilot.sizes[k]:,} values{gaps}"))
+            values = f"{pilot.sizes[k]:,}{' weighted' * pilot.weighted[k]} values"
+            rows.append(("" if k else "pilot", f"{name}: {values}{gaps}"))
     else:
         rows.append(("design", plan.design))
     spent = _replications(plan)

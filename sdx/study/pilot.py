@@ -26,6 +26,7 @@ class Pilot(ReadyMade):
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
+    weighted: tuple[bool, ...]
     paired: bool
     categories: Categories | None
     """Of ordered categoricals, which are drawn as their codes."""
@@ -62,6 +63,7 @@ def from_data(x: Any, y: Any, *, paired: bool = False, nan_policy: str = "raise"
         names=tuple(sample.name for sample in samples),
         sizes=tuple(sample.observations for sample in samples),
         omitted=tuple(sample.omitted for sample in samples),
+        weighted=tuple(sample.weights is not None for sample in samples),
         paired=paired,
         categories=samples[0].categories,
     )

@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 
 import sdx
-from sdx.cli import main, parsing
+from sdx.cli import main
 from tests.study.test_required_size import FAST, X, Y
 
 
 @pytest.fixture
-def power(tmp_path, capsys, monkeypatch):
+def power(tmp_path, capsys):
     """Runs the command on a pilot, and gives its status, output and errors."""
-    monkeypatch.setattr(parsing, "COMMANDS", ("power",))
     frame = pd.DataFrame({"a": [*X, None], "b": [*Y, 1.0], "trend": np.arange(61) / 30})
+    frame["w"] = 1 + np.arange(61) % 3
     frame.to_csv(tmp_path / "pilot.csv", index=False)
     fast = ["--n-resamples", "39", "--grid", "10", "--replications", "240", "--seed", "1"]
     return lambda *flags: (
@@ -44,6 +44,10 @@ def test_lower_is_better_turns_the_hypothesis_round(power):
     flags = ["b", "a", "--paired", "--max-n", "500", "--json"]
     plain, turned = (json.loads(power(*flags, *own)[1]) for own in ([], ["--lower-is-better"]))
     assert (plain["n"], turned["outcome"]) == (None, "reached")
+
+
+def test_the_report_names_a_pilots_weights(power):
+    assert "b: 61 weighted values" in power("b", "a", "--weights", "w", "--max-n", "60")[1]
 
 
 def test_the_command_doubts_a_series(power):

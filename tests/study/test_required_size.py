@@ -9,6 +9,8 @@ import pytest
 from scipy import stats
 
 import sdx
+from sdx.study.planning.curve import Trial
+from sdx.study.planning.steps import Search
 from tests.backends import needs_jax
 
 shifted = sdx.designs.location_shift
@@ -56,11 +58,17 @@ def test_the_size_has_the_power_that_theory_gives(options):
 
 @pytest.mark.simulation
 def test_the_interval_covers_the_true_size():
-    plans = [with_curve(lambda n: z_power(0.1, (n, n)), rng=seed) for seed in range(40)]
+    rng, runs = np.random.default_rng(0), 300
+
+    def trial(n, count, is_scout):
+        return Trial(n, count, rng.binomial(count, z_power(0.1, (n, n))), 0.1, is_scout)
+
+    curves = [Search(trial, 0.8, 0.05, 5, 10**5, 2000).run().curve for _ in range(runs)]
     exact = 2 * ((stats.norm.isf(0.05) + stats.norm.ppf(0.8)) / 0.1) ** 2
-    assert sum(p.interval[0] <= exact <= p.interval[1] for p in plans) >= 34  # 0.3% fall below.
-    half_width = np.mean([np.ptp(p.interval) / 2 for p in plans])
-    assert half_width == pytest.approx(1.96 * np.std([p.n for p in plans]), rel=0.35)
+    covered = np.mean([c.interval[0] <= exact <= c.interval[1] for c in curves])
+    assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / runs))
+    half_width = np.mean([np.ptp(c.interval) / 2 for c in curves])
+    assert half_width == pytest.approx(1.96 * np.std([c.crossing for c in curves]), rel=0.2)
 
 
 @pytest.mark.simulation

@@ -59,7 +59,7 @@ def fit_curve(trials: Sequence[Trial], target: float, alpha: float) -> Curve:
     sizes = [trial.n for trial in trials]
     span = [math.log(min(sizes) / _REACH), math.log(max(sizes) * _REACH)]
     for _ in range(2):  # The second grid covers only where the first found any weight.
-        logs, step = np.linspace(span[0], span[1], 801, retstep=True)
+        logs, step = np.linspace(span[0], span[1], 201, retstep=True)
         score = -(departures**2) / 2 + np.zeros_like(logs)
         for trial in trials:
             z = _probit(trial.n, target, np.exp(logs), slopes)

@@ -71,7 +71,7 @@ class RequiredSize:
         """Every field as plain Python values that strict JSON can hold."""
         public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         table = [dict(zip(_COLUMNS, row, strict=True)) for row in self._rows()]
-        keys = ("names", "sizes", "omitted", "paired")
+        keys = ("names", "sizes", "omitted", "weighted", "paired")
         pilot = self._pilot and {key: getattr(self._pilot, key) for key in keys}
         return plain({"format_version": FORMAT_VERSION, **public, "pilot": pilot, "table": table})
 

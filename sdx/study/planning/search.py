@@ -41,7 +41,7 @@ def required_size(
     ratio: float = 1.0,
     min_n: int = 5,
     max_n: int = 100_000,
-    replications: int = 2400,
+    replications: int = 2000,
     rng: Any = None,
     backend: str | None = None,
     executor: Any = None,
