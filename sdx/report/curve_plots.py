@@ -36,7 +36,12 @@ def outcome_axis(result: Any, ax: Any) -> None:
         scales.by_label(ax, result.categories)
         ax.set_xlabel(label.replace("outcome", "category"))
     else:
-        scales.fit(ax, "x", _where_the_data_lie(result), label)
+        spread = _where_the_data_lie(result)
+        scales.fit(ax, "x", spread, label)
+        # Stretched, an even grid's first step would pass for a range without data.
+        if ax.get_xscale() != "linear" and not np.array_equal(spread, to_host(result.grid)):
+            count = result.grid.shape[-1]
+            ax.set_xlabel(f"{ax.get_xlabel()}\ncomputed at {count:,} evenly spaced points only")
 
 
 def _where_the_data_lie(result: Any) -> Any:

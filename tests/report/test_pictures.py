@@ -83,6 +83,7 @@ def test_the_data_spread_over_the_axis(shape, options, scale):
     ax = sdx.dominance_test(x, y, **options, **FAST).plot(ax=axes())
     assert ax.get_xscale() == scale
     assert ("scale" in ax.get_xlabel()) == (scale != "linear")
+    assert ("evenly spaced" in ax.get_xlabel()) == (options.get("grid") == 1000)
     ends = [*np.quantile([x, y], [0.1, 0.9]), *ax.get_xlim()]
     low, high, left, right = ax.xaxis.get_transform().transform(np.array(ends))
     assert high - low > 0.25 * (right - left)
