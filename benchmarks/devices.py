@@ -14,6 +14,7 @@ from sdx.backend.selector import BackendUnavailable, load_backend
 
 TITLE = "Backends"
 WORK = "a batch of 200 tests, n = 500, grid 100, 200 resamples"
+JAX_AT_MOST = 1.5  # sdx 0.1 took 1.54 and 1.65 times NumPy's time.
 
 
 def rows() -> Iterator[Row]:
@@ -21,7 +22,9 @@ def rows() -> Iterator[Row]:
 
     def test(x: object, y: object, order: int) -> float:
         # Reading the p-values waits for the device.
-        return float(sdx.dominance_test(x, y, order=order, grid=100, n_resamples=200).pvalue.sum())
+        with sdx.settings(compiled=False):
+            result = sdx.dominance_test(x, y, order=order, grid=100, n_resamples=200)
+        return float(result.pvalue.sum())
 
     for name in ("jax", "cupy"):
         try:
@@ -37,8 +40,10 @@ def rows() -> Iterator[Row]:
             first = time.perf_counter() - start
             own, baseline = seconds(call, partial(test, x, y, order))
             work = f"{WORK}, order {order}, {name} on the {'GPU' if backend.on_gpu else 'CPU'}"
-            bound = 4 if name == "jax" else None
-            yield Row(
-                work, "time over NumPy's", own / baseline, bound, True, against(own, baseline)
+            measure, bound = (
+                "time over NumPy's without Numba",
+                JAX_AT_MOST if name == "jax" else None,
             )
+            yield Row(work, measure, own / baseline, bound, True, against(own, baseline))
+            yield Row(work, measure, own / baseline, 1, True, goal=True)
             yield Row(work, "seconds to compile", first - own)

@@ -251,6 +251,20 @@ def test_unrolled_threefry_gives_jaxs_own_draws(double):
         assert unrolled(key) is key
 
 
+@pytest.mark.parametrize("resampler", ["bootstrap", "multiplier"])
+def test_the_faster_forms_on_one_cpu_change_no_result(monkeypatch, resampler):
+    def null(memory):
+        with sdx.settings(memory=memory):  # Another budget makes another program.
+            result = run(jnp.asarray(X), jnp.asarray(Y), 0, order=2, resampler=resampler)
+        return result.null_distribution
+
+    monkeypatch.setattr("sdx.backend.jax.streams._DRAWS_WORTH_UNROLLING", 0)
+    fast = null(2**24 + 1)
+    monkeypatch.undo()
+    monkeypatch.setattr(type(load_backend("jax")), "_flattens", lambda *_: False)
+    np.testing.assert_allclose(fast, null(2**24 + 2), atol=1e-5)
+
+
 def test_an_accelerator_searches_without_a_loop():
     cpu = load_backend("jax")
     ordered, gpu = np.sort(X), replace(cpu, on_gpu=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -27,6 +28,8 @@ class JaxBackend(Backend):
     """`device` stays None, so that arrays made in a trace follow the inputs' placement."""
 
     home: Any = field(default=None, compare=False)
+    unsharded: bool = False
+    """Then rows are flattened into one, which spares XLA an index for each axis."""
 
     def activate(self) -> AbstractContextManager[Any]:
         return nullcontext() if self.home is None else jax.default_device(self.home)
@@ -68,6 +71,10 @@ class JaxBackend(Backend):
         return jnp.matmul(left, right, precision=jax.lax.Precision.HIGHEST)
 
     def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
+        datasets, length = tables[0].shape
+        if self._flattens(datasets * length):
+            places = jnp.clip(indices, 0, length - 1) + self._starts(datasets, length)[:, None]
+            return [table.ravel().at[places].get(mode="promise_in_bounds") for table in tables]
         look_up = jax.vmap(lambda row, own: row.at[own].get(mode="clip"), (0, -2), -2)
         return [look_up(table, indices) for table in tables]
 
@@ -84,6 +91,9 @@ class JaxBackend(Backend):
         length = ids.shape[-1]
         lanes = min(length // count, length // _TERMS_IN_A_FLOAT32_SUM)
         lanes = max(lanes, 1) if self.single_precision else 1
+        shape = np.broadcast_shapes(ids.shape, *(t.shape for t in terms if t is not None))
+        if lanes == 1 and self._flattens(math.prod(shape[:-1]) * count):
+            return super().segment_sums(jnp.clip(ids, 0, count - 1), terms, count)
 
         def add_up(row_ids: Array, row: Array) -> Array:
             lane_ids = row_ids * lanes + jnp.arange(length, dtype=row_ids.dtype) % lanes
@@ -93,6 +103,13 @@ class JaxBackend(Backend):
         add_rows = jnp.vectorize(add_up, signature="(n),(n)->(m)")
         ones = jnp.ones(length, np.int32)
         return [add_rows(ids, ones if term is None else term) for term in terms]
+
+    def _flattens(self, size: int) -> bool:
+        return self.unsharded and size < 2**31
+
+    def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
+        added = [np.int32(1) if term is None else term for term in terms]
+        return [jnp.zeros(count, a.dtype).at[ids].add(a, mode="promise_in_bounds") for a in added]
 
     def iterate(self, step: Callable[[Any, Any], Any], state: Any, count: int) -> Any:
         return jax.lax.fori_loop(0, count, step, state)
@@ -165,7 +182,8 @@ def jax_backend(device: Any = None) -> Backend:
     """The backend for `device`, or for wherever JAX puts arrays. Raises if JAX can't start."""
     platform = device.platform if device is not None else jax.default_backend()
     dtype, index_dtype = (jax.dtypes.canonicalize_dtype(kind) for kind in (np.float64, np.int64))
-    return JaxBackend("jax", jnp, None, dtype, index_dtype, platform != "cpu", home=device)
+    unsharded = device is not None or jax.device_count() == 1
+    return JaxBackend("jax", jnp, None, dtype, index_dtype, platform != "cpu", device, unsharded)
 
 
 def device_names() -> list[str]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdx.backend.base import Array, Backend
-from sdx.backend.jax.threefry import unrolled
+from sdx.backend.jax.threefry import draw_apart
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import Draw, HostStream, multinomial_by_halving
@@ -102,8 +102,10 @@ class KeyStream:
 
         def draw(chunk: Chunk) -> Array:
             keys = jax.vmap(partial(jax.random.fold_in, key))(chunk.start + jnp.arange(chunk.size))
-            many = chunk.total * self.datasets * width >= _DRAWS_WORTH_UNROLLING
-            return jax.vmap(sample)(unrolled(keys) if many and not self.backend.on_gpu else keys)
+            on_one_cpu = not self.backend.on_gpu and getattr(self.backend, "unsharded", False)
+            if not on_one_cpu or chunk.total * self.datasets * width < _DRAWS_WORTH_UNROLLING:
+                return jax.vmap(sample)(keys)
+            return draw_apart(jax.vmap(sample), keys)
 
         return draw
 

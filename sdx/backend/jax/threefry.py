@@ -7,6 +7,7 @@ they fuse into one pass. The rounds are those of Salmon, Moraes, Dror and Shaw (
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,17 @@ from sdx.backend.base import Array
 
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
+
+
+def draw_apart(sample: Callable[[Array], Array], keys: Array) -> Array:
+    """`sample(keys)` in a pass of its own, which XLA vectorises.
+
+    Otherwise it computes the rounds one number at a time, again in every look-up that uses them.
+    It fuses nothing across a condition, and can't tell that this one is always true.
+    """
+    always = (jax.random.key_data(keys).ravel()[0] | 1) > 0
+    like = jax.eval_shape(sample, keys)
+    return jax.lax.cond(always, lambda: sample(unrolled(keys)), lambda: jnp.zeros_like(like))
 
 
 def unrolled(key: Array) -> Array:
