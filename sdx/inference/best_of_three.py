@@ -89,8 +89,10 @@ class BestOfThree:
     def _of_curves(self, deal: Any) -> tuple[Array, Array]:
         xp, ratios = self.backend.xp, self._curves[0].of(deal)
         excess = xp.maximum(ratios, 0.0)
-        peaks = _by_block(xp, xp.max, self._for_tails(ratios))
-        return peaks, self.backend.dot(excess * excess, self._shares)
+        excess *= excess
+        if self._tail_gain is not None:
+            ratios *= self._tail_gain
+        return _by_block(xp, xp.max, ratios), self.backend.dot(excess, self._shares)
 
     def _of_tiles(self, deal: Any) -> tuple[Array, Array]:
         variance = None if deal.largest is None else deal.variance
@@ -136,9 +138,16 @@ class BestOfThree:
         if most < 0:
             return xp.zeros_like(self.ratios, dtype=xp.bool)
         lowest = _by_block(xp, xp.min, self.ratios)
-        order = xp.broadcast_to(xp.argsort(lowest, axis=-1), drawn.peaks.shape)
-        blocks = xp.unstack(xp.take_along_axis(drawn.peaks, order, axis=-1), axis=-1)
-        nested = xp.permute_dims(xp.stack(list(accumulate(blocks, xp.maximum))), (2, 0, 1))
+        datasets, count = lowest.shape
+        order = (
+            backend.as_index(xp.argsort(lowest, axis=-1))
+            + count * backend.arange(datasets)[:, None]
+        )
+        rows = xp.matrix_transpose(xp.reshape(drawn.peaks, (total, -1)))
+        rows = xp.reshape(xp.take(rows, xp.reshape(order, (-1,)), axis=0), (datasets, count, total))
+        nested = xp.stack(
+            list(accumulate((rows[:, k, :] for k in range(count)), xp.maximum)), axis=1
+        )
         critical = backend.sort(nested)[..., total - 1 - most]
         family = backend.searchsorted(backend.sort(lowest), self.ratios, "right") - 1
         (needed,) = backend.gather([critical], xp.maximum(family, 0))
@@ -172,7 +181,9 @@ class _Ratios:
 
     def of(self, deal: Deal) -> Array:
         """Where the data clearly favour the first sample, every relabelling keeps that margin."""
-        return self._plain(deal) + self.margin
+        ratios = self._plain(deal)
+        ratios += self.margin
+        return ratios
 
     def _plain(self, deal: Deal) -> Array:
         error = self.xp.sqrt(deal.variance + self.floor)
@@ -192,16 +203,16 @@ def _tail_gain(backend: Backend, first: SampleCurves, second: SampleCurves) -> A
     pool = xp.where(varies, pool, 0.5)
     error = xp.sqrt(pool * (1 - pool) * (1 / first.size + 1 / second.size))
 
-    def deviance(shift: Array) -> Array:
-        def term(share: Array, change: Array) -> Array:
-            return (share + change) * xp.log1p(xp.maximum(change / share, 1e-6 - 1)) - change
-
-        return 2 * (term(pool, shift) + term(1 - pool, -shift))
-
+    # Each sample's shares below and above a point move by these parts of the gap.
+    parts = backend.from_host([[[weight]], [[-weight]], [[weight - 1]], [[1 - weight]]])
+    shares = xp.stack([pool, 1 - pool] * 2)
     widest, gain = xp.minimum((1 - pool) / weight, pool / (1 - weight)), xp.ones_like(pool)
     for _ in range(3):
         gap = xp.minimum(_LARGE_RATIO * error / gain, widest)
-        both = first.size * deviance(weight * gap) + second.size * deviance((weight - 1) * gap)
+        change = parts * gap
+        terms = (shares + change) * xp.log1p(xp.maximum(change / shares, 1e-6 - 1)) - change
+        both = 2 * first.size * (terms[0, ...] + terms[1, ...])
+        both = both + 2 * second.size * (terms[2, ...] + terms[3, ...])
         gain = xp.sqrt(both) * error / gap
     return xp.where(varies, xp.maximum(gain, 1.0), 1.0)
 

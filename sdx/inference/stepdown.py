@@ -16,7 +16,10 @@ from typing import Any
 
 import numpy as np
 
+from sdx.backend.numpy.backend import numpy_backend
+
 _MOST_THAT_WINDOWS_RESOLVE = 6
+_VALUES_IN_A_BLOCK = 2**15
 
 
 def extremeness(statistics: Any, slack: Any, nulls: Any, nearness: Any, is_random: bool) -> Any:
@@ -26,13 +29,22 @@ def extremeness(statistics: Any, slack: Any, nulls: Any, nearness: Any, is_rando
     hypothesis with several statistics takes the smallest of their scores.
     """
     own, total = int(is_random), nulls.shape[-1]
-    values = np.concatenate([statistics[:, None], nulls], axis=-1)
-    scores = nearness / 4
+    scores, host = nearness / 4, numpy_backend()
     if is_random or len(statistics) <= _MOST_THAT_WINDOWS_RESOLVE:
-        for row, score, allowance in zip(values, scores, slack, strict=True):
+        for some in _in_blocks(nulls):
+            values = np.column_stack([statistics[some], nulls[some]])
             # With random draws the observed statistic counts as one of them.
-            score += total + own - np.sort(row[1 - own :]).searchsorted(row - allowance)
+            below = host.searchsorted(
+                host.sort(values[:, 1 - own :]), values - slack[some, None], "left"
+            )
+            scores[some] += total + own - below
     return scores
+
+
+def _in_blocks(rows: Any) -> list[slice]:
+    """Few enough rows at a time for the cache."""
+    step = max(_VALUES_IN_A_BLOCK // rows.shape[-1], 1)
+    return [slice(first, first + step) for first in range(0, len(rows), step)]
 
 
 def unadjusted(scores: Any, is_random: bool) -> Any:
@@ -43,8 +55,10 @@ def unadjusted(scores: Any, is_random: bool) -> Any:
 def step_down(scores: Any, is_random: bool) -> Any:
     own, total = int(is_random), scores.shape[-1] - 1
     order = np.argsort(scores[:, 0], kind="stable")
-    smallest_of_the_rest = np.minimum.accumulate(scores[order[::-1], 1:], axis=0)[::-1]
-    exceedances = (smallest_of_the_rest <= scores[order, :1]).sum(axis=-1)
+    smallest_of_the_rest, exceedances = np.full(total, np.inf), np.empty(len(order), int)
+    for place, row in reversed(list(enumerate(order))):
+        np.minimum(smallest_of_the_rest, scores[row, 1:], out=smallest_of_the_rest)
+        exceedances[place] = np.count_nonzero(smallest_of_the_rest <= scores[row, 0])
     adjusted = np.empty(len(order))
     adjusted[order] = (np.maximum.accumulate(exceedances) + own) / (total + own)
     return adjusted
@@ -62,20 +76,23 @@ def adjusted_matrices(
         return cells
 
     def scored(part: dict[str, Any]) -> Any:
-        statistics, slack, nulls = (part[k].astype(float) for k in ("statistic", "slack", "null"))
+        statistics, slack, nulls = (
+            np.asarray(part[k], float) for k in ("statistic", "slack", "null")
+        )
         # Where a sample clearly dominates, that direction's null hardly varies; the reverse does.
         spreads = matrix(nulls.std(axis=-1))
         spreads = np.maximum(spreads, spreads.T)[apart]
-        ahead = np.column_stack([statistics, nulls]) - nulls.mean(axis=-1, keepdims=True)
+        ahead = np.column_stack([statistics, nulls])
+        ahead -= nulls.mean(axis=-1, keepdims=True)
         if "ratios" in part:  # A statistic that is made of ranks can't say how far out it lies.
             ahead, spreads = part["ratios"].astype(float), np.ones_like(spreads)
-        return extremeness(
-            statistics, slack, nulls, np.arctan2(-ahead, spreads[:, None]), is_random
-        )
+        nearness = np.arctan2(np.negative(ahead, out=ahead), spreads[:, None], out=ahead)
+        return extremeness(statistics, slack, nulls, nearness, is_random)
 
     def raw(part: dict[str, Any]) -> Any:
         # Counted again, since a p-value in float32 may lie just above the level that it equals.
-        return unadjusted(-np.column_stack([part["statistic"], part["null"]]), is_random)
+        exceedances = (part["null"] >= part["statistic"][:, None]).sum(axis=-1)
+        return (exceedances + is_random) / (part["null"].shape[-1] + is_random)
 
     scores = reduce(np.minimum, map(scored, [outcome, *ends]))
     pvalues = unadjusted(scores, is_random) if ends else raw(outcome)

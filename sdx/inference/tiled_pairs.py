@@ -6,6 +6,7 @@ import numpy as np
 
 from sdx.backend import Array, Chunk
 from sdx.backend.numpy.tiles import Readings, weighed
+from sdx.inference.method import Calibration
 from sdx.inference.pairs import Group, Pairs
 from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
@@ -18,24 +19,28 @@ def every_null(pairs: Pairs, tiled: TiledBootstrap, places: Array, total: int) -
     `places` says where `tiled` has each sample. Pairs are calibrated once, as many as the budget
     holds at a time, and the same resamples are drawn again for the rest.
     """
-    most = max(pairs.work.job.memory // (8 * 8 * pairs.datasets * pairs.axis.size), 1)
-    nulls = np.empty((total, pairs.count, pairs.datasets))
+    # A pair's shifts and weights are held twice while they are joined.
+    sample = _calibrated(pairs, pairs.every[:1]).readings
+    if sample is None:
+        return None
+    held = sample.shifts.nbytes + sample.weights.nbytes
+    most = max(pairs.work.job.memory // (6 * held), 1) if held else pairs.count
+    nulls = np.empty((pairs.count, pairs.datasets, total)).transpose(2, 0, 1)  # As it is judged.
     for first in range(0, pairs.count, most):
         some = slice(first, first + most)
-        if not _fill(nulls[:, some], pairs, pairs.every[some], tiled, places):
-            return None
+        _fill(nulls[:, some], pairs, pairs.every[some], tiled, places)
     return nulls
 
 
-def _fill(nulls: Array, pairs: Pairs, numbers: Array, tiled: TiledBootstrap, places: Array) -> bool:
+def _calibrated(pairs: Pairs, numbers: Array) -> Calibration:
+    group = Group(pairs, numbers)
+    return pairs.variant.method._calibrate(group, group.functional)
+
+
+def _fill(nulls: Array, pairs: Pairs, numbers: Array, tiled: TiledBootstrap, places: Array) -> None:
     groups = [slice(k, k + _PAIRS_A_GROUP) for k in range(0, len(numbers), _PAIRS_A_GROUP)]
-    calibrations = []
-    for some in groups:
-        group = Group(pairs, numbers[some])
-        calibrations.append(pairs.variant.method._calibrate(group, group.functional))
+    calibrations = [_calibrated(pairs, numbers[some]) for some in groups]
     each = [calibration.readings for calibration in calibrations if calibration.readings]
-    if not each:
-        return False
     shifts, weights = (np.concatenate([own[k] for own in each], axis=1) for k in (1, 2))
     readings = Readings(each[0].degrees, shifts, weights)
     flat, read = numbers.ravel(), tiled.kernels.readings.read_pairs
@@ -51,4 +56,3 @@ def _fill(nulls: Array, pairs: Pairs, numbers: Array, tiled: TiledBootstrap, pla
     for some, calibration in zip(groups, calibrations, strict=True):
         own = [part[:, some].reshape(len(nulls), -1) for part in found]
         nulls[:, some] = calibration.finish(*own).reshape(len(nulls), -1, pairs.datasets)
-    return True

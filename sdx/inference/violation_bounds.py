@@ -12,6 +12,7 @@ from sdx.curves.quantiles import breakpoints, quantiles
 from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
 from sdx.inference.pvalues import most_exceedances
 from sdx.problem.layout import Layout, each_alone
+from sdx.resampling.counted_quantiles import quantile_places
 from sdx.resampling.scheme import Resampling
 
 
@@ -61,6 +62,15 @@ class ViolationBounds:
         """The resamples' ratios (resamples, data sets, 2), from their CDFs at all `values`."""
         resampling = self.resampling
         samples = [resampling.curves(work, _at_own_values(work, one), 1)[0] for one in lone]
+        if places := quantile_places(work, resampling, samples, cells.levels):
+
+            def from_places(chunk: Chunk) -> Array:
+                pairs = zip(values, places(chunk), strict=True)
+                first, second = (work.backend.gather([own], at)[0] for own, at in pairs)
+                return cells.violation_ratios(first, second, lone[0].unit, if_equal=1.0)
+
+            alive = max(sample.size for sample in samples) // 2 + 12 * cells.levels.shape[-1]
+            return work.map_resamples(from_places, resampling.total, alive), {}
         plan, cdfs = resampling.plan(work, samples), [sample.estimate for sample in samples]
 
         def ratios(chunk: Chunk) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +37,8 @@ class _Subsets:
         self, deck: Deck, listed: Draw, axis: Axis, pool: Binned, count: int, kernels: Any
     ) -> None:
         self._deals, self._order = kernels.deals, axis.order
-        self._cells, self._steps = np.ascontiguousarray(pool.cells, np.int64), _whole(axis.steps)
-        self._gaps = None if pool.gaps is None else _whole(pool.gaps)
+        self._table = partial(kernels.deals.pool_table, pool.cells, pool.gaps)
+        self._steps = _whole(axis.steps)
         stream: Any = deck.work.stream
         size, rows = pool.cells.shape[-1], stream.block_rows(count)
 
@@ -58,10 +58,8 @@ class _Subsets:
 
         self.draw = lambda chunk: in_lanes(draw(chunk), chunk)
 
-    def _sums(self, members: Array, weights: Array, powers: int) -> tuple[Array, Array]:
-        return self._deals.drawn_sums(
-            members, self._cells, self._gaps, weights, self._steps, powers
-        )
+    def _sums(self, members: Array, table: Array, powers: int) -> tuple[Array, Array]:
+        return self._deals.drawn_sums(members, table, self._steps, powers)
 
 
 class TiledRows(_Subsets):
@@ -69,10 +67,11 @@ class TiledRows(_Subsets):
         self, deck: Deck, listed: Draw, axis: Axis, pool: Binned, split: EqualSplit, kernels: Any
     ) -> None:
         super().__init__(deck, listed, axis, pool, split.count, kernels)
+        self._rows = self._table(None)
         self._split, self.cost = split, 4 * split.count + 8 * (2 * axis.order - 1) * axis.size
 
     def deal(self, members: Array, heed: Array, chunk: Chunk) -> TiledDeal:
-        split, (sums, largest) = self._split, self._sums(members, None, 2 * self._order - 1)
+        split, (sums, largest) = self._split, self._sums(members, self._rows, 2 * self._order - 1)
         if self._order == 1:
             self._deals.equal_difference(sums[0], _whole(split.mean), split.count, split.factor)
             return TiledDeal(sums[0], split.fixed_variance, None, chunk)
@@ -97,7 +96,7 @@ class TiledWeightedRows(_Subsets):
         kernels: Any,
     ) -> None:
         super().__init__(deck, listed, axis, pool, count, kernels)
-        self._weights, self._squares = _whole(weights), _whole(weights * weights)
+        self._weights, self._squares = self._table(weights), self._table(weights * weights)
         least = LEAST_WEIGHT_IN_EPS * float(np.finfo(float).eps)
         self._pool = (tuple(map(_whole, whole)), _whole(GUARD * variance), least, sign)
         self.cost = 4 * count + 8 * (3 * axis.order - 1) * axis.size

@@ -9,6 +9,7 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.numpy.kernels.jit import FLAG, INTEGER, kernel, part, reads, writes
+from sdx.backend.numpy.kernels.lanes import fill_bytes
 
 _FLOATS, _OUT = reads("float64", 2), writes("float64", 2)
 
@@ -24,6 +25,7 @@ class Own(NamedTuple):
 
 def own(ordered: Array, points: Array, unit: Array, steps: Array, order: int) -> Own:
     """Of a sample whose rows weigh the same."""
+    assert len(ordered) == len(points) == len(unit) and steps.shape == points.shape
     gaps = np.zeros(ordered.shape if order > 1 else (0, 0))
     found = Own(
         np.empty(points.shape, np.int64), gaps, np.empty(points.shape), np.empty(points.shape)
@@ -34,7 +36,7 @@ def own(ordered: Array, points: Array, unit: Array, steps: Array, order: int) ->
 
 
 def searchsorted(ordered: Array, values: Array, side: str) -> Array:
-    """For `values` (data sets, m). It is fastest where they ascend."""
+    """For `values` (data sets, m)."""
     found = np.empty(values.shape, np.int64)
     _search(np.ascontiguousarray(ordered), np.ascontiguousarray(values), side == "right", found)
     return found
@@ -54,16 +56,14 @@ def evenly_spaced(samples: list[Array], low: Array, high: Array, count: int) -> 
 def _precedes(entry: float, value: float, or_equals: bool) -> bool:
     """NaN sorts last."""
     if or_equals:
-        return entry <= value or value != value
-    return entry < value or (value != value and entry == entry)
+        return (entry <= value) | (value != value)
+    return (entry < value) | ((value != value) & (entry == entry))
 
 
 @part
-def _place(ordered: Array, value: float, or_equals: bool, guess: int) -> int:
-    """How many entries precede `value`; found by doubling steps if no fewer than `guess` do."""
-    low, step = guess, 1
-    if guess and not _precedes(ordered[uint64(guess - 1)], value, or_equals):
-        low, step = 0, len(ordered) + 1
+def _place(ordered: Array, value: float, or_equals: bool, low: int) -> int:
+    """How many entries precede `value`, of which at least `low` do."""
+    step = 1
     while low + step <= len(ordered) and _precedes(
         ordered[uint64(low + step - 1)], value, or_equals
     ):
@@ -81,10 +81,21 @@ def _place(ordered: Array, value: float, or_equals: bool, guess: int) -> int:
 @kernel(_FLOATS, _FLOATS, FLAG, writes("int64", 2))
 def _search(ordered: Array, values: Array, or_equals: bool, found: Array) -> None:
     for dataset in range(len(values)):
-        place = int64(0)
-        for k in range(values.shape[1]):
-            place = _place(ordered[dataset], values[dataset, k], or_equals, place)
-            found[dataset, k] = place
+        row, own, places, ascend = ordered[dataset], values[dataset], found[dataset], True
+        for k in range(1, len(own)):
+            ascend &= own[k - 1] <= own[k]
+        place, length = int64(0), len(row)
+        if ascend or not length:
+            for k in range(len(own)):
+                places[k] = place = _place(row, own[k], or_equals, place)
+            continue
+        # All searches take each step together, so that none waits for a branch or for memory.
+        fill_bytes(places, 0)
+        while length:
+            half = (length + 1) // 2
+            for k in range(len(own)):
+                places[k] += half * _precedes(row[uint64(places[k] + half - 1)], own[k], or_equals)
+            length = length - half
 
 
 @kernel(_FLOATS, _FLOATS, _FLOATS, INTEGER, INTEGER, _OUT)

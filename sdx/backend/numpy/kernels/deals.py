@@ -10,25 +10,41 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.numpy.kernels.jit import FLOAT, INTEGER, kernel, part, reads, together, writes
-from sdx.backend.numpy.kernels.lanes import exceeds, in_all_lanes, load, maximum, store
+from sdx.backend.numpy.kernels.lanes import (
+    exceeds,
+    fill_bytes,
+    in_all_lanes,
+    load,
+    load_apart,
+    maximum,
+    store,
+)
 from sdx.backend.numpy.tiles import LANES
 
-_NOTHING = np.empty((0, 0))
 _PER_POINT, _TILED, _PER_CURVE = reads("float64", 2), writes("float64", 4), writes("float64", 3)
 
 
-def drawn_sums(
-    members: Array, cells: Array, gaps: Array, weights: Array, steps: Array, powers: int
-) -> tuple[Array, Array]:
-    """`carry_all` of `drawn_moments`, with the powers on a first axis; and the weights' sums."""
+def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
+    """Each row's cell, gap and weight side by side, so that one look into memory finds them."""
+    table = np.empty((*cells.shape, 2 if weights is None else 3))
+    table[..., 0], table[..., 1] = cells, 0.0 if gaps is None else gaps
+    if weights is not None:
+        table[..., 2] = weights
+    return table
+
+
+def drawn_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
+    """`carry_all` of `drawn_moments`, with the powers on a first axis; and the weights' sums, if any."""
     tiles, (datasets, points) = len(members) // LANES, steps.shape
     sums = np.empty((powers, tiles, datasets, points, LANES))
-    totals = np.zeros((tiles, datasets, LANES))
-    gaps, weights = (_NOTHING if array is None else array for array in (gaps, weights))
-    _drawn_sums(members, cells, gaps, weights, steps, _binomials(powers), sums, totals)
+    totals, moments = np.empty((tiles, datasets, LANES)), np.empty((LANES, (points + 1) * powers))
+    count = members.shape[-1]
+    spare = (np.empty(count, np.uint64), np.empty(count), np.ones(count))
+    _drawn_sums(members, table, steps, _binomials(powers), spare, moments, sums, totals)
     return sums, totals
 
 
@@ -37,50 +53,69 @@ def _binomials(count: int) -> Array:
     return np.array([[math.comb(n, k) for k in range(count)] for n in range(count)], np.float64)
 
 
-@kernel(reads("uint32", 3), reads("int64", 2), *[_PER_POINT] * 4, writes("float64", 5), _PER_CURVE)
+@part
+def _bin(members: Array, table: Array, powers: int, spare: Any, moments: Array) -> float:
+    # All rows are looked up before any is added, so that no sum waits for memory.
+    (cells, gaps, weights), total = spare, 0.0
+    for place in range(len(members)):
+        row = table[members[place]]
+        cells[place], gaps[place] = int64(row[0]) * powers, row[1]
+        if len(row) > 2:
+            weights[place], total = row[2], total + row[2]
+    fill_bytes(moments, 0)
+    for place in range(len(members)):
+        cell, gap, term = cells[place], gaps[place], weights[place]
+        for degree in range(powers):
+            moments[cell + uint64(degree)] += term
+            term *= gap
+    return total
+
+
+@kernel(
+    *(reads("uint32", 3), reads("float64", 3), _PER_POINT, _PER_POINT),
+    together(writes("uint64", 1), writes("float64", 1), writes("float64", 1)),
+    *(writes("float64", 2), writes("float64", 5), _PER_CURVE),
+)
 def _drawn_sums(
     members: Array,
-    cells: Array,
-    gaps: Array,
-    weights: Array,
+    table: Array,
     steps: Array,
     binomials: Array,
+    spare: Any,
+    moments: Array,
     sums: Array,
     totals: Array,
 ) -> None:
     powers, tiles, datasets, points, _ = sums.shape
-    apart = tiles * datasets * points
-    for tile in range(tiles):
-        for dataset in range(datasets):
+    apart, width = tiles * datasets * points, moments.shape[1]
+    for dataset in range(datasets):
+        for tile in range(tiles):
             start = (tile * datasets + dataset) * points
-            for degree in range(powers):
-                for point in range(points):
-                    store(sums, degree * apart + start + point, 0.0)
             for lane in range(LANES):
-                total = 0.0
-                for place in range(members.shape[2]):
-                    row = members[tile * LANES + lane, dataset, place]
-                    term = weights[dataset, row] if len(weights) else 1.0
-                    cell, total = np.uint64(cells[dataset, row]), total + term
-                    if cell < np.uint64(points):
-                        sums[0, tile, dataset, cell, lane] += term
-                        for degree in range(1, powers):
-                            term *= gaps[dataset, row]
-                            sums[degree, tile, dataset, cell, lane] += term
-                totals[tile, dataset, lane] = total
+                own, rows, target = (
+                    members[tile * LANES + lane, dataset],
+                    table[dataset],
+                    moments[lane],
+                )
+                if powers == 1:  # A constant lets the compiler unroll the loop.
+                    totals[tile, dataset, lane] = _bin(own, rows, int64(1), spare, target)
+                elif powers == 3:
+                    totals[tile, dataset, lane] = _bin(own, rows, int64(3), spare, target)
+                else:
+                    totals[tile, dataset, lane] = _bin(own, rows, powers, spare, target)
             for degree in range(powers):
-                own = degree * apart + start
-                running = load(sums, own)
+                running = load_apart(moments, degree, width)
+                store(sums, degree * apart + start, running)
                 for point in range(1, points):
-                    gain, step = load(sums, own + point), steps[dataset, point]
+                    gain = load_apart(moments, point * powers + degree, width)
                     if degree:
-                        carried = load(sums, start + point - 1)
+                        carried, step = load(sums, start + point - 1), steps[dataset, uint64(point)]
                         for lower in range(1, degree):
                             before = load(sums, lower * apart + start + point - 1)
-                            carried = carried * step + before * binomials[degree, lower]
+                            carried = carried * step + before * binomials[degree, uint64(lower)]
                         gain = gain + carried * step
                     running = running + gain
-                    store(sums, own + point, running)
+                    store(sums, degree * apart + start + point, running)
 
 
 @kernel(_TILED, _PER_POINT, FLOAT, FLOAT)

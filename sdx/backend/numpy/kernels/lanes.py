@@ -84,6 +84,7 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 exceeds = _elementwise(
     lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR)
 )
@@ -199,6 +200,22 @@ def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place:
 
 
 @_intrinsic
+def load_apart(_: Any, array: Any, start: Any, stride: Any) -> Any:
+    """The reverse of `store_apart`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        vector = ir.Constant(_VECTOR, ir.Undefined)
+        for lane in range(LANES):
+            place = builder.add(values[1], builder.mul(values[2], values[2].type(lane)))
+            own = builder.load(builder.gep(data, [place]))
+            vector = builder.insert_element(vector, own, _INDEX(lane))
+        return vector
+
+    return _LANES(array, types.intp, types.intp), generate
+
+
+@_intrinsic
 def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
     """Put each lane at the flat place `start` + lane * `stride`."""
 
@@ -217,7 +234,8 @@ def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
 def fill_bytes(_: Any, array: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         own = context.make_array(array)(context, builder, values[0])
-        cgutils.memset(builder, own.data, own.nitems, builder.trunc(values[1], _BYTE))
+        length = builder.mul(own.nitems, own.itemsize)
+        cgutils.memset(builder, own.data, length, builder.trunc(values[1], _BYTE))
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate

@@ -111,3 +111,23 @@ def _fill(
         state = _rare(state, remainder, eights, counts, start, stop)
         for first in range(start, stop, size):
             state, spare = _top_up(state, spare, counts[first : first + size])
+
+
+def places(changes: Array, ranks: Array) -> Array:
+    """The rows at the ascending `ranks` (data sets, m) of each resample, counted from 1."""
+    found = np.empty((len(changes), *ranks.shape), np.int64)
+    _places(np.ascontiguousarray(changes), np.ascontiguousarray(ranks, np.int64), found)
+    return found
+
+
+@kernel(reads("int8", 3), reads("int64", 2), writes("int64", 3))
+def _places(changes: Array, ranks: Array, found: Array) -> None:
+    resamples, datasets, size = changes.shape
+    for resample in range(resamples):
+        for dataset in range(datasets):
+            own, row, before = changes[resample, dataset], 0, 0
+            for k in range(ranks.shape[1]):
+                while row < size - 1 and before + own[uint64(row)] + 1 < ranks[dataset, k]:
+                    before += own[uint64(row)] + 1
+                    row += 1
+                found[resample, dataset, k] = row

@@ -10,7 +10,7 @@ from numba import int64
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.kernels.jit import kernel, reads, writes
-from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, store, store_apart
+from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, maximum, minimum, store, store_apart
 from sdx.backend.numpy.kernels.statistic import READINGS, nothing_yet, take_in
 from sdx.backend.numpy.tiles import LANES, Readings, in_chunk
 
@@ -33,7 +33,11 @@ def read_pairs(
     `curves` has the samples on a new first axis, and `pairs` (pairs * data sets, 2) their numbers.
     """
     out = np.empty((len(readings.degrees), curves.shape[1] * LANES, len(pairs)))
-    _read_pairs(curves, pairs, rates, tuple(readings), np.empty((len(pairs), LANES)), out)
+    samples, is_bare = len(curves), readings.degrees.tolist() == [0] and not readings.shifts.size
+    if is_bare and curves.shape[2] == 1 and len(pairs) == samples * (samples - 1):
+        _read_both_ways(curves, pairs, rates, np.empty((samples, samples, LANES)), out)
+    else:
+        _read_pairs(curves, pairs, rates, tuple(readings), np.empty((len(pairs), LANES)), out)
     return in_chunk(out, chunk, axis=1)
 
 
@@ -75,3 +79,26 @@ def _read_pairs(
             for pair in range(count):
                 start = (k * tiles + tile) * LANES * count + pair
                 store_apart(out, start, count, load(so_far, pair))
+
+
+@kernel(reads("float64", 5), reads("int64", 2), reads("float64", 1), *[writes("float64", 3)] * 2)
+def _read_both_ways(curves: Array, pairs: Array, rates: Array, so_far: Array, out: Array) -> None:
+    """Plain maxima of one data set, where a difference's minimum serves the reverse pair."""
+    (samples, tiles, _, points, _), count = curves.shape, len(pairs)
+    for tile in range(tiles):
+        for place in range(samples * samples):
+            store(so_far, place, -np.inf)
+        for low in range(0, points, _STRETCH):
+            for k in range(samples):
+                for m in range(k):
+                    first, second = (k * tiles + tile) * points, (m * tiles + tile) * points
+                    forth, back = k * samples + m, m * samples + k
+                    most, least = load(so_far, forth), 0.0 - load(so_far, back)
+                    for point in range(low, min(low + _STRETCH, points)):
+                        value = load(curves, first + point) - load(curves, second + point)
+                        most, least = maximum(most, value), minimum(least, value)
+                    store(so_far, forth, most)
+                    store(so_far, back, 0.0 - least)
+        for pair in range(count):
+            found = load(so_far, pairs[pair, 0] * samples + pairs[pair, 1]) * rates[pair]
+            store_apart(out, tile * LANES * count + pair, count, found)

@@ -14,6 +14,8 @@ from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded
 from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
 from sdx.backend.streams import HostStream
 
+_FEW_TO_LOOK_UP = 8
+"""For so few, comparing each with all members is faster than marking the members."""
 _SEEDS = reads("uint64", 2)
 
 
@@ -24,9 +26,8 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
     members = np.empty(((stop - first) * stream.datasets, count), np.uint32)
     sets = min(rows * stream.datasets, len(members))
     if size <= DENSE_SUBSET * count:
-        bits = min(max(size.bit_length() - 3, 1), 12)
-        spare = [np.empty(size, np.uint64), np.empty(size, np.uint32), np.empty(2**bits, np.uint32)]
-        _smallest_keys(seeds, sets, 64 - bits, (size - 1).bit_length(), *spare, members)
+        spare = [np.empty(size, np.uint64), np.empty(count + 1, np.uint32)]
+        _smallest_keys(seeds, sets, (1 << (size - 1).bit_length()) - 1, *spare, members)
     else:
         spare = [*np.empty((2, sets * count), np.uint32), np.zeros(size, np.uint32)]
         _without_repeats(seeds, *spare, np.empty(sets, np.int64), members)
@@ -55,60 +56,38 @@ def _raw(seeds: Array, words: Array) -> None:
 
 
 @part
-def _insert(ordered: Array, place: int, key: Any) -> None:
-    while place and ordered[place - 1] > key:
-        ordered[place] = ordered[place - 1]
-        place -= 1
-    ordered[place] = key
+def _threshold(keys: Array, count: int) -> Any:
+    """What exactly `count` keys don't exceed. They are uniform, so interpolating soon finds it."""
+    low, high, below, up_to = uint64(0), ~uint64(0), 0, len(keys)
+    while True:
+        step = uint64((high - low) * ((count - below) / (up_to - below)))
+        guess, found = low + max(step, uint64(1)), 0
+        for row in range(len(keys)):
+            found += keys[row] <= guess
+        if found == count:
+            return guess
+        if found < count:
+            low, below = guess, found
+        else:
+            high, up_to = guess, found
 
 
-@part
-def _border(buckets: Array, count: int) -> tuple[Any, int]:
-    """The bucket of the last key that is taken, and how many lie below that bucket."""
-    below = 0
-    for bucket in range(len(buckets)):
-        if below + buckets[bucket] >= count:
-            break
-        below += buckets[bucket]
-    return uint64(bucket), below
-
-
-@kernel(
-    _SEEDS, *[INTEGER] * 3, writes("uint64", 1), *[writes("uint32", 1)] * 2, writes("uint32", 2)
-)
+@kernel(_SEEDS, INTEGER, INTEGER, writes("uint64", 1), writes("uint32", 1), writes("uint32", 2))
 def _smallest_keys(
-    seeds: Array,
-    sets: int,
-    shift: int,
-    low_bits: int,
-    keys: Array,
-    chosen: Array,
-    buckets: Array,
-    members: Array,
+    seeds: Array, sets: int, low_bits: int, keys: Array, chosen: Array, members: Array
 ) -> None:
-    # A histogram of the keys' first bits settles all but the few in one bucket.
-    count, low, first_bits = members.shape[1], uint64((1 << low_bits) - 1), uint64(shift)
     for block in range(len(seeds)):
         state = seeded(seeds, block)
         for own in range(block * sets, min((block + 1) * sets, len(members))):
-            for bucket in range(len(buckets)):
-                buckets[bucket] = 0
             for row in range(len(keys)):
-                keys[row], state = advance(state)
-                buckets[keys[row] >> first_bits] += 1
-            border, below = _border(buckets, count)
-            taken, close = uint64(0), 0
+                bits, state = advance(state)
+                keys[row] = bits & ~uint64(low_bits) | uint64(row)
+            threshold, taken = _threshold(keys, members.shape[1]), uint64(0)
             for row in range(len(keys)):
-                key = keys[row]
                 chosen[taken] = row
-                taken += uint64(key >> first_bits < border)
-                if key >> first_bits == border:
-                    _insert(keys, close, key & ~low | uint64(row))
-                    close += 1
-            for place in range(below):
+                taken += uint64(keys[row] <= threshold)
+            for place in range(members.shape[1]):
                 members[own, place] = chosen[place]
-            for place in range(count - below):
-                members[own, below + place] = keys[place] & low
 
 
 @part
@@ -123,8 +102,10 @@ def _integers(state: State, high: int, count: int, drawn: Array, beyond: Array) 
                 left = 64
             place = uint64(number if is_first_round else beyond[number])
             drawn[place] = value = quotient(word & mask, inverse)
-            beyond[lost] = place
-            word, left, lost = word >> bits, left - int64(bits), lost + uint64(value >= high)
+            word, left = word >> bits, left - int64(bits)
+            if value >= high:
+                beyond[lost] = place
+                lost += uint64(1)
         count, is_first_round = int64(lost), False
     return state
 
@@ -132,12 +113,20 @@ def _integers(state: State, high: int, count: int, drawn: Array, beyond: Array) 
 @part
 def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> int:
     """Add those of `drawn` that are new to the first `have` of `members`."""
-    for place in range(have):
+    few = len(drawn) <= _FEW_TO_LOOK_UP
+    for place in range(0 if few else have):
         seen[members[place]] = mark
     for place in range(len(drawn)):
-        members[uint64(have)] = row = drawn[place]
-        have += seen[row] != mark
-        seen[row] = mark
+        row, found = drawn[place], False
+        if few:
+            for other in range(have):
+                found |= members[other] == row
+        else:
+            found = seen[row] == mark
+            seen[row] = mark
+        if not found:
+            members[uint64(have)] = row
+            have += 1
     return have
 
 
