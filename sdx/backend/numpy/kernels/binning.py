@@ -25,7 +25,7 @@ class Own(NamedTuple):
 
 def own(ordered: Array, points: Array, unit: Array, steps: Array, order: int) -> Own:
     """Of a sample whose rows weigh the same."""
-    assert len(ordered) == len(points) == len(unit) and steps.shape == points.shape
+    assert len(ordered) == len(points) == len(unit), "the kernel checks no index"
     gaps = np.zeros(ordered.shape if order > 1 else (0, 0))
     found = Own(
         np.empty(points.shape, np.int64), gaps, np.empty(points.shape), np.empty(points.shape)

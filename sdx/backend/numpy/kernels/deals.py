@@ -38,7 +38,7 @@ def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
 
 
 def drawn_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
-    """`carry_all` of `drawn_moments`, with the powers on a first axis; and the weights' sums, if any."""
+    """`carry_all` of `drawn_moments`, with the powers first; and any weights' sums."""
     tiles, (datasets, points) = len(members) // LANES, steps.shape
     sums = np.empty((powers, tiles, datasets, points, LANES))
     totals, moments = np.empty((tiles, datasets, LANES)), np.empty((LANES, (points + 1) * powers))
