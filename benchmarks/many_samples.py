@@ -25,6 +25,19 @@ def portfolios() -> tuple[str, pd.DataFrame]:
 
 
 def rows() -> Iterator[Row]:
+    with sdx.settings(compiled=True):
+        yield from against_one_pair()
+        yield from a_hundred()
+
+
+def a_hundred() -> Iterator[Row]:
+    call = partial(sdx.compare, list(np.random.default_rng(0).normal(size=(100, 819))), orders=1)
+    work = "compare 100 samples of 819 at one order (9,900 tests)"
+    yield Row(work, "seconds", seconds(call, rounds=2)[0])
+    yield Row(work, "peak MB", peak_megabytes(call))
+
+
+def against_one_pair() -> Iterator[Row]:
     name, returns = portfolios()
     x, y = returns.iloc[:, 0], returns.iloc[:, 1]
     for paired in (False, True):

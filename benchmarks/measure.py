@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import sdx
+
 
 @dataclass(frozen=True)
 class Row:
@@ -45,6 +47,16 @@ def seconds(*calls: Callable[[], Any], rounds: int = 3, at_least: float = 0.1) -
                 took = time.perf_counter() - start
                 best[place], spent = min(best[place], took), spent + took
     return best
+
+
+def using(call: Callable[..., Any], **chosen: Any) -> Callable[..., Any]:
+    """`call` under these settings."""
+
+    def within(*arguments: Any, **keywords: Any) -> Any:
+        with sdx.settings(**chosen):
+            return call(*arguments, **keywords)
+
+    return within
 
 
 def peak_megabytes(call: Callable[[], Any]) -> float:

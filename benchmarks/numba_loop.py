@@ -50,19 +50,23 @@ def count_and_sum(row, arrays):
 @inlined
 def highest(order, counts, sums, steps, own_counts, own_sums):
     """The curve's maximum. It leaves the cells at minus the sample's own, for the next resample."""
-    below, area, top, peak = 0, 0.0, 0, 0.0
+    below, top, area, peak = 0, 0, 0.0, 0.0
     if order == 1:
         for cell in range(len(counts)):
             below += counts[cell]
-            top = max(top, below)
-            counts[cell] = own_counts[cell]
-        return float(top)
-    for cell in range(len(counts)):
-        area += below * steps[cell] + sums[cell]
-        below += counts[cell]
-        peak = max(peak, area)
-        counts[cell], sums[cell] = own_counts[cell], own_sums[cell]
-    return peak
+            top, counts[cell] = max(top, below), own_counts[cell]
+    else:
+        # Short loops, two of which the compiler vectorises, beat one long one.
+        for cell in range(len(counts)):
+            below, counts[cell] = below + counts[cell], below
+        for cell in range(len(counts)):
+            sums[cell] += counts[cell] * steps[cell]
+        for cell in range(len(counts)):
+            area += sums[cell]
+            peak = area if area > peak else peak
+        for cell in range(len(counts)):
+            counts[cell], sums[cell] = own_counts[cell], own_sums[cell]
+    return peak + top
 
 
 @numba.njit(fastmath=True, error_model="numpy")

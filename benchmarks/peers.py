@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ import numpy as np
 from scipy import stats
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, against, seconds, using
+from benchmarks.numba_loop import numba_bootstrap
 from sdx.report import plotting
 
-TITLE = "Peers (order 1, grid 100, 200 resamples)"
+TITLE = "Peers (unless stated, order 1, grid 100, 200 resamples)"
 SIZES = (100, 500, 2000, 10**4, 10**5, 10**6, 10**7)
 GRID, RESAMPLES = 100, 200
 # From here on a peer gets fewer resamples than sdx, so its ratio is only a lower bound.
@@ -92,6 +94,32 @@ def jitted_tensor() -> Callable[[Any, Any, int], float]:
 
 
 def rows() -> Iterator[Row]:
+    with sdx.settings(compiled=True):
+        yield from against_the_numba_loop()
+        yield from by_size()
+
+
+def against_the_numba_loop() -> Iterator[Row]:
+    batch = {"grid": GRID, "n_resamples": RESAMPLES}
+    cases = [(f"256 tests, n = {n}", (256, n), batch, 1, 0.5) for n in (100, 500)]
+    cases += [(f"one call with the defaults, n = {n:,}", (n,), {}, 1.25, 0.6) for n in (500, 4000)]
+    for (name, shape, options, target, goal), order in product(cases, (1, 2)):
+        x, y = np.random.default_rng(0).normal(size=(2, *shape))
+        test, loop = (
+            partial(function, x, y, order=order, rng=0, **options)
+            for function in (sdx.dominance_test, numba_bootstrap)
+        )
+        # The loop must be the same test. Its draws are others, so p-values differ by chance.
+        variance = 0.5 / options.get("n_resamples", 999)
+        assert np.mean((test().pvalue - loop()) ** 2) < (1 if len(shape) > 1 else 11) * variance
+        own, alone, baseline = seconds(test, using(test, threads=1), loop, rounds=5)
+        work, measure = f"{name}, order {order}", "time over the Numba loop's"
+        yield Row(work, measure, own / baseline, target, True, against(own, baseline))
+        yield Row(work, measure, own / baseline, goal, True, goal=True)
+        yield Row(work, f"{measure}, on one thread", alone / baseline)
+
+
+def by_size() -> Iterator[Row]:
     peers = {
         "scipy.stats.bootstrap": scipy_bootstrap,
         "scipy.stats.permutation_test": scipy_permutation,
@@ -128,6 +156,8 @@ def draw() -> None:
     ax = plotting.new_axes()
     for (name, times), colour, marker in zip(TIMES.items(), plotting.COLOURS, "os^D", strict=False):
         ax.loglog(list(times), list(times.values()), marker=marker, color=colour, label=name)
-    ax.set(xlabel="observations a sample", ylabel="seconds", title=TITLE)
+    ax.set(
+        xlabel="observations a sample", ylabel="seconds", title="Order 1, grid 100, 200 resamples"
+    )
     ax.legend(frameon=False)
     ax.figure.savefig(PICTURE, dpi=110)

@@ -27,11 +27,14 @@ PYSDTEST_CLASSES = {
 
 
 def rows() -> Iterator[Row]:
-    yield from papers_example()
-    yield from bitcoin()
-    yield from index_draws()
-    yield from a_million()
-    yield from ten_million()
+    with sdx.settings(compiled=True):
+        yield from papers_example()
+        yield from bitcoin()
+        yield from index_draws()
+        yield from ten_million()
+    # Kernels speed up the smaller sample alone, which would say nothing of how the time grows.
+    with sdx.settings(compiled=False):
+        yield from a_million()
 
 
 def normal_pair(size: int) -> np.ndarray:
@@ -49,8 +52,8 @@ def papers_example() -> Iterator[Row]:
             )
             ratios.append(baseline / own)
             work = f"n = 500 + 500, grid 100, 200 resamples, order {order}, {method}"
-            yield Row(work, "times PySDTest", ratios[-1], 200, detail=against(own, baseline))
-    yield Row("the lowest of those", "times PySDTest", min(ratios), 1000, goal=True)
+            yield Row(work, "times PySDTest", ratios[-1], 1000, detail=against(own, baseline))
+    yield Row("the lowest of those", "times PySDTest", min(ratios), 2000, goal=True)
 
 
 def bitcoin() -> Iterator[Row]:
@@ -78,8 +81,8 @@ def index_draws() -> Iterator[Row]:
 
     own, baseline = seconds(partial(sdx.dominance_test, x, y, order=2), draw)
     work, measure = "n = 100,000 a sample, order 2, bootstrap", "time over one thread's index draws"
-    yield Row(work, measure, own / baseline, 3, at_most=True, detail=against(own, baseline))
-    yield Row(work, measure, own / baseline, 1.2, at_most=True, goal=True)
+    yield Row(work, measure, own / baseline, 1, at_most=True, detail=against(own, baseline))
+    yield Row(work, measure, own / baseline, 0.6, at_most=True, goal=True)
 
 
 def a_million() -> Iterator[Row]:
@@ -89,7 +92,7 @@ def a_million() -> Iterator[Row]:
             partial(sdx.dominance_test, *normal_pair(size), **options) for size in (10**6, 10**4)
         )
         own, baseline = seconds(large, small, at_least=0.3)
-        work = f"n = 1,000,000 a sample, {name}"
+        work = f"n = 1,000,000 a sample, {name}, without Numba"
         yield Row(
             work, "time over that at n = 10,000", own / baseline, 4, True, against(own, baseline)
         )
@@ -103,3 +106,8 @@ def ten_million() -> Iterator[Row]:
     yield Row(
         work, "time over sorting both", own / baseline, 2, True, against(own, baseline), goal=True
     )
+    few, many = seconds(
+        *(partial(sdx.dominance_test, x, y, order=2, n_resamples=count) for count in (32, 96)),
+        rounds=2,
+    )
+    yield Row("n = 10,000,000 a sample, order 2", "seconds a resample", (many - few) / 64)
