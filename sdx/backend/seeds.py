@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import secrets
+import os
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ def read_seed(rng: Any) -> Seed:
 
         return Seed(as_key(rng))
     if rng is None:
-        rng = secrets.randbits(128)
+        return Seed(np.frombuffer(os.urandom(16), np.uint32))
     if not is_integer(rng):
         raise TypeError(
             f"rng must be None, an integer, a numpy.random.Generator or a JAX key; got {rng!r}."

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 from sdx.backend import Array, Backend
+from sdx.backend.lazy import lazy
 
 MAX_ORDER = 20
 
@@ -26,7 +27,7 @@ class Axis:
         self.steps = (points - backend.xp.concat([points[:, :1], points[:, :-1]], axis=-1)) / unit
         """The distance from the point before; 0 at the first."""
 
-    @property
+    @lazy
     def curve_unit(self) -> Array:
         """What turns a curve in working units into the data's units."""
         return power(self.unit, self.order - 1) / float(math.factorial(self.order - 1))

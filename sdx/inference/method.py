@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sdx._arguments import check_positive
@@ -64,8 +64,7 @@ class Method:
         """Refuse a statistic that these settings can't serve."""
 
     def _tuning(self) -> dict[str, Any]:
-        chosen = {option.name: getattr(self, option.name) for option in fields(self)}
-        return {name: value for name, value in chosen.items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None}
 
     def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
         raise NotImplementedError

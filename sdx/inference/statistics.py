@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
@@ -40,7 +40,7 @@ class Supremum:
 
     def restricted(self, region: Array) -> Functional:
         empty = ~self.backend.xp.any(region, axis=-1, keepdims=True)
-        return replace(self, region=region | empty)
+        return Supremum(self.backend, region | empty)
 
     def unit(self, axis: Axis) -> Array:
         return axis.curve_unit[:, 0]
@@ -60,7 +60,7 @@ class PositiveArea:
         xp = self.backend.xp
         inside = xp.where(region, self.weights, 0.0)
         has_weight = xp.any(inside > 0, axis=-1, keepdims=True)
-        return replace(self, weights=xp.where(has_weight, inside, self.weights))
+        return PositiveArea(self.backend, xp.where(has_weight, inside, self.weights), self.degree)
 
     def unit(self, axis: Axis) -> Array:
         return (power(axis.curve_unit, self.degree) * axis.unit)[:, 0]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Backend, Workspace
+from sdx.backend.lazy import lazy
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
@@ -58,11 +59,11 @@ class Problem:
         """For each sample, why its design makes its rows dependent, if it does."""
         return tuple(design.tie if design else None for design in self.designs)
 
-    @property
+    @lazy
     def clustered(self) -> tuple[bool, ...]:
         return tuple(map(bool, self.ties))
 
-    @property
+    @lazy
     def is_counted(self) -> bool:
         return any(traits.total for traits in self.traits)
 
@@ -84,7 +85,7 @@ class Problem:
         """Whether the hypothesis covers the best outcomes, and so has end conditions."""
         return self.rule.support is None or math.isinf(self.rule.support[1])
 
-    @property
+    @lazy
     def kinds(self) -> tuple[str, ...]:
         """For each sample: "plain", "survey" or "residuals"."""
         return tuple(
@@ -107,7 +108,8 @@ class Problem:
         return replace(self, layout=self.layout._replace(points=points, grid=points))
 
     def without_gradient(self) -> Problem:
-        return replace(self, layout=self.backend.without_gradient(self.layout))
+        layout = self.backend.without_gradient(self.layout)
+        return self if layout is self.layout else replace(self, layout=layout)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from sdx.samples.observed import Observed
 from sdx.samples.values import holds
 
 _NO_DRAWS = read_seed(0)
+_TOO_FEW_FOR_A_JOB = 2**14
 _FLOAT32_SPANS = (1e-30, 1e30)
 
 
@@ -43,6 +44,8 @@ def lay_out(
                 grid = stage.xp.reshape(layout.grid, (*batch, -1))
                 values = evaluate_weight(argument, weight, stage, grid, options.order)
                 layout = layout._replace(**{argument: _flatten(stage, values, batch)})
+    if stage is target and target.name == "numpy":  # Which nothing traces.
+        return layout
     with target.activate():
         if stage is not target:
             layout = _centred(layout, target)
@@ -55,14 +58,16 @@ class _Sorting:
     models: tuple[Model | None, ...]
 
     def __call__(self, work: Workspace, arrays: Any) -> dict[str, Any]:
-        backend, xp = work.backend, work.xp
-        values, regressors, given = arrays
+        return self.on(work.backend, work.job.threads, arrays)
+
+    def on(self, backend: Backend, threads: int, arrays: Any) -> dict[str, Any]:
+        xp, (values, regressors, given) = backend.xp, arrays
         fits = [
             model.fit(backend, y, z) if model else None
             for model, y, z in zip(self.models, values, regressors, strict=True)
         ]
         values = [fit[0] if fit else own for fit, own in zip(fits, values, strict=True)]
-        ordered = backend.sort_each(values, work.job.threads)
+        ordered = backend.sort_each(values, threads)
         points = self.rule.build(backend, ordered, given)
         low, high = extremes(backend, ordered)
         span = points[:, -1:] - xp.minimum(points[:, :1], low)
@@ -93,14 +98,13 @@ def _sorted_layout(
         )
     values = [_flatten(backend, sample.values, batch) for sample in samples]
     regressors = [_flatten(backend, sample.regressors, batch, own_axes=2) for sample in samples]
-    done = run(
-        backend,
-        _Sorting(rule, tuple(sample.model for sample in samples)),
-        (values, regressors, _flatten(backend, given, batch)),
-        _NO_DRAWS,
-        (math.prod(batch),),
-        sum(sample.size for sample in samples),
-    )
+    sorting = _Sorting(rule, tuple(sample.model for sample in samples))
+    arrays = (values, regressors, _flatten(backend, given, batch))
+    datasets, rows = math.prod(batch), sum(sample.size for sample in samples)
+    if backend.name == "numpy" and datasets * (rows + rule.count) <= _TOO_FEW_FOR_A_JOB:
+        done = sorting.on(backend, 1, arrays)
+    else:
+        done = run(backend, sorting, arrays, _NO_DRAWS, (datasets,), rows)
     if holds(lambda xp: xp.isfinite(done["unit"]), done["unit"]) is False:
         if any(done["fits"]):
             raise ValueError("A model's residuals are not all finite. Check the model and its z.")

@@ -23,7 +23,7 @@ _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "S": "text", "
 def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
     """Whether `condition(xp)` is true everywhere; None inside a JAX trace, where nobody knows."""
     if isinstance(array, np.ndarray | np.generic):
-        return bool(np.all(condition(np)))
+        return bool(np.logical_and.reduce(condition(np), None))
     xp = array_namespace(array)
     with nullcontext() if is_traced(array) else backend_of(array).activate():
         verdict = xp.all(condition(xp))

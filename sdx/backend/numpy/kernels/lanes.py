@@ -99,14 +99,24 @@ def in_all_lanes(_: Any, number: Any) -> Any:
     return _LANES(number), generate
 
 
+def _built_in(name: str) -> Function:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        pairs = zip(values, signature.args, strict=True)
+        return builder.call(function, [_as_vector(context, builder, *pair) for pair in pairs])
+
+    return generate
+
+
 @_intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64")
-        return builder.call(root, values)
+    return _LANES(value), _built_in("sqrt")
 
-    return _LANES(value), generate
+
+@_intrinsic
+def multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
+    return _LANES(left, right, total), _built_in("fmuladd")
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
@@ -239,3 +249,18 @@ def fill_bytes(_: Any, array: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate
+
+
+@_intrinsic
+def count_one(_: Any, tallies: Any, lane: Any, unit: Any) -> Any:
+    """`tallies[unit, lane] += 1`, with a stride that the compiler knows."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        own = builder.gep(
+            context.make_array(tallies)(context, builder, values[0]).data, [values[1]]
+        )
+        place = builder.gep(own, [builder.mul(values[2], values[2].type(LANES))])
+        builder.store(builder.add(builder.load(place), _BYTE(1)), place)
+        return context.get_dummy_value()
+
+    return types.none(tallies, types.intp, types.intp), generate

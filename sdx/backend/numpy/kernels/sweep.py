@@ -26,6 +26,7 @@ from sdx.backend.numpy.kernels.lanes import (
     load,
     maximum,
     mix_counts,
+    multiply_add,
     no_counts,
     store,
     store_apart,
@@ -106,11 +107,17 @@ def _count_up(term: Any, curve: int, dataset: Any, running: Array, start: int) -
 
 
 @part
-def _weight(term: Any, curve: int, dataset: Any, row: int) -> Any:
+def _tally_and_factor(term: Any, curve: int, dataset: Any, row: int) -> Any:
     tallies, factor, units, weights = term[0], term[_FACTOR], term[_UNITS], term[_WEIGHTS]
     unit = units[dataset, uint64(row)] if len(units) else row
     own = factor * weights[dataset, uint64(row)] if len(weights) else float(factor)
-    return load(tallies, curve * tallies.shape[2] + unit) * own
+    return load(tallies, curve * tallies.shape[2] + unit), own
+
+
+@part
+def _weight(term: Any, curve: int, dataset: Any, row: int) -> Any:
+    tally, factor = _tally_and_factor(term, curve, dataset, row)
+    return tally * factor
 
 
 @part
@@ -118,8 +125,9 @@ def _add_two(term: Any, curve: int, dataset: Any, row: int, point: Any, sums: An
     """A cell's rows, to the sums of the powers 0 and 1, which stay in registers."""
     (total, area), stop = sums, term[_ENDS][dataset, point]
     while row < stop:
-        weight = _weight(term, curve, dataset, row)
-        total, area = total + weight, area + weight * term[_GAPS][dataset, uint64(row)]
+        tally, factor = _tally_and_factor(term, curve, dataset, row)
+        total = multiply_add(tally, factor, total)
+        area = multiply_add(tally, factor * term[_GAPS][dataset, uint64(row)], area)
         row += 1
     return row, (total, area)
 
@@ -196,7 +204,7 @@ def _sweep(
             elif len(sums) == 2:
                 two = (zero, zero)
                 for point in range(points):
-                    two = (two[0], two[1] + two[0] * steps[dataset, uint64(point)])
+                    two = (two[0], multiply_add(two[0], steps[dataset, uint64(point)], two[1]))
                     i, two = _add_two(first, curve, dataset, i, uint64(point), two)
                     if both:
                         j, two = _add_two(second, curve, dataset, j, uint64(point), two)

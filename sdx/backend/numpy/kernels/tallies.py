@@ -11,7 +11,7 @@ from sdx.backend.base import Array
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded, word_rule
 from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
-from sdx.backend.numpy.kernels.lanes import fill_bytes, interleave
+from sdx.backend.numpy.kernels.lanes import count_one, fill_bytes, interleave
 from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
 from sdx.backend.streams import HostStream
 
@@ -40,24 +40,24 @@ def of_counts(counts: Array, chunk: Chunk) -> Array:
 
 
 @part
-def _draw(state: State, word: Any, left: int, count: int, high: int, own: Any, lane: Any) -> Any:
-    """`word` has `left` bits that the draws before did not use."""
-    bits, mask, run = word_rule(high)
-    # For 16-bit words, multiplying by this and dropping 32 bits is an exact division.
-    inverse, magic = 1 / run, uint64(2**32) // run + uint64(1)
+def _draw(
+    state: State, word: Any, left: int, count: int, rule: Any, tallies: Array, at: int
+) -> Any:
+    """Tally `count` words in the lane `at`. `word` has `left` bits to spare."""
+    bits, mask, inverse, magic = rule
     while count:
         if left == 0 and count >= 4 and bits == 16:
             for _ in range(count >> 2):
                 word, state = advance(state)
                 for _quarter in range(4):
-                    own[(word & uint64(0xFFFF)) * magic >> uint64(32), lane] += 1
+                    count_one(tallies, at, int64((word & uint64(0xFFFF)) * magic >> uint64(32)))
                     word >>= uint64(16)
             count &= 3
             continue
         if left == 0:
             word, state = advance(state)
             left = 64
-        own[uint64(quotient(word & mask, inverse)), lane] += 1
+        count_one(tallies, at, quotient(word & mask, inverse))
         word, left, count = word >> bits, left - int64(bits), count - 1
     return state, word, left
 
@@ -75,7 +75,9 @@ def _tally(
 ) -> None:
     # Words that must be drawn again land on the spare units. A tally has no order, so it is enough
     # to know how many each resample lost.
-    rows, datasets = wanted.shape
+    (rows, datasets), (bits, mask, run) = wanted.shape, word_rule(high)
+    # For 16-bit words, multiplying by the last and dropping 32 bits is an exact division.
+    rule = (bits, mask, 1 / run, uint64(2**32) // run + uint64(1))
     for block in range(len(seeds)):
         state, first, is_first_round, lost = seeded(seeds, block), block * rows, True, 1
         while lost:
@@ -89,7 +91,7 @@ def _tally(
                         own = tallies[tile, dataset]
                         if is_first_round and (lane == 0 or first + row == 0):
                             fill_bytes(own, start)
-                        state, word, left = _draw(state, word, left, count, high, own, lane)
+                        state, word, left = _draw(state, word, left, count, rule, own, int64(lane))
                         count = 0
                         for spare in range(high, len(own)):
                             count += own[uint64(spare), lane] - start
