@@ -13,9 +13,10 @@ import numpy as np
 
 from sdx._arguments import check_choice, warn
 from sdx.backend.base import Array, Backend
-from sdx.backend.config import BACKEND_NAMES, configured_backend, fallback_allowed
+from sdx.backend.config import BACKEND_NAMES, configured_backend, current_settings, fallback_allowed
 from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_host
 from sdx.backend.numpy.backend import numpy_backend
+from sdx.backend.precision import in_precision
 from sdx.backend.trees import register_pytrees
 
 _INSTALL = {"jax": "pip install jax", "cupy": "pip install 'cupy-cuda12x[ctk]'"}
@@ -73,6 +74,10 @@ def describe_backend(name: str) -> str:
 def select_backend(requested: object, inputs: Sequence[Any], rng: Any = None) -> Backend:
     """The backend for a call: the one asked for, else the one that holds `inputs`."""
     register_pytrees()
+    return in_precision(_select(requested, inputs, rng), current_settings().precision)
+
+
+def _select(requested: object, inputs: Sequence[Any], rng: Any) -> Backend:
     name = None if requested is None else check_choice("backend", requested, BACKEND_NAMES)
     if any(map(is_traced, (*inputs, rng))):
         if name not in (None, "jax", "auto"):

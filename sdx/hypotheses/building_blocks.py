@@ -116,9 +116,10 @@ def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
     if holds(lambda _: points[..., 1:] >= points[..., :-1], points):
         return curves
     with backend.activate():
-        if problem.layout.origin is not None:
+        exact = backend.in_double_precision() if backend.single_precision else backend
+        if exact is None and problem.layout.origin is not None:
             points = to_host(points) - to_host(problem.layout.origin).mean()
-        ranks = xp.argsort(xp.argsort(move(points, backend), axis=-1), axis=-1)
+        ranks = xp.argsort(xp.argsort(move(points, exact or backend), axis=-1), axis=-1)
         if ranks.ndim == 1:
             return xp.take(curves, ranks, axis=-1)
         inner = (1,) * (curves.ndim - ranks.ndim)

@@ -7,7 +7,9 @@ from typing import Any
 
 from sdx._arguments import check_flag, suggests_keywords
 from sdx.backend import Array
+from sdx.backend.config import settings
 from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.selector import move
 from sdx.backend.trees import pytree, static_field
 from sdx.curves.lorenz_curve import has_positive_mean
 from sdx.hypotheses.result import Result, fields_of
@@ -129,8 +131,10 @@ def lorenz_test(
     if not generalized:
         refuse_pooling(resampling, "a test of ordinary Lorenz curves")
         if problem.layout.origin is not None:
-            on_host = replace(bare, backend="numpy", rng=0)
-            problem = _uncentred(problem, prepare(name_pair(x, y), on_host, for_inference=False))
+            again = replace(bare, backend="jax" if problem.traced else "numpy", rng=0)
+            with settings(precision="float64"):
+                exact = prepare(name_pair(x, y), again, for_inference=False)
+            problem = _uncentred(problem, exact)
         _check_means(problem)
     problem = on_levels(problem.without_gradient(), options)
     check_statistic(statistic, problem)
@@ -143,10 +147,11 @@ def lorenz_test(
 
 def _uncentred(problem: Problem, host: Problem) -> Problem:
     """Undo the centring for float32: a common origin would blur the sample with smaller units."""
-    move, prospects = problem.backend.from_host, []
-    with problem.backend.activate():
+    backend, prospects = problem.backend, []
+    with backend.activate():
         for own, exact in zip(problem.layout.prospects, host.layout.prospects, strict=True):
-            prospects.append(own._replace(values=move(exact.values), ordered=move(exact.ordered)))
+            values, ordered = move(exact.values, backend), move(exact.ordered, backend)
+            prospects.append(own._replace(values=values, ordered=ordered))
     return replace(problem, layout=problem.layout._replace(prospects=tuple(prospects), origin=None))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_integer
+from sdx.backend.config import settings
 from sdx.hypotheses.building_blocks import integrated_cdf
 from sdx.hypotheses.dominance import dominance_test
 from sdx.portfolio.cutting import TOLERANCE, Solution, optimise
@@ -147,7 +148,8 @@ def _verify(
     centre = benchmark.mean()
     samples = earned - centre, benchmark - centre + margin
     kinks = np.unique(np.concatenate(samples))
-    own, other = (integrated_cdf(sample, kinks, 2, backend="numpy") for sample in samples)
+    with settings(precision="float64"):
+        own, other = (integrated_cdf(sample, kinks, 2, backend="numpy") for sample in samples)
     if not (gap := np.max(own - other)) <= 2 * solution.tolerance:
         raise inaccurate(f"its curve lies {gap:.3g} above where the search put it")
     slack = 10 * TOLERANCE * np.abs(solution.weights).sum()

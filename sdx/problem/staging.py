@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sdx.backend import Array, Backend, Workspace
 from sdx.backend.libraries import is_traced
 from sdx.backend.numpy.backend import numpy_backend
@@ -35,7 +37,8 @@ def lay_out(
     options: Options,
 ) -> Layout:
     # Data that float32 would blur get their grid in float64, and are centred before the cast.
-    stage = numpy_backend() if _would_blur(target, samples, given) else target
+    stage = target.in_double_precision() if target.single_precision else target
+    stage = stage or (numpy_backend() if _would_blur(target, samples, given) else target)
     with stage.activate():
         layout = _sorted_layout(stage, samples, batch, rule, given)
         for argument, weight in options.grid_weights.items():
@@ -137,8 +140,6 @@ def _design(backend: Backend, sample: Observed, batch: tuple[int, ...]) -> dict[
 
 
 def _would_blur(target: Backend, samples: list[Observed], given: Array) -> bool:
-    if not target.single_precision:
-        return False
     arrays = [a for s in samples for a in (s.values, s.regressors) if a is not None]
     if any(map(is_traced, [*arrays, *(sample.weights for sample in samples), given])):
         return False
@@ -153,10 +154,12 @@ def _would_blur(target: Backend, samples: list[Observed], given: Array) -> bool:
 
 
 def _centred(layout: Layout, target: Backend) -> Layout:
-    """A float64 layout from the host, on a float32 backend."""
-    if not _FLOAT32_SPANS[0] < layout.unit.min() <= layout.unit.max() < _FLOAT32_SPANS[1]:
+    """A float64 layout, from the host or from the same device, on a float32 backend."""
+    unit, (least, most) = layout.unit, _FLOAT32_SPANS
+    if holds(lambda _: (least < unit) & (unit < most), unit) is False:
         raise ValueError(
-            "The samples' range doesn't fit float32. Rescale them, or use backend='numpy'."
+            "The samples' range doesn't fit float32. Rescale them, or compute in float64, as "
+            "backend='numpy' does by default."
         )
     first = layout.prospects[0].ordered
     origin = first[:, first.shape[-1] // 2, None]
@@ -168,7 +171,13 @@ def _centred(layout: Layout, target: Backend) -> Layout:
         points=layout.points - origin,
         origin=origin,
     )
-    return map_arrays(target.from_host, centred)
+
+    def cast(array: Array) -> Array:
+        if isinstance(array, np.ndarray):
+            return target.from_host(array)
+        return target.as_float(array) if target.xp.isdtype(array.dtype, "real floating") else array
+
+    return map_arrays(cast, centred)
 
 
 def _validity(backend: Backend, layout: Layout) -> Array:
