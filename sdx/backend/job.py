@@ -31,6 +31,8 @@ class Job:
     threads: int = field(compare=False)
     progress: Progress | None = field(compare=False)
     share: float = 1.0
+    alpha: Any = None
+    """A level that was taken out of `function`. Inside JAX's program it is a `TracedLevel`."""
 
     @property
     def datasets(self) -> int:

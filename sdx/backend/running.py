@@ -29,6 +29,7 @@ def run(
     seed: Seed,
     batch_shape: tuple[int, ...],
     width: int,
+    alpha: float | None = None,
 ) -> Any:
     """Call `function(workspace, arrays)`, again with smaller chunks if memory runs out.
 
@@ -37,7 +38,9 @@ def run(
     """
     chosen = current_settings()
     progress, memory = Progress(), _budget(backend, chosen)
-    job = Job(function, batch_shape, width, chosen.engine, memory, thread_count(), progress)
+    job = Job(
+        function, batch_shape, width, chosen.engine, memory, thread_count(), progress, alpha=alpha
+    )
     try:
         while True:
             try:

@@ -14,13 +14,13 @@ from sdx.backend.streams import Seed, hash_words
 
 def read_seed(rng: Any) -> Seed:
     if isinstance(rng, np.random.Generator):
-        return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True)
+        return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True, is_fresh=True)
     if is_jax_array(rng):
         from sdx.backend.jax.streams import as_key
 
         return Seed(as_key(rng))
     if rng is None:
-        return Seed(np.frombuffer(os.urandom(16), np.uint32))
+        return Seed(np.frombuffer(os.urandom(16), np.uint32), is_fresh=True)
     if not is_integer(rng):
         raise TypeError(
             f"rng must be None, an integer, a numpy.random.Generator or a JAX key; got {rng!r}."

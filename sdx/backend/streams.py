@@ -52,6 +52,8 @@ class Seed(NamedTuple):
 
     value: Any
     on_host: bool = False
+    is_fresh: bool = False
+    """Whether the same `rng` would give another seed next time."""
 
 
 def hash_words(message: bytes, count: int, dtype: Any) -> Any:

@@ -19,7 +19,7 @@ from sdx.curves.grids import extremes
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration
-from sdx.inference.pvalues import most_exceedances
+from sdx.inference.pvalues import critical_value, most_exceedances
 from sdx.inference.relabelled import Relabelled
 from sdx.inference.standard_errors import rounding_of
 from sdx.inference.statistics import Supremum
@@ -134,9 +134,6 @@ class BestOfThree:
     def rejected_points(self, drawn: Drawn, alpha: float) -> Array:
         """A step-down on the largest t-ratio. A block leaves the family once all of it has."""
         backend, xp, total = self.backend, self.backend.xp, drawn.peaks.shape[0]
-        most = most_exceedances(total, True, alpha)
-        if most < 0:
-            return xp.zeros_like(self.ratios, dtype=xp.bool)
         lowest = _by_block(xp, xp.min, self.ratios)
         datasets, count = lowest.shape
         order = (
@@ -148,7 +145,7 @@ class BestOfThree:
         nested = xp.stack(
             list(accumulate((rows[:, k, :] for k in range(count)), xp.maximum)), axis=1
         )
-        critical = backend.sort(nested)[..., total - 1 - most]
+        critical = critical_value(backend, nested, most_exceedances(total, True, alpha))
         family = backend.searchsorted(backend.sort(lowest), self.ratios, "right") - 1
         (needed,) = backend.gather([critical], xp.maximum(family, 0))
         fails = self.ratios - self._slack(self.ratios) <= xp.maximum(needed, 0.0)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend import Array, Backend
+from sdx.backend.level import TracedLevel
 from sdx.backend.memory import check_fits
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
@@ -31,11 +32,23 @@ class Verdict(NamedTuple):
         )
 
 
-def most_exceedances(total: int, is_random: bool, alpha: float) -> int:
+def most_exceedances(total: int, is_random: bool, alpha: float | TracedLevel) -> Any:
     """How many of `total` resampled statistics may reach the observed one in a rejection."""
     own = int(is_random)
+    if isinstance(alpha, TracedLevel):
+        return alpha.count_within(np.arange(own, total + own + 1) / (total + own)) - 1
     guess = math.floor(alpha * (total + own)) - own
     return max(m for m in range(guess - 2, guess + 2) if (m + own) / (total + own) <= alpha)
+
+
+def critical_value(backend: Backend, null: Array, most: Any) -> Array:
+    """What only `most` of `null` lie above, along its last axis; infinite if `most` is -1."""
+    xp, last = backend.xp, null.shape[-1] - 1
+    if not isinstance(most, int):
+        return xp.where(most < 0, math.inf, backend.sort(null)[..., last - most])
+    return (
+        xp.full_like(null[..., 0], math.inf) if most < 0 else backend.sort(null)[..., last - most]
+    )
 
 
 def check_resamples(problem: Problem, resampling: Resampling, per_dataset: int = 1) -> None:
@@ -87,10 +100,7 @@ def decide(
     # From a table, because a compiler may turn a division into a product that rounds otherwise.
     shares = backend.from_host(np.arange(own, total + own + 1) / (total + own))
     most = most_exceedances(total, is_random, alpha)
-    if most < 0:
-        critical = xp.full_like(statistic, math.inf)
-    else:
-        critical = backend.sort(null)[:, total - 1 - most]
+    critical = critical_value(backend, null, most)
     # A resample without a statistic, as from a user's model that failed, must not count as small.
     sound = ~xp.any(xp.isnan(null), axis=-1)
     return Verdict(

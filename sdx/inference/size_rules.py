@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdx.backend import Array, Backend
+from sdx.backend.level import TracedLevel
 from sdx.inference.pvalues import Verdict, decide, most_exceedances
 
 _NEIGHBOURS = 2
@@ -43,23 +44,26 @@ def decide_each(
     shares = backend.from_host(np.arange(most + 1) / totals)
     # Level j is j / most, but the one that holds alpha is alpha itself: its quantile is then
     # exactly each size's own critical value.
-    level, allowed = most_exceedances(most, False, alpha), _allowed(counts, alpha)
-    ranks = np.arange(most) * totals // most
-    ranks[:, level] = allowed
-    places = xp.broadcast_to(backend.from_host(most - 1 - ranks), null.shape)
+    level, allowed = most_exceedances(most, False, alpha), _allowed(backend, totals, alpha)
+    ranks = backend.from_host(np.arange(most) * totals // most)
+    ranks = xp.where(backend.arange(most) == level, allowed[:, None], ranks)
+    places = xp.broadcast_to(most - 1 - ranks, null.shape)
     quantiles = xp.take_along_axis(backend.sort(null), places, axis=-1)
     quantiles = xp.where(sound[..., None], quantiles, math.nan)
     pvalue = backend.gather([shares], exceedances[..., None])[0][..., 0]
     return SizeVerdicts(
         xp.where(sound, pvalue, math.nan),
         quantiles[..., level],
-        sound & (exceedances <= backend.from_host(np.array(allowed))),
+        sound & (exceedances <= allowed),
         quantiles,
     )
 
 
-def _allowed(counts: Sequence[int], alpha: float) -> list[int]:
-    return [most_exceedances(count, False, alpha) for count in counts]
+def _allowed(backend: Backend, totals: Array, alpha: float | TracedLevel) -> Array:
+    """`most_exceedances` for each row of `totals`."""
+    if isinstance(alpha, TracedLevel):
+        return alpha.count_within(np.arange(totals.max() + 1) / totals) - 1
+    return backend.from_host([most_exceedances(int(n), False, alpha) for n in totals[:, 0]])
 
 
 def apply_rule(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from sdx.backend import Array, Backend, Workspace
+from sdx.backend.level import normal_quantile
 from sdx.curves.grids import GridRule, extremes
 from sdx.curves.quantiles import quantiles
 from sdx.inference.contrast import Contrast
@@ -51,7 +51,7 @@ class SmallestRatio:
         failure = 0 * error[:, -1]  # XLA's minimum skips the NaN that a failed fit leaves.
         statistic = xp.min(counted, axis=-1) + failure
         weakest = xp.min(xp.where(exempt, math.inf, evidence), axis=-1) + failure
-        normal = -NormalDist().inv_cdf(self.alpha)
+        normal = -normal_quantile(self.alpha)
         reject = weakest > normal
         # The critical value grows by as much as unequal sizes have discounted the statistic.
         discount = xp.where(weakest > 0, statistic / xp.where(weakest > 0, weakest, 1.0), 1.0)

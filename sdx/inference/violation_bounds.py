@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 from sdx.backend import Array, Chunk, Workspace
+from sdx.backend.level import normal_quantile
 from sdx.curves.quantiles import breakpoints, quantiles
 from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
-from sdx.inference.pvalues import most_exceedances
+from sdx.inference.pvalues import critical_value, most_exceedances
 from sdx.problem.layout import Layout, each_alone
 from sdx.resampling.counted_quantiles import quantile_places
 from sdx.resampling.scheme import Resampling
@@ -89,10 +89,8 @@ class ViolationBounds:
         """The larger of the percentile bound and the normal one, which small ratios mislead."""
         xp, total = work.xp, self.resampling.total
         most = most_exceedances(total, self.resampling.is_random, self.alpha)
-        if most < 0:
-            return xp.ones_like(ratios)
-        percentile = work.backend.sort(xp.permute_dims(resampled, (1, 2, 0)))[..., total - 1 - most]
-        normal = ratios - NormalDist().inv_cdf(self.alpha) * xp.std(resampled, axis=0)
+        percentile = critical_value(work.backend, xp.permute_dims(resampled, (1, 2, 0)), most)
+        normal = ratios - normal_quantile(self.alpha) * xp.std(resampled, axis=0)
         return xp.minimum(xp.maximum(xp.maximum(percentile, normal), ratios), 1.0)
 
 

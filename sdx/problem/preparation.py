@@ -15,7 +15,6 @@ from sdx.backend.libraries import is_traced
 from sdx.backend.memory import check_fits
 from sdx.backend.seeds import host_words, read_seed
 from sdx.backend.selector import select_backend
-from sdx.backend.streams import Seed
 from sdx.curves.grids import extremes
 from sdx.problem.layout import Layout, Traits
 from sdx.problem.mirror import mirrored
@@ -87,7 +86,8 @@ def _drawing_on_the_host(problem: Problem) -> Problem:
             "integers that hold that sum, and an rng that is known outside jax.jit. Use "
             "backend='numpy'."
         )
-    return replace(problem, seed=Seed(np.frombuffer(host_words(problem.seed), np.uint32), True))
+    words = np.frombuffer(host_words(problem.seed), np.uint32)
+    return replace(problem, seed=problem.seed._replace(value=words, on_host=True))
 
 
 def check_grid_fits(batch: tuple[int, ...], points: int, per_point: int, rows: int = 0) -> None:

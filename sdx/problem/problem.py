@@ -97,10 +97,13 @@ class Problem:
         """Compute `function(workspace, layout)`; on JAX, compiled once for equal functions.
 
         `function` is pure and hashable, and returns tuples or dicts of arrays that have the data
-        sets on their first axis. They come back with the batch's own axes there.
+        sets on their first axis. They come back with the batch's own axes there. On JAX, its
+        field `alpha`, if it has one, becomes a `TracedLevel`.
         """
+        alpha = getattr(function, "alpha", None) if self.backend.run_compiled else None
+        function = function if alpha is None else _at_level(function, None)
         width, guarded = max(self.rows, self.grid_size), _Guarded(function, self.traits)
-        return run(self.backend, guarded, self.layout, self.seed, self.batch_shape, width)
+        return run(self.backend, guarded, self.layout, self.seed, self.batch_shape, width, alpha)
 
     def with_points(self, points: Array) -> Problem:
         """The same samples at other sorted points, such as quantile levels."""
@@ -112,6 +115,10 @@ class Problem:
         return self if layout is self.layout else replace(self, layout=layout)
 
 
+def _at_level(function: Any, alpha: Any) -> Any:
+    return replace(function, alpha=alpha)
+
+
 @dataclass(frozen=True)
 class _Guarded:
     """Gives NaN for the data sets whose input couldn't be checked and is not valid."""
@@ -120,7 +127,9 @@ class _Guarded:
     traits: tuple[Traits, ...]
 
     def __call__(self, work: Workspace, layout: Layout) -> Any:
-        outcome = self.function(work, layout._replace(traits=self.traits))
+        alpha = work.job.alpha
+        function = self.function if alpha is None else _at_level(self.function, alpha)
+        outcome = function(work, layout._replace(traits=self.traits))
         if layout.valid is None:
             return outcome
         xp = work.xp

@@ -1,6 +1,7 @@
 """Purity, transformations, precision and sharding on JAX."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import sdx
 from sdx.backend.selector import load_backend
 from tests.backends import needs_jax, x64
+from tests.common import ignore_doubts
 
 pytestmark = needs_jax
 jax = pytest.importorskip("jax")
@@ -281,3 +283,48 @@ def test_an_accelerators_free_memory():
 
     assert replace(load_backend("jax"), home=Card()).free_memory() == 700
     assert load_backend("jax").free_memory() is None
+
+
+FEW = {"n_resamples": 19, "grid": 8}
+
+
+@ignore_doubts
+@pytest.mark.filterwarnings("ignore:With n_resamples")
+@pytest.mark.parametrize(
+    ("test", "field"),
+    [
+        (partial(sdx.dominance_test, **FEW), "critical_value"),
+        (partial(sdx.dominance_test, method="adaptive", **FEW), "_rejected"),
+        (partial(sdx.subsample_scan, sizes=[10, 14], grid=8), "critical_value"),
+        (partial(sdx.almost_dominance, n_resamples=19), "area_upper"),
+        (partial(sdx.nondominance_test, grid=8), "critical_value"),
+    ],
+)
+def test_a_new_alpha_compiles_nothing_and_gives_numpys_answer(compilations, test, field):
+    seen = set()
+    for place, alpha in enumerate((0.01, 0.1, 1 - 0.9, 0.6)):
+        compilations.clear()
+        found, expected = (
+            getattr(
+                test(X + 0.3, Y + 0.6, alpha=alpha, rng=np.random.default_rng(0), backend=b), field
+            )
+            for b in ("jax", "numpy")
+        )
+        assert not (place and compilations)
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+        seen.add(expected.tobytes())
+    assert len(seen) > 1
+
+
+def test_draws_that_jit_would_freeze_warn():
+    def pvalue(x, rng=None, **options):
+        return run(x, Y[0], rng, **options).pvalue
+
+    for rng in (None, None, np.random.default_rng(0)):
+        with pytest.warns(sdx.SdxWarning, match="repeats the same resamples.*JAX key"):
+            jax.jit(partial(pvalue, rng=rng)).trace(X[0])
+    # Asked for, drawing nothing, or fresh at each call.
+    jax.jit(partial(pvalue, rng=0)).trace(X[0])
+    jax.jit(partial(pvalue, resampler="subsampling")).trace(X[0])
+    jax.jit(lambda x: sdx.nondominance_test(x, Y[0], grid=8).pvalue).trace(X[0])
+    jax.vmap(pvalue)(X)

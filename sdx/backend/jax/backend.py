@@ -13,10 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sdx._arguments import warn
 from sdx.backend.base import Array, Backend
 from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
 from sdx.backend.job import Chunk, Job
-from sdx.backend.streams import HostStream, Seed, Stream
+from sdx.backend.level import TracedLevel
+from sdx.backend.libraries import is_traced
+from sdx.backend.streams import HostStream, Seed
 from sdx.backend.workspace import Workspace
 
 _TERMS_IN_A_FLOAT32_SUM = 4096
@@ -121,8 +124,14 @@ class JaxBackend(Backend):
         return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
     def run_compiled(self, job: Job, arrays: Any, seed: Seed) -> Any:
-        job = replace(job, progress=None)
-        outcome = _compiled(self, job, seed.on_host, arrays, seed.value)
+        level = None if job.alpha is None else TracedLevel.of(job.alpha, self.dtype)
+        job = replace(job, progress=None, alpha=None)
+        outcome, draws = _compiled(self, job, seed.on_host, arrays, (seed.value, level))
+        if draws and seed.is_fresh and _is_compiling(outcome):
+            warn(
+                "Inside jax.jit or lax.scan, an rng that is None or a Generator is read only once, "
+                "so every call repeats the same resamples. Pass a new JAX key as rng each time."
+            )
         # Waiting brings an out-of-memory error here, where it can be retried.
         return jax.block_until_ready(outcome)
 
@@ -147,22 +156,33 @@ _largest = jax.custom_jvp(lambda values: jnp.max(values, axis=-1))
 _largest.defjvp(_largest_with_slope)
 
 
+def _is_compiling(outcome: Any) -> bool:
+    """Under `jit` even a sum of constants is traced; under `vmap` or `grad` alone it is not."""
+    return any(map(is_traced, jax.tree.leaves(outcome))) and is_traced(jax.lax.add(0, 0))
+
+
 @partial(jax.jit, static_argnums=(0, 1, 2))
-def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, seed: Array) -> Any:
-    def compute(arrays: Any, seed: Array) -> Any:
-        stream: Stream
+def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, shared: Any) -> Any:
+    """The job's outcome, and a list that is empty if it drew nothing. `jit` keeps its length."""
+    draws: list[None] = []
+
+    def compute(arrays: Any, shared: Any) -> Any:
+        seed, level = shared
+        stream: CallbackStream | KeyStream
         if on_host:
             stream = CallbackStream(backend, seed, job.datasets, HostStream.group_size(job.width))
         elif seed.ndim:
             stream = KeyStream(backend, key_from_words(seed), job.datasets)
         else:
             stream = KeyStream(backend, seed, job.datasets)
-        return job.function(Workspace(backend, stream, job), arrays)
+        outcome = job.function(Workspace(backend, stream, replace(job, alpha=level)), arrays)
+        draws.extend(stream.draws[:1])
+        return outcome
 
-    return job.unflatten(jnp, _with_automatic_sharding(compute, arrays, seed))
+    return job.unflatten(jnp, _with_automatic_sharding(compute, arrays, shared)), draws
 
 
-def _with_automatic_sharding(compute: Callable[..., Any], arrays: Any, seed: Array) -> Any:
+def _with_automatic_sharding(compute: Callable[..., Any], arrays: Any, shared: Any) -> Any:
     """On a mesh with explicit axes, let the compiler shard the inside as the data sets are."""
     for leaf in jax.tree.leaves(arrays):
         sharding = jax.typeof(leaf).sharding
@@ -174,8 +194,8 @@ def _with_automatic_sharding(compute: Callable[..., Any], arrays: Any, seed: Arr
                 )
             by_dataset = jax.sharding.PartitionSpec(*sharding.spec[:1])
             with jax.sharding.use_abstract_mesh(sharding.mesh):
-                return jax.sharding.auto_axes(compute, out_sharding=by_dataset)(arrays, seed)
-    return compute(arrays, seed)
+                return jax.sharding.auto_axes(compute, out_sharding=by_dataset)(arrays, shared)
+    return compute(arrays, shared)
 
 
 def jax_backend(device: Any = None) -> Backend:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
 
@@ -49,6 +49,8 @@ class KeyStream:
     backend: Backend
     key: Array
     datasets: int
+    draws: list[None] = field(default_factory=list)
+    """An entry for each time that it was drawn from."""
 
     shuffles: ClassVar[float] = 1
 
@@ -101,6 +103,7 @@ class KeyStream:
         key = jax.random.fold_in(self.key, label)
 
         def draw(chunk: Chunk) -> Array:
+            self.draws.append(None)
             keys = jax.vmap(partial(jax.random.fold_in, key))(chunk.start + jnp.arange(chunk.size))
             on_one_cpu = not self.backend.on_gpu and getattr(self.backend, "unsharded", False)
             if not on_one_cpu or chunk.total * self.datasets * width < _DRAWS_WORTH_UNROLLING:
@@ -145,6 +148,7 @@ class CallbackStream:
     words: Array
     datasets: int
     group_size: int
+    draws: list[None] = field(default_factory=list)
 
     shuffles: ClassVar[float] = 0
 
@@ -197,6 +201,7 @@ class CallbackStream:
         words_each = np.dtype(dtype).itemsize // 4
 
         def draw(chunk: Chunk) -> Array:
+            self.draws.append(None)
             size, total = chunk.size, chunk.total
 
             def on_host(words: Any, start: Any, counts: Any) -> Any:

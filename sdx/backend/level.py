@@ -1,0 +1,33 @@
+"""A significance level that a compiled program takes as an argument."""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class TracedLevel(NamedTuple):
+    """Stands for `alpha` inside a JAX program, so that a new one doesn't compile it again."""
+
+    words: Any
+    """Its float64 bits, which compare exactly even where JAX has only 32-bit types."""
+    quantile: Any
+
+    @classmethod
+    def of(cls, alpha: float, dtype: Any) -> TracedLevel:
+        return cls(_words(alpha), np.asarray(normal_quantile(alpha), dtype))
+
+    def count_within(self, shares: Any) -> Any:
+        """How many of the host's `shares`, along their last axis, are at most alpha."""
+        (low, high), own = self.words, _words(shares)
+        return ((high > own[..., 1]) | ((high == own[..., 1]) & (low >= own[..., 0]))).sum(axis=-1)
+
+
+def normal_quantile(alpha: float | TracedLevel) -> Any:
+    return alpha.quantile if isinstance(alpha, TracedLevel) else NormalDist().inv_cdf(alpha)
+
+
+def _words(values: Any) -> Any:
+    return np.asarray(values, "<f8")[..., None].view("<u4")
