@@ -31,6 +31,7 @@ class Settings:
     fallback: bool | None = None
     engine: str = "auto"
     memory: int = 256 * 2**20
+    memory_is_set: bool = False
     threads: int | None = None
     progress: bool | None = None
     compiled: bool | str | None = None
@@ -124,7 +125,8 @@ def settings(
     engine : {"auto", "binned", "dense"}
         How resampling weights become curves. The engines agree to rounding.
     memory : int or str
-        The budget for resampling, in bytes or as a text such as ``"64MB"``. Default 256 MB.
+        The budget for resampling, in bytes or as a text such as ``"64MB"``. Default: 256 MB,
+        or on a GPU up to half of its free memory.
     threads : int
         How many threads NumPy work may use. Default: the cores, up to 8.
     progress : bool
@@ -152,7 +154,7 @@ def settings(
     if engine is not None:
         changes["engine"] = check_choice("engine", engine, ENGINES)
     if memory is not None:
-        changes["memory"] = _parse_memory(memory)
+        changes |= {"memory": _parse_memory(memory), "memory_is_set": True}
     if threads is not None:
         changes["threads"] = check_integer("threads", threads, high=1024)
     if progress is not None:

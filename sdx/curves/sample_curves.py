@@ -63,7 +63,8 @@ class SampleCurves:
     @lazy
     def moments(self) -> list[Array]:
         """The sample's own `Binned.moments`."""
-        if self.axis.order > 1 or self.weights is not None:
+        # On a GPU the pass is cheap, and the launches below are not.
+        if self.axis.order > 1 or self.weights is not None or self.axis.backend.on_gpu:
             return self.binned.moments(self.axis.order, self.weights)
         # Counting needs only the grid's places in the sorted sample, not a pass over it.
         xp, up_to = self.axis.backend.xp, self.rows_up_to

@@ -91,22 +91,31 @@ def decide(
 ) -> Verdict:
     """Judge `statistic` (data sets,) against `resampled` (resamples, data sets)."""
     xp = backend.xp
-    total, own = resampled.shape[0], int(is_random)
     null, observed = xp.matrix_transpose(resampled), statistic[:, None]
-    reaches = null >= lowest_tie[:, None]
+    pvalue, reaches, exceedances, failed = count_exceedances(backend, lowest_tie, null, is_random)
     # Ties become exact, so that users who count or compare for themselves get the same answer.
     null = xp.where(reaches, xp.maximum(null, observed), null)
-    exceedances = xp.sum(backend.as_index(reaches), axis=-1)
+    most = most_exceedances(null.shape[-1], is_random, alpha)
+    critical = xp.where(failed, math.nan, critical_value(backend, null, most))
+    return Verdict(statistic, pvalue, critical, ~failed & (exceedances <= most), null)
+
+
+class Exceedances(NamedTuple):
+    pvalue: Array
+    which: Array
+    number: Array
+    failed: Array
+
+
+def count_exceedances(
+    backend: Backend, lowest_tie: Array, null: Array, is_random: bool
+) -> Exceedances:
+    """Those of `null` (data sets, resamples) that reach the statistic."""
+    xp, total, own = backend.xp, null.shape[-1], int(is_random)
+    reaches = null >= lowest_tie[:, None]
+    number = xp.sum(backend.as_index(reaches), axis=-1)
     # From a table, because a compiler may turn a division into a product that rounds otherwise.
     shares = backend.from_host(np.arange(own, total + own + 1) / (total + own))
-    most = most_exceedances(total, is_random, alpha)
-    critical = critical_value(backend, null, most)
     # A resample without a statistic, as from a user's model that failed, must not count as small.
-    sound = ~xp.any(xp.isnan(null), axis=-1)
-    return Verdict(
-        statistic,
-        xp.where(sound, xp.take(shares, exceedances), math.nan),
-        xp.where(sound, critical, math.nan),
-        sound & (exceedances <= most),
-        null,
-    )
+    failed = xp.any(xp.isnan(null), axis=-1)
+    return Exceedances(xp.where(failed, math.nan, xp.take(shares, number)), reaches, number, failed)

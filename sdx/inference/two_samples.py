@@ -13,7 +13,7 @@ from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
 from sdx.inference.nulls import draw_nulls, judge, resampled_statistics, tiled_statistics
-from sdx.inference.pvalues import Verdict, check_refits
+from sdx.inference.pvalues import Verdict, check_refits, count_exceedances
 from sdx.inference.relabelled import Relabelled, end_curves
 from sdx.inference.statistics import STATISTICS
 from sdx.problem.layout import Layout
@@ -24,14 +24,21 @@ from sdx.samples.values import holds
 
 
 def run_variants(
-    problem: Problem, resampling: Resampling, variants: Sequence[Variant], pivotal: bool = False
+    problem: Problem,
+    resampling: Resampling,
+    variants: Sequence[Variant],
+    pivotal: bool = False,
+    brief: bool = False,
 ) -> list[dict[str, Any]]:
-    """Each variant's arrays. If `pivotal`, a permutation's statistics are in standard errors."""
-    test = _Test(problem.order, resampling, tuple(variants), problem.options.alpha, pivotal)
+    """Each variant's arrays. If `pivotal`, a permutation's statistics are in standard errors.
+
+    If `brief`, only "pvalue" is sure to be among them.
+    """
+    test = _Test(problem.order, resampling, tuple(variants), problem.options.alpha, pivotal, brief)
     outcomes = problem.without_gradient().run(test)
     for variant, outcome in zip(variants, outcomes, strict=True):
         check_refits(problem, outcome["pvalue"])
-        if not problem.traced and (problem.order > 1 or variant.statistic != "ks"):
+        if not (problem.traced or brief) and (problem.order > 1 or variant.statistic != "ks"):
             _warn_if_out_of_range(outcome)
     return outcomes
 
@@ -75,6 +82,7 @@ class _Test:
     variants: tuple[Variant, ...]
     alpha: float
     pivotal: bool
+    brief: bool
 
     def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
         samples = self.resampling.curves(work, layout, self.order)
@@ -96,11 +104,14 @@ class _Test:
             verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
             return verdict, tuning | chosen
 
-        description = describe_contrast(contrast, layout)
-        return [
-            description | test.outcome(null, decide, self.alpha)
-            for test, null in zip(tests, nulls, strict=True)
-        ]
+        def outcome(test: Any, null: Any) -> dict[str, Any]:
+            # A rule over subsample sizes has a null distribution for each, on a third axis.
+            if self.brief and isinstance(test, _Calibrated) and null.ndim == 2:
+                return {"pvalue": test.pvalue(null, self.resampling.is_random)}
+            return test.outcome(null, decide, self.alpha)
+
+        description = {} if self.brief else describe_contrast(contrast, layout)
+        return [description | outcome(*each) for each in zip(tests, nulls, strict=True)]
 
     def _relabel(self, work: Workspace, layout: Layout, contrast: Contrast, tests: Any) -> Any:
         ends = end_curves(work, layout, self.resampling, self.order, self.variants)
@@ -128,7 +139,7 @@ class _Calibrated:
         self.contrast = contrast
         self.functional = STATISTICS[variant.statistic](contrast.axis, layout.integral_weight)
         self.calibration = variant.method._calibrate(contrast, self.functional)
-        self.unit = self.functional.unit(contrast.axis)
+        self.unit: Array = None
 
     def use(self, relabelled: Relabelled, pivotal: bool) -> None:
         if pivotal:
@@ -136,6 +147,10 @@ class _Calibrated:
 
     def resampled(self, deals: list[Deal], process: Array) -> Array:
         return self.calibration.resampled(process)
+
+    def pvalue(self, null: Array, is_random: bool) -> Array:
+        backend, tie = self.contrast.backend, self.contrast.lowest_tie(self.functional)
+        return count_exceedances(backend, tie, backend.xp.matrix_transpose(null), is_random).pvalue
 
     def outcome(self, null: Array, decide: Decide, alpha: float) -> dict[str, Any]:
         contrast, functional, calibration = self.contrast, self.functional, self.calibration
@@ -146,7 +161,8 @@ class _Calibrated:
             "contact_set": calibration.contact_set,
             "_estimated": calibration.tuning | tuning,
         }
-        return verdict.scaled(self.unit)._asdict() | details
+        unit = functional.unit(contrast.axis) if self.unit is None else self.unit
+        return verdict.scaled(unit)._asdict() | details
 
 
 class _Combined:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numbers
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
 from decimal import Decimal
 from typing import Any
 
@@ -13,7 +12,6 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from sdx.backend import Array
-from sdx.backend.libraries import is_traced
 from sdx.backend.selector import backend_of, library_of
 from sdx.samples.frames import as_familiar, is_table
 
@@ -24,10 +22,9 @@ def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
     """Whether `condition(xp)` is true everywhere; None inside a JAX trace, where nobody knows."""
     if isinstance(array, np.ndarray | np.generic):
         return bool(np.logical_and.reduce(condition(np), None))
-    xp = array_namespace(array)
-    with nullcontext() if is_traced(array) else backend_of(array).activate():
-        verdict = xp.all(condition(xp))
-    return None if is_traced(verdict) else bool(verdict)
+    backend = backend_of(array)
+    with backend.activate():
+        return backend.everywhere(condition(array_namespace(array)))
 
 
 def read_numbers(value: Any, label: str) -> Array:

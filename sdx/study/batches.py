@@ -90,11 +90,15 @@ def run_batch(cell: Cell, index: int) -> Outcome:
         def draw_rows(rows: int) -> tuple[Any, ...]:
             return _draw(replace(cell, batch_size=rows), backend, data_seed)
 
-        values = _run_compiled(cell, backend, index) if plan.families else {}
-        if values is None or plan.functions:
+        def step_by_step() -> tuple[tuple[Any, ...], dict[str, Array]]:
             samples = _draw(cell, backend, data_seed)
+            return samples, _run_families(cell, samples, rng)
+
+        values = _run_compiled(cell, backend, index) if plan.families else None
         if values is None:
-            values = _run_families(cell, samples, rng)
+            samples, values = backend.with_late_checks(step_by_step)
+        elif plan.functions:
+            samples = _draw(cell, backend, data_seed)
         values = {name: backend.to_host(array) for name, array in values.items()}
         for place, (name, function) in enumerate(plan.functions.items()):
             # Drawn again, in case the function before sorted or shifted them in place.

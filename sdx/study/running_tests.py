@@ -85,7 +85,7 @@ class Family:
         )
         if not self.warp_speed:
             check_resamples(problem, resampling, len(variants))
-        results = run_variants(problem, resampling, variants, self.warp_speed)
+        results = run_variants(problem, resampling, variants, self.warp_speed, not self.warp_speed)
         return {
             name: problem.backend.xp.stack(
                 [r["statistic"], r["null_distribution"][:, 0]] if self.warp_speed else [r["pvalue"]]

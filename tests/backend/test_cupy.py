@@ -158,7 +158,7 @@ def test_free_memory_sizes_the_work_and_changes_no_result(
         ({"free": 2**31}, None, 2**30),
         ({"free": 2**20, "pooled": 2**31}, None, 2**30),
         ({"free": 2**33, "limit": 2**30, "used": 2**29}, None, 2**28),
-        ({"free": 2**33}, "64MB", 2**26),
+        ({"free": 2**33}, "256MB", 2**28),
     ],
 )
 def test_the_budget(cupy, monkeypatch, memory, setting, budget):
@@ -197,3 +197,39 @@ def test_a_missing_cublas_falls_back(cupy, monkeypatch):
         with pytest.warns(sdx.SdxWarning, match=r"libcublas.*\[ctk\].*on NumPy"):
             assert sdx.dominance_test(*samples, n_resamples=19, backend=backend).backend == "numpy"
     assert sdx.dominance_test(*held, n_resamples=19, backend="auto").backend == "numpy"
+
+
+def study(design, backend="cupy", rng=1, **options):
+    tests = {"lfc": {"grid": 100, "n_resamples": 200} | options}
+    return sdx.simulate(
+        {"design": design}, tests, n=500, replications=128, rng=rng, backend=backend
+    )
+
+
+def test_a_studys_batch_takes_few_launches(cupy, monkeypatch):
+    monkeypatch.setitem(cupy_standin.memory, "free", 2**33)
+    with counting() as ledger:
+        study(sdx.designs.barrett_donald(1))
+    assert ledger.launches <= 150
+    assert len(ledger.waits) <= 2
+
+
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        (lambda r, shape: (r.xp.log(r.normal(shape)), r.normal(shape)), r"sample 1 holds \d+ NaN"),
+        (
+            lambda r, shape: (sdx.Sample(r.normal(shape), r.normal(shape)), r.normal(shape)),
+            "weight",
+        ),
+    ],
+)
+def test_checks_that_are_read_late_still_refuse(design, message):
+    with pytest.raises(ValueError, match=message):
+        study(design, n_resamples=19)
+
+
+def test_checks_that_are_read_late_still_warn():
+    design, options = sdx.designs.location_shift(), {"support": (50, 60), "n_resamples": 19}
+    with pytest.warns(sdx.SdxWarning, match="wholly outside"):
+        study(design, **options)
