@@ -46,7 +46,7 @@ def verify(backend: str) -> Iterator[tuple[str, str | None]]:
         what = f"{', '.join(_METHODS)}: {resampler}, order {order}, {draws}"
         try:
             # The reference takes the other engine, so that NumPy is checked too.
-            with settings(engine="dense" if backend == "numpy" else "binned"):
+            with settings(engine="dense" if backend == "numpy" else "binned", precision="float64"):
                 expected = _results(x, y, resampler, order, "numpy", np.random.default_rng(1))
             rng = 2 if own_draws else np.random.default_rng(1)
             actual = _results(x, y, resampler, order, backend, rng)

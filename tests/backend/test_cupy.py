@@ -217,7 +217,7 @@ def test_a_studys_batch_takes_few_launches(cupy, monkeypatch):
 @pytest.mark.parametrize(
     ("design", "message"),
     [
-        (lambda r, shape: (r.xp.log(r.normal(shape)), r.normal(shape)), r"sample 1 holds \d+ NaN"),
+        (lambda r, shape: (r.normal(shape) * np.nan, r.normal(shape)), r"sample 1 holds \d+ NaN"),
         (
             lambda r, shape: (sdx.Sample(r.normal(shape), r.normal(shape)), r.normal(shape)),
             "weight",

@@ -11,6 +11,7 @@ import operator
 import subprocess
 import sys
 import types
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from tests.cupy_standin.ledger import bytes_of, counting, record, record_call
 
 __all__ = ["REAL", "counting", "install", "memory"]
 
-REAL = {}
+REAL = defaultdict()
 memory = {"free": 2**29, "pooled": 0, "used": 0, "limit": 0}
 """What the device and CuPy's pool say of themselves, in bytes."""
 _current = [0]
@@ -254,11 +255,24 @@ def _complete_classes():
                 setattr(kind, name, checked(kind.__name__, name, method))
 
 
-def install():
-    """Take the place of `cupy` in this process."""
+class _AnyName(dict):
+    def __contains__(self, name):
+        return True
+
+    def __missing__(self, name):
+        return None
+
+
+def install(*, strict=True):
+    """Take the place of `cupy` in this process. Unless `strict`, it only counts, with no wheel."""
     assert "cupy" not in sys.modules, "the real CuPy is already imported"
-    script = Path(__file__).with_name("real_surface.py")
-    REAL.update(json.loads(subprocess.check_output([sys.executable, script])))
+    if strict:
+        script = Path(__file__).with_name("real_surface.py")
+        REAL.update(json.loads(subprocess.check_output([sys.executable, script])))
+    else:
+        REAL.default_factory = lambda: _AnyName.fromkeys(
+            [*np.__all__, *np.linalg.__all__, *np.fft.__all__]
+        )
     _complete_classes()
     runtime = _module(
         "cupy.cuda.runtime",
