@@ -43,16 +43,16 @@ def _shuffle(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def _repeated(builder: Any, number: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(number.type, LANES), ir.Undefined)
+def repeated(builder: Any, number: Any, count: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(number.type, count), ir.Undefined)
     first = builder.insert_element(empty, number, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return _shuffle(builder, first, first, [0] * count)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _Lanes):
         return value
-    return _repeated(builder, context.cast(builder, value, kind, types.float64))
+    return repeated(builder, context.cast(builder, value, kind, types.float64))
 
 
 def _elementwise(emit: Function) -> Function:
@@ -165,7 +165,7 @@ def mix_counts(_: Any, counts: Any, first: Any, factor: Any, second: Any, other:
         def product(place: Any, times: Any) -> Any:
             start = builder.mul(place, place.type(LANES))
             own = builder.load(_pointer(context, builder, counts, values[0], start, LANES), align=1)
-            times = _repeated(builder, builder.trunc(times, narrow))
+            times = repeated(builder, builder.trunc(times, narrow))
             return builder.mul(builder.sext(own, wide), builder.sext(times, wide))
 
         return builder.sitofp(builder.add(product(*values[1:3]), product(*values[3:])), _VECTOR)
@@ -249,18 +249,3 @@ def fill_bytes(_: Any, array: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate
-
-
-@_intrinsic
-def count_one(_: Any, tallies: Any, lane: Any, unit: Any) -> Any:
-    """`tallies[unit, lane] += 1`, with a stride that the compiler knows."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        own = builder.gep(
-            context.make_array(tallies)(context, builder, values[0]).data, [values[1]]
-        )
-        place = builder.gep(own, [builder.mul(values[2], values[2].type(LANES))])
-        builder.store(builder.add(builder.load(place), _BYTE(1)), place)
-        return context.get_dummy_value()
-
-    return types.none(tallies, types.intp, types.intp), generate

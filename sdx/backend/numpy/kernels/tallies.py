@@ -9,9 +9,10 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
+from sdx.backend.numpy.kernels.counting import count_one, divider, quotients
 from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded, word_rule
-from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
-from sdx.backend.numpy.kernels.lanes import count_one, fill_bytes, interleave
+from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, together, writes
+from sdx.backend.numpy.kernels.lanes import fill_bytes, interleave
 from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
 from sdx.backend.streams import HostStream
 
@@ -26,8 +27,9 @@ def of_integers(
     units = (words - 1) // (words // high) + 1
     drawn = Chunk(first, stop - first, chunk.total)
     tallies = np.empty((tiles_of(drawn), stream.datasets, units, LANES), np.int8)
+    division = divider(words // high)
     wanted = np.empty((min(rows, drawn.size), stream.datasets), np.int64)
-    _tally(seeds, first % LANES, drawn.size, high, width, start, wanted, tallies)
+    _tally(seeds, first % LANES, drawn.size, high, width, start, division, wanted, tallies)
     return tallies[chunk.start // LANES - first // LANES :][: tiles_of(chunk)]
 
 
@@ -44,15 +46,18 @@ def _draw(
     state: State, word: Any, left: int, count: int, rule: Any, tallies: Array, at: int
 ) -> Any:
     """Tally `count` words in the lane `at`. `word` has `left` bits to spare."""
-    bits, mask, inverse, magic = rule
+    bits, mask, inverse, (multiplier, shift) = rule
     while count:
-        if left == 0 and count >= 4 and bits == 16:
-            for _ in range(count >> 2):
+        if left == 0 and count >= 8 and bits == 16:
+            for _ in range(count >> 3):
                 word, state = advance(state)
+                more, state = advance(state)
+                word, more = quotients(word, more, multiplier, shift)
                 for _quarter in range(4):
-                    count_one(tallies, at, int64((word & uint64(0xFFFF)) * magic >> uint64(32)))
-                    word >>= uint64(16)
-            count &= 3
+                    count_one(tallies, at, int64(word & uint64(0xFFFF)))
+                    count_one(tallies, at, int64(more & uint64(0xFFFF)))
+                    word, more = word >> uint64(16), more >> uint64(16)
+            count &= 7
             continue
         if left == 0:
             word, state = advance(state)
@@ -62,7 +67,13 @@ def _draw(
     return state, word, left
 
 
-@kernel(reads("uint64", 2), *[INTEGER] * 5, writes("int64", 2), writes("int8", 4))
+@kernel(
+    reads("uint64", 2),
+    *[INTEGER] * 5,
+    together(INTEGER, INTEGER),
+    writes("int64", 2),
+    writes("int8", 4),
+)
 def _tally(
     seeds: Array,
     skipped: int,
@@ -70,14 +81,14 @@ def _tally(
     high: int,
     width: int,
     start: int,
+    division: tuple[int, int],
     wanted: Array,
     tallies: Array,
 ) -> None:
     # Words that must be drawn again land on the spare units. A tally has no order, so it is enough
     # to know how many each resample lost.
     (rows, datasets), (bits, mask, run) = wanted.shape, word_rule(high)
-    # For 16-bit words, multiplying by the last and dropping 32 bits is an exact division.
-    rule = (bits, mask, 1 / run, uint64(2**32) // run + uint64(1))
+    rule = (bits, mask, 1 / run, division)
     for block in range(len(seeds)):
         state, first, is_first_round, lost = seeded(seeds, block), block * rows, True, 1
         while lost:
