@@ -1,5 +1,6 @@
 """Curves, statistics and null distributions against the formulas, on every backend."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -110,7 +111,7 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
     problem = prepare(dict(zip("xy", on.arrays(x, y), strict=True)), options)
     variants = [read_variant(m, s, problem) for m in METHODS for s in STATISTICS]
     layout = problem.layout._replace(integral_weight=on.array(w[None]))
-    problem = type(problem)(**vars(problem) | {"layout": layout})
+    problem = replace(problem, layout=layout)
     outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
     results = [
         SimpleNamespace(method=variant.method.name, statistic_name=variant.statistic, **outcome)
