@@ -1,4 +1,4 @@
-"""What a permutation test costs beside the bootstrap."""
+"""What a permutation test costs beside the bootstrap, and the adaptive test beside that."""
 
 from __future__ import annotations
 
@@ -18,9 +18,15 @@ def rows() -> Iterator[Row]:
         x, y = (np.random.default_rng(size).normal(size=size) for size in sizes)
         for order in (1, 2, 3):
             test = partial(sdx.dominance_test, x, y, order=order, rng=0)
-            own, baseline = seconds(
-                partial(test, resampler="permutation"), partial(test, resampler="bootstrap")
+            adaptive, permutation, bootstrap = seconds(
+                partial(test, method="adaptive"),
+                partial(test, resampler="permutation"),
+                partial(test, resampler="bootstrap"),
             )
-            work = f"permutation, n = {sizes[0]:,} + {sizes[1]:,}, order {order}"
-            measure = "time over the bootstrap's"
-            yield Row(work, measure, own / baseline, 3, True, against(own, baseline))
+            where = f"n = {sizes[0]:,} + {sizes[1]:,}, order {order}"
+            for work, measure, own, baseline, bound in [
+                ("permutation", "time over the bootstrap's", permutation, bootstrap, 3),
+                ("adaptive", "time over a permutation test's", adaptive, permutation, 2),
+            ]:
+                detail = against(own, baseline)
+                yield Row(f"{work}, {where}", measure, own / baseline, bound, True, detail)

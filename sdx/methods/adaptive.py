@@ -23,7 +23,7 @@ class Adaptive(Method):
                 cause = tie or "comes from a fitted model"
                 raise ValueError(
                     f"Sample {name!r} {cause}, so its rows can't be permuted, and on other draws "
-                    "method='adaptive' rejects too often. Use method='selective'."
+                    "method='adaptive' can reject too often. Use method='selective'."
                 )
         return self if problem.reaches_the_best else _WithinARange()
 
