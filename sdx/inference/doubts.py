@@ -31,18 +31,21 @@ def voice_doubts(problem: Problem, result: Any, pvalues: Any) -> None:
 
 def _doubts(problem: Problem, result: Any, pvalues: Any) -> Iterator[str]:
     size, name = min(zip(problem.sizes, problem.names, strict=True))
-    if result.method == "contact" and size < _FEWEST_FOR_A_CONTACT_SET:
+    visible = not (problem.traced or is_traced(result.pvalue))
+    if result.method == "contact" and (
+        size < _FEWEST_FOR_A_CONTACT_SET or (visible and problem.order > 1 and _is_tilted(problem))
+    ):
         yield (
-            f"The contact set is too narrow with the {size} values of {name!r}, and rejects 8% to "
-            "18% of true nulls at the 5% level. Use method='selective'."
+            f"The contact set is too narrow with the {size:,} values of {name!r}, and rejects up "
+            "to 23% of true nulls at the 5% level. Use method='selective'."
         )
-    if problem.traced or is_traced(result.pvalue):
+    if not visible:
         return
     recentres = result.resampler in ("bootstrap", "multiplier")
-    if recentres and suits_permutation(problem) and _tilt(problem) > _HARMFUL_TILT:
+    if recentres and _is_tilted(problem):
         yield (
             f"The data are skewed and {name!r} has only {size:,} values, where the "
-            f"{result.resampler} rejects up to 22% of true nulls at the 5% level. Use "
+            f"{result.resampler} rejects up to 23% of true nulls at the 5% level. Use "
             "resampler='permutation'."
         )
     elif pvalues is not None and size < _FEWEST_TO_SEE_A_TAIL and not problem.batch_shape:
@@ -51,7 +54,7 @@ def _doubts(problem: Problem, result: Any, pvalues: Any) -> Iterator[str]:
         if ((floor < pvalues) & (pvalues <= result.alpha)).any() and _has_long_tail(problem):
             yield (
                 f"The data are skewed, and the {size} values of {name!r} may miss a long tail that "
-                "would change this rejection: up to 15% of true nulls are then rejected at the 5% "
+                "would change this rejection: up to 18% of true nulls are then rejected at the 5% "
                 "level. Test at order=1, or ask for a smaller alpha."
             )
 
@@ -67,6 +70,10 @@ def _skewness(values: Any) -> Any:
     centred /= np.maximum(np.abs(centred).max(axis=-1, keepdims=True), np.finfo(float).tiny)
     squares = centred * centred
     return (squares * centred).mean(axis=-1) / np.maximum(squares.mean(axis=-1), 1e-30) ** 1.5
+
+
+def _is_tilted(problem: Problem) -> bool:
+    return suits_permutation(problem) and _tilt(problem) > _HARMFUL_TILT
 
 
 def _tilt(problem: Problem) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sdx
+from benchmarks.error_rates import store
 
 RNG = np.random.default_rng(0)
 SMALL, LARGE = RNG.lognormal(size=30), RNG.lognormal(size=300)
@@ -44,6 +45,29 @@ def test_all_doubts_make_one_warning():
     )
     assert all(part in message for part in ("fewer than 20", "'selective'", "'permutation'"))
     assert not doubts(sdx.dominance_test, LARGE[:50], LARGE, method="contact")
+
+
+def test_the_contact_set_on_a_skewed_sample_beside_a_larger_one():
+    options = {"order": 2, "method": "contact", "alpha": 0.01}
+    (message,) = doubts(sdx.dominance_test, LARGE[:50], LARGE, **options)
+    assert "'selective'" in message
+    assert not doubts(sdx.dominance_test, np.log(LARGE[:50]), np.log(LARGE), **options)
+    assert not doubts(sdx.dominance_test, LARGE[:150], LARGE[150:], **options)
+
+
+def test_the_warnings_quote_the_highest_measured_rates():
+    rates = store.load()
+
+    def highest(column):
+        own = [
+            rates[at] for at in rates if (at.section, at.column) == ("options-that-warn", column)
+        ]
+        return f"up to {max(own):.0f}%"
+
+    (contact,) = doubts(sdx.dominance_test, SMALL, LARGE, method="contact")
+    assert highest("contact set") in contact
+    (bootstrap,) = doubts(sdx.dominance_test, SMALL, LARGE, order=2, resampler="bootstrap")
+    assert highest("bootstrap") in bootstrap
 
 
 def test_a_rejection_that_a_missed_tail_could_explain():

@@ -1,0 +1,13 @@
+"""Error rates and power by simulation, kept in `rates.csv` and shown in docs/error-rates.md.
+
+To add a section, write a `Section` in one of these modules and list it in that module's `SECTIONS`.
+"""
+
+from benchmarks.error_rates import adaptive, other_data, other_tests, two_samples
+
+SECTIONS = [
+    *two_samples.SECTIONS,
+    *adaptive.SECTIONS,
+    *other_data.SECTIONS,
+    *other_tests.SECTIONS,
+]
