@@ -53,9 +53,9 @@ power = Section(
     "Power of the adaptive test",
     "Against N(0, 1), the lower tail is N(0, 1) with its lowest 5% moved down by 2, wider has the "
     "standard deviation 1 + 4/√n, and shifted is lower by 2.8/√n. No gain is the adaptive test "
-    "without its [tail gain](adaptive.md#the-tail-gain), which may cost 3 points. Goldman and "
-    "Kaplan's test (Stata's distcomp) is for order 1; ours is written from their method, and has "
-    "not been run against theirs.",
+    "without its [tail gain](adaptive.md#the-tail-gain), which must not cost over 3 points. "
+    "Goldman and Kaplan's test (Stata's distcomp) is for order 1; ours is written from their "
+    "method, and has not been run against theirs.",
     CASES
     | {
         "equal": designs.location_shift(0),

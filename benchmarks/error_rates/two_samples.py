@@ -117,8 +117,8 @@ def _shifted(n: tuple[int, int]) -> Any:
 _SHIFTED = sizes((10, 10), (30, 30), (30, 300), (300, 30), (100, 1000))
 cost_of_permuting = Section(
     "Power of permutation",
-    "Normal samples, with y higher by two standard errors. Permutation may lie 5 points below the "
-    "bootstrap. In small samples it lies lower, because the bootstrap then rejects over 5% of true "
+    "Normal samples, with y higher by two standard errors. The bound is 5 points below the "
+    "bootstrap. Small samples miss it, because the bootstrap then rejects over 5% of true "
     "nulls, and because at order 1 the statistic ties with many relabellings, which leaves lfc "
     "well under 5%. The adaptive test has few ties.",
     {FALSE + label: _shifted(row["n"]) for label, row in _SHIFTED.items()},
