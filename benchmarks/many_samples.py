@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import sdx
-from benchmarks.measure import Row, against, peak_megabytes, seconds
+from benchmarks.measure import Row, against, peak_megabytes, seconds, using
 from tests.shared_data import FOLDER
 
 TITLE = "Several samples"
@@ -42,12 +42,15 @@ def against_one_pair() -> Iterator[Row]:
     x, y = returns.iloc[:, 0], returns.iloc[:, 1]
     for paired in (False, True):
         options = {"paired": paired, "rng": 0}
-        many, one = seconds(
-            partial(sdx.maximality_test, returns, **options),
-            partial(sdx.dominance_test, x, y, **options),
+        call = partial(sdx.maximality_test, returns, **options)
+        fast, many, one = seconds(
+            call,
+            using(call, compiled=False),
+            using(partial(sdx.dominance_test, x, y, **options), compiled=False),
         )
         work = f"maximality of {name}{', paired' * paired}"
-        yield Row(work, "times one pair", many / one, 60, True, against(many, one))
+        yield Row(work, "times one pair, without Numba", many / one, 60, True, against(many, one))
+        yield Row(work, "speed-up from Numba", many / fast, 1, detail=against(fast, many))
     peak = peak_megabytes(partial(sdx.maximality_test, returns, rng=0))
     yield Row(f"maximality of {name}", "peak MB", peak, 256, at_most=True)
 

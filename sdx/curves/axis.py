@@ -56,7 +56,9 @@ class Axis:
             gain = moment[..., : self.size]
             for lower in range(degree):
                 reach = power(self.steps, degree - lower) * float(math.comb(degree, lower))
-                gain = gain + before[lower] * reach
+                carried = before[lower] * reach
+                carried += gain  # In place, which spares a pass through memory.
+                gain = carried
             totals.append(total := backend.cumsum(gain))
             if degree < len(moments) - 1:
                 # The first step is 0, so what stands before the first point doesn't matter.

@@ -126,9 +126,12 @@ class SampleCurves:
         axis, expected = self.axis, self.moments
         if draws == self.size:
             # Centring first keeps counts as small integers, which float32 holds exactly.
-            return lambda drawn: (
-                axis.carry([d - e for d, e in zip(drawn, expected, strict=True)]) / draws
-            )
+            def centred(drawn: list[Array]) -> Array:
+                sums = axis.carry([d - e for d, e in zip(drawn, expected, strict=True)])
+                sums /= draws
+                return sums
+
+            return centred
         estimate = self.estimate
         return lambda drawn: axis.carry(drawn) / draws - estimate
 

@@ -6,20 +6,32 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sdx.backend import Array, Workspace
 from sdx.inference.intersection import least_rejected, least_rejected_of
 from sdx.inference.method import Variant
 from sdx.inference.nulls import draw_nulls, judge
 from sdx.inference.pairs import Group, Pairs, largest_violation
 from sdx.inference.pairwise_relabelling import relabel_pairs
+from sdx.inference.tiled_pairs import every_null
 from sdx.problem.layout import Layout
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
+from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 
 def _unit(pairs: Pairs) -> Array:
     # The factor 2 under the root makes the rate sqrt(n) for samples of equal size.
     return pairs.unit * math.sqrt(2) ** (pairs.functional.degree - pairs.variant.method._combines)
+
+
+def _all_at_once(pairs: Pairs, plan: Plan, total: int) -> Array:
+    """Every pair's null, where kernels find them sooner than bounds could rule pairs out."""
+    fits = 8 * 4 * pairs.count * pairs.datasets * total <= pairs.work.job.memory
+    if not (fits and isinstance(plan.deviations, TiledBootstrap)):
+        return None
+    return every_null(pairs, plan.deviations, np.arange(len(pairs.samples)), total)
 
 
 @dataclass(frozen=True)
@@ -63,7 +75,11 @@ class ClosestPair:
                 tuning = {}
             else:
                 plan, total = self.resampling.plan(work, samples), self.resampling.total
-                deciding, null = least_rejected(pairs, plan, total, statistics, ties)
+                nulls = _all_at_once(pairs, plan, total)
+                if nulls is None:
+                    deciding, null = least_rejected(pairs, plan, total, statistics, ties)
+                else:
+                    deciding, null = least_rejected_of(backend, nulls, statistics, ties)
                 tuning = plan.tuning
             # On the minimum's scale, that pair's null gives a critical value for the minimum.
             own = of_pair(statistics, deciding)

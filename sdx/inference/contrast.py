@@ -55,7 +55,9 @@ class Contrast:
 
     def process(self, first_error: Array, second_error: Array) -> Array:
         """Draws Z of the centred process, from draws of each sample's estimation error."""
-        return self.weigh(self.rate * (first_error - second_error))
+        process = first_error - second_error
+        process *= self.rate  # In place, which spares a pass through memory.
+        return self.weigh(process)
 
     @lazy
     def effective_sizes(self) -> tuple[Array, Array]:

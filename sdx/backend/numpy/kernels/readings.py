@@ -9,13 +9,10 @@ from numba import int64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.jit import kernel, reads, writes
+from sdx.backend.numpy.kernels.jit import kernel, part, reads, writes
 from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, maximum, minimum, store, store_apart
 from sdx.backend.numpy.kernels.statistic import READINGS, nothing_yet, take_in
 from sdx.backend.numpy.tiles import LANES, Readings, in_chunk
-
-_STRETCH = 128
-"""So many points of every sample stay in the cache while all pairs are read."""
 
 
 def read(curves: Array, scales: Array, readings: Readings, chunk: Chunk) -> Array:
@@ -41,6 +38,12 @@ def read_pairs(
     return in_chunk(out, chunk, axis=1)
 
 
+@part
+def _stretch(samples: int) -> int:
+    """So many points of every sample stay in the cache while all pairs are read."""
+    return max(2**12 // samples, 32)
+
+
 @kernel(reads("float64", 4), reads("float64", 3), READINGS, writes("float64", 3))
 def _read(curves: Array, scales: Array, readings: Any, out: Array) -> None:
     tiles, datasets, points, _ = curves.shape
@@ -63,12 +66,13 @@ def _read_pairs(
     curves: Array, pairs: Array, rates: Array, readings: Any, so_far: Array, out: Array
 ) -> None:
     (_, tiles, datasets, points, _), count = curves.shape, len(pairs)
+    stretch = _stretch(len(curves))
     for tile in range(tiles):
         for k in range(len(out)):
             for pair in range(count):
                 store(so_far, pair, nothing_yet(readings, k))
-            for low in range(0, points, _STRETCH):
-                high, dataset = min(low + _STRETCH, points), 0
+            for low in range(0, points, stretch):
+                high, dataset = min(low + stretch, points), 0
                 for pair in range(count):
                     first = ((pairs[pair, 0] * tiles + tile) * datasets + dataset) * points
                     second = ((pairs[pair, 1] * tiles + tile) * datasets + dataset) * points
@@ -85,16 +89,17 @@ def _read_pairs(
 def _read_both_ways(curves: Array, pairs: Array, rates: Array, so_far: Array, out: Array) -> None:
     """Plain maxima of one data set, where a difference's minimum serves the reverse pair."""
     (samples, tiles, _, points, _), count = curves.shape, len(pairs)
+    stretch = _stretch(samples)
     for tile in range(tiles):
         for place in range(samples * samples):
             store(so_far, place, -np.inf)
-        for low in range(0, points, _STRETCH):
+        for low in range(0, points, stretch):
             for k in range(samples):
                 for m in range(k):
                     first, second = (k * tiles + tile) * points, (m * tiles + tile) * points
                     forth, back = k * samples + m, m * samples + k
                     most, least = load(so_far, forth), 0.0 - load(so_far, back)
-                    for point in range(low, min(low + _STRETCH, points)):
+                    for point in range(low, min(low + stretch, points)):
                         value = load(curves, first + point) - load(curves, second + point)
                         most, least = maximum(most, value), minimum(least, value)
                     store(so_far, forth, most)
