@@ -3,11 +3,12 @@
 To add a section, write a `Section` in one of these modules and list it in that module's `SECTIONS`.
 """
 
-from benchmarks.error_rates import adaptive, other_data, other_tests, two_samples
+from benchmarks.error_rates import adaptive, joint, other_data, other_tests, two_samples
 
 SECTIONS = [
     *two_samples.SECTIONS,
     *adaptive.SECTIONS,
     *other_data.SECTIONS,
+    *joint.SECTIONS,
     *other_tests.SECTIONS,
 ]

@@ -147,7 +147,8 @@ def closed_form(x: Any, y: Any, **_: Any) -> Any:
 
 published_methods = Section(
     "The published methods",
-    "Cases 1 to 5 are Barrett and Donald's; all designs are in [`sdx.designs`](api.md#designs). "
+    "Cases 1 to 5 are Barrett and Donald's; all designs are in "
+    "[`sdx.designs`](reference/api.md#designs). "
     "The sizes are equal, so the default resampler is the bootstrap. The contact set is estimated "
     "from the very difference that the statistic measures, so a large chance violation drops out "
     "of the resampled statistics. At order 1 its threshold is only 1.4 standard errors of the "
