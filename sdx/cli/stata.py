@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from sdx._version import __version__
 from sdx.files.writing import replacing
 
 FILES = ("sdx.ado", "sdx.sthlp", "sdx.pkg", "stata.toc")
@@ -50,7 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
         # A link is replaced, never written through.
         (folder / name).unlink(missing_ok=True)
         with replacing(folder / name) as file:
-            file.write((files("sdx.compat.stata") / name).read_bytes())
+            template = (files("sdx.compat.stata") / name).read_bytes()
+            file.write(template.replace(b"@VERSION@", __version__.encode()))
     print(
         f"Installed {', '.join(FILES)} in {folder}\n"
         "In Stata, before any Python has run there:\n"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import sdx
 from sdx.cli import main
 from sdx.cli.stata import FILES, personal_folder
 from tests.compat.stata_standin import FOLDER
@@ -18,7 +19,8 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-SHIPPED = {name: (FOLDER / name).read_bytes() for name in FILES}
+VERSION = sdx.__version__.encode()
+SHIPPED = {name: (FOLDER / name).read_bytes().replace(b"@VERSION@", VERSION) for name in FILES}
 
 
 def test_installs_and_updates(tmp_path, capsys):
@@ -28,6 +30,7 @@ def test_installs_and_updates(tmp_path, capsys):
     (folder / "sdx.ado").write_bytes(SHIPPED["sdx.ado"].replace(b"rclass", b"older"))
     assert install(folder) == 0
     assert contents(folder) == SHIPPED
+    assert all(b"*! version " + VERSION in SHIPPED[name] for name in ("sdx.ado", "sdx.sthlp"))
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -55,7 +55,6 @@ def test_files_are_well_formed():
     assert lines[lines.index(call) + 1 :] == ["return add", "end"]
     assert {"program sdx, rclass", "marksample touse, novarlist"} < set(lines)
     assert "[if] [in]" in ADO
-    assert all(f"*! version {sdx.__version__}" in text for text in (ADO, HELP))
     assert all(line.count("{") == line.count("}") and len(line) < 245 for line in HELP.splitlines())
     assert re.findall("^f (.*)", (FOLDER / "sdx.pkg").read_text(), re.M) == ["sdx.ado", "sdx.sthlp"]
 

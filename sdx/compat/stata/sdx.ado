@@ -1,4 +1,4 @@
-*! version 0.1.0
+*! version @VERSION@
 * Part of sdx-dominance; installing again replaces this file.
 
 program sdx, rclass

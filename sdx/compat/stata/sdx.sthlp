@@ -1,5 +1,5 @@
 {smcl}
-{* *! version 0.1.0}{...}
+{* *! version @VERSION@}{...}
 {* Part of sdx-dominance; installing again replaces this file.}{...}
 {vieweralsosee "[P] python" "help python"}{...}
 {vieweralsosee "[R] ksmirnov" "help ksmirnov"}{...}
