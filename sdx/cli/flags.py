@@ -31,7 +31,10 @@ def _switch(help_text: str) -> dict[str, Any]:
 _FLAGS: dict[str, dict[str, Any]] = {
     "order": {"type": int, "metavar": "S", "help": "order of dominance (default: 1)"},
     "orders": {"type": int, "nargs": "+", "metavar": "S", "help": "orders (default: 1 2 3)"},
-    "method": {"metavar": "NAME", "help": "lfc, adaptive, contact, selective or ndm"},
+    "method": {
+        "metavar": "NAME",
+        "help": "adaptive (recommended), lfc (as published), contact, selective or ndm",
+    },
     "statistic": {"metavar": "NAME", "help": "ks, l1 or l2 (default: the method's own)"},
     "resampler": {
         "metavar": "NAME",
@@ -46,7 +49,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "block_length": {"type": float, "metavar": "L", "help": "(mean) length (default: automatic)"},
     "blocks": {"type": int, "metavar": "K", "help": "blocks to permute (default: 6; paired: 8)"},
-    "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples"},
+    "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples (default: 999)"},
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
     "paired": _switch("the samples' rows belong together"),
     "lower_is_better": _switch("the values are losses, costs or run times"),
@@ -64,6 +67,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "alpha": {"type": float, "help": "significance level (default: 0.05)"},
     "seed": {"type": int, "help": "repeat an earlier run (default: random, and reported)"},
     "backend": {"metavar": "NAME", "help": "numpy (default), jax, cupy or auto"},
+}
+_NO_PERMUTATION: dict[str, Any] = {
+    "help": "bootstrap (default) or multiplier; for time series stationary, block or subsampling"
 }
 RESAMPLING = ("resampler", "subsample_size", "block_length", "n_resamples", "seed")
 ALWAYS = ("paired", "alpha", "backend")
@@ -83,7 +89,9 @@ def flag_of(keyword: str) -> str:
 def add_test_flags(parser: argparse.ArgumentParser, keywords: Sequence[str]) -> None:
     group = parser.add_argument_group("the test")
     for keyword in keywords:
-        group.add_argument(flag_of(keyword), **_FLAGS[keyword])
+        is_plain = keyword == "resampler" and "method" not in keywords
+        settings: dict[str, Any] = _FLAGS[keyword] | (_NO_PERMUTATION if is_plain else {})
+        group.add_argument(flag_of(keyword), **settings)
         if keyword in ("order", "orders"):  # Either spelling works.
             other = {"order": "--orders", "orders": "--order"}[keyword]
             group.add_argument(

@@ -16,7 +16,9 @@ from sdx.cli.account import Account
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument("--json", action="store_true", help="print the result as strict JSON")
+    form = group.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print the result as strict JSON")
+    form.add_argument("--sentence", action="store_true", help="print one sentence for a paper")
     group.add_argument("--plot", metavar="FILE", help="save a picture, such as curves.png")
     group.add_argument("--plot-kind", metavar="KIND", help="which one, such as difference or null")
 
@@ -42,7 +44,7 @@ def prepare_figure(arguments: argparse.Namespace, inputs: Sequence[str]) -> Any:
         from matplotlib.figure import Figure
     except ImportError as error:
         raise ImportError("--plot needs Matplotlib. Install it: pip install matplotlib") from error
-    figure = Figure(figsize=(7, 4.4), layout="constrained")
+    figure = Figure(figsize=(7, 4.4), layout="constrained", gid="sdx")
     suffix = os.path.splitext(arguments.plot)[1].lower()
     if suffix[1:] not in figure.canvas.get_supported_filetypes():
         raise ValueError(f"--plot {arguments.plot} must end in a format such as .png or .pdf.")
@@ -61,6 +63,8 @@ def deliver(result: Any, account: Account, arguments: argparse.Namespace, figure
     if arguments.json:
         added = {"input": account.facts} if account.facts else {}
         print(json.dumps(result.to_dict() | added, allow_nan=False))
+    elif arguments.sentence:
+        print(result.sentence())
     else:
         print(result)
         for number, line in enumerate(account.lines):

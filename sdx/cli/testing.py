@@ -63,7 +63,7 @@ _RANGE = ("grid", "support")
 _COMMANDS = {
     "test": _Command(
         "dominance_test",
-        "test H0: the first sample dominates the second",
+        "test whether the first sample dominates; a small p-value says that it does not",
         ("order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         (
             "returns.csv steady volatile --order 2",
@@ -84,7 +84,7 @@ _COMMANDS = {
     ),
     "maximality": _Command(
         "maximality_test",
-        "test H0: some sample dominates another",
+        "test whether any sample dominates another; a small p-value says that none does",
         ("order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging --order 2",),
         two_samples=False,
@@ -109,7 +109,7 @@ _COMMANDS = {
     ),
     "lorenz": _Command(
         "lorenz_test",
-        "test H0: the first sample is no more unequal than the second",
+        "test whether the first sample is at least as equal; a small p-value says it is not",
         ("generalized", "statistic", *flags.RESAMPLING, *_RANGE),
         ("survey.csv income --by area --weights weight --cluster village",),
     ),

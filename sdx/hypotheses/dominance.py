@@ -9,7 +9,7 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.ranges import marked_ranges
-from sdx.hypotheses.result import Result, fields_of, plain
+from sdx.hypotheses.result import Result, as_scalar, fields_of, plain
 from sdx.inference.best_of_three import COMPONENTS
 from sdx.inference.doubts import voice_doubts
 from sdx.inference.pvalues import check_resamples
@@ -92,7 +92,7 @@ class DominanceResult(Result):
         """The adaptive test's "tail", "broad" and "largest" statistics, each with its p-value."""
         if self._components is None:
             return None
-        figures = [[self._components[..., k, part][()] for part in (0, 1)] for k in range(3)]
+        figures = [[as_scalar(self._components[..., k, j]) for j in (0, 1)] for k in range(3)]
         return {name: Component(*own) for name, own in zip(COMPONENTS, figures, strict=True)}
 
     @property

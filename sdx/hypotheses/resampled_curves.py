@@ -44,7 +44,8 @@ def resampled_curves(
 
     Returns
     -------
-    array of shape (samples, *batch, resamples, grid)
+    array
+        Of the shape ``(samples, *batch, resamples, grid)``.
 
     Examples
     --------

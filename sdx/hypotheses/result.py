@@ -76,9 +76,7 @@ class Result:
     @property
     def tuning(self) -> Mapping[str, Any]:
         """The tuning values that were used, those chosen from the data included."""
-        estimated = {
-            k: v[()] if isinstance(v, np.ndarray) else v for k, v in self._estimated.items()
-        }
+        estimated = {name: as_scalar(value) for name, value in self._estimated.items()}
         return MappingProxyType(dict(self._chosen) | estimated)
 
     @property
@@ -88,7 +86,7 @@ class Result:
             return None
         sizes = np.array(self.sizes) if self._effective_sizes is None else self._effective_sizes
         return [
-            None if own is None else asdict(own) | {"effective_size": sizes[..., k][()]}
+            None if own is None else asdict(own) | {"effective_size": as_scalar(sizes[..., k])}
             for k, own in enumerate(self._designs)
         ]
 
@@ -162,6 +160,11 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "seed": int(options.rng) if is_integer(options.rng) else None,
         "_chosen": tuple((chosen | resampling.scheme._tuning()).items()),
     }
+
+
+def as_scalar(array: Array) -> Array:
+    """NumPy's scalar for its arrays without axes; any other array as it is."""
+    return array[()] if isinstance(array, np.ndarray) else array
 
 
 def plain(value: Any) -> Any:

@@ -31,7 +31,7 @@ def quoted(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def in_quotes(name: str) -> str:
-    return repr(name) if '"' in name else f'"{name}"'
+    return f"'{name}'" if '"' in name else f'"{name}"'
 
 
 def listed(items: Sequence[str], link: str = "and") -> str:

@@ -63,7 +63,7 @@ def read_resampling(
         resampler = RESAMPLERS[name]()
     if must_relabel and not isinstance(resampler, Relabelling):
         raise ValueError(
-            f"method='adaptive' rejects too often with resampler={resampler.name!r}. Leave "
+            f"method='adaptive' can reject too often with resampler={resampler.name!r}. Leave "
             "resampler out, or for time series use resampler='block_permutation'."
         )
     if isinstance(resampler, Relabelling) and not may_relabel:

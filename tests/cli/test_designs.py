@@ -130,3 +130,9 @@ def test_treatment_flags(run):
 def test_mistakes(run, flags, message):
     FRAME.to_csv("t.csv", index=False)
     assert message in run(f"test t.csv {flags}", status=2).err
+
+
+def test_a_sentence_for_a_paper(run):
+    SURVEY.to_csv("s.csv", index=False)
+    expected = sdx.dominance_test(SURVEY.y, SURVEY.w, rng=1).sentence()
+    assert run("test s.csv y w --sentence --seed 1").out == expected

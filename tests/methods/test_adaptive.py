@@ -400,3 +400,9 @@ def test_power_in_a_tail():
         return x - 2 * (x < stats.norm.ppf(0.05)), random.normal(shape)
 
     assert_rate(rejection_rate(design, 200, 600, n_resamples=199), 600, low=0.7, high=1)
+
+
+def test_the_components_of_a_batch(on):
+    x, y = np.random.default_rng(0).normal(size=(2, 3, 40))
+    result = sdx.dominance_test(*on.arrays(x, y), method="adaptive", n_resamples=19, rng=0)
+    assert result.components["tail"].pvalue.shape == (3,)
