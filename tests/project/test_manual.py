@@ -12,12 +12,13 @@ from pathlib import Path
 import pytest
 
 import sdx
+from docs.draw_pictures import blocks, run_page
 from sdx.cli import main
 from tests.backends import SELECTED
 from tests.shared_data import data_file
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
 pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the manual is written for NumPy")
@@ -35,17 +36,12 @@ def skip_without_jax(code):
         pytest.skip("needs JAX")
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
 @pytest.mark.usefixtures("users_folder")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks(page):
-    code = "\n".join(blocks(page, "python"))
-    skip_without_jax(code)
-    Path("page.py").write_text(code, encoding="utf-8")
-    assert runpy.run_path("page.py", run_name="__main__")
+    skip_without_jax("\n".join(blocks(page, "python")))
+    pictures = run_page(page)
+    assert pictures or page.parent.name != "guides", "a guide's own code makes its picture"
 
 
 @pytest.mark.usefixtures("users_folder")
@@ -73,8 +69,10 @@ def test_links(page):
             assert anchor in slugs, target
 
 
-def test_the_readme_lists_every_page():
-    assert all(f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
+def test_every_page_and_picture_is_linked_to():
+    texts = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    files = [*PAGES[2:], *(ROOT / "docs" / "images").iterdir()]
+    assert [path.name for path in files if not re.search(rf"[(/]{path.name}[)#]", texts)] == []
 
 
 def test_docstrings():
@@ -114,5 +112,6 @@ def test_the_example_file_is_what_its_script_writes(users_folder):
         "bitcoin.py",
         "net_of_market.py",
         "make_returns.py",
+        "simulation_section.py",  # In tests/study, with fewer replications.
     }
     assert {script.name for script in EXAMPLES} == tested

@@ -1,9 +1,9 @@
-"""The promises of the project as a whole: its public surface, and the direction of its imports."""
+"""The promises of the project as a whole: its public surface."""
 
 import ast
 import dataclasses
 import inspect
-import runpy
+import re
 from pathlib import Path
 
 import sdx
@@ -12,13 +12,20 @@ from sdx.compat import pysdtest
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = Path(sdx.__file__).parent
-API_PAGE = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
+
+
+def call_form(name, function):
+    signature = inspect.signature(function)
+    parameters = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
+    return f"{name}{signature.replace(parameters=parameters, return_annotation=signature.empty)}"
 
 
 def surface_of(name, thing):
     is_result = hasattr(thing, "plot")
     if not is_result and thing is not sdx.SdxWarning:
-        yield API_PAGE["call_form"](name, thing)
+        yield call_form(name, thing)
     elif is_result:
         members = dict(inspect.getmembers(thing))
         if dataclasses.is_dataclass(thing):
@@ -26,9 +33,7 @@ def surface_of(name, thing):
         for key, member in sorted(members.items()):
             if key[0] != "_":
                 is_method = inspect.isfunction(member)
-                yield (
-                    API_PAGE["call_form"](f"{name}.{key}", member) if is_method else f"{name}.{key}"
-                )
+                yield (call_form(f"{name}.{key}", member) if is_method else f"{name}.{key}")
     else:
         yield name
 
@@ -64,10 +69,10 @@ def test_type_checkers_see_the_lazy_names():
     } == set(sdx.__all__)
 
 
-def test_the_api_reference_is_complete_and_current():
-    listed = " ".join(API_PAGE["GROUPS"].values()).split()
-    assert sorted([*listed, "designs"]) == sorted(sdx.__all__)
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == API_PAGE["page"]()
+def test_the_api_reference_lists_every_name():
+    page = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
+    names = [*set(sdx.__all__) - {"designs"}, *(f"designs.{n}" for n in sdx.designs.__all__)]
+    assert sorted(re.findall(r"^   (\w[\w.]*)$", page, re.M)) == sorted(names)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,92 @@
+"""The measured figures, kept in results.json, and the two pages of the manual that show them."""
+
+from __future__ import annotations
+
+import json
+import platform
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.measure import Row, hardware
+
+RESULTS = Path(__file__).with_name("results.json")
+DOCS = Path(__file__).parents[1] / "docs"
+HEADLINES: tuple[str, ...] = ()
+"""Each picks one row for the short page, by a pattern for "work; measure"."""
+
+LEAD = """# Performance
+
+![Time against sample size, for sdx and three peers](images/scaling.png)
+
+{table}
+
+A test's time hardly grows with n at order 1, and its memory stays within a budget. For long runs,
+install the [compiled kernels](reference/compiled.md); the figures are with them.
+[Benchmarks](reference/benchmarks.md) has the method and all other figures.
+**No GPU has been timed.**
+
+Measured on {machine}.
+"""
+REST = """# Benchmarks
+
+These are the figures that [Performance](../performance.md) leaves out, from the same machine.
+`python -m benchmarks --write [TOPIC ...]` measures them and writes both pages.
+
+Each ratio compares the best times of calls that take turns in one process. Memory is the peak that
+`tracemalloc` sees. sdx uses its default threads unless a row says otherwise. A missed target fails
+the command; a goal is only aimed at.
+
+The peers, in `benchmarks/peers.py`, are SciPy's resamplers on a vectorised statistic that bins the
+data once, a jitted JAX version of the dense tensor, and a hand-written Numba loop. From a million
+observations on they get fewer resamples than sdx, so those ratios are lower bounds and are not
+drawn.
+"""
+
+
+def line(row: Row) -> str:
+    value = f"{row.value:,.0f}" if row.value >= 100 else f"{row.value:.3g}"
+    bound = ""
+    if row.bound is not None:
+        kind = "goal" if row.goal else "target"
+        bound = f"{kind} {'≤' if row.at_most else '≥'} {row.bound:,g}"
+        bound += "" if row.met else ", **missed**"
+    return f"| {row.work} | {value} | {row.measure} | {bound} | {row.detail} |"
+
+
+def _table(rows: Sequence[Row]) -> str:
+    head = ["| Work | Value | Measure | Bound | Times |", "| --- | ---: | --- | --- | --- |"]
+    return "\n".join([*head, *map(line, rows)])
+
+
+def keep(topic: str, title: str, rows: Sequence[Row], topics: Sequence[str]) -> None:
+    kept = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("NumPy", "Numba", "SciPy", "JAX", "PySDTest")
+    )
+    machine = f"{hardware()}, with Python {platform.python_version()}, {packages}"
+    kept[topic] = {"title": title, "machine": machine, "rows": [asdict(row) for row in rows]}
+    kept = {name: kept[name] for name in topics if name in kept}
+    RESULTS.write_text(
+        json.dumps(kept, indent=1, ensure_ascii=False, default=float) + "\n", encoding="utf-8"
+    )
+    write_pages()
+
+
+def write_pages() -> None:
+    kept = json.loads(RESULTS.read_text(encoding="utf-8")).values()
+    tables = {own["title"]: [Row(**row) for row in own["rows"]] for own in kept}
+    every = [row for rows in tables.values() for row in rows]
+    first = (
+        next((r for r in every if re.search(pattern, f"{r.work}; {r.measure}")), None)
+        for pattern in HEADLINES
+    )
+    headlines = [row for row in first if row]
+    machine = "; and on ".join(dict.fromkeys(own["machine"] for own in kept))
+    lead = LEAD.format(table=_table(headlines), machine=machine)
+    (DOCS / "performance.md").write_text(lead, encoding="utf-8")
+    rest = {title: [row for row in rows if row not in headlines] for title, rows in tables.items()}
+    parts = [f"## {title}\n\n{_table(rows)}\n" for title, rows in rest.items() if rows]
+    (DOCS / "reference" / "benchmarks.md").write_text("\n".join([REST, *parts]), encoding="utf-8")
