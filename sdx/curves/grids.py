@@ -30,10 +30,16 @@ class GridRule:
         ends = 2 if self.support and self.kind != "even" else 0
         return ends + {"auto": min(pooled, AUTO_POINTS), "exact": pooled}.get(self.kind, self.count)
 
-    def build(self, backend: Backend, ordered: Sequence[Array], given: Array) -> Array:
-        """The points of each data set, from its sorted samples."""
+    def build(
+        self,
+        backend: Backend,
+        ordered: Sequence[Array],
+        given: Array,
+        known: tuple[Array, Array] | None = None,
+    ) -> Array:
+        """The points of each data set, from its sorted samples, whose `extremes` may be `known`."""
         xp = backend.xp
-        low, high = extremes(backend, ordered)
+        low, high = known or extremes(backend, ordered)
         if self.support:
             low, high = _support_ends(backend, self.support, low, high)
         if self.kind == "even":

@@ -37,8 +37,10 @@ def most_exceedances(total: int, is_random: bool, alpha: float | TracedLevel) ->
     own = int(is_random)
     if isinstance(alpha, TracedLevel):
         return alpha.count_within(np.arange(own, total + own + 1) / (total + own)) - 1
-    guess = math.floor(alpha * (total + own)) - own
-    return max(m for m in range(guess - 2, guess + 2) if (m + own) / (total + own) <= alpha)
+    most = math.floor(alpha * (total + own)) - own + 1  # The product may have been rounded down.
+    while (most + own) / (total + own) > alpha:
+        most -= 1
+    return most
 
 
 def critical_value(backend: Backend, null: Array, most: Any) -> Array:

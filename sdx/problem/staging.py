@@ -71,8 +71,8 @@ class _Sorting:
         ]
         values = [fit[0] if fit else own for fit, own in zip(fits, values, strict=True)]
         ordered = backend.sort_each(values, threads)
-        points = self.rule.build(backend, ordered, given)
         low, high = extremes(backend, ordered)
+        points = self.rule.build(backend, ordered, given, (low, high))
         span = points[:, -1:] - xp.minimum(points[:, :1], low)
         # Adding 0 * high carries over a NaN or an infinity that the grid doesn't reach.
         unit = backend.without_gradient(xp.where(span == 0, 1.0, span) + 0 * high)

@@ -44,6 +44,9 @@ class NumPyBackend(Backend):
         (ordered := values.copy()).sort()
         return ordered
 
+    def sort_each(self, samples: Sequence[Array], threads: int) -> list[Array]:
+        return super().sort_each(samples, threads) if threads > 1 else list(map(self.sort, samples))
+
     def largest(self, values: Array) -> Array:
         return np.maximum.reduce(values, -1)
 

@@ -88,4 +88,6 @@ def map_tiles(
         job.report(chunk.size / total)
         return outcome
 
+    if size >= total:
+        return run(0)
     return work.backend.concatenate(map_on_threads(run, range(0, total, size), threads))

@@ -7,6 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sdx.backend.numpy.kernels.jit import Function
@@ -15,12 +16,25 @@ from sdx.backend.numpy.tiles import LANES
 
 _intrinsic: Callable[[Function], Function] = intrinsic
 _SHORT, _LONG = ir.IntType(16), ir.IntType(64)
+_WORDS = ir.VectorType(_SHORT, 8)
 
 
 def divider(divisor: int) -> tuple[int, int]:
     """Granlund and Montgomery's multiplier and shift, which divide 16 bits exactly."""
     bits = (divisor - 1).bit_length()
     return 2**16 * (2**bits - divisor) // divisor + 1, bits - 1
+
+
+def _high_halves(builder: Any, left: Any, right: Any) -> Any:
+    """Of the products. LLVM misses x86's own instruction where one factor never changes."""
+    if builder.module.triple.startswith("x86_64"):
+        kind, name = ir.FunctionType(_WORDS, [_WORDS] * 2), "llvm.x86.sse2.pmulhu.w"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, name), [left, right]
+        )
+    wide = ir.VectorType(ir.IntType(32), 8)
+    product = builder.mul(builder.zext(left, wide), builder.zext(right, wide))
+    return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * 8)), _WORDS)
 
 
 @_intrinsic
@@ -32,12 +46,10 @@ def quotients(_: Any, first: Any, second: Any, multiplier: Any, shift: Any) -> A
         pair = ir.Constant(ir.VectorType(_LONG, 2), ir.Undefined)
         for place in range(2):
             pair = builder.insert_element(pair, values[place], _LONG(place))
-        narrow, wide = ir.VectorType(_SHORT, 8), ir.VectorType(ir.IntType(32), 8)
-        words = builder.bitcast(pair, narrow)
+        words = builder.bitcast(pair, _WORDS)
         times, places = (repeated(builder, builder.trunc(own, _SHORT), 8) for own in values[2:])
-        product = builder.mul(builder.zext(words, wide), builder.zext(times, wide))
-        high = builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * 8)), narrow)
-        half = builder.lshr(builder.sub(words, high), ir.Constant(narrow, [1] * 8))
+        high = _high_halves(builder, words, times)
+        half = builder.lshr(builder.sub(words, high), ir.Constant(_WORDS, [1] * 8))
         pair = builder.bitcast(builder.lshr(builder.add(half, high), places), pair.type)
         halves = [builder.extract_element(pair, _LONG(place)) for place in range(2)]
         return context.make_tuple(builder, both, halves)

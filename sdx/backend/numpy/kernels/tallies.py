@@ -61,8 +61,8 @@ def _draw(
             continue
         if left == 0:
             word, state = advance(state)
-            left = 64
-        count_one(tallies, at, quotient(word & mask, inverse))
+            word, left = quotients(word, word, multiplier, shift)[0] if bits == 16 else word, 64
+        count_one(tallies, at, int64(word & mask) if bits == 16 else quotient(word & mask, inverse))
         word, left, count = word >> bits, left - int64(bits), count - 1
     return state, word, left
 
