@@ -36,7 +36,7 @@ def rows() -> Iterator[Row]:
             detail=against(own, plain),
         )
         work = f"{name}, n = 10,000"
-        yield Row(work, "speed-up from Numba", own / compiled, 1, detail=against(compiled, own))
+        yield Row(work, "speed-up from Numba", own / compiled, detail=against(compiled, own))
     x, y = np.random.default_rng(0).lognormal(0, 0.7, (2, 10**6))
     call = partial(sdx.almost_dominance, x, y, n_resamples=99)
     fast, slow = seconds(using(call, compiled=True), using(call, compiled=False), rounds=2)
