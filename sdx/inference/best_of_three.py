@@ -121,6 +121,8 @@ class BestOfThree:
         """Ties count against rejection, and the sum of the ranks breaks those of the least."""
         backend, xp = self.backend, self.backend.xp
         values = xp.permute_dims(xp.concat([self.observed.values, drawn.values]), (1, 2, 0))
+        # Flattening copies them, so that each statistic's draws lie side by side.
+        values = xp.reshape(xp.reshape(values, (-1,)), values.shape)
         count, own = values.shape[-1], values[..., :1]
         values = xp.where(xp.abs(values - own) <= self._slack(own), own, values)
         rows = xp.reshape(values, (-1, count))

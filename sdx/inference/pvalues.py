@@ -48,9 +48,12 @@ def critical_value(backend: Backend, null: Array, most: Any) -> Array:
     xp, last = backend.xp, null.shape[-1] - 1
     if not isinstance(most, int):
         return xp.where(most < 0, math.inf, backend.sort(null)[..., last - most])
-    return (
-        xp.full_like(null[..., 0], math.inf) if most < 0 else backend.sort(null)[..., last - most]
-    )
+    if most < 0:
+        return xp.full_like(null[..., 0], math.inf)
+    if isinstance(null, np.ndarray):  # The standard has no selection, which is faster than a sort.
+        (selected := null.copy()).partition(last - most)
+        return selected[..., last - most]
+    return backend.sort(null)[..., last - most]
 
 
 def check_resamples(problem: Problem, resampling: Resampling, per_dataset: int = 1) -> None:

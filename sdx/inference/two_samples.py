@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sdx._arguments import warn
 from sdx.backend import Array, Workspace
 from sdx.inference.best_of_three import BestOfThree, Drawn
@@ -181,5 +183,10 @@ class _Combined:
         return verdict._asdict() | {
             "contact_set": None,
             "_components": xp.stack([ranked.values[..., 0], ranked.pvalues], axis=-1),
-            "_rejected": self.best.rejected_points(drawn, alpha) & verdict.reject[:, None],
+            "_rejected": self._rejected(drawn, verdict.reject, alpha),
         }
+
+    def _rejected(self, drawn: Drawn, reject: Array, alpha: float) -> Array:
+        if isinstance(reject, np.ndarray) and not reject.any():  # Looking is free on the host.
+            return np.zeros(self.best.ratios.shape, bool)
+        return self.best.rejected_points(drawn, alpha) & reject[:, None]

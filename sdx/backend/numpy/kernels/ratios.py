@@ -7,7 +7,14 @@ import numpy as np
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.kernels.jit import INTEGER, kernel, reads, writes
-from sdx.backend.numpy.kernels.lanes import in_all_lanes, load, maximum, sqrt, store_apart
+from sdx.backend.numpy.kernels.lanes import (
+    in_all_lanes,
+    load,
+    maximum,
+    multiply_add,
+    sqrt,
+    store_apart,
+)
 from sdx.backend.numpy.tiles import LANES, in_chunk
 
 _FIXED = np.empty((0, 0, 0, 0))
@@ -44,11 +51,11 @@ def _reduce(
                 peak = in_all_lanes(-np.inf)
                 for point in range(block * length, min((block + 1) * length, points)):
                     own = per_point[dataset, np.uint64(point)]
-                    ratio = load(difference, start + point) * own[0]
+                    ratio = load(difference, start + point)
                     if len(variance):
                         ratio = ratio / sqrt(load(variance, start + point) + own[1])
-                    ratio = ratio + own[2]
+                    ratio = multiply_add(ratio, own[0], own[2])
                     peak, ratio = maximum(peak, ratio * own[3]), maximum(ratio, 0.0)
-                    total = total + ratio * ratio * own[4]
+                    total = multiply_add(ratio * own[4], ratio, total)
                 store_apart(peaks, first * blocks + block, datasets * blocks, peak)
             store_apart(excess, first, datasets, total)
