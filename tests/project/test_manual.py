@@ -86,7 +86,7 @@ def test_docstrings():
 @pytest.mark.parametrize(
     ("example", "data", "expected"),
     [
-        ("portfolio.py", None, "portfolio does not dominate benchmark"),
+        ("portfolio.py", None, '"portfolio" does not dominate "benchmark"'),
         ("bitcoin.py", None, "second order"),
         ("bitcoin.py", "bitcoin_sp500_daily_rr.dta", "second order"),
         ("net_of_market.py", None, "small value"),
