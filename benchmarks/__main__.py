@@ -7,6 +7,7 @@ import importlib
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
+import sdx
 from benchmarks.measure import Row
 from benchmarks.pages import keep, line
 
@@ -14,6 +15,7 @@ TOPICS = (
     "two_samples",
     "permutation",
     "peers",
+    "compiled",
     "devices",
     "launches",
     "precision",
@@ -33,9 +35,11 @@ TOPICS = (
 
 def measure(topic: str, write: bool) -> tuple[str, list[Row]]:
     module, rows = importlib.import_module(f"benchmarks.{topic}"), []
-    for row in module.rows():
-        print(line(row), flush=True)
-        rows.append(row)
+    # "auto" would switch to the kernels in the middle of a measurement.
+    with sdx.settings(compiled=True):
+        for row in module.rows():
+            print(line(row), flush=True)
+            rows.append(row)
     if write and hasattr(module, "draw"):
         module.draw()
     return module.TITLE, rows

@@ -23,8 +23,6 @@ from benchmarks.measure import Row, against, seconds, using
 
 TITLE = "Compiled kernels, and sdx 0.1"
 RELEASE = "bd78f2b"
-LEVEL = 0.95
-"""Large arrays take the same passes as in that release, so "no slower" must allow for noise."""
 ROOT = Path(__file__).parents[1]
 SERVE = """
 import pickle, sys, sdx
@@ -91,7 +89,7 @@ def against_the_release() -> Iterator[Row]:
             if bounds:
                 yield Row(work, measure, before / fast, bounds[1], goal=True)
             detail = against(plain, before)
-            yield Row(f"{work}, without Numba", measure, before / plain, LEVEL, detail=detail)
+            yield Row(f"{work}, without Numba", measure, before / plain, 1, detail=detail)
 
 
 def loading() -> Iterator[Row]:

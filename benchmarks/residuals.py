@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, against, seconds, using
 
 TITLE = "Residuals"
 
@@ -19,6 +19,14 @@ def rows() -> Iterator[Row]:
     y = z @ [1.0, -1.0, 0.5] + rng.normal(size=(2, 1000))
     for order in (1, 2):
         test = partial(sdx.dominance_test, order=order, grid=100)
-        own, baseline = seconds(partial(test, *map(sdx.Residuals, y, z)), partial(test, *y))
+        calls = partial(test, *map(sdx.Residuals, y, z)), partial(test, *y)
+        own, baseline = seconds(*(using(call, compiled=False) for call in calls))
         work = f"linear residuals, n = 1,000, 3 regressors, grid 100, order {order}"
-        yield Row(work, "time over a plain test", own / baseline, 10, True, against(own, baseline))
+        yield Row(
+            work,
+            "time over a plain test without Numba",
+            own / baseline,
+            10,
+            True,
+            against(own, baseline),
+        )
