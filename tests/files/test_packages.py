@@ -10,6 +10,8 @@ import struct
 import sys
 import tarfile
 import zipfile
+from contextlib import nullcontext
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -91,14 +93,17 @@ def test_the_classes_of_r(read, tmp_path):
     table = read(gzip.compress(rds(content)), "a.rds")
     assert_array_equal(table.numbers("health"), [3, np.nan, 1])
     assert table.scale("health") == ({1: "poor", 2: "fair", 3: "good"}, True)
-    assert table.scale("asked") == ({1: "yes", 9: "refused"}, False)
+    if not version("rdata").startswith("0."):
+        assert table.scale("asked") == ({1: "yes", 9: "refused"}, False)
     assert list(table.groups("kind")) == levels["levels"]
     assert table.where("health > poor").numbers("dose").tolist() == [50]
     assert table.labels("day").tolist() == ["1970-01-01", "1971-01-01", None]
     assert_array_equal(table.numbers("big"), [5, 6, np.nan])
     with pytest.raises(TableError, match="'poor' is not a number"):
         table.numbers("kind")
-    found = sdx.read_table(tmp_path / "a.rds", missing="refused")
+    lost = pytest.warns(sdx.SdxWarning, match="labels of 'asked' are ignored")
+    with lost if version("rdata").startswith("0.") else nullcontext():
+        found = sdx.read_table(tmp_path / "a.rds", missing="refused")
     assert found.health.dtype == pd.CategoricalDtype(levels["levels"], ordered=True)
     assert found.health.cat.codes.tolist() == [2, -1, 0]
     assert not found.kind.cat.ordered

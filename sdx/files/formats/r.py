@@ -53,12 +53,21 @@ def read_r(data: bytes, kind: str, options: ReadOptions, source: str) -> Content
         for title, values in _named_vectors(name or "value", table):
             if column := _column(title, values):
                 columns.append(column)
+                if "labels" in getattr(values, "attributes", ()) and _lost_its_labels(column):
+                    notes.append(
+                        f"{source}: the value labels of {quoted(title)} are ignored, so check it "
+                        "for codes; reading them takes Python 3.11 and rdata 1.0"
+                    )
                 height = height or len(getattr(values, "value", values))
                 if height != len(getattr(values, "value", values)):
                     raise ValueError("its columns differ in length")
             else:
                 notes.append(f"{source}: left out {quoted(title)}, which is no plain column")
     return numbered_rows(source, columns, height or 0, notes)
+
+
+def _lost_its_labels(column: Column) -> bool:
+    return column.numeric is not None and not column.value_labels
 
 
 def _is_frame(thing: Any) -> bool:
