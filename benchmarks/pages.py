@@ -14,7 +14,18 @@ from benchmarks.measure import Row, hardware
 
 RESULTS = Path(__file__).with_name("results.json")
 DOCS = Path(__file__).parents[1] / "docs"
-HEADLINES: tuple[str, ...] = ()
+HEADLINES = (
+    r"slowest method",
+    r"Bitcoin, subsampling, order 2; times PySDTest",
+    r"^study; replications a second",
+    r"n = 4,000.*Numba loop",
+    r"n = 500 a sample; times scipy.stats.bootstrap",
+    r"n = 100,000 a sample; times scipy.stats.bootstrap",
+    r"n = 10,000,000 a sample, defaults",
+    r"n = 1,000,000 a sample, defaults.*peak MB",
+    r"^compare 30.*speed over",
+    r"adaptive, n = 30 \+ 300, order 1",
+)
 """Each picks one row for the short page, by a pattern for "work; measure"."""
 
 LEAD = """# Performance

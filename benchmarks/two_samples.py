@@ -52,8 +52,9 @@ def papers_example() -> Iterator[Row]:
             )
             ratios.append(baseline / own)
             work = f"n = 500 + 500, grid 100, 200 resamples, order {order}, {method}"
-            yield Row(work, "times PySDTest", ratios[-1], 1000, detail=against(own, baseline))
-    yield Row("the lowest of those", "times PySDTest", min(ratios), 2000, goal=True)
+            yield Row(work, "times PySDTest", ratios[-1], detail=against(own, baseline))
+    yield Row("the paper's example, slowest method", "times PySDTest", min(ratios), 1000)
+    yield Row("the paper's example, slowest method", "times PySDTest", min(ratios), 2000, goal=True)
 
 
 def bitcoin() -> Iterator[Row]:
