@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 
-from benchmarks.measure import Row, against, duration, seconds
+from benchmarks.measure import Row, against, duration, seconds, using
 from benchmarks.studies import N, study
 from sdx.study.batches import default_batch_size
 
 TITLE = "Studies on a local Dask cluster (n = 500, grid 100, 200 resamples)"
-BATCHES, TINY_BATCHES = 32, 500
+BATCHES, TINY_BATCHES = 48, 500
 
 
 @contextmanager
@@ -50,11 +52,32 @@ def rows() -> Iterator[Row]:
         # Tiny batches keep the scheduler busy, so that its idle ticking hardly counts.
         scheduler, caller, _ = cpu_a_batch(single, TINY_BATCHES, 1)
         with client_of(2) as double:
-            run = partial(study, replications=BATCHES * size)
-            one, two = seconds(partial(run, executor=single), partial(run, executor=double))
-        *_, work = cpu_a_batch(single, BATCHES // 4, size)
+            times = {
+                name: seconds(
+                    *(
+                        using(
+                            partial(study, executor=own, replications=count * size),
+                            compiled=compiled,
+                        )
+                        for own in (single, double)
+                    )
+                )
+                for name, compiled, count in [
+                    ("two workers, without Numba", False, BATCHES // 3),
+                    ("two workers", True, BATCHES),
+                ]
+            }
+        *_, work = cpu_a_batch(single, BATCHES // 6, size)
     measure = "speed over one worker, each with one thread"
-    yield Row("two workers", measure, one / two, 1.6, detail=against(two, one))
+    for name, (one, two) in times.items():
+        yield Row(name, measure, one / two, 1.6, detail=against(two, one))
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn) as single, ProcessPoolExecutor(2, spawn) as double:
+        run = partial(study, replications=BATCHES * size)
+        one, two = seconds(partial(run, executor=single), partial(run, executor=double))
+    yield Row(
+        "two plain processes, as the machine's limit", measure, one / two, detail=against(two, one)
+    )
     yield Row("scheduler", "ms of CPU a batch", 1000 * scheduler)
     yield Row("calling process", "ms of CPU a batch", 1000 * caller)
     yield Row(
