@@ -6,7 +6,7 @@ import json
 import platform
 import re
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,19 +14,19 @@ from benchmarks.measure import Row, hardware
 
 RESULTS = Path(__file__).with_name("results.json")
 DOCS = Path(__file__).parents[1] / "docs"
-HEADLINES = (
-    r"slowest method",
-    r"Bitcoin, subsampling, order 2; times PySDTest",
-    r"^study; replications a second",
-    r"n = 4,000.*Numba loop",
-    r"n = 500 a sample; times scipy.stats.bootstrap",
-    r"n = 100,000 a sample; times scipy.stats.bootstrap",
-    r"n = 10,000,000 a sample, defaults",
-    r"n = 1,000,000 a sample, defaults.*peak MB",
-    r"^compare 30.*speed over",
-    r"adaptive, n = 30 \+ 300, order 1",
-)
-"""Each picks one row for the short page, by a pattern for "work; measure"."""
+HEADLINES = {
+    "The paper's example, by the slowest method": r"slowest method",
+    "The paper's Bitcoin test, order 2": r"Bitcoin, subsampling, order 2; times PySDTest",
+    "A Monte Carlo study, n = 500": r"^study; replications a second",
+    "One default test, n = 4,000, against a hand-written loop": r"n = 4,000.*Numba loop",
+    "200 resamples of n = 500": r"n = 500 a sample; times scipy.stats.bootstrap",
+    "200 resamples of n = 100,000": r"n = 100,000 a sample; times scipy.stats.bootstrap",
+    "One default test, n = 10 million": r"n = 10,000,000 a sample, defaults",
+    "One default test, n = 1 million, without Numba": r"n = 1,000,000 a sample, defaults.*peak MB",
+    "`compare` on 30 portfolios, at one order": r"^compare 30.*speed over",
+    "The adaptive test, n = 30 + 300": r"adaptive, n = 30 \+ 300, order 1",
+}
+"""The rows of the short page, each picked by a pattern for "work; measure"."""
 
 LEAD = """# Performance
 
@@ -34,8 +34,8 @@ LEAD = """# Performance
 
 {table}
 
-A test's time hardly grows with n at order 1, and its memory stays within a budget. For long runs,
-install the [compiled kernels](reference/compiled.md); the figures are with them.
+At order 1, a large sample costs little more than sorting it. Memory stays within a budget. For long
+runs, install the [compiled kernels](reference/compiled.md); the figures are with them.
 [Benchmarks](reference/benchmarks.md) has the method and all other figures.
 **No GPU has been timed.**
 
@@ -90,13 +90,16 @@ def write_pages() -> None:
     kept = json.loads(RESULTS.read_text(encoding="utf-8")).values()
     tables = {own["title"]: [Row(**row) for row in own["rows"]] for own in kept}
     every = [row for rows in tables.values() for row in rows]
-    first = (
-        next((r for r in every if re.search(pattern, f"{r.work}; {r.measure}")), None)
-        for pattern in HEADLINES
-    )
-    headlines = [row for row in first if row]
+    picked = {
+        label: row
+        for label, pattern in HEADLINES.items()
+        for row in [row for row in every if re.search(pattern, f"{row.work}; {row.measure}")][:1]
+    }
+    headlines = list(picked.values())
     machine = "; and on ".join(dict.fromkeys(own["machine"] for own in kept))
-    lead = LEAD.format(table=_table(headlines), machine=machine)
+    lead = LEAD.format(
+        table=_table([replace(row, work=label) for label, row in picked.items()]), machine=machine
+    )
     (DOCS / "performance.md").write_text(lead, encoding="utf-8")
     rest = {title: [row for row in rows if row not in headlines] for title, rows in tables.items()}
     parts = [f"## {title}\n\n{_table(rows)}\n" for title, rows in rest.items() if rows]

@@ -159,5 +159,5 @@ def draw() -> None:
     ax.set(
         xlabel="observations a sample", ylabel="seconds", title="Order 1, grid 100, 200 resamples"
     )
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower right")
     ax.figure.savefig(PICTURE, dpi=110)
