@@ -60,9 +60,6 @@ class EqualSplit:
         return Deal(shift * self.factor, self._backend.xp.maximum(own, guard), self.share)
 
 
-equal_split = EqualSplit
-
-
 def weighted_split(backend: Backend, pool: Sums, variance: Array, drawn: Sums, sign: int) -> Deal:
     """For weighted units. `variance` is the kernel's in the pool."""
     xp = backend.xp

@@ -8,7 +8,7 @@ from functools import partial
 from sdx.backend import Array
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.variance import squared_influence
-from sdx.resampling.deals import Sums, equal_split, swapped, weighted_split
+from sdx.resampling.deals import EqualSplit, Sums, swapped, weighted_split
 from sdx.resampling.relabelling import Deal, Dealer, Deck, Relabelling
 from sdx.resampling.tiled_deals import TiledPairs, TiledRows, TiledWeightedRows
 
@@ -41,7 +41,7 @@ def pool_curves(small: SampleCurves, large: SampleCurves) -> tuple[Array, Array]
 def _rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> Dealer:
     axis, size, order = small.axis, small.size + large.size, small.axis.order
     mean, variance = pool_curves(small, large)
-    split = equal_split(axis.backend, mean, variance, small.size, large.size, sign)
+    split = EqualSplit(axis.backend, mean, variance, small.size, large.size, sign)
 
     def from_moments(moments: list[Array]) -> Deal:
         sums = axis.carry_all(moments)
