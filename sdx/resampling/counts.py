@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sdx.backend import Array, Workspace
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.deals import EqualSplit
-from sdx.resampling.permutation import Permutation, pool_curves
+from sdx.resampling.permutation import Permutation, deal_of, pool_curves
 from sdx.resampling.pooled_bootstrap import Pooled
 from sdx.resampling.relabelling import Deal, Dealer, Deck
 from sdx.resampling.scheme import Plan, Resampler, Source, plan_from
@@ -75,26 +76,14 @@ class CountedPermutation(Permutation):
             )
         return self
 
-    def _dealer(
-        self, deck: Deck, first: SampleCurves, second: SampleCurves, paired: bool
-    ) -> Dealer:
-        sign = 1 if first.size <= second.size else -1
-        small, large = (first, second)[::sign]
-        backend, xp, axis, size = (
-            deck.work.backend,
-            deck.work.xp,
-            small.axis,
-            small.size + large.size,
-        )
+    def _unpaired(self, deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> Dealer:
+        backend, xp = deck.work.backend, deck.work.xp
+        axis, size = small.axis, small.size + large.size
         mean, variance = pool_curves(small, large)
         split = EqualSplit(backend, mean, variance, small.size, large.size, sign)
         pool, own, rest = small.binned.joined(large.binned), _counts(small), _counts(large)
         counts, powers = xp.concat([own, rest], axis=-1), 2 * axis.order - 1
-
-        def deal(moments: list[Array]) -> Deal:
-            sums = axis.carry_all(moments)
-            return split(sums[axis.order - 1], sums[-1] if axis.order > 1 else None)
-
+        deal = partial(deal_of, split, axis)
         if draw := deck.work.stream.hypergeometric(deck.label, counts, size, small.size):
             given = xp.concat([own, xp.zeros_like(rest)], axis=-1)[None, ...]
             return Dealer(

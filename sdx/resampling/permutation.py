@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from sdx.backend import Array
+from sdx.curves.axis import Axis
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.variance import squared_influence
 from sdx.resampling.deals import EqualSplit, Sums, swapped, weighted_split
@@ -26,7 +27,10 @@ class Permutation(Relabelling):
         # Only the smaller group is drawn: the other is the pool less that one.
         sign = 1 if first.size <= second.size else -1
         small, large = (first, second)[::sign]
-        rows = _rows if first.weights is None and second.weights is None else _weighted_rows
+        return self._unpaired(deck, small, large, sign)
+
+    def _unpaired(self, deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> Dealer:
+        rows = _rows if small.weights is None and large.weights is None else _weighted_rows
         return rows(deck, small, large, sign)
 
 
@@ -38,15 +42,17 @@ def pool_curves(small: SampleCurves, large: SampleCurves) -> tuple[Array, Array]
     return large.estimate + share * gap, within + share * (1 - share) * gap * gap
 
 
+def deal_of(split: EqualSplit, axis: Axis, moments: list[Array]) -> Deal:
+    """From the drawn group's moments in each cell."""
+    sums = axis.carry_all(moments)
+    return split(sums[axis.order - 1], sums[-1] if axis.order > 1 else None)
+
+
 def _rows(deck: Deck, small: SampleCurves, large: SampleCurves, sign: int) -> Dealer:
     axis, size, order = small.axis, small.size + large.size, small.axis.order
     mean, variance = pool_curves(small, large)
     split = EqualSplit(axis.backend, mean, variance, small.size, large.size, sign)
-
-    def from_moments(moments: list[Array]) -> Deal:
-        sums = axis.carry_all(moments)
-        return split(sums[order - 1], sums[-1] if order > 1 else None)
-
+    from_moments = partial(deal_of, split, axis)
     if order == 1 and not deck.exhaustive:
         cells = small.moments[0] + large.moments[0]
         if counts := deck.work.stream.hypergeometric(deck.label, cells, size, small.size):
