@@ -55,7 +55,7 @@ def key_number(key: Array) -> int:
 
 
 def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream:
-    """Draws for one data set, from an integer seed or from a key inside `compile_seeded`."""
+    """Draws for one data set, from an integer seed or from a key inside a `SeededProgram`."""
     if backend.name == "jax" and not on_host:
         from sdx.backend.jax.streams import KeyStream, key_from_words
 
@@ -65,11 +65,23 @@ def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream
     return kind(backend, read_seed(seed).value.tobytes(), 0, 1)
 
 
-def compile_seeded(function: Callable[..., Any]) -> Callable[..., Any]:
+class SeededProgram:
     """One JAX program of integer seeds. `function` gets the keys that they stand for."""
-    import jax
 
-    from sdx.backend.jax.streams import key_from_words
+    def __init__(self, function: Callable[..., Any]) -> None:
+        import jax
 
-    program = jax.jit(lambda words: function(*map(key_from_words, words)))
-    return lambda *seeds: program(np.stack([read_seed(seed).value for seed in seeds]))
+        from sdx.backend.jax.streams import key_from_words
+
+        self._program = jax.jit(lambda words: function(*map(key_from_words, words)))
+
+    def __call__(self, *seeds: int) -> Any:
+        return self._program(_words(seeds))
+
+    def trace(self, *seeds: int) -> None:
+        """Run the function's Python, with its checks and warnings, but compile nothing."""
+        self._program.eval_shape(_words(seeds))
+
+
+def _words(seeds: tuple[int, ...]) -> Array:
+    return np.stack([read_seed(seed).value for seed in seeds])

@@ -14,7 +14,7 @@ from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.config import Settings, using
 from sdx.backend.job import power_of_two_below
-from sdx.backend.target import Target, compile_seeded, data_stream
+from sdx.backend.target import SeededProgram, Target, data_stream
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
 from sdx.study.function_tests import call_test, check_axis
 from sdx.study.identity import digest
@@ -145,8 +145,8 @@ def _run_families(cell: Cell, samples: tuple[Any, ...], rng: Callable[[], Any]) 
     return values
 
 
-@lru_cache(maxsize=64)
-def _program_slot(_: str) -> list[Any]:
+@lru_cache(maxsize=128)
+def _program_slot(_program: str, _alpha: float | None) -> list[Any]:
     return []
 
 
@@ -155,7 +155,7 @@ def _run_compiled(cell: Cell, backend: Backend, index: int) -> dict[str, Any] | 
     if not cell.plan.target.compiles or cell.plan.on_host:
         return None
     with _COMPILING:
-        slot = _program_slot(cell.program)
+        slot = _program_slot(cell.program, cell.plan.alpha)
         if not slot:
             slot.extend(_compile(cell, backend, index))
     program, notices = slot
@@ -184,11 +184,15 @@ def _compile(cell: Cell, backend: Backend, index: int) -> tuple[Any, list[Notice
         try:
             if not _is_pure(cell):
                 return None, []
-            program = compile_seeded(batch)
-            program(*cell.seeds(index))
+            program, shared = SeededProgram(batch), _program_slot(cell.program, None)
+            if shared:  # From a study at another level, whose warnings may differ.
+                program.trace(*cell.seeds(index))
+            else:
+                program(*cell.seeds(index))
+                shared.append(program)
         except Exception:  # It can't be traced, or it fails again step by step, and says why.
             return None, []
-    return program, notices
+    return shared[0], notices
 
 
 def _is_pure(cell: Cell) -> bool:

@@ -22,6 +22,7 @@ from sdx.backend.config import (
 )
 from sdx.backend.memory import check_fits
 from sdx.backend.target import Target
+from sdx.resampling.subsampling import Subsampling
 from sdx.samples.categories import refuse_distances
 from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
@@ -185,7 +186,9 @@ def _cell(
     # A user's function may read a global that has changed since, so each study compiles it anew.
     options = [value for test in keywords.values() for value in test.values()]
     if isinstance(design, ReadyMade) and not any(map(callable, options)):
-        common = (plan.alpha, plan.warp_speed, plan.target, plan.settings)
+        # Only a rule that chooses the subsample size makes p-values depend on the level.
+        has_rule = any(isinstance(option, Subsampling) and option._rule for option in options)
+        common = (has_rule and plan.alpha, plan.warp_speed, plan.target, plan.settings)
         program = digest(design._identity(), n, batch_size, describe(keywords), common)
     else:
         program = secrets.token_hex()

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import sdx
+from sdx.backend.target import SeededProgram
 from sdx.study import running_tests as testing
 from tests.backends import host, needs_jax
 from tests.common import ignore_doubts
@@ -96,6 +97,23 @@ def test_on_jax_a_batch_is_one_compiled_call():
     assert study.backend == "jax"
     assert traced == [False, False, True]  # two trials, then one trace for all 20 batches
     assert len({batch.tobytes() for batch in only(study).reshape(20, 16)}) == 20
+
+
+@needs_jax
+@pytest.mark.parametrize("rule", [False, True])
+def test_a_new_alpha_compiles_again_only_if_it_changes_pvalues(rule, monkeypatch):
+    programs, real = set(), SeededProgram.__call__
+    monkeypatch.setattr(SeededProgram, "__call__", lambda p, *s: programs.add(p) or real(p, *s))
+    windows = {"resampler": sdx.Subsampling("min_volatility", candidates=tuple(range(4, 16)))}
+    tests = {"t": {"grid": 7, "n_resamples": 19} | (windows if rule else {})}
+    study = partial(small, {"d": sdx.designs.ties()}, tests, replications=16, backend="jax")
+    usual, loose = only(study(alpha=0.05)), only(study(alpha=0.4))
+    assert len(programs) == 1 + rule
+    assert np.array_equal(usual, loose) != rule
+    if not rule:
+        with pytest.warns(sdx.SdxWarning, match="can't reject at alpha=0.01"):
+            study(alpha=0.01)
+        assert len(programs) == 1
 
 
 @needs_jax
