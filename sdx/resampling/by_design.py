@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Workspace
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.replicate_curves import ReplicateCurves
 from sdx.curves.sample_curves import SampleCurves
@@ -17,7 +17,7 @@ from sdx.resampling.bootstrap import with_replacement
 from sdx.resampling.cluster_draws import cluster_factors, cluster_multipliers
 from sdx.resampling.counts import counted_multipliers, counted_resamples
 from sdx.resampling.multiplier import multiplied
-from sdx.resampling.scheme import Plan, Resampler, Source
+from sdx.resampling.scheme import Plan, Resampler, Source, plan_from
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,7 @@ class BootstrapByDesign(Resampler):
         sources = [
             self._source(work, k, own, paired) for k, own in zip(leaders, samples, strict=True)
         ]
-
-        def deviations(chunk: Chunk) -> list[Array]:
-            drawn = {leader: sources[leader][0](chunk) for leader in set(leaders)}
-            return [use(drawn[k]) for k, (_, use, _) in zip(leaders, sources, strict=True)]
-
-        return Plan(deviations, max(width for _, _, width in sources))
+        return plan_from(sources, paired, leaders)
 
     def _source(self, work: Workspace, label: int, sample: SampleCurves, paired: bool) -> Source:
         if isinstance(sample, ReplicateCurves):

@@ -100,14 +100,17 @@ Source = tuple[Draw, Callable[[Array], Array], int]
 """A sample's draws, the way from them to its deviation, and how many values a resample draws."""
 
 
-def plan_from(sources: Sequence[Source], paired: bool) -> Plan:
-    """Paired samples all use the first one's draws."""
+def plan_from(sources: Sequence[Source], paired: bool, leaders: Sequence[int] = ()) -> Plan:
+    """Paired samples all use the first one's draws; others use their leader's, if they have one."""
+    leaders = [0] * len(sources) if paired else leaders or range(len(sources))
+    followed = {leader for own, leader in enumerate(leaders) if leader != own}
 
     def deviations(chunk: Chunk) -> list[Array]:
-        if paired:
-            drawn = sources[0][0](chunk)
-            return [use(drawn) for _, use, _ in sources]
-        return [use(draw(chunk)) for draw, use, _ in sources]
+        shared = {leader: sources[leader][0](chunk) for leader in followed}
+        return [
+            use(shared[leader] if leader in shared else draw(chunk))
+            for leader, (draw, use, _) in zip(leaders, sources, strict=True)
+        ]
 
     return Plan(deviations, max(width for _, _, width in sources))
 
