@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection
 from types import FrameType
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -33,6 +33,7 @@ _OTHER_NAMES = {
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
+_INTEGERS, _FLAGS, _NUMBERS = (int, np.integer), (bool, np.bool_), (float, int, numbers.Real)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
@@ -71,7 +72,7 @@ def suggests_keywords(function: Callable[Arguments, Outcome]) -> Callable[Argume
 
 
 def is_integer(value: object) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return isinstance(value, _INTEGERS) and not isinstance(value, bool)
 
 
 def check_choice(argument: str, value: object, choices: Collection[str], also: str = "") -> str:
@@ -86,18 +87,18 @@ def check_choice(argument: str, value: object, choices: Collection[str], also: s
     raise ValueError(f"Unknown {argument} {value!r}.{hint} Choose from {allowed}.")
 
 
-def check_integer(argument: str, value: object, low: int = 1, high: int | None = None) -> int:
+def check_integer(argument: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    if is_integer(value) and low <= value and (high is None or value <= high):
+        return int(value)
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-    if isinstance(value, int | np.integer) and not isinstance(value, bool):
-        if low <= value and (high is None or value <= high):
-            return int(value)
+    if is_integer(value):
         raise ValueError(f"{argument} must be an integer {span}; got {value}.")
     error = ValueError if isinstance(value, float) else TypeError
     raise error(f"{argument} must be an integer {span}; got {value!r}.")
 
 
 def check_number(argument: str, value: object) -> float:
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+    if not isinstance(value, _NUMBERS) or isinstance(value, bool):
         raise TypeError(f"{argument} must be a number; got {value!r}.")
     if not math.isfinite(value):
         raise ValueError(f"{argument} must be a finite number; got {value!r}.")
@@ -119,6 +120,6 @@ def check_alpha(value: object) -> float:
 
 
 def check_flag(argument: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise TypeError(f"{argument} must be True or False; got {value!r}.")
     return bool(value)

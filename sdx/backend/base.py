@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sdx.backend.job import Chunk, Job, power_of_two_below
+from sdx.backend.lazy import lazy
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
@@ -40,9 +41,14 @@ class Backend:
     """Runs a job on a whole batch as one program, where the library can."""
     threaded: ClassVar[bool] = False
 
-    @property
+    @lazy
     def single_precision(self) -> bool:
         return bool(self.dtype == self.xp.float32)
+
+    @lazy
+    def eps(self) -> float:
+        """The gap between 1 and the next float."""
+        return float(self.xp.finfo(self.dtype).eps)
 
     @property
     def chunk_bytes(self) -> int:

@@ -14,11 +14,11 @@ def _is_instance(value: Any, module: str, class_name: str) -> bool:
 
 def is_traced(value: Any) -> bool:
     """Whether this is a JAX tracer, whose values can't be looked at."""
-    return _is_instance(value, "jax.core", "Tracer")
+    return "jax" in sys.modules and _is_instance(value, "jax.core", "Tracer")
 
 
 def is_jax_array(value: Any) -> bool:
-    return is_traced(value) or _is_instance(value, "jax", "Array")
+    return "jax" in sys.modules and (is_traced(value) or _is_instance(value, "jax", "Array"))
 
 
 def is_cupy_array(value: Any) -> bool:

@@ -12,9 +12,13 @@ from pathlib import Path
 Limit = tuple[float, str]
 """Bytes, and the words for what sets them."""
 
+_ALWAYS_FITS = 2**15
+
 
 def check_fits(values: int, cause: str, cure: str) -> None:
     """Refuse at once a call that must hold more values than there is memory for."""
+    if values <= _ALWAYS_FITS:
+        return
     room, owner = min(_fixed_limit(), *_process_limits())
     if 8 * values > room:
         raise ValueError(

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Backend
-from sdx.backend.numpy.compiled import binning_for
+from sdx.backend.numpy.compiled import light_kernels
 
 AUTO_POINTS = 1000
 MAX_POINTS = 10_000_000
@@ -79,12 +79,12 @@ def _evenly_spaced(
     backend: Backend, ordered: Sequence[Array], low: Array, high: Array, count: int
 ) -> Array:
     xp = backend.xp
-    if binning := binning_for(backend):
-        return binning.evenly_spaced(ordered, low, high, count)
+    if kernels := light_kernels(backend):
+        return kernels.binning.evenly_spaced(ordered, low, high, count)
     inner = low + backend.as_float(backend.arange(count)[1:-1]) * ((high - low) / (count - 1))
     # A point that misses an observation by rounding alone moves onto it. Otherwise the data's
     # units would decide whether ratings such as 0.1, 0.2, 0.3 count at their own point.
-    rounding = 4 * float(xp.finfo(backend.dtype).eps) * xp.maximum(xp.abs(low), xp.abs(high))
+    rounding = 4 * backend.eps * xp.maximum(xp.abs(low), xp.abs(high))
     reach = inner + rounding
     for sample in ordered if count > 2 else ():
         below = xp.maximum(backend.searchsorted(sample, reach, "right") - 1, 0)

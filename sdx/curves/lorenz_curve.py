@@ -13,7 +13,7 @@ def has_positive_mean(backend: Backend, values: Array, weights: Array) -> Array:
     """By more than rounding, which is all that is left of the mean of centred data."""
     xp = backend.xp
     terms = values if weights is None else values * weights
-    rounding = 16 * float(xp.finfo(backend.dtype).eps) * xp.mean(xp.abs(terms), axis=-1)
+    rounding = 16 * backend.eps * xp.mean(xp.abs(terms), axis=-1)
     return xp.mean(terms, axis=-1) > rounding
 
 

@@ -14,7 +14,7 @@ def quantiles(sample: SampleCurves, levels: Array, order: int = 1, shift: Array 
     ordered, shares, shift = sample.ordered, sample.shares_below(), 0.0 if shift is None else shift
     if order == 1:
         # A level such as 0.07 must not pass the 7th of 100 values by rounding.
-        levels = levels * (1 - 4 * float(xp.finfo(backend.dtype).eps))
+        levels = levels * (1 - 4 * backend.eps)
         place = backend.searchsorted(shares, xp.maximum(levels, 1e-30), "left") - 1
         return backend.gather([ordered], place)[0] + shift
     # The quantile function is a sum of steps, so its integrals are curves of those steps.

@@ -7,7 +7,6 @@ from typing import Any
 
 from sdx.backend import Array, Workspace
 from sdx.backend.lazy import lazy
-from sdx.backend.numpy.compiled import binning_for
 from sdx.curves.axis import Axis
 from sdx.curves.engines import Binned, dense_curves, prefers_dense
 
@@ -46,11 +45,11 @@ class SampleCurves:
     @lazy
     def in_one_pass(self) -> Any:
         """The sorted sample's own sums by a compiled kernel; None where there is none."""
-        axis, binning = self.axis, type(self) is SampleCurves and binning_for(self.axis.backend)
-        return (
-            binning.own(self.ordered, axis.points, axis.unit, axis.steps, axis.order)
-            if binning
-            else None
+        axis = self.axis
+        if axis.kernels is None or type(self) is not SampleCurves:
+            return None
+        return axis.kernels.binning.own(
+            self.ordered, axis.points, axis.unit, axis.steps, axis.order
         )
 
     @lazy

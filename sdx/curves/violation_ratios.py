@@ -45,7 +45,7 @@ class Cells:
         """
         backend, xp = self.backend, self.backend.xp
         gaps = second - first
-        rounding = 2 * float(xp.finfo(backend.dtype).eps) * xp.abs(first)
+        rounding = 2 * backend.eps * xp.abs(first)
         gaps = xp.where(xp.abs(gaps) <= rounding, 0.0, gaps) / unit
         wrong, right = xp.maximum(gaps, 0.0), xp.maximum(-gaps, 0.0)
         against, in_favour = (

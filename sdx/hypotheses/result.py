@@ -59,11 +59,12 @@ class Result:
     _estimated: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
+        held = vars(self)
+        for name, value in held.items():
             if isinstance(value, np.ndarray):
-                value = value.view()
-                value.flags.writeable = False
-                object.__setattr__(self, name, value if value.ndim else value[()])
+                held[name] = view = value[()]  # Without axes it is a scalar, which can't change.
+                if value.ndim:
+                    view.setflags(write=False)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from sdx.backend import Array
 from sdx.backend.lazy import lazy
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.statistics import Functional
+
+_TIE_IN_FLOAT32, _TIE_IN_FLOAT64 = 2**-21, 2**-34
 
 
 def convergence_rate(first: float, second: float) -> float:
@@ -23,13 +26,35 @@ class Contrast:
         self.backend = backend = first.axis.backend
         self.curve_weight = curve_weight
         self.rate = convergence_rate(first.size, second.size)
+        self.in_one_pass = own = self._by_kernel()
+        if own:
+            self.unweighted, self.difference = own.unweighted, own.difference
+            return
         self.unweighted = first.estimate - second.estimate
-        self._magnitude = first.estimate + second.estimate
-        rounding = 2 * float(backend.xp.finfo(backend.dtype).eps) * self._magnitude
+        rounding = 2 * backend.eps * self._magnitude
         # Curves that differ by rounding alone are equal, so that a statistic of 0 is exactly 0.
         self.difference = self.weigh(
             backend.xp.where(backend.xp.abs(self.unweighted) > rounding, self.unweighted, 0.0)
         )
+
+    def _by_kernel(self) -> Any:
+        first, second, axis = self.first, self.second, self.axis
+        if not (self.curve_weight is None and first.in_one_pass and second.in_one_pass):
+            return None
+        return axis.kernels.contrasts.differences(
+            first.in_one_pass,
+            second.in_one_pass,
+            first.ordered,
+            second.ordered,
+            axis.points,
+            self.rate,
+            _TIE_IN_FLOAT64,
+            axis.order == 1,
+        )
+
+    @lazy
+    def _magnitude(self) -> Array:
+        return self.first.estimate + self.second.estimate
 
     def weigh(self, curves: Array) -> Array:
         return curves if self.curve_weight is None else curves * self.curve_weight
@@ -39,12 +64,13 @@ class Contrast:
 
     def lowest_tie(self, functional: Functional) -> Array:
         """The smallest value that could equal the statistic but for rounding."""
-        return functional(self.rate * self.difference - self._slack)
+        own = self.in_one_pass
+        return functional(own.lowest if own else self.rate * self.difference - self._slack)
 
     @lazy
     def _slack(self) -> Array:
         xp = self.backend.xp
-        relative = 2**-21 if self.backend.single_precision else 2**-34
+        relative = _TIE_IN_FLOAT32 if self.backend.single_precision else _TIE_IN_FLOAT64
         if self.axis.order == 1:
             return self.weigh(xp.full_like(self._magnitude, relative * (self.rate + 2)))
         # D's error grows with the curves; a resampled process's stops growing past the data.
@@ -66,6 +92,8 @@ class Contrast:
     @lazy
     def _automatic_scale(self) -> Array:
         xp = self.backend.xp
+        if self.in_one_pass:
+            return self.in_one_pass.automatic_scale
         if self.axis.order == 1:
             return xp.ones_like(self.axis.unit)
         first, second = self.effective_sizes

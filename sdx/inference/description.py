@@ -10,23 +10,33 @@ from sdx.problem.layout import Layout
 
 def describe_contrast(contrast: Contrast, layout: Layout) -> dict[str, Array]:
     """The curves, the largest violation and the means, in the data's units."""
+    (first, second), axis = (contrast.first, contrast.second), contrast.axis
+    means = [first.average(first.values), second.average(second.values)]
+    if contrast.in_one_pass and layout.origin is None:
+        curves, rows = [first.estimate, second.estimate], [first.ordered, second.ordered]
+        shown = axis.kernels.contrasts.description(
+            curves, rows, contrast.difference, axis.curve_unit, layout.grid, means
+        )
+    else:
+        shown = _in_the_datas_units(contrast, layout, means)
+    return {"grid": layout.grid, **shown, "lower_orders_agree": lower_orders_agree(contrast)}
+
+
+def _in_the_datas_units(contrast: Contrast, layout: Layout, each: list[Array]) -> dict[str, Array]:
     backend, xp, unit = contrast.backend, contrast.backend.xp, contrast.axis.curve_unit
-    samples = (contrast.first, contrast.second)
+    samples, means = (contrast.first, contrast.second), xp.stack(each, axis=-1)
     largest = backend.as_index(xp.argmax(contrast.difference, axis=-1, keepdims=True))
-    means = xp.stack([sample.average(sample.values) for sample in samples], axis=-1)
     # Residuals have a mean of 0 but for rounding, which must not read as a difference.
-    rounding = float(xp.finfo(backend.dtype).eps) * xp.stack(
+    rounding = backend.eps * xp.stack(
         [sample.ordered[:, -1] - sample.ordered[:, 0] for sample in samples], axis=-1
     )
     means = xp.where(xp.abs(means) > rounding, means, 0.0)
     return {
-        "grid": layout.grid,
         "curves": xp.stack([sample.estimate * unit for sample in samples], axis=1),
         "difference": contrast.unweighted * unit,
         "location": backend.gather([layout.grid], largest)[0][:, 0],
         "means": means if layout.origin is None else means + layout.origin,
         "mean_difference": means[:, 0] - means[:, 1],
-        "lower_orders_agree": lower_orders_agree(contrast),
     }
 
 
@@ -40,7 +50,7 @@ def lower_orders_agree(contrast: Contrast) -> Array:
     top = xp.maximum(first.ordered[:, -1:], second.ordered[:, -1:])
     span = top - xp.minimum(first.ordered[:, :1], second.ordered[:, :1])
     below = [(top - s.values) / xp.where(span > 0, span, 1.0) for s in (first, second)]
-    allowance = 1 + 16 * float(xp.finfo(backend.dtype).eps)
+    allowance = 1 + 16 * backend.eps
     for degree in range(1, contrast.axis.order - 1):
         ends = first.average(power(below[0], degree)), second.average(power(below[1], degree))
         agree = agree & (ends[0] <= ends[1] * allowance)

@@ -52,6 +52,7 @@ class _Side:
     kernel_variance: Array
     effective_size: Array
     ordered: Array
+    in_one_pass = None
 
 
 class Group(Contrast):
@@ -198,7 +199,7 @@ class Pairs:
     def summary(self) -> dict[str, Array]:
         """The samples' curves and means in the data's units, and which pairs end as they must."""
         backend, xp, samples = self.work.backend, self.work.xp, self.samples
-        eps = float(xp.finfo(backend.dtype).eps)
+        eps = backend.eps
         low = xp.concat([sample.ordered[:, :1] for sample in samples], axis=-1)
         high = xp.concat([sample.ordered[:, -1:] for sample in samples], axis=-1)
         means = xp.stack([sample.average(sample.values) for sample in samples], axis=-1)

@@ -11,6 +11,7 @@ from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.level import TracedLevel
 from sdx.backend.memory import check_fits
+from sdx.backend.numpy.compiled import light_kernels
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds
@@ -25,11 +26,8 @@ class Verdict(NamedTuple):
 
     def scaled(self, unit: Array) -> Verdict:
         """The same verdict with every statistic multiplied by `unit` (data sets,)."""
-        return self._replace(
-            statistic=self.statistic * unit,
-            critical_value=self.critical_value * unit,
-            null_distribution=self.null_distribution * unit[:, None],
-        )
+        statistic, pvalue, critical, reject, null = self
+        return Verdict(statistic * unit, pvalue, critical * unit, reject, null * unit[:, None])
 
 
 def most_exceedances(total: int, is_random: bool, alpha: float | TracedLevel) -> Any:
@@ -95,12 +93,14 @@ def decide(
     alpha: float,
 ) -> Verdict:
     """Judge `statistic` (data sets,) against `resampled` (resamples, data sets)."""
-    xp = backend.xp
+    xp, most = backend.xp, most_exceedances(resampled.shape[0], is_random, alpha)
+    if (kernels := light_kernels(backend)) and most >= 0:
+        found = kernels.verdicts.decide(statistic, lowest_tie, resampled, int(is_random), most)
+        return Verdict(statistic, *found)
     null, observed = xp.matrix_transpose(resampled), statistic[:, None]
     pvalue, reaches, exceedances, failed = count_exceedances(backend, lowest_tie, null, is_random)
     # Ties become exact, so that users who count or compare for themselves get the same answer.
     null = xp.where(reaches, xp.maximum(null, observed), null)
-    most = most_exceedances(null.shape[-1], is_random, alpha)
     critical = xp.where(failed, math.nan, critical_value(backend, null, most))
     return Verdict(statistic, pvalue, critical, ~failed & (exceedances <= most), null)
 

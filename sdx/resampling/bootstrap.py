@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdx.backend import Workspace
+from sdx.backend import Array, Chunk, Workspace
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.resampling.cluster_draws import replicate_factors
@@ -28,23 +28,40 @@ class Bootstrap(Resampler):
     def _compiled_plan(
         self, work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
     ) -> Plan | None:
-        tiled = tiled_bootstrap(work, samples, paired, total) if type(self) is Bootstrap else None
+        plain = {k: s for k, s in enumerate(samples) if type(s) is SampleCurves and not paired}
+        large = {k: s for k, s in plain.items() if _by_cell(work, s, s.size)}
+        rest = {k: s for k, s in enumerate(samples) if k not in large}
+        tiled = tiled_bootstrap(work, rest, paired, total) if type(self) is Bootstrap else None
         if tiled is None:
             return None
         # A tally takes one byte, where the array form keeps several arrays of floats.
-        return Plan(tiled, max(sample.size for sample in samples) // 16 + 1)
+        draws = max(sample.size for sample in rest.values()) // 16 + 1
+        if not large:
+            return Plan(tiled, draws)
+        by_cell = plan_from([with_replacement(work, k, s, s.size) for k, s in large.items()], False)
+
+        def deviations(chunk: Chunk) -> list[Array]:
+            found = dict(
+                zip([*large, *rest], by_cell.deviations(chunk) + tiled(chunk), strict=True)
+            )
+            return [found[k] for k in range(len(samples))]
+
+        return Plan(deviations, max(draws, by_cell.draws))
+
+
+def _by_cell(work: Workspace, sample: SampleCurves, draws: int) -> bool:
+    only_cells_matter = sample.axis.order == 1 and sample.has_shortcuts
+    return only_cells_matter and work.stream.multinomial_pays(draws, sample.axis.size + 1)
 
 
 def with_replacement(
     work: Workspace, label: int, sample: SampleCurves, draws: int, *, by_row: bool = False
 ) -> Source:
     """Resamples of `draws` observations."""
-    cells = sample.axis.size + 1
-    only_cells_matter = sample.axis.order == 1 and sample.has_shortcuts and not by_row
-    if only_cells_matter and work.stream.multinomial_pays(draws, cells):
+    if not by_row and _by_cell(work, sample, draws):
         from_moments = sample.for_moments(draws)
         counts = work.stream.multinomial(label, sample.moments[0], draws)
-        return counts, lambda drawn: from_moments([drawn]), cells
+        return counts, lambda drawn: from_moments([drawn]), sample.axis.size + 1
     if sample.has_shortcuts and draws == sample.size:
         tallies = work.stream.tallies(label, draws)
         if tallies is not None:

@@ -65,7 +65,7 @@ def weighted_split(backend: Backend, pool: Sums, variance: Array, drawn: Sums, s
     xp = backend.xp
     rest = Sums(*(whole - part for whole, part in zip(pool, drawn, strict=True)))
     # A group that got no weight has no curve, and so shows no difference.
-    least = LEAST_WEIGHT_IN_EPS * float(xp.finfo(backend.dtype).eps) * pool.w
+    least = LEAST_WEIGHT_IN_EPS * backend.eps * pool.w
     usable = (drawn.w > least) & (rest.w > least)
 
     def mean_and_variance(group: Sums) -> tuple[Array, Array]:

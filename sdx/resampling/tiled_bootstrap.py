@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
@@ -27,11 +27,12 @@ from sdx.curves.survey_curves import SurveyCurves
 
 
 def tiled_bootstrap(
-    work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+    work: Workspace, by_label: Mapping[int, SampleCurves], paired: bool, total: int
 ) -> TiledBootstrap | None:
-    """None unless the kernels are in use and are written for these samples."""
+    """None unless the kernels are in use and are written for these samples, all drawn by row."""
     stream: Any = work.stream
-    if not all(_is_covered(work, sample, paired) for sample in samples):
+    samples = by_label.values()
+    if not samples or not all(_is_covered(work, sample) for sample in samples):
         return None
     if paired and len({type(sample) for sample in samples}) > 1:
         return None
@@ -40,19 +41,16 @@ def tiled_bootstrap(
         modules += ("poisson",)
     values = total * sum(s.axis.order * (s.size + s.axis.size) for s in samples)
     kernels = kernels_for(work, modules, values)
-    return kernels and TiledBootstrap(kernels, work, samples, paired)
+    return kernels and TiledBootstrap(kernels, work, by_label, paired)
 
 
-def _is_covered(work: Workspace, sample: SampleCurves, paired: bool) -> bool:
+def _is_covered(work: Workspace, sample: SampleCurves) -> bool:
     axis = sample.axis
     if axis.size * work.job.datasets > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES:
         return False
     if type(sample) is SurveyCurves:
         return sample.design["stratum_sizes"].shape[-1] == 1 and sample.clusters > 1
-    by_cell = axis.order == 1 and not paired
-    return type(sample) is SampleCurves and not (
-        by_cell and work.stream.multinomial_pays(sample.size, axis.size + 1)
-    )
+    return type(sample) is SampleCurves
 
 
 def sorted_rows(kernels: Any, sample: SampleCurves, units: Array = None) -> tuple[Any, ...]:
@@ -73,11 +71,12 @@ class TiledBootstrap:
     """A plan's `deviations`, which also has them as tiles."""
 
     def __init__(
-        self, kernels: Any, work: Workspace, samples: Sequence[SampleCurves], paired: bool
+        self, kernels: Any, work: Workspace, by_label: Mapping[int, SampleCurves], paired: bool
     ) -> None:
+        samples = list(by_label.values())
         self.kernels, self._work, self._samples, self._paired = kernels, work, samples, paired
         self._axis, self._block = samples[0].axis, 1
-        self._draws = [self._draw(k, s) for k, s in enumerate(samples[: 1 if paired else None])]
+        self._draws = [self._draw(k, by_label[k]) for k in list(by_label)[: 1 if paired else None]]
         self._rows = [
             sorted_rows(kernels, s, s.design["cluster"] if isinstance(s, SurveyCurves) else None)
             for s in samples

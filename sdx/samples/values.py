@@ -20,7 +20,7 @@ _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "S": "text", "
 
 def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
     """Whether `condition(xp)` is true everywhere; None inside a JAX trace, where nobody knows."""
-    if isinstance(array, np.ndarray | np.generic):
+    if isinstance(array, (np.ndarray, np.generic)):
         return bool(np.logical_and.reduce(condition(np), None))
     backend = backend_of(array)
     with backend.activate():
@@ -29,6 +29,8 @@ def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
 
 def read_numbers(value: Any, label: str) -> Array:
     """A device array as it is; anything else as NumPy float64, with NaN where it is missing."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     value = as_familiar(value)
     if library_of(value) not in ("numpy", None):
         if not array_namespace(value).isdtype(value.dtype, ("real floating", "integral", "bool")):

@@ -12,6 +12,7 @@ from sdx.backend.numpy import compiled
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.numpy.tiles import untiled
 from sdx.backend.streams import HostStream
+from sdx.inference.pvalues import decide
 from sdx.inference.statistics import STATISTICS, PositiveArea
 from sdx.resampling.bootstrap import Bootstrap
 from tests.backends import SELECTED
@@ -193,6 +194,43 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
         used.clear()
         assert_same(call, "null_distribution")
         assert entry in used
+
+
+def test_samples_drawn_by_row_beside_samples_drawn_by_cell(used):
+    rng = np.random.default_rng(0)
+    samples = [rng.normal(size=size) for size in (400, 90, 500, 70)]
+    weighted = sdx.Sample(samples[2], rng.random(500))
+    options = {"grid": 10, "resampler": "bootstrap", "n_resamples": 99, "rng": 1}
+    for two in (samples[:2], samples[1:3], [samples[0], weighted]):
+        used.clear()
+        assert_same(partial(sdx.dominance_test, *two, **options), "null_distribution")
+        assert used == {"sweep.curves"}
+    assert_same(partial(sdx.compare, samples, orders=1, **options), "statistic")
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("kind", ["plain", "unequal ties", "paired batch ties"])
+def test_a_result_is_described_as_by_the_array_form(kind, order):
+    for options in ({}, {"support": (0.4, 2.5), "grid": 9}, {"lower_is_better": True}):
+        call = partial(pair(kind), order=order, method="contact", **options)
+        exactly = ("pvalue", "reject", "means", "mean_difference", "contact_set", "location")
+        plain, fast = assert_same(call, "difference", "curves", "critical_value", exactly=exactly)
+        np.testing.assert_allclose(fast.tuning["scale"], plain.tuning["scale"], 1e-9)
+    residuals = np.array([-0.3, 0.1, 0.2])
+    assert both_ways(lambda: sdx.dominance_test(residuals, residuals).means[0]) == [0, 0]
+
+
+@pytest.mark.parametrize("is_random", [False, True])
+@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3, 0.99])
+def test_verdicts_have_the_same_bits(is_random, alpha):
+    rng = np.random.default_rng(0)
+    statistic, resampled = rng.integers(12, size=60) / 10, rng.integers(10, size=(39, 60)) * 0.1
+    resampled[3, :4], statistic[3:6] = (np.nan, np.inf, -np.inf, np.nan), np.nan
+    call = partial(
+        decide, numpy_backend(), statistic, statistic - 1e-9, resampled, is_random, alpha
+    )
+    for plain, fast in zip(*both_ways(call), strict=True):
+        np.testing.assert_array_equal(fast, plain, strict=True)
 
 
 @pytest.mark.parametrize("method", ["lfc", "contact", "selective", "ndm", "adaptive"])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.base import Array, Backend
-from sdx.backend.numpy.compiled import binning_for
+from sdx.backend.numpy.compiled import light_kernels
 from sdx.backend.numpy.namespace import lean_namespace
 
 _SHORTEST_MEAN_RUN = 8
@@ -66,8 +66,8 @@ class NumPyBackend(Backend):
         if len(ordered) == 1:
             return ordered[0].searchsorted(values, side)
         are_floats = values.ndim == 2 and ordered.dtype == values.dtype == np.float64
-        if are_floats and len(values) == len(ordered) and (binning := binning_for(self)):
-            return binning.searchsorted(ordered, values, side)
+        if are_floats and len(values) == len(ordered) and (kernels := light_kernels(self)):
+            return kernels.binning.searchsorted(ordered, values, side)
         found = [row.searchsorted(values[..., k, :], side) for k, row in enumerate(ordered)]
         return np.stack(found, axis=-2)
 

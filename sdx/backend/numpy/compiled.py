@@ -37,7 +37,7 @@ def kernels_for(work: Workspace, modules: tuple[str, ...], values: int) -> Any:
     wanted = _suits(work.backend) and compiled_setting()
     if not wanted or type(work.stream) is not HostStream or work.job.engine == "dense":
         return None
-    missing = [module for module in (*modules, "binning") if not hasattr(_loaded, module)]
+    missing = [module for module in (*modules, "light") if not hasattr(_loaded, module)]
     if missing and wanted == "auto":
         if not _repays(missing, values * work.job.datasets, work.job.share):
             return None
@@ -49,11 +49,11 @@ def kernels_for(work: Workspace, modules: tuple[str, ...], values: int) -> Any:
     return load(missing)
 
 
-def binning_for(backend: Backend) -> Any:
-    """The kernels for work that never repays loading them, but is faster once they are there."""
+def light_kernels(backend: Backend) -> Any:
+    """The module `kernels.light`; None if the array form is to run."""
     wanted = _suits(backend) and compiled_setting()
-    module = getattr(_loaded, "binning", None) if wanted else None
-    return module or (load(["binning"]).binning if wanted is True else None)
+    module = getattr(_loaded, "light", None) if wanted else None
+    return module or (load(["light"]).light if wanted is True else None)
 
 
 def _suits(backend: Backend) -> bool:

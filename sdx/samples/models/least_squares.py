@@ -35,7 +35,7 @@ def orthonormal(backend: Backend, rows: Array, size: int) -> Array:
     which only a JAX trace lets through, give NaN.
     """
     xp = backend.xp
-    smallest = math.sqrt(float(xp.finfo(backend.dtype).eps)) / 4
+    smallest = math.sqrt(backend.eps) / 4
     basis: list[Array] = []
     for place in range(rows.shape[-2]):
         row = rows[:, place, :]

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
+from llvmlite import ir
 from numba import int64, uint64
+from numba.extending import intrinsic
 
-from sdx.backend.numpy.kernels.jit import part
+from sdx.backend.numpy.kernels.jit import Function, part
 
 State = tuple[Any, Any, Any, Any]
+_intrinsic: Callable[[Function], Function] = intrinsic
 
 
 @part
@@ -30,12 +34,19 @@ def seeded(seeds: Any, block: int) -> State:
 
 @part
 def word_rule(high: int) -> tuple[Any, Any, Any]:
-    """A word's width in bits, its mask, and the run of words that stand for one number."""
+    """A word's width in bits, its mask, and the `inverse` of the run of words for one number."""
     width = uint64(16 if high <= 2**12 else 32)
-    return width, (uint64(1) << width) - uint64(1), (uint64(1) << width) // uint64(high)
+    run = (uint64(1) << width) // uint64(high)
+    return width, (uint64(1) << width) - uint64(1), ~uint64(0) // run + uint64(1)
 
 
-@part
-def quotient(word: Any, inverse: float) -> int:
-    """`word` // run, from 1 / run. Half a word keeps it far from where rounding would matter."""
-    return int((int64(word) + 0.5) * inverse)
+@_intrinsic
+def quotient(_: Any, word: Any, inverse: Any) -> Any:
+    """`word` // run, from 2 ** 64 / run rounded up. It is exact for words of up to 32 bits."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, wide(64)), values[0].type)
+
+    return int64(uint64, uint64), generate

@@ -92,8 +92,7 @@ def _smallest_keys(
 
 @part
 def _integers(state: State, high: int, count: int, drawn: Array, beyond: Array) -> State:
-    bits, mask, run = word_rule(high)
-    inverse, is_first_round = 1 / run, True
+    (bits, mask, inverse), is_first_round = word_rule(high), True
     while count:
         word, left, lost = uint64(0), 0, uint64(0)
         for number in range(count):

@@ -59,6 +59,13 @@ def _draw(
                     word, more = word >> uint64(16), more >> uint64(16)
             count &= 7
             continue
+        if left == 0 and count >= 2 and bits == 32:
+            for _ in range(count >> 1):
+                word, state = advance(state)
+                count_one(tallies, at, quotient(word & uint64(0xFFFFFFFF), inverse))
+                count_one(tallies, at, quotient(word >> uint64(32), inverse))
+            count &= 1
+            continue
         if left == 0:
             word, state = advance(state)
             word, left = quotients(word, word, multiplier, shift)[0] if bits == 16 else word, 64
@@ -87,8 +94,7 @@ def _tally(
 ) -> None:
     # Words that must be drawn again land on the spare units. A tally has no order, so it is enough
     # to know how many each resample lost.
-    (rows, datasets), (bits, mask, run) = wanted.shape, word_rule(high)
-    rule = (bits, mask, 1 / run, division)
+    (rows, datasets), rule = wanted.shape, (*word_rule(high), division)
     for block in range(len(seeds)):
         state, first, is_first_round, lost = seeded(seeds, block), block * rows, True, 1
         while lost:
