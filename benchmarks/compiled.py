@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import pickle
+import pkgutil
 import subprocess
 import sys
 import tarfile
@@ -17,19 +18,20 @@ from typing import Any
 
 import numpy as np
 
-import sdx
 from benchmarks.many_samples import portfolios
 from benchmarks.measure import Row, against, seconds, using
 
 TITLE = "Compiled kernels, and sdx 0.1"
 RELEASE = "bd78f2b"
+SLOWEST = {"order": 2, "method": "contact"}
 ROOT = Path(__file__).parents[1]
 SERVE = """
-import pickle, sys, sdx
+import pickle, pkgutil, sys
+sys.path.append(sys.argv[1])
 while sys.stdin.buffer.peek(1):
     request = pickle.load(sys.stdin.buffer)
     name, arguments, keywords = last = request or last
-    getattr(sdx, name)(*arguments, **keywords)
+    pkgutil.resolve_name(name)(*arguments, **keywords)
     print(flush=True)
 """
 SHORT_JOB = (
@@ -44,7 +46,7 @@ def released() -> Iterator[Callable[..., Callable[[], Any]]]:
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        with subprocess.Popen([sys.executable, "-c", SERVE], cwd=folder, **pipes) as server:
+        with subprocess.Popen([sys.executable, "-c", SERVE, ROOT], cwd=folder, **pipes) as server:
 
             def ask(request: Any) -> None:
                 pickle.dump(request, server.stdin)
@@ -66,21 +68,34 @@ def rows() -> Iterator[Row]:
 def against_the_release() -> Iterator[Row]:
     rng, small = np.random.default_rng(0), {"grid": 100, "n_resamples": 200}
     name, returns = portfolios()
-    tests = {
-        "n = 500, grid 100, 200 resamples": (rng.normal(size=(2, 500)), small),
-        "64 such tests, order 2": (rng.normal(size=(2, 64, 500)), small | {"order": 2}),
-        "n = 4,000, defaults": (rng.normal(size=(2, 4000)), {}),
-        "n = 100,000, order 2": (rng.normal(size=(2, 100_000)), {"order": 2}),
-    }
-    cases = [(work, "dominance_test", *call, None) for work, call in tests.items()]
-    cases.append((f"compare {name} at one order", "compare", [returns], {"orders": 1}, (5, 15)))
+    paper, test = rng.normal(size=(2, 500)), "sdx:dominance_test"
+    unequal = [rng.normal(size=size) for size in (6000, 20_000)]
+    # Ratios to PySDTest vary with the processor. These bounds are the same ones over sdx 0.1's own
+    # ratios, which were 333 for the paper's example and 850 for a study.
+    cases = [
+        ("the paper's example, order 1, lfc", test, paper, small, None),
+        ("the paper's example, order 2, contact", test, paper, small | SLOWEST, (3, 6)),
+        (
+            "64 tests, n = 500, order 2",
+            test,
+            rng.normal(size=(2, 64, 500)),
+            small | {"order": 2},
+            None,
+        ),
+        ("a study, n = 500", "benchmarks.studies:study", [], {}, (3.53, 11.8)),
+        ("n = 4,000, defaults", test, rng.normal(size=(2, 4000)), {}, None),
+        ("n = 6,000 + 20,000, defaults", test, unequal, {}, None),
+        ("n = 100,000, order 2", test, rng.normal(size=(2, 100_000)), {"order": 2}, None),
+        (f"compare {name} at one order", "sdx:compare", [returns], {"orders": 1}, (5, 15)),
+    ]
     with released() as of_release:
         for work, function, samples, options, bounds in cases:
-            call = partial(getattr(sdx, function), *samples, **options)
+            call = partial(pkgutil.resolve_name(function), *samples, **options)
             fast, plain, before = seconds(
                 using(call, compiled=True),
                 using(call, compiled=False),
                 of_release(function, *samples, **options),
+                rounds=7,
             )
             measure = "speed over sdx 0.1"
             yield Row(

@@ -50,6 +50,9 @@ Each ratio compares the best times of calls that take turns in one process. Memo
 `tracemalloc` sees. sdx uses its default threads unless a row says otherwise. A missed target fails
 the command; a goal is only aimed at.
 
+Ratios to PySDTest depend on the machine, because its time goes to memory traffic. On another cloud
+host they were a half to a quarter of these. Ratios to sdx 0.1 vary less.
+
 The peers, in `benchmarks/peers.py`, are SciPy's resamplers on a vectorised statistic that bins the
 data once, a jitted JAX version of the dense tensor, and a hand-written Numba loop. From a million
 observations on they get fewer resamples than sdx, so those ratios are lower bounds and are not
