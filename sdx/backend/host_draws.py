@@ -40,7 +40,7 @@ def tallies(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
     size = shape[-1]
     counts = _poisson(generator, math.prod(shape), size)
     by_resample = counts.reshape(-1, size)
-    missing = size - by_resample.sum(axis=-1, dtype=np.uint32).astype(np.intp)
+    missing = size - _totals(by_resample)
     if (overshot := missing < 0).any():
         by_resample[overshot], missing[overshot] = 0, size
     starts = np.arange(0, counts.size, size).repeat(missing)
@@ -73,6 +73,13 @@ def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -
         again = repeats.any(axis=-1)
         unsettled, pending = unsettled[again], pending[again]
     return drawn
+
+
+def _totals(counts: Any) -> Any:
+    """Of each row. Bytes add up much faster than wider types, and eight counts fit in one."""
+    whole = counts.shape[-1] // 8 * 8
+    folded = counts[:, :whole].reshape(len(counts), 8, -1).sum(axis=1, dtype=np.uint8)
+    return folded.sum(axis=-1, dtype=np.intp) + counts[:, whole:].sum(axis=-1, dtype=np.intp)
 
 
 def _raw(generator: np.random.Generator, count: int, word: Any) -> Any:

@@ -150,4 +150,5 @@ class TiledBootstrap:
         work = self._work
         if share < 1:
             work = replace(work, job=replace(work.job, share=work.job.share * share))
-        return map_tiles(work, function, total, cost, self._block)
+        only_counts = self._axis.order == 1 and not curves
+        return map_tiles(work, function, total, cost, self._block, 0.5 if only_counts else 1)

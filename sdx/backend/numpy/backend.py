@@ -60,7 +60,8 @@ class NumPyBackend(Backend):
         datasets, length = tables[0].shape
         if datasets > 1:
             indices = indices + np.arange(0, datasets * length, length)[:, None]
-        return [table.take(indices, mode="clip") for table in tables]
+        # All indices are in range, and this mode is the one that checks them fastest.
+        return [table.take(indices, mode="wrap") for table in tables]
 
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:

@@ -68,14 +68,20 @@ def weighed(curves: Array, curve_weight: Array) -> Array:
 
 
 def map_tiles(
-    work: Workspace, function: Callable[[Chunk], Any], total: int, cost: int, block: int = 1
+    work: Workspace,
+    function: Callable[[Chunk], Any],
+    total: int,
+    cost: int,
+    block: int = 1,
+    effort: float = 1,
 ) -> Any:
     """`map_resamples` in whole tiles, at `cost` bytes a resample and data set.
 
     Where the budget allows, a chunk is a whole number of the `block`s in which draws are made.
+    `effort` is the time that a byte takes, relative to the usual.
     """
     job, cost, step = work.job, cost * work.job.datasets, max(block, LANES)
-    most = min(job.memory // (LANES * cost), total * cost // _BYTES_WORTH_A_THREAD)
+    most = min(job.memory // (LANES * cost), int(total * cost * effort / _BYTES_WORTH_A_THREAD))
     threads = max(min(job.threads, most), 1)
     affordable = max(job.memory // threads // cost, LANES)
     step = min(step, power_of_two_below(affordable))

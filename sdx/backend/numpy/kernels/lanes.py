@@ -21,7 +21,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class LaneType(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, vector: Any) -> None:
         super().__init__(name)
         self.vector = vector
@@ -32,13 +32,12 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, kind.vector)
 
 
-register_model(_Lanes)(_Model)
-_LANES = _Lanes("sdx.Lanes", _VECTOR)
-_COUNTS = _Lanes("sdx.Counts", ir.VectorType(ir.IntType(16), LANES))
+register_model(LaneType)(_Model)
+FLOATS = LaneType("sdx.Lanes", _VECTOR)
 _intrinsic: Callable[[Function], Function] = intrinsic
 
 
-def _shuffle(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
+def shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_INDEX, len(places)), places)
     return builder.shuffle_vector(first, second, mask)
 
@@ -46,11 +45,11 @@ def _shuffle(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
 def repeated(builder: Any, number: Any, count: int = LANES) -> Any:
     empty = ir.Constant(ir.VectorType(number.type, count), ir.Undefined)
     first = builder.insert_element(empty, number, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * count)
+    return shuffled(builder, first, first, [0] * count)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if isinstance(kind, _Lanes):
+    if isinstance(kind, LaneType):
         return value
     return repeated(builder, context.cast(builder, value, kind, types.float64))
 
@@ -63,7 +62,7 @@ def _elementwise(emit: Function) -> Function:
             pairs = zip(values, signature.args, strict=True)
             return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
 
-        return _LANES(left, right), generate
+        return FLOATS(left, right), generate
 
     return _intrinsic(typed)
 
@@ -72,7 +71,7 @@ def _define(operation: Any, instruction: str) -> None:
     apply = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b))
 
     def implementation(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if _LANES in (left, right) else None
+        return (lambda left, right: apply(left, right)) if FLOATS in (left, right) else None
 
     options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
     overload(operation, jit_options=options)(implementation)
@@ -96,7 +95,7 @@ def in_all_lanes(_: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _as_vector(context, builder, values[0], number)
 
-    return _LANES(number), generate
+    return FLOATS(number), generate
 
 
 def _built_in(name: str) -> Function:
@@ -111,15 +110,15 @@ def _built_in(name: str) -> Function:
 
 @_intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _LANES(value), _built_in("sqrt")
+    return FLOATS(value), _built_in("sqrt")
 
 
 @_intrinsic
 def multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
-    return _LANES(left, right, total), _built_in("fmuladd")
+    return FLOATS(left, right, total), _built_in("fmuladd")
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
+def pointer_to(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
     """To the `count` elements from the flat `place` on."""
     data = context.make_array(kind)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
@@ -132,52 +131,17 @@ def load(_: Any, array: Any, place: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         start = builder.mul(values[1], values[1].type(LANES))
-        found = builder.load(_pointer(context, builder, array, values[0], start, LANES), align=1)
+        found = builder.load(pointer_to(context, builder, array, values[0], start, LANES), align=1)
         return found if array.dtype == types.float64 else builder.sitofp(found, _VECTOR)
 
-    return _LANES(array, types.intp), generate
-
-
-@_intrinsic
-def no_counts(_: Any) -> Any:
-    return _COUNTS(), lambda *_: ir.Constant(_COUNTS.vector, None)
-
-
-@_intrinsic
-def add_counts(_: Any, total: Any, tallies: Any, place: Any) -> Any:
-    """16-bit sums of tallies, which are cheaper than floats."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        start = builder.mul(values[2], values[2].type(LANES))
-        own = builder.load(_pointer(context, builder, tallies, values[1], start, LANES), align=1)
-        return builder.add(values[0], builder.sext(own, _COUNTS.vector))
-
-    return _COUNTS(total, tallies, types.intp), generate
-
-
-@_intrinsic
-def mix_counts(_: Any, counts: Any, first: Any, factor: Any, second: Any, other: Any) -> Any:
-    """The counts at `first` times `factor`, plus those at `second` times `other`; 16 bits each."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        narrow, wide = ir.IntType(16), ir.VectorType(_INDEX, LANES)
-
-        def product(place: Any, times: Any) -> Any:
-            start = builder.mul(place, place.type(LANES))
-            own = builder.load(_pointer(context, builder, counts, values[0], start, LANES), align=1)
-            times = repeated(builder, builder.trunc(times, narrow))
-            return builder.mul(builder.sext(own, wide), builder.sext(times, wide))
-
-        return builder.sitofp(builder.add(product(*values[1:3]), product(*values[3:])), _VECTOR)
-
-    return _LANES(counts, *[types.intp] * 4), generate
+    return FLOATS(array, types.intp), generate
 
 
 @_intrinsic
 def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         start = builder.mul(values[1], values[1].type(LANES))
-        target = _pointer(context, builder, array, values[0], start, LANES)
+        target = pointer_to(context, builder, array, values[0], start, LANES)
         builder.store(_as_vector(context, builder, values[2], value), target, align=1)
         return context.get_dummy_value()
 
@@ -191,13 +155,13 @@ def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         def at(kind: Any, array: Any, first: Any, step: Any, count: int) -> Any:
             offset = builder.add(first, builder.mul(step, step.type(count)))
-            return _pointer(context, builder, kind, array, offset, 16)
+            return pointer_to(context, builder, kind, array, offset, 16)
 
         array, first, step = values[:3]
         rows = [builder.load(at(source, array, first, step, k), align=1) for k in range(LANES)]
         for _round in range(LANES.bit_length() - 1):
             rows = [
-                _shuffle(builder, a, b, [k + side for k in half for side in (0, 16)])
+                shuffled(builder, a, b, [k + side for k in half for side in (0, 16)])
                 for a, b in zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
                 for half in (range(8), range(8, 16))
             ]
@@ -222,7 +186,7 @@ def load_apart(_: Any, array: Any, start: Any, stride: Any) -> Any:
             vector = builder.insert_element(vector, own, _INDEX(lane))
         return vector
 
-    return _LANES(array, types.intp, types.intp), generate
+    return FLOATS(array, types.intp, types.intp), generate
 
 
 @_intrinsic

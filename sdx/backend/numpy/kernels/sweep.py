@@ -9,6 +9,13 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
+from sdx.backend.numpy.kernels.integer_lanes import (
+    add_counts,
+    as_floats,
+    larger_sums,
+    mix_counts,
+    no_counts,
+)
 from sdx.backend.numpy.kernels.jit import (
     FLAG,
     FLOAT,
@@ -20,14 +27,10 @@ from sdx.backend.numpy.kernels.jit import (
     writes,
 )
 from sdx.backend.numpy.kernels.lanes import (
-    add_counts,
     exceeds,
     in_all_lanes,
     load,
-    maximum,
-    mix_counts,
     multiply_add,
-    no_counts,
     store,
     store_apart,
 )
@@ -104,6 +107,14 @@ def _count_up(term: Any, curve: int, dataset: Any, running: Array, start: int) -
         unit = units[dataset, uint64(row)] if len(units) else row
         total = add_counts(total, tallies, first + unit)
         store(running, start + row + 1, total)
+
+
+@part
+def _counted(running: Array, mix: Any, point: int) -> Any:
+    """Both samples' `running` sums at a point, each times its factor. The second's lie `apart`."""
+    ends, factor, other_ends, other, apart = mix
+    at = uint64(point)
+    return mix_counts(running, ends[at], factor, apart + other_ends[at], other)
 
 
 @part
@@ -187,20 +198,17 @@ def _sweep(
                 _count_up(first, curve, dataset, running, low)
                 if both:
                     _count_up(second, curve, dataset, running, apart)
-                most = in_all_lanes(-np.inf)
-                for point in range(points):
-                    i, j = (
-                        first[_ENDS][dataset, uint64(point)],
-                        second[_ENDS][dataset, uint64(point)],
-                    )
-                    total = mix_counts(running, i, first[_FACTOR], apart + j, other)
-                    if is_bare_maximum:
-                        most = maximum(most, total)
-                    else:
-                        store(out, start + point, total * now)
+                mix = (first[_ENDS][dataset], first[_FACTOR], second[_ENDS][dataset], other, apart)
                 if is_bare_maximum:
-                    store_apart(found, place, datasets, most * now)
+                    most = _counted(running, mix, low)
+                    for point in range(1, points):
+                        most = larger_sums(most, _counted(running, mix, point))
+                    store_apart(found, place, datasets, as_floats(most) * now)
                     continue
+                for point in range(points):
+                    total = as_floats(_counted(running, mix, point))
+                    store(out, start + point, total * now)
+                i, j = mix[0][points - 1], mix[2][points - 1]
             elif len(sums) == 2:
                 two = (zero, zero)
                 for point in range(points):
