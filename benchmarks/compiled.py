@@ -95,7 +95,7 @@ def against_the_release() -> Iterator[Row]:
                 using(call, compiled=True),
                 using(call, compiled=False),
                 of_release(function, *samples, **options),
-                rounds=7,
+                rounds=11,
             )
             measure = "speed over sdx 0.1"
             yield Row(

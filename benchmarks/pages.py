@@ -37,6 +37,7 @@ LEAD = """# Performance
 At order 1, a large sample costs little more than sorting it. Memory stays within a budget. For long
 runs, install the [compiled kernels](reference/compiled.md); the figures are with them.
 [Benchmarks](reference/benchmarks.md) has the method and all other figures.
+Ratios to PySDTest depend on the machine: on another cloud host they were about a third of these.
 **No GPU has been timed.**
 
 Measured on {machine}.
@@ -50,8 +51,8 @@ Each ratio compares the best times of calls that take turns in one process. Memo
 `tracemalloc` sees. sdx uses its default threads unless a row says otherwise. A missed target fails
 the command; a goal is only aimed at.
 
-Ratios to PySDTest depend on the machine, because its time goes to memory traffic. On another cloud
-host they were a half to a quarter of these. Ratios to sdx 0.1 vary less.
+Without Numba, large calls do the same work as in sdx 0.1, so those ratios lie on either side of 1.
+Timings on this machine vary by a tenth or more between runs.
 
 The peers, in `benchmarks/peers.py`, are SciPy's resamplers on a vectorised statistic that bins the
 data once, a jitted JAX version of the dense tensor, and a hand-written Numba loop. From a million

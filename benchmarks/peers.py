@@ -112,7 +112,7 @@ def against_the_numba_loop() -> Iterator[Row]:
         # The loop must be the same test. Its draws are others, so p-values differ by chance.
         variance = 0.5 / options.get("n_resamples", 999)
         assert np.mean((test().pvalue - loop()) ** 2) < (1 if len(shape) > 1 else 11) * variance
-        own, alone, baseline = seconds(test, using(test, threads=1), loop, rounds=5)
+        own, alone, baseline = seconds(test, using(test, threads=1), loop, rounds=15)
         work, measure = f"{name}, order {order}", "time over the Numba loop's"
         yield Row(work, measure, own / baseline, target, True, against(own, baseline))
         yield Row(work, measure, own / baseline, goal, True, goal=True)
