@@ -4,7 +4,6 @@ import signal
 
 import pytest
 
-import sdx
 from tests import backends
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -40,18 +39,29 @@ if any(name.startswith("jax") for name in backends.SELECTED):
     _compile_quickly()
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--one-jax-case", action="store_true", help="on JAX, run only the last case of each test"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    last, dropped = {}, set()
+    for item in items if config.getoption("--one-jax-case") else ():
+        backend = item.callspec.params.get("on", "") if hasattr(item, "callspec") else ""
+        if backend.startswith("jax"):
+            dropped.add(item)
+            last[item.path, item.originalname, backend] = item
+    dropped -= set(last.values())
+    config.hook.pytest_deselected(items=list(dropped))
+    items[:] = [item for item in items if item not in dropped]
+
+
 @pytest.fixture(params=backends.SELECTED)
 def on(request):
     """Each selected backend in turn."""
     with backends.activate(request.param) as active:
         yield active
-
-
-@pytest.fixture(autouse=True)
-def _simulate_quickly(request):
-    """The kernels give the same p-values, as tests/backend/test_kernels.py shows."""
-    with sdx.settings(compiled=True if request.node.get_closest_marker("simulation") else None):
-        yield
 
 
 @pytest.fixture(autouse=True)
