@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from sdx.backend.numpy.kernels.jit import Function
+from sdx.backend.numpy.kernels.jit import intrinsic
 from sdx.backend.numpy.kernels.lanes import repeated
 from sdx.backend.numpy.tiles import LANES
 
-_intrinsic: Callable[[Function], Function] = intrinsic
 _SHORT, _LONG = ir.IntType(16), ir.IntType(64)
 _WORDS = ir.VectorType(_SHORT, 8)
 
@@ -37,7 +34,7 @@ def _high_halves(builder: Any, left: Any, right: Any) -> Any:
     return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * 8)), _WORDS)
 
 
-@_intrinsic
+@intrinsic
 def quotients(_: Any, first: Any, second: Any, multiplier: Any, shift: Any) -> Any:
     """Each of the eight 16-bit words in two numbers, divided by a `divider`."""
     both = types.UniTuple(types.uint64, 2)
@@ -57,7 +54,7 @@ def quotients(_: Any, first: Any, second: Any, multiplier: Any, shift: Any) -> A
     return both(types.uint64, types.uint64, types.intp, types.intp), generate
 
 
-@_intrinsic
+@intrinsic
 def count_one(_: Any, tallies: Any, lane: Any, unit: Any) -> Any:
     """`tallies[unit, lane] += 1`, with a stride that the compiler knows."""
 

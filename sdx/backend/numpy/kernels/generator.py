@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import int64, uint64
-from numba.extending import intrinsic
 
-from sdx.backend.numpy.kernels.jit import Function, part
+from sdx.backend.numpy.kernels.jit import intrinsic, part
 
 State = tuple[Any, Any, Any, Any]
-_intrinsic: Callable[[Function], Function] = intrinsic
 
 
 @part
@@ -40,7 +37,7 @@ def word_rule(high: int) -> tuple[Any, Any, Any]:
     return width, (uint64(1) << width) - uint64(1), ~uint64(0) // run + uint64(1)
 
 
-@_intrinsic
+@intrinsic
 def quotient(_: Any, word: Any, inverse: Any) -> Any:
     """`word` // run, from 2 ** 64 / run rounded up. It is exact for words of up to 32 bits."""
 

@@ -2,52 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from sdx.backend.numpy.kernels.jit import Function
-from sdx.backend.numpy.kernels.lanes import FLOATS, LaneType, pointer_to, repeated, shuffled
+from sdx.backend.numpy.kernels.jit import intrinsic
+from sdx.backend.numpy.kernels.lanes import FLOATS, LaneType, repeated, shuffled, vector_at
 from sdx.backend.numpy.tiles import LANES
 
 _COUNTS = LaneType("sdx.Counts", ir.VectorType(ir.IntType(16), LANES))
 _SUMS = LaneType("sdx.Sums", ir.VectorType(ir.IntType(32), LANES))
-_intrinsic: Callable[[Function], Function] = intrinsic
 
 
-@_intrinsic
+@intrinsic
 def no_counts(_: Any) -> Any:
     return _COUNTS(), lambda *_: ir.Constant(_COUNTS.vector, None)
 
 
-@_intrinsic
+@intrinsic
 def add_counts(_: Any, total: Any, tallies: Any, place: Any) -> Any:
     """16-bit sums of tallies, which are cheaper than floats."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        start = builder.mul(values[2], values[2].type(LANES))
-        own = builder.load(pointer_to(context, builder, tallies, values[1], start, LANES), align=1)
+        own = vector_at(context, builder, tallies, *values[1:])
         return builder.add(values[0], builder.sext(own, _COUNTS.vector))
 
     return _COUNTS(total, tallies, types.intp), generate
 
 
-@_intrinsic
+@intrinsic
 def mix_counts(_: Any, counts: Any, first: Any, factor: Any, second: Any, other: Any) -> Any:
     """The counts at `first` times `factor`, plus those at `second` times `other`; 16 bits each."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        def at(place: Any) -> Any:
-            start = builder.mul(place, place.type(LANES))
-            return builder.load(
-                pointer_to(context, builder, counts, values[0], start, LANES), align=1
-            )
-
-        terms = at(values[1]), at(values[3])
+        terms = [vector_at(context, builder, counts, values[0], values[k]) for k in (1, 3)]
         factors = [repeated(builder, builder.trunc(values[k], ir.IntType(16))) for k in (2, 4)]
         if builder.module.triple.startswith("x86_64"):
             return _sums_of_pairs(builder, terms, factors)
@@ -70,7 +60,7 @@ def _sums_of_pairs(builder: Any, terms: Any, factors: Any) -> Any:
     return shuffled(builder, of(range(LANES // 2)), of(range(LANES // 2, LANES)), [*range(LANES)])
 
 
-@_intrinsic
+@intrinsic
 def larger_sums(_: Any, left: Any, right: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.select(builder.icmp_signed(">", *values), *values)
@@ -78,6 +68,6 @@ def larger_sums(_: Any, left: Any, right: Any) -> Any:
     return _SUMS(left, right), generate
 
 
-@_intrinsic
+@intrinsic
 def as_floats(_: Any, sums: Any) -> Any:
     return FLOATS(sums), lambda _, builder, __, values: builder.sitofp(values[0], FLOATS.vector)

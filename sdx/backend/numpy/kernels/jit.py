@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba import types
+from numba import extending, types
 
 from sdx.backend.numpy.cache import cache_folder
 
 Function = Callable[..., Any]
+intrinsic: Callable[[Function], Function] = extending.intrinsic
 
 INTEGER, FLOAT, FLAG = types.int64, types.float64, types.boolean
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

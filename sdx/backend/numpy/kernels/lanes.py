@@ -6,15 +6,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from sdx.backend.numpy.kernels.jit import Function
+from sdx.backend.numpy.kernels.jit import Function, intrinsic
 from sdx.backend.numpy.tiles import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -34,7 +33,6 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 register_model(LaneType)(_Model)
 FLOATS = LaneType("sdx.Lanes", _VECTOR)
-_intrinsic: Callable[[Function], Function] = intrinsic
 
 
 def shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
@@ -64,7 +62,7 @@ def _elementwise(emit: Function) -> Function:
 
         return FLOATS(left, right), generate
 
-    return _intrinsic(typed)
+    return intrinsic(typed)
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -90,7 +88,7 @@ exceeds = _elementwise(
 """1 where the first is the larger, and otherwise 0."""
 
 
-@_intrinsic
+@intrinsic
 def in_all_lanes(_: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _as_vector(context, builder, values[0], number)
@@ -108,54 +106,59 @@ def _built_in(name: str) -> Function:
     return generate
 
 
-@_intrinsic
+@intrinsic
 def sqrt(_: Any, value: Any) -> Any:
     return FLOATS(value), _built_in("sqrt")
 
 
-@_intrinsic
+@intrinsic
 def multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
     return FLOATS(left, right, total), _built_in("fmuladd")
 
 
-def pointer_to(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
     """To the `count` elements from the flat `place` on."""
     data = context.make_array(kind)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
     return builder.bitcast(builder.gep(data, [place]), vector.as_pointer())
 
 
-@_intrinsic
+def vector_at(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
+    """Emits the load of an array's vector number `place`, in the array's own type."""
+    start = builder.mul(place, place.type(LANES))
+    return builder.load(_pointer(context, builder, kind, array, start, LANES), align=1)
+
+
+@intrinsic
 def load(_: Any, array: Any, place: Any) -> Any:
     """From floats or signed integers."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        start = builder.mul(values[1], values[1].type(LANES))
-        found = builder.load(pointer_to(context, builder, array, values[0], start, LANES), align=1)
+        found = vector_at(context, builder, array, *values)
         return found if array.dtype == types.float64 else builder.sitofp(found, _VECTOR)
 
     return FLOATS(array, types.intp), generate
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, array: Any, place: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         start = builder.mul(values[1], values[1].type(LANES))
-        target = pointer_to(context, builder, array, values[0], start, LANES)
+        target = _pointer(context, builder, array, values[0], start, LANES)
         builder.store(_as_vector(context, builder, values[2], value), target, align=1)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), generate
 
 
-@_intrinsic
+@intrinsic
 def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place: Any) -> Any:
     """Make 16 vectors of bytes, from the 16 bytes of each lane at `start` + lane * `stride`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         def at(kind: Any, array: Any, first: Any, step: Any, count: int) -> Any:
             offset = builder.add(first, builder.mul(step, step.type(count)))
-            return pointer_to(context, builder, kind, array, offset, 16)
+            return _pointer(context, builder, kind, array, offset, 16)
 
         array, first, step = values[:3]
         rows = [builder.load(at(source, array, first, step, k), align=1) for k in range(LANES)]
@@ -173,7 +176,7 @@ def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place:
     return types.none(source, types.intp, types.intp, target, types.intp), generate
 
 
-@_intrinsic
+@intrinsic
 def load_apart(_: Any, array: Any, start: Any, stride: Any) -> Any:
     """The reverse of `store_apart`."""
 
@@ -189,7 +192,7 @@ def load_apart(_: Any, array: Any, start: Any, stride: Any) -> Any:
     return FLOATS(array, types.intp, types.intp), generate
 
 
-@_intrinsic
+@intrinsic
 def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
     """Put each lane at the flat place `start` + lane * `stride`."""
 
@@ -204,7 +207,7 @@ def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
     return types.none(array, types.intp, types.intp, value), generate
 
 
-@_intrinsic
+@intrinsic
 def fill_bytes(_: Any, array: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         own = context.make_array(array)(context, builder, values[0])
