@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from sdx._arguments import check_choice, check_flag, check_integer, warn
+from sdx.backend.corrections import CORRECTIONS
 
 BACKEND_NAMES = ("numpy", "jax", "cupy", "auto")
 ENGINES = ("auto", "binned", "dense")
@@ -36,8 +37,8 @@ class Settings:
     progress: bool | None = None
     compiled: bool | str | None = None
     precision: str | None = None
-    first_rules: bool = False
-    """Test as sdx 0.1 did. Only a study that it began sets this, to finish with the same table."""
+    withheld: frozenset[str] = frozenset()
+    """The `corrections` to leave out. Only a study that began before them sets this."""
 
 
 _DEFAULTS = Settings()
@@ -48,15 +49,17 @@ def current_settings() -> Settings:
     return _CURRENT.get()
 
 
-def keeps_first_rules() -> bool:
-    """Asked wherever a call's answer has changed since sdx 0.1. If so, the user is told."""
-    if current_settings().first_rules:
-        warn(
-            "This study's checkpoint was begun by sdx 0.1, so it is finished under that release's "
-            "rules: the bootstrap as the default resampler, the older contact set, and compare "
-            "without end conditions. For today's rules, use a new checkpoint folder."
-        )
-    return current_settings().first_rules
+def is_corrected(name: str) -> bool:
+    """Whether one of `corrections` is in force. Ask only where it applies, since a no warns."""
+    assert name in CORRECTIONS
+    if name not in current_settings().withheld:
+        return True
+    warn(
+        "This study's checkpoint was begun by an earlier sdx, so it is finished without the "
+        "corrections made since, which the manual's page on upgrading lists. For today's rules, "
+        "use a new checkpoint folder."
+    )
+    return False
 
 
 def configured_backend() -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_choice, check_integer, is_integer, suggests_keywords
-from sdx.backend.config import keeps_first_rules
+from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves.axis import MAX_ORDER
@@ -284,7 +284,7 @@ def _tail_weight(options: Options) -> TailWeight | None:
 
 def _end_orders(problem: Problem) -> tuple[int, ...]:
     """None where the hypothesis stops short of the best outcomes, and so says nothing of means."""
-    if problem.order < 3 or not problem.reaches_the_best or keeps_first_rules():
+    if problem.order < 3 or not problem.reaches_the_best or not is_corrected("end_conditions"):
         return ()
     return tuple(range(2, problem.order))
 

@@ -23,7 +23,7 @@ _DATASETS_LOOKED_AT = 16
 def voice_doubts(problem: Problem, result: Any, pvalues: Any) -> None:
     """One warning for all that speaks against `result`. `pvalues` are those above order 1."""
     doubts = list(problem.doubts)
-    if not current_settings().first_rules:
+    if not current_settings().withheld:
         doubts += _doubts(problem, result, pvalues)
     if doubts:
         warn(" ".join(doubts))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdx.backend import Array
-from sdx.backend.config import keeps_first_rules
+from sdx.backend.config import is_corrected
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration, Method
 from sdx.inference.statistics import Functional
@@ -40,7 +40,9 @@ class ContactSet(Method):
 
     def _resolve(self, problem: Problem) -> Method:
         may_differ = len(set(problem.sizes)) > 1 or "survey" in problem.kinds
-        return _OlderContactSet(self.c, self.scale) if may_differ and keeps_first_rules() else self
+        if may_differ and not is_corrected("harmonic_contact_set"):
+            return _OlderContactSet(self.c, self.scale)
+        return self
 
     def _size(self, first: Array, second: Array) -> Array:
         return first * (2 * second / (first + second))

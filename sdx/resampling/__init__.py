@@ -6,7 +6,7 @@ A new scheme is a file and a line in `RESAMPLERS`.
 from __future__ import annotations
 
 from sdx._arguments import check_choice
-from sdx.backend.config import keeps_first_rules
+from sdx.backend.config import is_corrected
 from sdx.problem.problem import Problem
 from sdx.resampling.block_permutation import BlockPermutation
 from sdx.resampling.bootstrap import Bootstrap
@@ -56,7 +56,9 @@ def read_resampling(
         name = check_choice("resampler", resampler, choices, "an object such as Subsampling(40)")
         if name == "auto":
             permutes = must_relabel or (
-                may_relabel and suits_permutation(problem) and not keeps_first_rules()
+                may_relabel
+                and suits_permutation(problem)
+                and is_corrected("small_samples_permuted")
             )
             is_fitted = any(design and design.treatment for design in problem.designs)
             name = "permutation" if permutes else "multiplier" if is_fitted else "bootstrap"

@@ -1,7 +1,8 @@
 """A folder of finished batches. Version 1 of its format:
 
-- `sdx-study.json` says which study it is. Without the key `rules`, sdx 0.1 began it, and it is
-  finished under that release's defaults. Without `cupy_generator`, CuPy's draws were XORWOW's.
+- `sdx-study.json` says which study it is. Its key `corrections` lists those that were in force when
+  it began, and it is finished with just those. Without that key sdx 0.2 began it, and without
+  `rules` too, 0.1. Without `cupy_generator`, CuPy's draws were XORWOW's.
 - `batch-<cell>-<index>.npz` has an array `test<k>` for each test, in the order of their names, and
   `header`, which is JSON as bytes: the study again, the batch's place, its design and its warnings.
 - `sdx-study.lock` is empty, and means something only while a running study holds a lock on it.
@@ -20,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import SdxWarning, warn
+from sdx.backend.corrections import CORRECTIONS, made_after
 from sdx.study.batches import DRAWS, Cell, Outcome
 from sdx.study.folder_lock import in_use, locked
 from sdx.study.identity import digest, is_same
@@ -27,7 +29,8 @@ from sdx.study.probe import identify_design
 
 VERSION = 1
 GENERATOR = "cupy_generator"
-_RULES = 2
+_RULES = 3
+"""Stops sdx 0.2, which doesn't read `corrections`, from continuing a later study."""
 _FORMAT = "sdx study checkpoint"
 _MANIFEST = "sdx-study.json"
 _MUST_MATCH = {
@@ -64,15 +67,18 @@ class Checkpoint:
             )
 
     @property
-    def has_first_rules(self) -> bool:
-        return bool(self.study) and "rules" not in self.study
+    def withheld(self) -> frozenset[str]:
+        """The corrections that were made after this study began."""
+        if self.study and "corrections" not in self.study:
+            return made_after("0.2" if "rules" in self.study else "0.1")
+        return CORRECTIONS.difference(self.study.get("corrections", CORRECTIONS))
 
     def claim(self, study: dict[str, Any]) -> None:
         """Refuse the folder unless it is new or `study` is the one in it."""
         study = json.loads(json.dumps(study))
         if not self.study:
             self.study = {"format": _FORMAT, "version": VERSION, "draws": DRAWS} | study
-            self.study["rules"] = _RULES
+            self.study |= {"rules": _RULES, "corrections": sorted(CORRECTIONS)}
             return
         for key, words in _MUST_MATCH.items():
             if self.study[key] != study[key]:
@@ -109,7 +115,8 @@ class Checkpoint:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Keep other studies out while new batches are saved. Reading needs no lock."""
-        if self.study["draws"] != DRAWS or self.study.get("rules", 1) > _RULES:
+        is_later = not CORRECTIONS.issuperset(self.study.get("corrections", ()))
+        if self.study["draws"] != DRAWS or self.study.get("rules", 1) > _RULES or is_later:
             raise ValueError(
                 f"The checkpoint {str(self.folder)!r} was made by a release of sdx that draws "
                 "differently, so it can be read but not continued. Finish it with sdx "

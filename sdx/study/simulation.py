@@ -119,8 +119,8 @@ def simulate(
 
     keywords = {name: test for name, test in tests.items() if not callable(test)}
     chosen = current_settings()
-    if store and store.has_first_rules:
-        chosen = replace(chosen, first_rules=True)
+    if store:
+        chosen = replace(chosen, withheld=store.withheld)
     seed, on_host = read_rng(rng, stored)
     plan = Plan(
         families=families_of(keywords, warp_speed),
@@ -219,8 +219,9 @@ def _arithmetic(plan: Plan) -> str:
 
 
 def _as_stored(test: Any, plan: Plan) -> Any:
-    """A checkpoint leaves defaults out, and under the first rules the bootstrap was one."""
-    if plan.settings.first_rules and not callable(test) and test.get("resampler") == "bootstrap":
+    """A checkpoint leaves defaults out, and in sdx 0.1 the bootstrap was one."""
+    was_default = "small_samples_permuted" in plan.settings.withheld
+    if was_default and not callable(test) and test.get("resampler") == "bootstrap":
         return {key: value for key, value in test.items() if key != "resampler"}
     return test
 
