@@ -9,11 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from sdx.cli.series import keyed
 from sdx.cli.sources import Source
 from sdx.files.cells.dates import is_date
 from sdx.files.errors import TableError, shell_word
-from sdx.files.joining import in_order, keys_of
+from sdx.files.joining import in_order, normalized_keys
 
 TIME_NAME = re.compile(
     r"(?i)(.*[ _.])?(dat(e|es|um)|day|week|month|quarter|year|period|yyyymm(dd)?)"
@@ -69,8 +68,9 @@ def _unsorted(found: list[Source]) -> Iterator[str]:
     for source in found:
         if (column := date_column(source)) is None:
             continue
+        texts = [source.keyed([column]).texts()]
         readings = [
-            [key for key in keys_of([keyed(source, column)], day_first)[0] if key]
+            [key for (key,) in normalized_keys(texts, day_first)[0] if key]
             for day_first in (False, True)
         ]
         if all(in_order(keys)[1] and in_order(keys)[0] != keys for keys in readings):
@@ -87,7 +87,8 @@ def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[s
         columns = [column for source in found if (column := find(source))]
         if len(columns) < len(found):
             continue
-        first, *others = keys_of(list(map(keyed, found, columns)))
+        pairs = zip(found, columns, strict=True)
+        first, *others = normalized_keys([s.keyed([column]).texts() for s, column in pairs])
         for source, keys in zip(found[1:], others, strict=True):
             # Before and after have other dates by design, and rows may just be numbered.
             may_differ = arguments.by or find is _id_column

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import argparse
 import re
+import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import takewhile
 from typing import Any, NoReturn
 
 import sdx
 from sdx.cli.messages import tell
+from sdx.files.errors import shell_word
 
 COMMANDS = ("testing", "portfolio", "study", "power", "backends", "stata")
 
@@ -32,6 +35,8 @@ class _Store(argparse.Action):
                 for own in (given[self.dest], values)
             )
             cure = f" To use all, list them after one {flag}." * (self.nargs == "+")
+            if flag in ("--by", "--on"):
+                cure = f" To use both, write {flag} {shell_word(f'{old},{new}')}."
             tell(f"warning: {flag} is given twice; {new} counts, and {old} does not.{cure}")
         given[self.dest] = values
         setattr(namespace, self.dest, values)
@@ -67,4 +72,22 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         arguments.columns += rest  # argparse stops collecting them at the first flag.
     elif rest:
         parser.error(f"unrecognised arguments: {' '.join(rest)}")
+    if hasattr(arguments, "on"):
+        _find_more_keys(list(sys.argv[1:] if argv is None else argv), arguments)
     return arguments
+
+
+def _find_more_keys(argv: list[str], arguments: argparse.Namespace) -> None:
+    """Record the words that follow `--by GROUP` and `--on KEY`, and the other positional words.
+
+    With nargs="+" these flags would swallow the names of files and samples that follow them.
+    `find_sources` decides which the words are.
+    """
+    arguments.more_keys, others = {}, [arguments.file, *arguments.columns][::-1]
+    for key in ("by", "on"):
+        if f"--{key}" in argv:
+            following = argv[argv.index(f"--{key}") + 2 :]
+            for word in takewhile(lambda word: word in others and word != "-", following):
+                arguments.more_keys.setdefault(key, []).append(word)
+                others.remove(word)
+    arguments.other_words = others[::-1]

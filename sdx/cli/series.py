@@ -7,35 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from sdx.cli.account import Account
-from sdx.cli.sources import Source
-from sdx.files.errors import TableError, counted, quoted
-from sdx.files.joining import Keyed, join
-
-
-def keyed(source: Source, column: str) -> Keyed:
-    return Keyed(source.table, np.arange(len(source.table))[source.rows], column)
-
-
-def _key_column(source: Source, on: str) -> str:
-    """Files may call it differently, as in --on Date=observation_date."""
-    errors = []
-    for name in dict.fromkeys([on, *on.split("=")]):
-        try:
-            return source.table.resolve(name)
-        except TableError as error:
-            errors.append(error)
-    raise TableError(f"{errors[0]}; where files name it differently, give --on NAME=OTHER_NAME")
+from sdx.cli.sources import Source, join_parts
+from sdx.files.errors import TableError, counted, listing, quoted
+from sdx.files.joining import join
 
 
 def join_sources(found: list[Source], on: str, for_returns: bool, account: Account) -> list[Source]:
     """Keep the keys for which every sample has a value, in ascending order."""
-    parts = [keyed(source, _key_column(source, on)) for source in found]
-    joined = join(parts)
+    parts = join_parts(found, on)
+    joined, columns = join(parts), parts[0].columns
     if for_returns and not joined.is_ordered:
-        example = found[0].table.labels(parts[0].column)[joined.rows[0][0]]
+        example = [found[0].table.labels(column)[joined.rows[0][0]] for column in columns]
         raise TableError(
             f"--returns needs the rows in time order, but --on {on} holds more than dates or "
-            f"numbers, and starts with {quoted(example)}; write dates as 2024-01-31"
+            f"numbers, and starts with {listing(example)}; write dates as 2024-01-31"
         )
     pairs = list(zip(found, joined.rows, strict=True))
     complete = ~np.any([np.isnan(source.values[source.place(rows)]) for source, rows in pairs], 0)
@@ -48,8 +33,8 @@ def join_sources(found: list[Source], on: str, for_returns: bool, account: Accou
     drops += [f"{incomplete:,} where a value is missing"] * bool(incomplete)
     account.add(
         "join",
-        {"on": parts[0].column, "rows": kept, "unmatched": unmatched, "incomplete": incomplete},
-        f"Sorted and joined on {parts[0].column}: {counted(kept, 'row')} kept; "
+        {"on": ",".join(columns), "rows": kept, "unmatched": unmatched, "incomplete": incomplete},
+        f"Sorted and joined on {' and '.join(columns)}: {counted(kept, 'row')} kept; "
         f"dropped {', '.join(drops) or 'none'}.",
     )
     return [source.take(rows[complete]) for source, rows in pairs]

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from sdx.cli.design_flags import add_design_flags
+from sdx.cli.messages import tell
 from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
+from sdx.files.errors import TableError, listing, shell_word
 
 if TYPE_CHECKING:
+    from sdx.files.joining import Keyed
     from sdx.files.table import Table
 
 
@@ -32,7 +38,9 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         "columns", metavar="COLUMN", nargs="*", help="columns, or more files with their columns"
     )
     group = parser.add_argument_group("the samples")
-    group.add_argument("--by", metavar="GROUP", help="split one column by the levels of another")
+    group.add_argument(
+        "--by", metavar="GROUP[,GROUP]", help="split one column by the levels of others"
+    )
     group.add_argument("--groups", nargs="+", metavar="LEVEL", help="the levels to use, in order")
     if two_samples:
         group.add_argument(
@@ -48,7 +56,7 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         help='keep only rows such as "age >= 18 and region == North"',
     )
     group.add_argument(
-        "--on", metavar="COLUMN", help="sort and join the samples by this date or id"
+        "--on", metavar="KEY[,KEY]", help="sort and join the samples by these dates or ids"
     )
     add_returns_flag(group)
     group.add_argument(
@@ -88,12 +96,85 @@ class Source:
 
         return np.searchsorted(np.arange(len(self.table))[self.rows], rows)
 
+    def keyed(self, columns: list[str]) -> Keyed:
+        import numpy as np
+
+        from sdx.files.joining import Keyed
+
+        return Keyed(self.table, np.arange(len(self.table))[self.rows], columns)
+
     def take(self, rows: Any) -> Source:
         return replace(self, rows=rows, values=self.values[self.place(rows)])
 
 
 def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
-    sources = _columns(arguments)
+    """Read the files, and return the samples that the command names.
+
+    In `--on id year` or `--by sex region`, the last word may be a sample's column, since samples
+    can be named anywhere on the line. It is a further key only if it cannot be a sample's.
+    """
+    from sdx.files.joining import join
+
+    read = cache(partial(_read_table, arguments))
+    # With --by or --frequencies, a file and a column name all samples. Otherwise it takes more.
+    enough = 2 if arguments.by is not None or arguments.frequencies else 3
+    if not (more_keys := arguments.more_keys) or len(arguments.other_words) < enough:
+        return _find(arguments, read, two_samples)
+    if arguments.by is None:
+        with suppress(ValueError):
+            sources = _find(arguments, read, two_samples)
+            join(join_parts(sources, arguments.on))
+            keys = shell_word(",".join([arguments.on, *more_keys["on"]]))
+            tell(f"note: {more_keys['on'][0]} is taken as a sample. As a key, write --on {keys}.")
+            return sources
+    arguments.file, *arguments.columns = arguments.other_words
+    for flag, words in more_keys.items():
+        setattr(arguments, flag, ",".join([getattr(arguments, flag), *words]))
+    return _find(arguments, read, two_samples)
+
+
+def join_parts(found: list[Source], on: str) -> list[Keyed]:
+    """Each sample's rows with the key columns that --on names."""
+    return [
+        source.keyed([_key_column(source, name) for name in listed_columns(source.table, on)])
+        for source in found
+    ]
+
+
+def _key_column(source: Source, on: str) -> str:
+    """Files may call it differently, as in --on Date=observation_date."""
+    errors = []
+    for name in dict.fromkeys([on, *on.split("=")]):
+        try:
+            return source.table.resolve(name)
+        except TableError as error:
+            errors.append(error)
+    raise TableError(f"{errors[0]}; where files name it differently, give --on NAME=OTHER_NAME")
+
+
+def listed_columns(table: Table, text: str) -> list[str]:
+    """The names in "a,b". A column's name may hold a comma, and then that column is meant."""
+    for name in (text, *text.split("=")):
+        with suppress(TableError):
+            table.resolve(name)
+            if "," in name:
+                return [text]
+    return list(dict.fromkeys(name.strip() for name in text.split(","))) if "," in text else [text]
+
+
+def _read_table(arguments: argparse.Namespace, path: str) -> Table:
+    from sdx.files.reading import read_table
+
+    table = read_table(path, options_from(arguments))
+    for condition in arguments.where:
+        table = table.where(condition)
+    return table
+
+
+def _find(
+    arguments: argparse.Namespace, read_table: Callable[[str], Table], two_samples: bool
+) -> list[Source]:
+    sources = _columns(arguments, read_table)
     if getattr(arguments, "treated", None) is not None:
         if arguments.by is not None or len(sources) != 1:
             raise ValueError("--treated splits one column. Name one, and leave out --by.")
@@ -102,7 +183,10 @@ def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Sourc
         sources = [replace(sources[0], name=arm, rows=masks[arm]) for arm in arms]
     elif arguments.by is not None:
         if len(sources) != 1:
-            raise ValueError(f"--by splits one column, but {len(sources)} are named.")
+            raise ValueError(
+                f"--by splits one column, but {len(sources)} are named. To split by several "
+                "columns, write --by A,B."
+            )
         sources = _groups(sources[0], arguments, two_samples)
     elif arguments.groups:
         raise ValueError("--groups names levels of the --by column. Add --by GROUP.")
@@ -153,19 +237,15 @@ def binary_levels(
     )
 
 
-def _columns(arguments: argparse.Namespace) -> list[Source]:
+def _columns(arguments: argparse.Namespace, read_table: Callable[[str], Table]) -> list[Source]:
     """Read FILE COLUMN..., FILE COLUMN FILE COLUMN, FILE FILE COLUMN or FILE FILE COLUMN COLUMN."""
-    from sdx.files.reading import read_table
-
     files: list[tuple[str, Table, list[str]]] = []
     for word in (arguments.file, *arguments.columns):
         if files and (word in files[-1][1].columns or not _names_a_file(word)):
             files[-1][2].append(word)
             continue
-        table = read_table(word, options_from(arguments))
-        for condition in arguments.where:
-            table = table.where(condition)
-        files.append((word, table, []))
+        # A file that is named twice gives two samples with a design each, so two objects.
+        files.append((word, copy(read_table(word)), []))
     last = files[-1][2]
     if len(files) > 1 and not any(own for _, _, own in files[:-1]) and len(last) in (1, len(files)):
         files = [(path, table, [last[k % len(last)]]) for k, (path, table, _) in enumerate(files)]
@@ -194,12 +274,46 @@ def _distinct(column: str, path: str, names: list[str], files: list[Any]) -> str
 
 def _groups(source: Source, arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
     table, by = source.table, arguments.by
-    masks = table.groups(by)
-    levels = [table.level(by, spelling) for spelling in arguments.groups or ()]
+    columns = listed_columns(table, by)
+    masks = _crossed_groups(table, columns)
+    levels = [_level(table, columns, masks, spelling) for spelling in arguments.groups or ()]
     if not levels:
         levels = list(masks)[::-1] if two_samples else list(masks)
         if len(levels) < 2 or (two_samples and len(levels) > 2):
-            shown = ", ".join(list(masks)[:12]) + ", ..." * (len(masks) > 12)
+            shown = ("; " if columns[1:] else ", ").join(list(masks)[:12]) + ", ..." * (
+                len(masks) > 12
+            )
             cure = "Choose two with --groups, or use `sdx compare`." if levels[1:] else ""
             raise ValueError(f"--by {by} has {len(levels)} level(s): {shown}. {cure}".strip())
     return [replace(source, name=level, rows=masks[level]) for level in levels]
+
+
+def _crossed_groups(table: Table, columns: list[str]) -> dict[str, Any]:
+    """A row mask for each combination of levels that occurs, named as `sdx.groups` names it."""
+    from sdx.files.table import MAX_GROUPS
+
+    masks = table.groups(columns[0])
+    for column in columns[1:]:
+        levels = table.groups(column)
+        crossed = (
+            (f"{name}, {label}", both)
+            for name, mask in masks.items()
+            for label, level in levels.items()
+            if (both := mask & level).any()
+        )
+        found = list(islice(crossed, MAX_GROUPS + 1))
+        if len(found) > MAX_GROUPS:
+            raise TableError(f"{listing(columns)} make over {MAX_GROUPS} groups; give --by fewer")
+        if len(masks := dict(found)) < len(found):
+            raise TableError(f"two groups of {listing(columns)} would have one name; rename one")
+    return masks
+
+
+def _level(table: Table, columns: list[str], masks: dict[str, Any], spelling: str) -> str:
+    """The group that a word of --groups means: a level of each column, with commas between."""
+    parts = spelling.split(",") if columns[1:] else [spelling]
+    if spelling not in masks and len(parts) == len(columns):
+        spelling = ", ".join(map(table.level, columns, parts))
+    if spelling not in masks:
+        raise TableError(f"there is no group {spelling!r}; choose from {listing(list(masks), 20)}")
+    return spelling

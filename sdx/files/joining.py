@@ -10,16 +10,23 @@ import numpy as np
 from sdx.files.cells.column import Indices
 from sdx.files.cells.dates import as_dates, is_date
 from sdx.files.cells.spelling import parse_number
-from sdx.files.errors import TableError, quoted
+from sdx.files.errors import TableError, listing
 from sdx.files.table import Table
+
+Key = tuple[str, ...]
 
 
 class Keyed(NamedTuple):
-    """Some rows of a table, and the column that identifies each."""
+    """Some rows of a table, and the columns that together identify each."""
 
     table: Table
     rows: Indices
-    column: str
+    columns: Sequence[str]
+
+    def texts(self) -> list[Key]:
+        """Each row's key as the file spells it, with "" for a missing cell."""
+        labels = (self.table.labels(column)[self.rows] for column in self.columns)
+        return list(zip(*([text or "" for text in column] for column in labels), strict=True))
 
 
 @dataclass(frozen=True)
@@ -31,10 +38,11 @@ class Join:
 
 
 def join(parts: Sequence[Keyed]) -> Join:
-    texts = _texts(parts)
-    keys = _read_keys(texts, day_first=False)
+    """Match the parts' rows by their keys, which must not repeat within a part."""
+    texts = [part.texts() for part in parts]
+    keys = normalized_keys(texts, day_first=False)
     joined = _match(parts, keys, texts)
-    others = _read_keys(texts, day_first=True)
+    others = normalized_keys(texts, day_first=True)
     if others != keys and not all(
         map(np.array_equal, joined.rows, _match(parts, others, texts).rows)
     ):
@@ -45,25 +53,25 @@ def join(parts: Sequence[Keyed]) -> Join:
             if one != other
         )
         raise TableError(
-            f"{part.table.source}, column {quoted(part.column)}: {quoted(text)} may start "
+            f"{part.table.source}, column {listing(part.columns)}: {listing(text)} may start "
             "with the day or the month; write the dates year first, as 2024-01-31"
         )
     if not len(joined.rows[0]):
-        examples = " and ".join(quoted(next(filter(None, own), "")) for own in texts)
+        examples = " and ".join(listing(next(filter(all, spelt), [""])) for spelt in texts)
         raise TableError(
-            f"the samples have no value of {quoted(parts[0].column)} in common; they start with "
+            f"the samples have no value of {listing(parts[0].columns)} in common; they start with "
             f"{examples}. Give --on a column that they spell alike"
         )
     return joined
 
 
-def keys_of(parts: Sequence[Keyed], day_first: bool = False) -> list[list[str]]:
+def normalized_keys(texts: list[list[Key]], day_first: bool = False) -> list[list[Key]]:
     """Each part's keys in the order of its rows, with dates in one spelling."""
-    return _read_keys(_texts(parts), day_first)
-
-
-def _texts(parts: Sequence[Keyed]) -> list[list[str]]:
-    return [[text or "" for text in part.table.labels(part.column)[part.rows]] for part in parts]
+    width = max(len(keys[0]) if keys else 1 for keys in texts)
+    columns = [
+        _read_keys([[key[j] for key in keys] for keys in texts], day_first) for j in range(width)
+    ]
+    return [list(zip(*part, strict=True)) for part in zip(*columns, strict=True)]
 
 
 def _read_keys(texts: list[list[str]], day_first: bool) -> list[list[str]]:
@@ -83,18 +91,25 @@ def _read_keys(texts: list[list[str]], day_first: bool) -> list[list[str]]:
     ]
 
 
-def _match(parts: Sequence[Keyed], keys: list[list[str]], texts: list[list[str]]) -> Join:
-    places: list[dict[str, int]] = []
-    for part, own, spelt in zip(parts, keys, texts, strict=True):
+def _match(parts: Sequence[Keyed], keys: list[list[Key]], texts: list[list[Key]]) -> Join:
+    places: list[dict[Key, int]] = []
+    for part, part_keys, spelt in zip(parts, keys, texts, strict=True):
         places.append({})
-        for row, key, text in zip(part.rows.tolist(), own, spelt, strict=True):
-            if key and (earlier := places[-1].setdefault(key, row)) != row:
+        for row, key, text in zip(part.rows.tolist(), part_keys, spelt, strict=True):
+            if all(key) and (earlier := places[-1].setdefault(key, row)) != row:
                 raise TableError(
-                    f"{part.table.source}, {part.table.locate(row)}, column {quoted(part.column)}: "
-                    f"{quoted(text)} repeats {part.table.locate(earlier)}; --on needs one row for "
-                    "each, so keep one with --where, or split the rows with --by"
+                    f"{part.table.source}, {part.table.locate(row)}, column "
+                    f"{listing(part.columns)}: {listing(text)} repeats "
+                    f"{part.table.locate(earlier)}; --on needs one row for each, so keep one with "
+                    "--where, split the rows with --by, or add a key, as in --on id,year"
                 )
-    common, is_ordered = in_order([key for key in places[0] if all(key in p for p in places)])
+    common, is_ordered = [key for key in places[0] if all(key in p for p in places)], True
+    # Stable sorts from the last column to the first give the order of the whole keys.
+    for j in reversed(range(len(parts[0].columns))):
+        ordered, is_column_ordered = in_order(list({key[j] for key in common}))
+        ranks = {text: rank for rank, text in enumerate(ordered)}
+        common.sort(key=lambda key: ranks[key[j]])
+        is_ordered &= is_column_ordered
     return Join([np.array([p[key] for key in common], dtype=np.intp) for p in places], is_ordered)
 
 

@@ -63,7 +63,7 @@ def use(data, options):
         for step in (table.numbers, table.labels, table.groups, table.scale):
             with suppress(TableError):
                 step(name)
-    join([Keyed(table, np.arange(len(table)), table.columns[0])] * 2)
+    join([Keyed(table, np.arange(len(table)), table.columns[:2])] * 2)
 
 
 @pytest.mark.parametrize("kind", SEEDS)
