@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from sdx.cli.parsing import make_parser
+    from sdx.cli.running import make_parser
 
     return make_parser()
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdx.cli import serial
-from sdx.cli.doubts import date_column
+from sdx.cli.diagnostics import date_column
 from sdx.cli.sources import Source
 
 _INDEPENDENT_ROWS = ("bootstrap", "pooled", "multiplier", "permutation")

@@ -1,4 +1,4 @@
-"""Printing a result, and saving its picture."""
+"""Prints a result with what was done to its data, and saves its picture."""
 
 from __future__ import annotations
 
@@ -9,9 +9,20 @@ import sys
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
-from sdx.cli.account import Account
+from sdx.cli.messages import printable
+
+
+@dataclass
+class Account:
+    lines: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    def add(self, key: str, fact: Any, *lines: str) -> None:
+        self.facts[key] = fact
+        self.lines += map(printable, lines)
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:

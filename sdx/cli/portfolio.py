@@ -8,7 +8,7 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output
-from sdx.cli.account import Account
+from sdx.cli.output import Account
 from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 _EXAMPLES = """examples:

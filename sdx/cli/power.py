@@ -52,8 +52,8 @@ def add_command(commands: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     from sdx._arguments import check_choice
-    from sdx.cli.doubts import reading_warnings
-    from sdx.cli.preparing import prepare
+    from sdx.cli.diagnostics import reading_warnings
+    from sdx.cli.preprocessing import prepare
     from sdx.cli.samples import build_samples
 
     keywords = flags.keywords_from(arguments)

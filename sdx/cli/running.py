@@ -1,8 +1,10 @@
-"""Runs a command, and turns its warnings and mistakes into single lines."""
+"""Parses a command line, runs the command, and turns its warnings and errors into single lines."""
 
 from __future__ import annotations
 
+import argparse
 import os
+import re
 import signal
 import sys
 import threading
@@ -10,11 +12,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from itertools import takewhile
+from typing import Any, NoReturn
 
+import sdx
 from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
-from sdx.cli.parsing import parse
-from sdx.files.errors import TableError
+from sdx.files.errors import TableError, shell_word
+
+COMMANDS = ("testing", "portfolio", "study", "power", "backends", "stata")
+
+_EXAMPLES = """examples:
+  sdx test returns.csv steady volatile --order 2
+  sdx compare wages.dta wage --by region --plot relations.png
+  sdx test --help"""
 
 
 @contextmanager
@@ -75,3 +86,74 @@ def run(argv: Sequence[str] | None) -> int:
             f"error: {message or ('out of memory' if type(error) is MemoryError else repr(error))}"
         )
         return 2
+
+
+class _Store(argparse.Action):
+    """Keeps the last value, as argparse does, but says so."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("_given", {})
+        if flag and given.get(self.dest, values) != values:
+            old, new = (
+                " ".join(map(str, own)) if isinstance(own, list) else own
+                for own in (given[self.dest], values)
+            )
+            cure = f" To use all, list them after one {flag}." * (self.nargs == "+")
+            if flag in ("--by", "--on"):
+                cure = f" To use both, write {flag} {shell_word(f'{old},{new}')}."
+            tell(f"warning: {flag} is given twice; {new} counts, and {old} does not.{cure}")
+        given[self.dest] = values
+        setattr(namespace, self.dest, values)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Abbreviations would break as soon as a later flag shared their prefix.
+        options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
+        super().__init__(allow_abbrev=False, **options)
+        # Before Python 3.14, argparse takes -1e-3 and -inf for flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+        self.register("action", None, _Store)
+
+    def error(self, message: str) -> NoReturn:
+        tell(f"error: {message} (see `{self.prog} --help`)")
+        self.exit(2)
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sdx", description="Stochastic dominance tests.", epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"sdx {sdx.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        import_module(f"sdx.cli.{name}").add_command(commands)
+    return parser
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = make_parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and hasattr(arguments, "columns") and not any(word.startswith("--") for word in rest):
+        arguments.columns += rest  # argparse stops collecting them at the first flag.
+    elif rest:
+        parser.error(f"unrecognised arguments: {' '.join(rest)}")
+    if hasattr(arguments, "on"):
+        _find_more_keys(list(sys.argv[1:] if argv is None else argv), arguments)
+    return arguments
+
+
+def _find_more_keys(argv: list[str], arguments: argparse.Namespace) -> None:
+    """Record the words that follow `--by GROUP` and `--on KEY`, and the other positional words.
+
+    With nargs="+" these flags would swallow the names of files and samples that follow them.
+    `find_sources` decides which the words are.
+    """
+    arguments.more_keys, others = {}, [arguments.file, *arguments.columns][::-1]
+    for key in ("by", "on"):
+        if f"--{key}" in argv:
+            following = argv[argv.index(f"--{key}") + 2 :]
+            for word in takewhile(lambda word: word in others and word != "-", following):
+                arguments.more_keys.setdefault(key, []).append(word)
+                others.remove(word)
+    arguments.other_words = others[::-1]

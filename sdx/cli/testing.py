@@ -25,8 +25,8 @@ class _Command:
 
     def __call__(self, arguments: argparse.Namespace) -> None:
         from sdx.cli.advice import advise
-        from sdx.cli.doubts import reading_warnings
-        from sdx.cli.preparing import prepare
+        from sdx.cli.diagnostics import reading_warnings
+        from sdx.cli.preprocessing import prepare
         from sdx.cli.samples import build_samples
         from sdx.cli.treatment import is_treatment, treatment_samples
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import sdx
-from sdx.cli.account import Account
 from sdx.cli.flags import flag_of
+from sdx.cli.output import Account
 from sdx.cli.samples import design_of, outcome_of
 from sdx.cli.sources import Source, binary_levels
 from sdx.files.errors import TableError

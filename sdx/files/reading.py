@@ -9,16 +9,15 @@ from sdx.files.cells.column import Column, Contents
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError
 from sdx.files.formats.archives import Unpacked, unpack
-from sdx.files.formats.decoding import to_utf8
+from sdx.files.formats.arrow import read_parquet
 from sdx.files.formats.delimited import read_delimited
-from sdx.files.formats.excel import read_excel
-from sdx.files.formats.parquet import read_parquet
+from sdx.files.formats.json_records import is_json, read_records
 from sdx.files.formats.r import read_r
-from sdx.files.formats.readstat import KINDS, read_spss_or_sas
-from sdx.files.formats.records import is_json, read_records
-from sdx.files.formats.stata import read_stata
-from sdx.files.layout.choice import choose_table
+from sdx.files.formats.stata_spss_sas import KINDS, read_spss_or_sas, read_stata
+from sdx.files.formats.text import to_utf8
+from sdx.files.formats.workbooks import read_excel
 from sdx.files.layout.summaries import drop_summary_rows
+from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 from sdx.files.table import Table
 

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdx.files.cells.categories import find_levels
-from sdx.files.cells.codes import column_doubts
-from sdx.files.cells.column import Column, Contents, Floats, Mask
+from sdx.files.cells.column import Column, Contents, Floats, Mask, matching_columns
 from sdx.files.cells.conditions import matches, parse_condition
 from sdx.files.cells.conversion import Converted, convert
 from sdx.files.cells.missing import MissingValues
-from sdx.files.cells.names import matching_columns
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.missing_codes import column_doubts
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError, counted, listing, quoted
 from sdx.files.options import ReadOptions

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from sdx.files.cells.codes import outlying_codes
+from sdx.files.cells.missing_codes import outlying_codes
 from sdx.files.frames import in_keywords
 
 RNG = np.random.default_rng(0)

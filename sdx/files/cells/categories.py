@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdx.files.cells.column import Column, Indices
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import FULL_WIDTH, as_text, clean, folded, parse_number
 from sdx.files.errors import TableError, listing, quoted
 

@@ -1,4 +1,4 @@
-"""What every format's reader hands to `Table`."""
+"""The columns that every format's reader hands to `Table`, and their lookup by name."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sdx.files.cells.spelling import Cell, clean
+from sdx.files.cells.spelling import Cell, clean, folded
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -150,3 +150,12 @@ def column_of(name: str, values: Sequence[Any]) -> Column:
 
 def numbered_rows(source: str, columns: list[Column], height: int, notes: list[str]) -> Contents:
     return Contents(source, columns, np.arange(height), lambda i: f"row {i + 1}", notes)
+
+
+def matching_columns(columns: list[Column], name: str) -> list[Column]:
+    """The exact spelling comes before a loose one, and a whole name before a part of one."""
+    forms: list[Callable[[str], str]] = [str, clean, folded]
+    for form in forms:
+        if found := [column for column in columns if form(column.name) == form(name)]:
+            return found
+    return [column for column in columns if folded(name) in map(folded, column.aliases)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
 from sdx.files.cells.column import Column, Indices, Mask
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import MISSING_LABELS, folded, parse_number
 from sdx.files.errors import TableError, quoted
 

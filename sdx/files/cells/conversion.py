@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
-from sdx.files.cells.codes import column_doubts
 from sdx.files.cells.column import Column, Floats, Indices
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.missing_codes import column_doubts
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import MISSING_NUMBERS, as_text, is_number, parse_number
 from sdx.files.errors import TableError
 

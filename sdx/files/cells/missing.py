@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdx.files.cells.column import Column, Contents, Floats
-from sdx.files.cells.names import matching_columns
+from sdx.files.cells.column import Column, Contents, Floats, matching_columns
 from sdx.files.cells.spelling import MISSING_LABELS, Cell, as_text, folded, parse_number
 from sdx.files.errors import counted, listing, quoted, shell_word
 from sdx.files.options import ReadOptions

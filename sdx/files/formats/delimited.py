@@ -1,7 +1,8 @@
-"""Reads CSV and TSV."""
+"""Reads CSV and TSV, including Eurostat's TSV with its flags."""
 
 import io
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,20 +15,30 @@ import pandas as pd
 
 from sdx.files.cells.column import Column, Contents, cells_of
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
-from sdx.files.errors import TableError, opening
-from sdx.files.formats.body import Body, check_records, exact_floats
-from sdx.files.formats.dialect import find_delimiter, head_records, records
-from sdx.files.formats.eurostat import is_eurostat, plain_tsv
-from sdx.files.formats.respelling import Respelling, choose_respelling
-from sdx.files.layout.header import is_word
-from sdx.files.layout.heading import Heading, find_heading
-from sdx.files.layout.stacks import REMARK, select_rows
+from sdx.files.errors import TableError, counted, opening
+from sdx.files.formats.body import Body, Respelling, check_records, choose_respelling, exact_floats
+from sdx.files.formats.text import find_delimiter, head_records, records
+from sdx.files.layout.header import Heading, find_heading, is_word
+from sdx.files.layout.tables import REMARK, select_rows
 from sdx.files.options import ReadOptions
 
 # Other spellings of a missing value are found too, by the slower reading of each cell.
 _COMMON_MISSING = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "."]
 # A longer file is walked in search of more tables only if it is not one plain rectangle.
 ALWAYS_WALKED = 1 << 16
+# The first cell lists the keys of the rows, and after a backslash what the columns are.
+_FIRST_CELL = re.compile(rb"(\w+(?:,\w+)*)\\\w+ *(?=\t)")
+_FLAG = re.compile(rb"(?<=[\d:]) +([A-Za-z@|]{1,6}) *(?=\t|$)")
+_MEANINGS = {
+    "b": "break in series",
+    "c": "confidential",
+    "d": "definition differs",
+    "e": "estimated",
+    "f": "forecast",
+    "p": "provisional",
+    "u": "low reliability",
+    "z": "not applicable",
+}
 
 
 def read_delimited(
@@ -215,3 +226,33 @@ def _has_empty_rows(frame: Any) -> bool:
         if not empty.any():
             return False
     return len(frame.columns) > 1
+
+
+def is_eurostat(data: bytes) -> bool:
+    return bool(_FIRST_CELL.match(data[:1000]))
+
+
+def plain_tsv(data: bytes, source: str, notes: list[str]) -> bytes:
+    """Give each key a column, and take the flags off the numbers. A colon is a missing value."""
+    header, *lines = data.split(b"\n")
+    plain = [_FIRST_CELL.sub(lambda cell: cell[1].replace(b",", b"\t"), header, 1)]
+    flags: Counter[bytes] = Counter()
+    for line in lines:
+        keys, tab, cells = line.partition(b"\t")
+        pieces = _FLAG.split(cells)
+        flags.update(pieces[1::2])
+        numbers = b"\t".join(
+            b"" if (cell := text.strip()) == b":" else cell
+            for text in b"".join(pieces[::2]).split(b"\t")
+        )
+        plain.append(keys.replace(b",", b"\t") + tab + numbers)
+    if flags:
+        shown = ", ".join(
+            f"{count:,} {flag}" + (f" ({_MEANINGS[flag]})" if flag in _MEANINGS else "")
+            for flag, count in ((flag.decode(), count) for flag, count in flags.most_common(8))
+        )
+        notes.append(
+            f"{source}: ignored Eurostat's flags on {counted(flags.total(), 'cell')}: {shown}; "
+            "':' is a missing value"
+        )
+    return b"\n".join(plain)

@@ -20,7 +20,7 @@ from sdx.files.cells.column import (
 )
 from sdx.files.cells.spelling import as_text
 from sdx.files.errors import TableError, opening, quoted
-from sdx.files.layout.choice import choose_table
+from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 
 # Without their class, the numbers inside these would pass for data.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.files.cells.column import Column, Contents, Indices
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import as_text
 from sdx.files.errors import TableError, listing, quoted
 from sdx.files.options import ReadOptions

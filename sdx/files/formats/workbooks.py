@@ -13,9 +13,8 @@ import numpy as np
 from sdx.files.cells.column import Column, Contents, as_cell, cells_from_values
 from sdx.files.cells.spelling import Cell, as_text, folded, is_number
 from sdx.files.errors import TableError, listing, opening, quoted
-from sdx.files.layout.header import HEAD_ROWS
-from sdx.files.layout.heading import find_heading
-from sdx.files.layout.stacks import select_rows
+from sdx.files.layout.header import HEAD_ROWS, find_heading
+from sdx.files.layout.tables import select_rows
 from sdx.files.options import ReadOptions
 
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from sdx.files.cells.column import Column, Floats, Indices
-from sdx.files.cells.numerals import Numerals
+from sdx.files.cells.numbers import Numerals
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import counted, quoted, shell_word
 

@@ -1,21 +1,21 @@
-"""Cuts the rows of a file into the tables stacked in it, and the notes under the last one."""
+"""Splits a file's rows into stacked tables and footnotes, and chooses one of a file's tables."""
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import NamedTuple
 
-from sdx.files.cells.spelling import is_number
-from sdx.files.errors import counted, quoted
-from sdx.files.layout.choice import choose_table
+from sdx.files.cells.spelling import folded, is_number
+from sdx.files.errors import TableError, counted, quoted
 from sdx.files.layout.header import HEAD_ROWS, Head, Row, filled_cells, is_word, is_year
 from sdx.files.options import ReadOptions
 
 REMARK = re.compile(
     r"(?i)\W?((data )?sources?|notes?|quelle|footnotes?)\s*:|\W?(copyright |\u00a9|# |\*+ ?[a-z])"
 )
+_MOST_LISTED = 30
 
 
 class _Line(NamedTuple):
@@ -186,3 +186,31 @@ def _footer(run: list[_Line], width: int) -> list[_Line]:
             return [line for line in run[at:] if line.cells]
         after_gap = after_gap or not line.cells
     return []
+
+
+def choose_table(
+    titles: Sequence[str], wanted: str | None, source: str, places: Sequence[str] = ()
+) -> int:
+    """The index of the table with the number or title `wanted`, or a unique part of a title."""
+    if wanted is None and len(titles) == 1:
+        return 0
+    numbers = [str(number) for number in range(1, len(titles) + 1)]
+    if wanted in numbers:
+        return numbers.index(wanted)
+    if wanted and not wanted.isdecimal():
+        keys = [folded(title) for title in titles]
+        exact = [i for i, key in enumerate(keys) if key == folded(wanted)]
+        found = exact or [i for i, key in enumerate(keys) if folded(wanted) in key]
+        if len(found) == 1:
+            return found[0]
+    if len(titles) == 1:
+        raise TableError(f"{source} holds one table, and no table {quoted(wanted)}; drop --table")
+    entries = [
+        f"{number}: {quoted(title) if title else 'untitled'}{f' ({places[i]})' if places else ''}"
+        for i, (number, title) in enumerate(zip(numbers, titles[:_MOST_LISTED], strict=False))
+    ]
+    fault = "" if wanted is None else f", and {quoted(wanted)} does not name one of them"
+    raise TableError(
+        f"{source} holds {counted(len(titles), 'table')}{fault}; choose one, as with --table 1, "
+        f"from {', '.join(entries)}{', ...' * (len(titles) > _MOST_LISTED)}"
+    )

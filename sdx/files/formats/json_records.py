@@ -9,7 +9,7 @@ import numpy as np
 
 from sdx.files.cells.column import Contents, column_of
 from sdx.files.errors import TableError, quoted
-from sdx.files.layout.choice import choose_table
+from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 
 _START = re.compile(rb'[\s\[]*\{\s*("(?:[^"\\]|\\.)*"\s*:|\})')
