@@ -31,7 +31,7 @@ def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) 
     return drawn.reshape(shape)
 
 
-def tallies(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
+def bootstrap_counts(generator: np.random.Generator, shape: tuple[int, ...]) -> Any:
     """How often each of n = `shape[-1]` rows comes up in n draws with replacement.
 
     Given their total, independent Poisson counts are multinomial. So they are drawn with a mean

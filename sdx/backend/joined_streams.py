@@ -22,8 +22,8 @@ class JoinedStreams:
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._joined([part.integers(label, high, width) for part in self.parts])
 
-    def tallies(self, label: int, size: int) -> Draw | None:
-        return self._joined([part.tallies(label, size) for part in self.parts])
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
+        return self._joined([part.bootstrap_counts(label, size) for part in self.parts])
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
         return self._joined([part.subsets(label, size, count) for part in self.parts])

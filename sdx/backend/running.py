@@ -9,6 +9,7 @@ from typing import Any
 
 from sdx.backend.base import Backend
 from sdx.backend.config import Settings, current_settings, thread_count
+from sdx.backend.context import Context
 from sdx.backend.job import Job, power_of_two_below
 from sdx.backend.joined_streams import JoinedStreams
 from sdx.backend.progress import Progress
@@ -16,7 +17,6 @@ from sdx.backend.seeds import host_words
 from sdx.backend.streams import HostStream, Seed
 from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
-from sdx.backend.workspace import Workspace
 
 _SMALLEST_RETRY = 2**18
 _LARGEST_BUDGET = 2**33  # Keeps every array below 2**31 elements.
@@ -24,14 +24,14 @@ _LARGEST_BUDGET = 2**33  # Keeps every array below 2**31 elements.
 
 def run(
     backend: Backend,
-    function: Callable[[Workspace, Any], Any],
+    function: Callable[[Context, Any], Any],
     arrays: Any,
     seed: Seed,
     batch_shape: tuple[int, ...],
     width: int,
     alpha: float | None = None,
 ) -> Any:
-    """Call `function(workspace, arrays)`, again with smaller chunks if memory runs out.
+    """Call `function(context, arrays)`, again with smaller chunks if memory runs out.
 
     `function` must be pure and hashable, and every array that goes into or comes out of it has
     the data sets on its first axis. `width` is the number of values in one data set.
@@ -93,8 +93,8 @@ def _run_in_groups(backend: Backend, job: Job, arrays: Any, seed: Seed) -> Any:
 
     threads = job.threads if backend.threaded else 1
     if job.datasets <= step:
-        work = Workspace(backend, stream(0, job.datasets), replace(job, threads=threads))
-        return job.unflatten(backend.xp, job.function(work, arrays))
+        context = Context(backend, stream(0, job.datasets), replace(job, threads=threads))
+        return job.unflatten(backend.xp, job.function(context, arrays))
     firsts = range(0, job.datasets, step)
     outer = max(min(threads, job.memory // held), 1)
     outer = outer if len(firsts) >= 2 * outer else 1
@@ -108,7 +108,7 @@ def _run_in_groups(backend: Backend, job: Job, arrays: Any, seed: Seed) -> Any:
             memory=job.memory // outer,
             share=(stop - first) / job.datasets,
         )
-        work = Workspace(backend, stream(first, stop), part)
-        return job.function(work, map_arrays(lambda array: array[first:stop, ...], arrays))
+        context = Context(backend, stream(first, stop), part)
+        return job.function(context, map_arrays(lambda array: array[first:stop, ...], arrays))
 
     return job.unflatten(backend.xp, backend.concatenate(map_on_threads(run_part, firsts, outer)))

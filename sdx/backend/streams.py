@@ -27,7 +27,7 @@ class Stream(Protocol):
 
     def integers(self, label: int, high: int, width: int) -> Draw: ...
 
-    def tallies(self, label: int, size: int) -> Draw | None:
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
         """How often each row comes up in a resample; None where `integers` is the faster way."""
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
@@ -97,7 +97,7 @@ class BlockStream:
     def multinomial_pays(cls, trials: int, cells: int) -> bool:
         return trials >= 16 * cells
 
-    def tallies(self, label: int, size: int) -> Draw | None:
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
         return None
 
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
@@ -140,16 +140,16 @@ class HostStream(BlockStream):
 
     block_draws = 2**16
     group_values = 2**14
-    tallies_from = 2**13
-    block_tallies = 2**18
+    bootstrap_counts_from = 2**13
+    block_counts = 2**18
 
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._blocks(label, width, lambda rng, shape: host_draws.integers(rng, high, shape))
 
-    def tallies(self, label: int, size: int) -> Draw | None:
-        if size < self.tallies_from:
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
+        if size < self.bootstrap_counts_from:
             return None
-        return self._blocks(label, size, host_draws.tallies, self.block_tallies)
+        return self._blocks(label, size, host_draws.bootstrap_counts, self.block_counts)
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
         return self._blocks(label, count, lambda rng, shape: host_draws.subsets(rng, size, shape))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.axis import Axis
 from sdx.curves.engines import Binned
 from sdx.curves.sample_curves import Deviation, SampleCurves
@@ -12,7 +12,7 @@ class CountedCurves(SampleCurves):
     """`size` is the sum of the `counts`, and `weights` are the counts themselves."""
 
     def __init__(
-        self, work: Workspace, axis: Axis, values: Array, ordered: Array, counts: Array, total: int
+        self, work: Context, axis: Axis, values: Array, ordered: Array, counts: Array, total: int
     ) -> None:
         super().__init__(work, axis, values, ordered)
         self.counts, self.size = counts, total

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.axis import Axis
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
@@ -73,7 +73,7 @@ def _terms(weights: Array, gaps: Array, count: int) -> list[Array]:
     return terms
 
 
-def dense_curves(work: Workspace, axis: Axis, values: Array) -> Callable[[Array], Array]:
+def dense_curves(work: Context, axis: Axis, values: Array) -> Callable[[Array], Array]:
     """Weights (resamples, data sets, n) times the kernel, as a matrix product.
 
     A kernel that would strain the memory budget is built slab by slab, for every chunk.
@@ -107,7 +107,7 @@ def dense_curves(work: Workspace, axis: Axis, values: Array) -> Callable[[Array]
     return slab_by_slab
 
 
-def prefers_dense(work: Workspace, axis: Axis, size: int) -> bool:
+def prefers_dense(work: Context, axis: Axis, size: int) -> bool:
     """A matrix product does more arithmetic than binning, which only a GPU makes up for.
 
     The costs are bytes of memory traffic for one resample, on a workstation's card.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.axis import Axis
 from sdx.curves.engines import Binned
 from sdx.curves.sample_curves import Deviation, SampleCurves
@@ -16,7 +16,7 @@ class ResidualCurves(SampleCurves):
 
     def __init__(
         self,
-        work: Workspace,
+        work: Context,
         axis: Axis,
         values: Array,
         ordered: Array,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
 from sdx.curves.axis import Axis
 from sdx.curves.engines import Binned, dense_curves, prefers_dense
@@ -26,7 +26,7 @@ class SampleCurves:
     has_shortcuts = True
     """Whether a resample's curve is a fixed sum over its observations, which shortcuts rely on."""
 
-    def __init__(self, work: Workspace, axis: Axis, values: Array, ordered: Array) -> None:
+    def __init__(self, work: Context, axis: Axis, values: Array, ordered: Array) -> None:
         self.work = work
         self.axis = axis
         self.values = values

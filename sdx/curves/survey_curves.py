@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.axis import Axis
 from sdx.curves.sample_curves import Deviation, SampleCurves
 from sdx.curves.variance import linearised_variance
@@ -17,7 +17,7 @@ class SurveyCurves(SampleCurves):
 
     def __init__(
         self,
-        work: Workspace,
+        work: Context,
         axis: Axis,
         values: Array,
         ordered: Array,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx._arguments import check_integer, is_integer, suggests_keywords
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import move
 from sdx.curves.axis import MAX_ORDER
@@ -131,7 +131,7 @@ def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
 class _Estimating:
     order: int
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         (sample,) = layout.curves(work, self.order)
         return sample.estimate * sample.axis.curve_unit
 
@@ -142,6 +142,6 @@ class _Quantiles:
 
     order: int
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         (sample,) = layout.curves(work, 1)
         return quantiles(sample, layout.points, self.order, layout.origin)

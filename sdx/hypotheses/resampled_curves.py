@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx._arguments import suggests_keywords
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.memory import check_fits
 from sdx.hypotheses.building_blocks import in_given_order
 from sdx.problem.layout import Layout
@@ -80,7 +80,7 @@ class _Resampled:
     order: int
     resampling: Resampling
 
-    def __call__(self, work: Workspace, layout: Layout) -> list[Array]:
+    def __call__(self, work: Context, layout: Layout) -> list[Array]:
         samples = self.resampling.curves(work, layout, self.order)
         if isinstance(self.resampling.scheme, Relabelling):
             plan = plan_of(dealer_of(work, self.resampling, samples[0], samples[1]))

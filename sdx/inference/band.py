@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.inference.contrast import Contrast
 from sdx.inference.pvalues import decide
 from sdx.inference.standard_errors import imbalance, relative_rounding, rounding_of, standard_error
@@ -20,7 +20,7 @@ class Band:
     by_formula: bool
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         backend, xp, resampling = work.backend, work.xp, self.resampling
         samples = resampling.curves(work, layout, self.order)
         contrast = Contrast(samples[0], samples[1], None)

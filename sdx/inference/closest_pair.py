@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.inference.intersection import least_rejected, least_rejected_of
 from sdx.inference.method import Variant
 from sdx.inference.nulls import draw_nulls, judge
@@ -39,7 +39,7 @@ class SmallestStatistic:
     order: int
     variant: Variant
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         pairs = Pairs(work, layout, layout.curves(work, self.order), self.variant)
         statistics = pairs.describe(lambda group: group.statistic(group.functional))
         return work.xp.min(statistics, axis=0) * _unit(pairs)
@@ -52,7 +52,7 @@ class ClosestPair:
     variant: Variant
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         backend, xp = work.backend, work.xp
         samples = self.resampling.curves(work, layout, self.order)
         pairs = Pairs(work, layout, samples, self.variant)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.problem.layout import Layout, each_alone
 
 
@@ -12,7 +12,7 @@ from sdx.problem.layout import Layout, each_alone
 class EffectiveSizes:
     """Judged by the CDF at the rows' deciles, so that it costs little and suits any grid."""
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         sizes = []
         for alone in each_alone(layout):
             ordered = alone.prospects[0].ordered

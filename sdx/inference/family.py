@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
 from sdx.inference.pairs import Pairs, largest_violation
@@ -38,7 +38,7 @@ class Family:
     """The orders whose curves are also tested at their upper end, by `end_variant`."""
     end_variant: Variant
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, list[dict[str, Any]]]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, list[dict[str, Any]]]:
         steps = len(self.orders) + len(self.end_orders)
         work = replace(work, job=replace(work.job, share=work.job.share / steps))
 
@@ -53,9 +53,7 @@ class Family:
             "ends": [self._test(work, top, s, self.end_variant) for s in self.end_orders],
         }
 
-    def _test(
-        self, work: Workspace, layout: Layout, order: int, variant: Variant
-    ) -> dict[str, Any]:
+    def _test(self, work: Context, layout: Layout, order: int, variant: Variant) -> dict[str, Any]:
         xp, scheme = work.xp, self.resampling
         samples = scheme.curves(work, layout, order)
         pairs = Pairs(work, layout, samples, variant)
@@ -85,7 +83,7 @@ class Family:
             | {"unit": pairs.unit, "tuning": tuning}
         )
 
-    def _nulls(self, work: Workspace, pairs: Pairs) -> tuple[Array, dict[str, Array]]:
+    def _nulls(self, work: Context, pairs: Pairs) -> tuple[Array, dict[str, Array]]:
         """The statistics (resamples, pairs, data sets), and the plan's tuning values."""
         scheme, samples = self.resampling, pairs.samples
         order = range(len(samples)) if isinstance(scheme.scheme, Subsampling) else self.draw_order

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.curves.axis import Axis, power
 from sdx.curves.lorenz_curve import LorenzCurve
 from sdx.curves.sample_curves import SampleCurves
@@ -36,7 +36,7 @@ class LorenzGap:
     resampling: Resampling
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         backend, xp, resampling = work.backend, work.xp, self.resampling
         # A common shift cancels in the difference, and taking it off first keeps the digits.
         ordered = layout.prospects[0].ordered

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.sample_curves import SampleCurves
 from sdx.inference.contrast import Contrast
 from sdx.inference.method import Calibration, Variant
@@ -66,7 +66,7 @@ def tiled_statistics(contrast: Contrast, calibrations: Sequence[Calibration]) ->
 
 
 def draw_nulls(
-    work: Workspace,
+    work: Context,
     resampling: Resampling,
     samples: Sequence[SampleCurves],
     resampled: Resampled,

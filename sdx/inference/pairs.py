@@ -14,7 +14,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.backend.numpy.tiles import MOST_POINTS, Readings, tiled, weighed
 from sdx.backend.trees import map_arrays
@@ -99,7 +99,7 @@ class Pairs:
     """Every ordered pair of `samples`, whose curves are computed once."""
 
     def __init__(
-        self, work: Workspace, layout: Layout, samples: Sequence[SampleCurves], variant: Variant
+        self, work: Context, layout: Layout, samples: Sequence[SampleCurves], variant: Variant
     ) -> None:
         backend, xp = work.backend, work.xp
         self.work, self.layout, self.samples, self.variant = work, layout, samples, variant

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.inference.best_of_three import BestOfThree
 from sdx.inference.contrast import Contrast
 from sdx.inference.pairs import Group, Pairs
@@ -47,7 +47,7 @@ def relabel_pairs(pairs: Pairs, resampling: Resampling, draw_order: Sequence[int
         drawn = relabelled.map(lambda deals: [way(deals)._replace(peaks=None) for way in ways])
         return [way.ranked(own) for way, own in zip(ways, drawn, strict=True)]
 
-    def both_ways(part: Workspace, task: tuple[int, tuple[int, int]]) -> dict[Any, Any]:
+    def both_ways(part: Context, task: tuple[int, tuple[int, int]]) -> dict[Any, Any]:
         label, (k, m) = task
         contrasts = [Contrast(samples[k], samples[m], layout.curve_weight)]
         contrasts += [Contrast(own[k], own[m], None) for own in ends]

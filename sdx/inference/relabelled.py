@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, weighed
@@ -29,7 +29,7 @@ class Relabelled:
 
     def __init__(
         self,
-        work: Workspace,
+        work: Context,
         resampling: Resampling,
         contrasts: Sequence[Contrast],
         label: int = 0,
@@ -129,7 +129,7 @@ class Relabelled:
 
 
 def end_curves(
-    work: Workspace, layout: Layout, resampling: Resampling, order: int, variants: Sequence[Variant]
+    work: Context, layout: Layout, resampling: Resampling, order: int, variants: Sequence[Variant]
 ) -> list[list[SampleCurves]]:
     """For each order whose end a variant tests, the samples at their pooled maximum."""
     orders = range(2, order if any(variant.method._tests_ends for variant in variants) else 0)

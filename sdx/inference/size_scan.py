@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Workspace
+from sdx.backend import Context
 from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
@@ -24,7 +24,7 @@ class SizeScan:
     candidates: tuple[Sizes, ...]
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         samples = layout.curves(work, self.order, keep_rows=True)
         contrast = Contrast(samples[0], samples[1], layout.curve_weight)
         functional = STATISTICS[self.variant.statistic](contrast.axis, layout.integral_weight)

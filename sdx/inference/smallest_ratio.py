@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Backend, Workspace
+from sdx.backend import Array, Backend, Context
 from sdx.backend.level import normal_quantile
 from sdx.curves.grids import GridRule, extremes
 from sdx.curves.quantiles import quantiles
@@ -29,7 +29,7 @@ class SmallestRatio:
     resampling: Resampling
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         backend, xp = work.backend, work.xp
         layout = _on_support(work, layout, self.rule)
         samples = self.resampling.curves(work, layout, self.order)
@@ -73,7 +73,7 @@ class SmallestRatio:
         }
 
 
-def _on_support(work: Workspace, layout: Layout, rule: GridRule) -> Layout:
+def _on_support(work: Context, layout: Layout, rule: GridRule) -> Layout:
     """The layout with its points between the support's ends, which may be the default ones."""
     backend, xp = work.backend, work.xp
     if rule.kind == "given" or (rule.support and rule.kind != "auto"):

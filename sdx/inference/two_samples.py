@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import warn
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.inference.best_of_three import BestOfThree, Drawn
 from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
@@ -70,7 +70,7 @@ class TwoSampleStatistic:
     order: int
     statistic: str
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         first, second = layout.curves(work, self.order)
         contrast = Contrast(first, second, layout.curve_weight)
         functional = STATISTICS[self.statistic](contrast.axis, layout.integral_weight)
@@ -86,7 +86,7 @@ class _Test:
     pivotal: bool
     brief: bool
 
-    def __call__(self, work: Workspace, layout: Layout) -> list[dict[str, Any]]:
+    def __call__(self, work: Context, layout: Layout) -> list[dict[str, Any]]:
         samples = self.resampling.curves(work, layout, self.order)
         contrast = Contrast(samples[0], samples[1], layout.curve_weight)
         tests: list[Any] = [
@@ -115,7 +115,7 @@ class _Test:
         description = {} if self.brief else describe_contrast(contrast, layout)
         return [description | outcome(*each) for each in zip(tests, nulls, strict=True)]
 
-    def _relabel(self, work: Workspace, layout: Layout, contrast: Contrast, tests: Any) -> Any:
+    def _relabel(self, work: Context, layout: Layout, contrast: Contrast, tests: Any) -> Any:
         ends = end_curves(work, layout, self.resampling, self.order, self.variants)
         contrasts = [contrast, *(Contrast(first, second, None) for first, second in ends)]
         combines = any(variant.method._combines for variant in self.variants)

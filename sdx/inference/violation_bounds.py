@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.level import normal_quantile
 from sdx.curves.quantiles import breakpoints, quantiles
 from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
@@ -21,7 +21,7 @@ class ViolationBounds:
     resampling: Resampling
     alpha: float
 
-    def __call__(self, work: Workspace, layout: Layout) -> dict[str, Any]:
+    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
         backend, xp, samples = work.backend, work.xp, layout.curves(work, 1)
 
         def inside(values: Array) -> Array:
@@ -57,7 +57,7 @@ class ViolationBounds:
         }
 
     def _resample(
-        self, work: Workspace, lone: list[Layout], cells: Cells, values: list[Array]
+        self, work: Context, lone: list[Layout], cells: Cells, values: list[Array]
     ) -> tuple[Array, dict[str, Array]]:
         """The resamples' ratios (resamples, data sets, 2), from their CDFs at all `values`."""
         resampling = self.resampling
@@ -85,7 +85,7 @@ class ViolationBounds:
         alive = plan.values(sorted(samples, key=lambda s: -s.size)) + 8 * cells.levels.shape[-1]
         return work.map_resamples(ratios, resampling.total, alive), plan.tuning
 
-    def _upper_bounds(self, work: Workspace, ratios: Array, resampled: Array) -> Array:
+    def _upper_bounds(self, work: Context, ratios: Array, resampled: Array) -> Array:
         """The larger of the percentile bound and the normal one, which small ratios mislead."""
         xp, total = work.xp, self.resampling.total
         most = most_exceedances(total, self.resampling.is_random, self.alpha)
@@ -94,7 +94,7 @@ class ViolationBounds:
         return xp.minimum(xp.maximum(xp.maximum(percentile, normal), ratios), 1.0)
 
 
-def _at_own_values(work: Workspace, alone: Layout) -> Layout:
+def _at_own_values(work: Context, alone: Layout) -> Layout:
     """A lone sample with one grid cell for each of its values."""
     points = alone.prospects[0].ordered
     if alone.traits[0].model is not None:

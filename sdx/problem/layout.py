@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sdx.backend import Array, Backend, Workspace
+from sdx.backend import Array, Backend, Context
 from sdx.curves.axis import Axis
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.grids import extremes
@@ -54,7 +54,7 @@ class Layout(NamedTuple):
     traits: tuple[Traits, ...] = ()
     """No arrays, so they are filled in only inside a computation."""
 
-    def curves(self, work: Workspace, order: int, *, keep_rows: bool = False) -> list[SampleCurves]:
+    def curves(self, work: Context, order: int, *, keep_rows: bool = False) -> list[SampleCurves]:
         """Each sample's curves. Unless `keep_rows`, a plain sample's draws refer to it sorted."""
         axis = Axis(work.backend, self.points, self.unit, order)
 
@@ -80,7 +80,7 @@ def each_alone(layout: Layout) -> list[Layout]:
     ]
 
 
-def pooled(work: Workspace, layout: Layout) -> Layout:
+def pooled(work: Context, layout: Layout) -> Layout:
     """All rows as one sample, in which each sample counts by its number of rows."""
     xp, prospects = work.xp, layout.prospects
     values, design = xp.concat([p.values for p in prospects], axis=-1), None

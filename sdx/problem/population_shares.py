@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.backend.selector import move
 from sdx.curves.grids import GridRule
 from sdx.curves.quantiles import breakpoints
@@ -54,6 +54,6 @@ def on_levels(problem: Problem, options: Options) -> Problem:
 class _Levels:
     rule: GridRule
 
-    def __call__(self, work: Workspace, layout: Layout) -> Array:
+    def __call__(self, work: Context, layout: Layout) -> Array:
         kinks = [breakpoints(sample) for sample in layout.curves(work, 1)]
         return self.rule.build(work.backend, kinks, layout.points)

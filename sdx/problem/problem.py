@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Backend, Workspace
+from sdx.backend import Array, Backend, Context
 from sdx.backend.lazy import lazy
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
@@ -93,7 +93,7 @@ class Problem:
             for prospect, own in zip(self.layout.prospects, self.traits, strict=True)
         )
 
-    def run(self, function: Callable[[Workspace, Layout], Any]) -> Any:
+    def run(self, function: Callable[[Context, Layout], Any]) -> Any:
         """Compute `function(workspace, layout)`; on JAX, compiled once for equal functions.
 
         `function` is pure and hashable, and returns tuples or dicts of arrays that have the data
@@ -123,10 +123,10 @@ def _at_level(function: Any, alpha: Any) -> Any:
 class _Guarded:
     """Gives NaN for the data sets whose input couldn't be checked and is not valid."""
 
-    function: Callable[[Workspace, Layout], Any]
+    function: Callable[[Context, Layout], Any]
     traits: tuple[Traits, ...]
 
-    def __call__(self, work: Workspace, layout: Layout) -> Any:
+    def __call__(self, work: Context, layout: Layout) -> Any:
         alpha = work.job.alpha
         function = self.function if alpha is None else _at_level(self.function, alpha)
         outcome = function(work, layout._replace(traits=self.traits))

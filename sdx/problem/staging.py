@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Backend, Workspace
+from sdx.backend import Array, Backend, Context
 from sdx.backend.libraries import is_traced
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.running import run
@@ -60,7 +60,7 @@ class _Sorting:
     rule: GridRule
     models: tuple[Model | None, ...]
 
-    def __call__(self, work: Workspace, arrays: Any) -> dict[str, Any]:
+    def __call__(self, work: Context, arrays: Any) -> dict[str, Any]:
         return self.on(work.backend, work.job.threads, arrays)
 
     def on(self, backend: Backend, threads: int, arrays: Any) -> dict[str, Any]:

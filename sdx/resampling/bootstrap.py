@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.resampling.cluster_draws import replicate_factors
@@ -17,7 +17,7 @@ from sdx.resampling.tiled_bootstrap import tiled_bootstrap
 class Bootstrap(Resampler):
     name = "bootstrap"
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         def source(label: int, sample: SampleCurves) -> Source:
             if isinstance(sample, SurveyCurves):
                 return replicate_factors(work, label, sample), sample.for_replicates(), sample.size
@@ -26,7 +26,7 @@ class Bootstrap(Resampler):
         return plan_from([source(k, sample) for k, sample in enumerate(samples)], paired)
 
     def _compiled_plan(
-        self, work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+        self, work: Context, samples: Sequence[SampleCurves], paired: bool, total: int
     ) -> Plan | None:
         plain = {k: s for k, s in enumerate(samples) if type(s) is SampleCurves and not paired}
         large = {k: s for k, s in plain.items() if _by_cell(work, s, s.size)}
@@ -49,13 +49,13 @@ class Bootstrap(Resampler):
         return Plan(deviations, max(draws, by_cell.draws))
 
 
-def _by_cell(work: Workspace, sample: SampleCurves, draws: int) -> bool:
+def _by_cell(work: Context, sample: SampleCurves, draws: int) -> bool:
     only_cells_matter = sample.axis.order == 1 and sample.has_shortcuts
     return only_cells_matter and work.stream.multinomial_pays(draws, sample.axis.size + 1)
 
 
 def with_replacement(
-    work: Workspace, label: int, sample: SampleCurves, draws: int, *, by_row: bool = False
+    work: Context, label: int, sample: SampleCurves, draws: int, *, by_row: bool = False
 ) -> Source:
     """Resamples of `draws` observations."""
     if not by_row and _by_cell(work, sample, draws):
@@ -63,7 +63,7 @@ def with_replacement(
         counts = work.stream.multinomial(label, sample.moments[0], draws)
         return counts, lambda drawn: from_moments([drawn]), sample.axis.size + 1
     if sample.has_shortcuts and draws == sample.size:
-        tallies = work.stream.tallies(label, draws)
+        tallies = work.stream.bootstrap_counts(label, draws)
         if tallies is not None:
             changes = chained(tallies, lambda counts: work.backend.as_float(counts - 1))
             return changes, sample.for_weights(), draws

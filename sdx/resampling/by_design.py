@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from sdx.backend import Workspace
+from sdx.backend import Context
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.replicate_curves import ReplicateCurves
 from sdx.curves.sample_curves import SampleCurves
@@ -25,7 +25,7 @@ class BootstrapByDesign(Resampler):
     name = "bootstrap"
     _is_linear: ClassVar[bool] = False
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         """One draw of a design serves all its groups."""
         leaders = [
             next(
@@ -40,7 +40,7 @@ class BootstrapByDesign(Resampler):
         ]
         return plan_from(sources, paired, leaders)
 
-    def _source(self, work: Workspace, label: int, sample: SampleCurves, paired: bool) -> Source:
+    def _source(self, work: Context, label: int, sample: SampleCurves, paired: bool) -> Source:
         if isinstance(sample, ReplicateCurves):
             # Normal combinations of the replicates' deviations have the survey's own variance.
             mixed = partial(sample.mixed, matrices=sample.replicates)
@@ -55,7 +55,7 @@ class BootstrapByDesign(Resampler):
             return multiplied(work, label, sample, paired)
         return with_replacement(work, label, sample, sample.size, by_row=paired)
 
-    def _by_cluster(self, work: Workspace, label: int, sample: SurveyCurves) -> Source:
+    def _by_cluster(self, work: Context, label: int, sample: SurveyCurves) -> Source:
         draw = (cluster_multipliers if self._is_linear else cluster_factors)(work, label, sample)
         width = max(sample.size, sample.clusters)
         if isinstance(sample, TreatmentCurves):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.curves.sample_curves import SampleCurves
 from sdx.resampling.scheme import Plan
 
@@ -15,14 +15,14 @@ Resampled = Callable[[Plan, list[Array]], Any]
 
 
 def map_plan(
-    work: Workspace, plan: Plan, samples: Sequence[SampleCurves], total: int, resampled: Resampled
+    work: Context, plan: Plan, samples: Sequence[SampleCurves], total: int, resampled: Resampled
 ) -> Any:
     """`resampled` over `total` resamples of `plan`."""
     return map_chunks(work, lambda c: resampled(plan, plan.deviations(c)), total, plan, samples)
 
 
 def map_chunks(
-    work: Workspace,
+    work: Context,
     function: Callable[[Chunk], Any],
     total: int,
     plan: Plan,

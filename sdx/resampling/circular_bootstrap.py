@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdx._arguments import check_integer
-from sdx.backend import Array, Draw, Workspace
+from sdx.backend import Array, Context, Draw
 from sdx.resampling.wrapped_blocks import WrappedBlocks
 
 
@@ -27,9 +27,9 @@ class BlockBootstrap(WrappedBlocks):
         if self.length is not None:
             object.__setattr__(self, "length", check_integer("length", self.length))
 
-    def _usable(self, work: Workspace, length: Array) -> Array:
+    def _usable(self, work: Context, length: Array) -> Array:
         return work.xp.ceil(super()._usable(work, length))
 
-    def _block_numbers(self, work: Workspace, label: int, size: int, length: Array) -> Draw:
+    def _block_numbers(self, work: Context, label: int, size: int, length: Array) -> Draw:
         numbers = work.backend.arange(size) // work.backend.as_index(length)
         return lambda _: numbers

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from sdx.backend import Array, Draw, Workspace
+from sdx.backend import Array, Context, Draw
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.resampling.scheme import chained
 
 
-def replicate_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
+def replicate_factors(work: Context, label: int, sample: SurveyCurves) -> Draw:
     return chained(cluster_factors(work, label, sample), sample.on_rows)
 
 
-def cluster_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
+def cluster_factors(work: Context, label: int, sample: SurveyCurves) -> Draw:
     """Rao and Wu's rescaled bootstrap: each stratum draws one cluster fewer than it has."""
     backend, xp, design = work.backend, work.xp, sample.design
     slots = design["slot_first"].shape[-1]
@@ -30,6 +30,6 @@ def cluster_factors(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
     return chained(chained(work.stream.uniform(label, slots), within_strata), factors)
 
 
-def cluster_multipliers(work: Workspace, label: int, sample: SurveyCurves) -> Draw:
+def cluster_multipliers(work: Context, label: int, sample: SurveyCurves) -> Draw:
     """One normal multiplier for each cluster."""
     return chained(work.stream.normal(label, sample.clusters), sample.centred_in_strata)

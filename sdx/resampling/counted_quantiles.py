@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.curves.sample_curves import SampleCurves
 from sdx.resampling.bootstrap import Bootstrap
@@ -14,7 +14,7 @@ from sdx.resampling.scheme import Resampling
 
 
 def quantile_places(
-    work: Workspace, resampling: Resampling, samples: Sequence[SampleCurves], levels: Array
+    work: Context, resampling: Resampling, samples: Sequence[SampleCurves], levels: Array
 ) -> Callable[[Chunk], list[Array]] | None:
     """For a chunk, where in each sorted sample the resamples' quantiles lie.
 
@@ -23,7 +23,7 @@ def quantile_places(
     """
     sizes = [sample.size for sample in samples]
     is_covered = type(resampling.scheme) is Bootstrap and all(
-        type(sample) is SampleCurves and work.stream.tallies(0, sample.size) for sample in samples
+        type(s) is SampleCurves and work.stream.bootstrap_counts(0, s.size) for s in samples
     )
     kernels = is_covered and kernels_for(work, ("poisson",), 3 * resampling.total * sum(sizes))
     if not kernels:

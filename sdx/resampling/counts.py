@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sdx.backend import Array, Workspace
+from sdx.backend import Array, Context
 from sdx.curves.counted_curves import CountedCurves
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
@@ -18,7 +18,7 @@ from sdx.resampling.scheme import Plan, Resampler, Source, plan_from
 
 
 def counted_resamples(
-    work: Workspace, label: int, sample: CountedCurves, draws: int, *, by_row: bool = False
+    work: Context, label: int, sample: CountedCurves, draws: int, *, by_row: bool = False
 ) -> Source:
     """A multinomial over the rows, or at order 1 over the grid's cells."""
     backend = work.backend
@@ -36,7 +36,7 @@ def counted_resamples(
     return work.stream.multinomial(label, counts, draws), deviation, counts.shape[-1]
 
 
-def counted_multipliers(work: Workspace, label: int, sample: CountedCurves) -> Source:
+def counted_multipliers(work: Context, label: int, sample: CountedCurves) -> Source:
     """The sum of a row's c normal multipliers is one with the variance c."""
     xp, by_rows, roots = work.xp, sample.for_weights(), work.xp.sqrt(sample.weights)
 
@@ -55,7 +55,7 @@ def _counts(sample: SampleCurves) -> Array:
 
 @dataclass(frozen=True)
 class CountedPooled(Pooled):
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         values = work.xp.concat([sample.values for sample in samples], axis=-1)
         counts = work.xp.concat([_counts(sample) for sample in samples], axis=-1)
         total = sum(sample.size for sample in samples)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.memory import check_fits
 from sdx.backend.trees import map_arrays
 from sdx.curves.sample_curves import SampleCurves
@@ -22,7 +22,7 @@ def window_counts(samples: Sequence[SampleCurves], candidates: Sequence[Sizes]) 
 
 
 def map_sizes(
-    work: Workspace,
+    work: Context,
     samples: Sequence[SampleCurves],
     candidates: Sequence[Sizes],
     resampled: Resampled,
@@ -85,7 +85,7 @@ def _window_curves(sample: SampleCurves) -> Callable[[Array, Array], Array]:
 
 
 def _size_by_size(
-    work: Workspace,
+    work: Context,
     samples: Sequence[SampleCurves],
     candidates: Sequence[Sizes],
     resampled: Resampled,

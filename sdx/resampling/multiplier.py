@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdx.backend import Array, Backend, Draw, Workspace
+from sdx.backend import Array, Backend, Context, Draw
 from sdx.curves.sample_curves import Deviation, SampleCurves
 from sdx.curves.survey_curves import SurveyCurves
 from sdx.resampling.cluster_draws import cluster_multipliers
@@ -17,12 +17,12 @@ class Multiplier(Resampler):
     name = "multiplier"
     _refuses = ("residuals",)
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         sources = [multiplied(work, k, sample, paired) for k, sample in enumerate(samples)]
         return plan_from(sources, paired)
 
 
-def multiplied(work: Workspace, label: int, sample: SampleCurves, by_row: bool) -> Source:
+def multiplied(work: Context, label: int, sample: SampleCurves, by_row: bool) -> Source:
     if isinstance(sample, SurveyCurves):
         draw = chained(cluster_multipliers(work, label, sample), sample.on_rows)
         return draw, sample.for_multipliers(), sample.size
@@ -32,7 +32,7 @@ def multiplied(work: Workspace, label: int, sample: SampleCurves, by_row: bool) 
     return _centred_normals(work, label, sample.size), sample.for_weights(), sample.size
 
 
-def _centred_normals(work: Workspace, label: int, size: int) -> Draw:
+def _centred_normals(work: Context, label: int, size: int) -> Draw:
     # Centring the multipliers is the same as centring the kernel.
     return chained(
         work.stream.normal(label, size),
@@ -40,7 +40,7 @@ def _centred_normals(work: Workspace, label: int, size: int) -> Draw:
     )
 
 
-def _by_cell(work: Workspace, sample: SampleCurves) -> Deviation:
+def _by_cell(work: Context, sample: SampleCurves) -> Deviation:
     """The same deviations in law, from `order` normals for each cell."""
     axis, xp = sample.axis, work.xp
     order, cells = axis.order, axis.size + 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sdx.backend import Workspace
+from sdx.backend import Context
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.bootstrap import with_replacement
@@ -25,7 +25,7 @@ class Pooled(Resampler):
             )
         return self
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         ordered = work.backend.sort(work.xp.concat([s.ordered for s in samples], axis=-1))
         pool = SampleCurves(work, samples[0].axis, ordered, ordered)
         sources = [with_replacement(work, k, pool, s.size) for k, s in enumerate(samples)]

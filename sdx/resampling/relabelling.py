@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Draw, Workspace
+from sdx.backend import Array, Chunk, Context, Draw
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler, Resampling, chained
@@ -45,7 +45,7 @@ class Dealer:
 class Deck:
     """Where relabellings come from: a random stream, or a list of all but the given one."""
 
-    work: Workspace
+    work: Context
     label: int
     exhaustive: bool
 
@@ -111,7 +111,7 @@ class Relabelling(Resampler):
 
 
 def dealer_of(
-    work: Workspace,
+    work: Context,
     resampling: Resampling,
     first: SampleCurves,
     second: SampleCurves,

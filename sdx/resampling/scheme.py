@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from sdx.backend import Array, Chunk, Draw, Workspace
+from sdx.backend import Array, Chunk, Context, Draw
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.layout import Layout
 from sdx.problem.problem import Problem
@@ -60,11 +60,11 @@ class Resampler:
     def _tuning(self) -> dict[str, Any]:
         return {}
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         raise NotImplementedError
 
     def _compiled_plan(
-        self, work: Workspace, samples: Sequence[SampleCurves], paired: bool, total: int
+        self, work: Context, samples: Sequence[SampleCurves], paired: bool, total: int
     ) -> Plan | None:
         """The same plan by compiled kernels, where they serve."""
         return None
@@ -88,10 +88,10 @@ class Resampling:
     def is_random(self) -> bool:
         return self.scheme._is_random
 
-    def curves(self, work: Workspace, layout: Layout, order: int) -> list[SampleCurves]:
+    def curves(self, work: Context, layout: Layout, order: int) -> list[SampleCurves]:
         return layout.curves(work, order, keep_rows=self.paired or self.scheme._keeps_rows)
 
-    def plan(self, work: Workspace, samples: Sequence[SampleCurves]) -> Plan:
+    def plan(self, work: Context, samples: Sequence[SampleCurves]) -> Plan:
         faster = self.scheme._compiled_plan(work, samples, self.paired, self.total)
         return faster or self.scheme._plan(work, samples, self.paired)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdx._arguments import check_number
-from sdx.backend import Array, Draw, Workspace
+from sdx.backend import Array, Context, Draw
 from sdx.resampling.scheme import chained
 from sdx.resampling.wrapped_blocks import WrappedBlocks
 
@@ -30,7 +30,7 @@ class StationaryBootstrap(WrappedBlocks):
             if self.length < 1:
                 raise ValueError(f"length must be at least 1; got {self.length:g}.")
 
-    def _block_numbers(self, work: Workspace, label: int, size: int, length: Array) -> Draw:
+    def _block_numbers(self, work: Context, label: int, size: int, length: Array) -> Draw:
         backend = work.backend
         chance = work.xp.where(backend.arange(size) > 0, 1 / length, 0.0)
 

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from sdx._arguments import check_choice, check_integer, warn
-from sdx.backend import Array, Chunk, Draw, Workspace
+from sdx.backend import Array, Chunk, Context, Draw
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler
@@ -106,7 +106,7 @@ class Subsampling(Resampler):
         assert isinstance(self.size, tuple), "only a resolved scheme has a size for each sample"
         return self.size
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         lengths = [sample.size for sample in samples]
         total = window_count(lengths, self._sizes)
         pairs = list(zip(samples, self._sizes, strict=True))
@@ -198,7 +198,7 @@ def _for_each_sample(size: int | Sequence[int], problem: Problem) -> Sizes:
     return sizes
 
 
-def _windows(work: Workspace, sample: SampleCurves, size: int, total: int) -> Draw:
+def _windows(work: Context, sample: SampleCurves, size: int, total: int) -> Draw:
     """A chunk's first window is summed whole; the rest are prefix sums of what comes and goes."""
     backend, xp, axis = work.backend, work.xp, sample.axis
     all_starts = backend.from_host(window_starts(sample.size, size, total))

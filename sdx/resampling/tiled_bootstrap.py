@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Chunk, Workspace
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.backend.numpy.tiles import (
@@ -27,7 +27,7 @@ from sdx.curves.survey_curves import SurveyCurves
 
 
 def tiled_bootstrap(
-    work: Workspace, by_label: Mapping[int, SampleCurves], paired: bool, total: int
+    work: Context, by_label: Mapping[int, SampleCurves], paired: bool, total: int
 ) -> TiledBootstrap | None:
     """None unless the kernels are in use and are written for these samples, all drawn by row."""
     stream: Any = work.stream
@@ -37,14 +37,14 @@ def tiled_bootstrap(
     if paired and len({type(sample) for sample in samples}) > 1:
         return None
     modules: tuple[str, ...] = ("tallies", "sweep", "readings")
-    if any(s.weights is None and stream.tallies(0, s.size) for s in samples):
+    if any(s.weights is None and stream.bootstrap_counts(0, s.size) for s in samples):
         modules += ("poisson",)
     values = total * sum(s.axis.order * (s.size + s.axis.size) for s in samples)
     kernels = kernels_for(work, modules, values)
     return kernels and TiledBootstrap(kernels, work, by_label, paired)
 
 
-def _is_covered(work: Workspace, sample: SampleCurves) -> bool:
+def _is_covered(work: Context, sample: SampleCurves) -> bool:
     axis = sample.axis
     if axis.size * work.job.datasets > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES:
         return False
@@ -71,7 +71,7 @@ class TiledBootstrap:
     """A plan's `deviations`, which also has them as tiles."""
 
     def __init__(
-        self, kernels: Any, work: Workspace, by_label: Mapping[int, SampleCurves], paired: bool
+        self, kernels: Any, work: Context, by_label: Mapping[int, SampleCurves], paired: bool
     ) -> None:
         samples = list(by_label.values())
         self.kernels, self._work, self._samples, self._paired = kernels, work, samples, paired
@@ -87,9 +87,9 @@ class TiledBootstrap:
         tallies, high, width, start = self.kernels.tallies, sample.size, sample.size, -1
         if isinstance(sample, SurveyCurves):
             high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
-        elif sample.size >= stream.tallies_from:
+        elif sample.size >= stream.bootstrap_counts_from:
             changes = partial(self.kernels.poisson.changes, stream, label, sample.size)
-            self._block = max(self._block, stream.block_rows(width, stream.block_tallies))
+            self._block = max(self._block, stream.block_rows(width, stream.block_counts))
             return lambda chunk: tallies.of_counts(changes(chunk), chunk)
         self._block = max(self._block, stream.block_rows(width))
         return partial(tallies.of_integers, stream, label, high, width, start)

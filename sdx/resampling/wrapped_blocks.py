@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import ClassVar
 
-from sdx.backend import Array, Chunk, Draw, Workspace
+from sdx.backend import Array, Chunk, Context, Draw
 from sdx.curves.sample_curves import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.block_length import optimal_block_length
@@ -24,10 +24,10 @@ class WrappedBlocks(Resampler):
     _refuses = ("survey",)
     _variance_factor: ClassVar[float]
 
-    def _block_numbers(self, work: Workspace, label: int, size: int, length: Array) -> Draw:
+    def _block_numbers(self, work: Context, label: int, size: int, length: Array) -> Draw:
         raise NotImplementedError
 
-    def _usable(self, work: Workspace, length: Array) -> Array:
+    def _usable(self, work: Context, length: Array) -> Array:
         return work.xp.maximum(length, 1.0)
 
     def _resolve(self, problem: Problem) -> Resampler:
@@ -38,7 +38,7 @@ class WrappedBlocks(Resampler):
             )
         return self
 
-    def _plan(self, work: Workspace, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
         lengths = [self._length(work, sample) for sample in samples]
         if paired:
             lengths = [reduce(work.xp.maximum, lengths)] * len(samples)
@@ -49,13 +49,13 @@ class WrappedBlocks(Resampler):
         tuning = {"block_length": work.xp.concat(lengths, axis=-1)}
         return replace(plan_from(sources, paired), tuning=tuning)
 
-    def _length(self, work: Workspace, sample: SampleCurves) -> Array:
+    def _length(self, work: Context, sample: SampleCurves) -> Array:
         if self.length is not None:
             return work.backend.full(sample.axis.unit.shape, self.length)
         best = optimal_block_length(work.backend, sample.values, self._variance_factor)
         return self._usable(work, best)
 
-    def _indices(self, work: Workspace, label: int, size: int, length: Array) -> Draw:
+    def _indices(self, work: Context, label: int, size: int, length: Array) -> Draw:
         xp, places = work.xp, work.backend.arange(size)
         shifts = work.stream.integers(label, size, size)
         blocks = self._block_numbers(work, label + 1, size, length)

@@ -54,7 +54,9 @@ def test_poisson_tallies_are_the_streams(size, datasets):
     # One resample in 160 overshoots and starts afresh, so the first chunk holds several such.
     for chunk in (Chunk(0, 900, 900), *CHUNKS[1:]) if size < 10**4 else CHUNKS[2:]:
         changes = kernels("poisson").changes(stream(datasets), 1, size, chunk)
-        np.testing.assert_array_equal(changes + 1, stream(datasets).tallies(1, size)(chunk))
+        np.testing.assert_array_equal(
+            changes + 1, stream(datasets).bootstrap_counts(1, size)(chunk)
+        )
         interleaved = kernels("tallies").of_counts(changes, chunk)
         np.testing.assert_array_equal(untiled(interleaved, chunk), changes)
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend.base import Array, Backend
+from sdx.backend.context import Context
 from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
 from sdx.backend.job import Chunk, Job
 from sdx.backend.level import TracedLevel
 from sdx.backend.libraries import is_traced
 from sdx.backend.streams import HostStream, Seed
-from sdx.backend.workspace import Workspace
 
 _TERMS_IN_A_FLOAT32_SUM = 4096
 _CUMSUM_BLOCK = 32
@@ -175,7 +175,7 @@ def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, shared: An
             stream = KeyStream(backend, key_from_words(seed), job.datasets)
         else:
             stream = KeyStream(backend, seed, job.datasets)
-        outcome = job.function(Workspace(backend, stream, replace(job, alpha=level)), arrays)
+        outcome = job.function(Context(backend, stream, replace(job, alpha=level)), arrays)
         draws.extend(stream.draws[:1])
         return outcome
 

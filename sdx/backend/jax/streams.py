@@ -62,7 +62,7 @@ class KeyStream:
             label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high), width
         )
 
-    def tallies(self, label: int, size: int) -> Draw | None:
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
         return None
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
@@ -155,8 +155,8 @@ class CallbackStream:
     def integers(self, label: int, high: int, width: int) -> Draw:
         return self._fetch(lambda host, _: host.integers(label, high, width), width, np.int32)
 
-    def tallies(self, label: int, size: int) -> Draw | None:
-        if size < HostStream.tallies_from:
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
+        if size < HostStream.bootstrap_counts_from:
             return None
         return self._fetch(lambda host, _: host.tallies(label, size), size, np.int32)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from sdx.backend.base import Backend
 from sdx.backend.config import NEEDS_NUMBA, compiled_setting
+from sdx.backend.context import Context
 from sdx.backend.numpy import cache
 from sdx.backend.streams import HostStream
-from sdx.backend.workspace import Workspace
 
 # In values, each of which costs the array form some 5 ns more than a kernel.
 _TO_IMPORT_NUMBA, _TO_READ_A_MODULE, _TO_COMPILE_A_MODULE = 10**8, 4 * 10**6, 3 * 10**8
@@ -29,17 +29,17 @@ _forgone: Counter[str] = Counter()
 _loading = threading.Lock()
 
 
-def kernels_for(work: Workspace, modules: tuple[str, ...], values: int) -> Any:
+def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
     """An object with these modules of `kernels` as attributes; None if the array form is to run.
 
     `values` is how many array elements the kernels would spare each data set of this computation.
     """
-    wanted = _suits(work.backend) and compiled_setting()
-    if not wanted or type(work.stream) is not HostStream or work.job.engine == "dense":
+    wanted = _suits(context.backend) and compiled_setting()
+    if not wanted or type(context.stream) is not HostStream or context.job.engine == "dense":
         return None
     missing = [module for module in (*modules, "light") if not hasattr(_loaded, module)]
     if missing and wanted == "auto":
-        if not _repays(missing, values * work.job.datasets, work.job.share):
+        if not _repays(missing, values * context.job.datasets, context.job.share):
             return None
         try:
             return load(missing)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend.base import Array
+from sdx.backend.context import Context
 from sdx.backend.job import Chunk, power_of_two_below
 from sdx.backend.threads import map_on_threads
-from sdx.backend.workspace import Workspace
 
 LANES = 8
 MOST_POINTS = 2**17
@@ -68,7 +68,7 @@ def weighed(curves: Array, curve_weight: Array) -> Array:
 
 
 def map_tiles(
-    work: Workspace,
+    context: Context,
     function: Callable[[Chunk], Any],
     total: int,
     cost: int,
@@ -80,7 +80,7 @@ def map_tiles(
     Where the budget allows, a chunk is a whole number of the `block`s in which draws are made.
     `effort` is the time that a byte takes, relative to the usual.
     """
-    job, cost, step = work.job, cost * work.job.datasets, max(block, LANES)
+    job, cost, step = context.job, cost * context.job.datasets, max(block, LANES)
     most = min(job.memory // (LANES * cost), int(total * cost * effort / _BYTES_WORTH_A_THREAD))
     threads = max(min(job.threads, most), 1)
     affordable = max(job.memory // threads // cost, LANES)
@@ -96,4 +96,4 @@ def map_tiles(
 
     if size >= total:
         return run(0)
-    return work.backend.concatenate(map_on_threads(run, range(0, total, size), threads))
+    return context.backend.concatenate(map_on_threads(run, range(0, total, size), threads))

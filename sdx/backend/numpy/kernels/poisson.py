@@ -1,4 +1,4 @@
-"""`host_draws.tallies`, draw for draw."""
+"""`host_draws.bootstrap_counts`, draw for draw."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ _RARE = 4
 
 
 def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
-    """`stream.tallies` less 1."""
-    rows = stream.block_rows(size, stream.block_tallies)
+    """`stream.bootstrap_counts` less 1."""
+    rows = stream.block_rows(size, stream.block_counts)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     edges, remainder = host_draws.poisson_tables(size)
     length = (stop - first) * stream.datasets * size

@@ -13,7 +13,7 @@ from sdx.backend.threads import map_on_threads
 
 
 @dataclass(frozen=True)
-class Workspace:
+class Context:
     """What a computation is handed beside its arrays."""
 
     backend: Backend
@@ -37,8 +37,8 @@ class Workspace:
             function, total, values
         )
 
-    def map_tasks(self, function: Callable[[Workspace, Any], Any], tasks: Sequence[Any]) -> Any:
-        """A list of `function(workspace, task)`. The tasks share threads, budget and progress."""
+    def map_tasks(self, function: Callable[[Context, Any], Any], tasks: Sequence[Any]) -> Any:
+        """A list of `function(context, task)`. The tasks share threads, budget and progress."""
         job = self.job
         outer = job.threads if self.backend.threaded and len(tasks) >= 2 * job.threads else 1
         own = replace(job, threads=job.threads // outer, memory=job.memory // outer)
