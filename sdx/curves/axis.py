@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
-from sdx.backend.numpy.compiled import light_kernels
 
 MAX_ORDER = 20
 
@@ -28,10 +26,6 @@ class Axis:
         self.size = int(points.shape[-1])
         self.steps = (points - backend.xp.concat([points[:, :1], points[:, :-1]], axis=-1)) / unit
         """The distance from the point before; 0 at the first."""
-
-    @lazy
-    def kernels(self) -> Any:
-        return light_kernels(self.backend)
 
     @lazy
     def curve_unit(self) -> Array:

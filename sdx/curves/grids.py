@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Backend
-from sdx.backend.numpy.compiled import light_kernels
 
 AUTO_POINTS = 1000
 MAX_POINTS = 10_000_000
@@ -79,8 +78,6 @@ def _evenly_spaced(
     backend: Backend, ordered: Sequence[Array], low: Array, high: Array, count: int
 ) -> Array:
     xp = backend.xp
-    if kernels := light_kernels(backend):
-        return kernels.binning.evenly_spaced(ordered, low, high, count)
     inner = low + backend.as_float(backend.arange(count)[1:-1]) * ((high - low) / (count - 1))
     # A point that misses an observation by rounding alone moves onto it. Otherwise the data's
     # units would decide whether ratings such as 0.1, 0.2, 0.3 count at their own point.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
@@ -43,20 +42,8 @@ class SampleCurves:
         return Binned(self.axis, self.values, is_sorted=self.values is self.ordered)
 
     @lazy
-    def in_one_pass(self) -> Any:
-        """The sorted sample's own sums by a compiled kernel; None where there is none."""
-        axis = self.axis
-        if axis.kernels is None or type(self) is not SampleCurves:
-            return None
-        return axis.kernels.binning.own(
-            self.ordered, axis.points, axis.unit, axis.steps, axis.order
-        )
-
-    @lazy
     def rows_up_to(self) -> Array:
         """How many rows lie at or below each point."""
-        if self.in_one_pass:
-            return self.in_one_pass.rows_up_to
         return self.axis.backend.searchsorted(self.ordered, self.axis.points, "right")
 
     @lazy
@@ -78,15 +65,11 @@ class SampleCurves:
 
     @lazy
     def estimate(self) -> Array:
-        if self.in_one_pass:
-            return self.in_one_pass.estimate
         return self.axis.carry(self.moments) / self.size
 
     @lazy
     def kernel_variance(self) -> Array:
         """The variance of one observation's curve at each point."""
-        if self.in_one_pass:
-            return self.in_one_pass.kernel_variance
         squares = self.axis.carry(self.square_moments) / self.size
         return self.axis.backend.xp.maximum(squares - self.estimate * self.estimate, 0.0)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from sdx.backend import Array
 from sdx.backend.lazy import lazy
@@ -26,30 +25,11 @@ class Contrast:
         self.backend = backend = first.axis.backend
         self.curve_weight = curve_weight
         self.rate = convergence_rate(first.size, second.size)
-        self.in_one_pass = own = self._by_kernel()
-        if own:
-            self.unweighted, self.difference = own.unweighted, own.difference
-            return
         self.unweighted = first.estimate - second.estimate
         rounding = 2 * backend.eps * self._magnitude
         # Curves that differ by rounding alone are equal, so that a statistic of 0 is exactly 0.
         self.difference = self.weigh(
             backend.xp.where(backend.xp.abs(self.unweighted) > rounding, self.unweighted, 0.0)
-        )
-
-    def _by_kernel(self) -> Any:
-        first, second, axis = self.first, self.second, self.axis
-        if not (self.curve_weight is None and first.in_one_pass and second.in_one_pass):
-            return None
-        return axis.kernels.contrasts.differences(
-            first.in_one_pass,
-            second.in_one_pass,
-            first.ordered,
-            second.ordered,
-            axis.points,
-            self.rate,
-            _TIE_IN_FLOAT64,
-            axis.order == 1,
         )
 
     @lazy
@@ -64,8 +44,7 @@ class Contrast:
 
     def lowest_tie(self, functional: Functional) -> Array:
         """The smallest value that could equal the statistic but for rounding."""
-        own = self.in_one_pass
-        return functional(own.lowest if own else self.rate * self.difference - self._slack)
+        return functional(self.rate * self.difference - self._slack)
 
     @lazy
     def _slack(self) -> Array:
@@ -92,8 +71,6 @@ class Contrast:
     @lazy
     def _automatic_scale(self) -> Array:
         xp = self.backend.xp
-        if self.in_one_pass:
-            return self.in_one_pass.automatic_scale
         if self.axis.order == 1:
             return xp.ones_like(self.axis.unit)
         first, second = self.effective_sizes

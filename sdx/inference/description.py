@@ -10,15 +10,9 @@ from sdx.problem.layout import Layout
 
 def describe_contrast(contrast: Contrast, layout: Layout) -> dict[str, Array]:
     """The curves, the largest violation and the means, in the data's units."""
-    (first, second), axis = (contrast.first, contrast.second), contrast.axis
+    first, second = contrast.first, contrast.second
     means = [first.average(first.values), second.average(second.values)]
-    if contrast.in_one_pass and layout.origin is None:
-        curves, rows = [first.estimate, second.estimate], [first.ordered, second.ordered]
-        shown = axis.kernels.contrasts.description(
-            curves, rows, contrast.difference, axis.curve_unit, layout.grid, means
-        )
-    else:
-        shown = _in_the_datas_units(contrast, layout, means)
+    shown = _in_the_datas_units(contrast, layout, means)
     return {"grid": layout.grid, **shown, "lower_orders_agree": lower_orders_agree(contrast)}
 
 

@@ -52,7 +52,6 @@ class _Side:
     kernel_variance: Array
     effective_size: Array
     ordered: Array
-    in_one_pass = None
 
 
 class Group(Contrast):

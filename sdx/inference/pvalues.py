@@ -11,7 +11,6 @@ from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.level import TracedLevel
 from sdx.backend.memory import check_fits
-from sdx.backend.numpy.compiled import light_kernels
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds
@@ -94,9 +93,6 @@ def decide(
 ) -> Verdict:
     """Judge `statistic` (data sets,) against `resampled` (resamples, data sets)."""
     xp, most = backend.xp, most_exceedances(resampled.shape[0], is_random, alpha)
-    if (kernels := light_kernels(backend)) and most >= 0:
-        found = kernels.verdicts.decide(statistic, lowest_tie, resampled, int(is_random), most)
-        return Verdict(statistic, *found)
     null, observed = xp.matrix_transpose(resampled), statistic[:, None]
     pvalue, reaches, exceedances, failed = count_exceedances(backend, lowest_tie, null, is_random)
     # Ties become exact, so that users who count or compare for themselves get the same answer.

@@ -55,16 +55,12 @@ def _is_covered(work: Context, sample: SampleCurves) -> bool:
 
 def sorted_rows(kernels: Any, sample: SampleCurves, units: Array = None) -> tuple[Any, ...]:
     """A sample as `sweep` takes it. `units` says whose tally each of its `values` takes."""
-    own, gaps, weights = sample.in_one_pass, None, sample.weights
-    if sample.axis.order > 1 and not own:
-        gaps = sample.binned.gaps
+    gaps, weights = sample.binned.gaps if sample.axis.order > 1 else None, sample.weights
     if sample.values is not sample.ordered:
         order, gather = sample.values.argsort(axis=-1), sample.axis.backend.gather
         gaps, weights = (None if a is None else gather([a], order)[0] for a in (gaps, weights))
         units = order if units is None else gather([units], order)[0]
-    return kernels.sweep.rows(
-        sample.size, sample.rows_up_to, own.gaps if own else gaps, units, weights
-    )
+    return kernels.sweep.rows(sample.size, sample.rows_up_to, gaps, units, weights)
 
 
 class TiledBootstrap:

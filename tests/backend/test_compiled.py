@@ -11,7 +11,6 @@ import pytest
 import sdx
 from sdx.backend.config import compiled_setting, current_settings
 from sdx.backend.numpy import cache, compiled
-from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.threads import map_on_threads
 from tests.backend.test_selector import in_a_new_process
 from tests.backends import SELECTED
@@ -142,22 +141,3 @@ def test_threads_see_the_callers_settings_and_pass_errors_on():
         assert map_on_threads(look, range(24), 3) == [(item, 4096) for item in range(24)]
     with pytest.raises(ZeroDivisionError):
         map_on_threads(lambda item: look(item)[1] / (item - 20), range(24), 3)
-
-
-@pytest.mark.parametrize("dtype", [float, np.float32, np.int8, bool])
-def test_the_lean_namespace_answers_as_the_full_one(dtype):
-    import array_api_compat.numpy as full
-
-    a = np.random.default_rng(0).normal(0, 50, (3, 4, 5)).astype(dtype)
-    calls = [(name, (a,), {}) for name in ("zeros_like", "ones_like", "matrix_transpose")]
-    for name in ("all", "any", "max", "min", "sum", "mean"):
-        calls += [(name, (own,), {}) for own in (a, a.tolist())]
-        calls += [(name, (a,), {"axis": k, "keepdims": k == -1}) for k in (-1, 1, (0, 2))]
-    calls += [(name, ([a, a],), {"axis": k}) for name in ("stack", "concat") for k in (0, 1, 2, -1)]
-    calls += [("sum", (a,), {"dtype": float}), ("ones_like", (a,), {"dtype": bool})]
-    calls += [("take", (a, [1, 0]), {"axis": 1}), ("reshape", (a, (-1, 2)), {})]
-    for name, arguments, keywords in [*calls, ("permute_dims", (a, (2, 0, 1)), {})]:
-        lean, usual = (
-            getattr(xp, name)(*arguments, **keywords) for xp in (numpy_backend().xp, full)
-        )
-        np.testing.assert_array_equal(lean, usual, err_msg=name, strict=True)

@@ -84,16 +84,6 @@ def test_subsets_and_signs_are_the_streams(size, count, datasets):
         np.testing.assert_array_equal(subsets.signs(own, 2, count, chunk), 1 - 2 * swaps)
 
 
-@pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize("length", [0, 1, 2, 7, 64])
-def test_searchsorted(side, length):
-    rng, odd = np.random.default_rng(length), [0.0, 1, 2, 3, 4, np.inf, -np.inf, np.nan]
-    ordered, values = np.sort(rng.choice(odd, (9, length))), rng.choice(odd, (9, 20))
-    for own in (values, np.sort(values), np.sort(np.nan_to_num(values))):
-        expected = [row.searchsorted(some, side) for row, some in zip(ordered, own, strict=True)]
-        np.testing.assert_array_equal(kernels("binning").searchsorted(ordered, own, side), expected)
-
-
 @pytest.mark.parametrize("count", [2, 3, 11, 100])
 def test_even_grids_have_the_same_bits(count):
     rng = np.random.default_rng(count)

@@ -7,11 +7,10 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
+import array_api_compat.numpy
 import numpy as np
 
 from sdx.backend.base import Array, Backend
-from sdx.backend.numpy.compiled import light_kernels
-from sdx.backend.numpy.namespace import lean_namespace
 
 _SHORTEST_MEAN_RUN = 8
 
@@ -66,9 +65,6 @@ class NumPyBackend(Backend):
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:
             return ordered[0].searchsorted(values, side)
-        are_floats = values.ndim == 2 and ordered.dtype == values.dtype == np.float64
-        if are_floats and len(values) == len(ordered) and (kernels := light_kernels(self)):
-            return kernels.binning.searchsorted(ordered, values, side)
         found = [row.searchsorted(values[..., k, :], side) for k, row in enumerate(ordered)]
         return np.stack(found, axis=-2)
 
@@ -99,10 +95,7 @@ class NumPyBackend(Backend):
 
 @cache
 def numpy_backend() -> Backend:
-    # Once glibc has freed a block this large, it keeps smaller ones instead of handing them back
-    # to the system. Otherwise every chunk's arrays fault in afresh, which doubles the time.
-    np.empty(30 * 2**20, np.uint8)
-    return NumPyBackend("numpy", lean_namespace(), "cpu", np.float64, np.intp)
+    return NumPyBackend("numpy", array_api_compat.numpy, "cpu", np.float64, np.intp)
 
 
 def device_names() -> list[str]:

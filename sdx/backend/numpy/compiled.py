@@ -37,7 +37,7 @@ def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
     wanted = _suits(context.backend) and compiled_setting()
     if not wanted or type(context.stream) is not HostStream or context.job.engine == "dense":
         return None
-    missing = [module for module in (*modules, "light") if not hasattr(_loaded, module)]
+    missing = [module for module in modules if not hasattr(_loaded, module)]
     if missing and wanted == "auto":
         if not _repays(missing, values * context.job.datasets, context.job.share):
             return None
@@ -47,13 +47,6 @@ def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
             _unusable.update(missing)
             return None
     return load(missing)
-
-
-def light_kernels(backend: Backend) -> Any:
-    """The module `kernels.light`; None if the array form is to run."""
-    wanted = _suits(backend) and compiled_setting()
-    module = getattr(_loaded, "light", None) if wanted else None
-    return module or (load(["light"]).light if wanted is True else None)
 
 
 def _suits(backend: Backend) -> bool:
