@@ -1,50 +1,74 @@
-"""Sharing a list of work between the caller's thread and a few more."""
+"""Mapping a function over a list on several threads."""
 
 from __future__ import annotations
 
-import _thread
+import os
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from typing import Any
 
+_idle_workers: list[ThreadPoolExecutor] = []
+"""Executors of one thread each, kept because starting a thread slows a short call. A call takes
+them for itself, so that nested and concurrent calls never wait for each other."""
+
 
 def map_on_threads(function: Callable[[Any], Any], items: Sequence[Any], threads: int) -> list[Any]:
-    if threads == 1 or len(items) == 1:
+    """Return `[function(item) for item in items]`, computed on up to `threads` threads.
+
+    The caller's thread is one of them, and the others see its context variables, such as
+    `sdx.settings`. After an error or Ctrl-C no further item is started, and the exception is
+    raised once those under way have ended.
+    """
+    extra_threads = min(threads, len(items)) - 1
+    if extra_threads < 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
-    # Popped from the end by each thread; emptied to stop them all after an error or Ctrl-C.
-    pending = list(reversed(range(len(items))))
-    errors: list[BaseException] = []
+    pending = deque(range(len(items)))
 
-    def drain() -> None:
-        while True:
-            try:
-                place = pending.pop()
-            except IndexError:
-                return
-            results[place] = function(items[place])
-
-    def help_out(busy: Any) -> None:
+    def run_pending() -> None:
         try:
-            drain()
-        except BaseException as error:
-            pending.clear()
-            errors.append(error)
+            while True:
+                try:
+                    index = pending.popleft()
+                except IndexError:
+                    return
+                results[index] = function(items[index])
         finally:
-            busy.release()
+            pending.clear()
 
-    helpers = []
+    workers = [_take_worker() for _ in range(extra_threads)]
+    futures = []
     try:
-        for _ in range(min(threads, len(items)) - 1):
-            (busy := _thread.allocate_lock()).acquire()
-            # Unlike a `threading.Thread`, this doesn't wait for the thread to wake up.
-            _thread.start_new_thread(copy_context().run, (help_out, busy))
-            helpers.append(busy)
-        drain()
+        # Executors take no work once the main thread has ended. Then the caller does it all.
+        with suppress(RuntimeError):
+            for worker in workers:
+                futures.append(worker.submit(copy_context().run, run_pending))
+        run_pending()
     finally:
         pending.clear()
-        for busy in helpers:
-            busy.acquire()
+        started = [future for future in futures if not future.cancel()]
+        errors = [error for future in started if (error := future.exception())]
+        _idle_workers.extend(workers)
     if errors:
         raise errors[0]
     return results
+
+
+def _take_worker() -> ThreadPoolExecutor:
+    try:
+        return _idle_workers.pop()
+    except IndexError:
+        return ThreadPoolExecutor(1, "sdx")
+
+
+def _stop_idle_workers() -> None:
+    while _idle_workers:
+        _take_worker().shutdown()
+
+
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of the threads, and Python warns of a fork while any are alive.
+    os.register_at_fork(before=_stop_idle_workers, after_in_child=_idle_workers.clear)
