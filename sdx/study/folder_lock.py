@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,20 +11,6 @@ from pathlib import Path
 from sdx._arguments import warn
 
 _NAME = "sdx-study.lock"
-# A record lock belongs to a whole process, so its threads are told apart here.
-_held: dict[tuple[int, int, int], object] = {}
-
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock(descriptor: int) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-else:
-    import fcntl
-
-    def _lock(descriptor: int) -> None:
-        # Not flock, which forked workers would inherit and keep after the study is killed.
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def in_use(folder: Path) -> ValueError:
@@ -38,41 +23,57 @@ def in_use(folder: Path) -> ValueError:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    status, path, claim = folder.stat(), folder / _NAME, object()
-    key = (os.getpid(), status.st_dev, status.st_ino)
-    if _held.setdefault(key, claim) is not claim:
-        raise in_use(folder)
-    with ExitStack() as undo:
-        undo.callback(_held.pop, key)
-        descriptor = _open_locked(path)
-        # Removed while it is still locked, except on Windows, which removes no open file.
-        steps = [lambda: os.close(descriptor), lambda: _remove(path)]
-        for step in reversed(steps) if sys.platform == "win32" else steps:
-            undo.callback(step)
+    """Hold the folder's lock, or raise `in_use` if another process or thread has it."""
+    import filelock
+
+    path = folder / _NAME
+    # A soft lock is a file that a killed study would leave behind.
+    lock = filelock.FileLock(
+        path, blocking=False, fallback_to_soft=False, on_acquired=_add_record_lock
+    )
+    with ExitStack() as stack:
+        stack.callback(lock.release)
+        with path.open("ab") as file:
+            if not _try_record_lock(file.fileno()):
+                raise in_use(folder)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise in_use(folder) from None
+        except OSError as error:
+            warn(
+                f"The checkpoint {str(folder)!r} can't be locked ({error.strerror}), so "
+                "nothing keeps a second study out of it. Run only one on it at a time."
+            )
+        stack.callback(_remove, path)
         yield
 
 
-def _open_locked(path: Path) -> int:
-    while True:
-        with ExitStack() as undo:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-            undo.callback(os.close, descriptor)
-            try:
-                _lock(descriptor)
-            except OSError as error:
-                if error.errno in (errno.EACCES, errno.EAGAIN):
-                    raise in_use(path.parent) from None
-                warn(
-                    f"The checkpoint {str(path.parent)!r} can't be locked ({error.strerror}), so "
-                    "nothing keeps a second study out of it. Run only one on it at a time."
-                )
-            # The holder before may have removed the file between our opening and locking it.
-            with suppress(FileNotFoundError):
-                if os.path.samestat(os.fstat(descriptor), path.stat()):
-                    undo.pop_all()
-                    return descriptor
+def _try_record_lock(descriptor: int) -> bool:
+    """Try for a POSIX record lock, which lasts until the file is closed. False if it is taken.
+
+    Earlier releases of sdx hold this kind, and on Linux it and filelock's `flock` ignore each
+    other. So `locked` first tests for it, and takes it again once it has the `flock`.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.EACCES, errno.EAGAIN)
+    return True
+
+
+def _add_record_lock(descriptor: int) -> None:
+    """Keep earlier releases out too.
+
+    On NFS and macOS the two kinds of lock do conflict, so there this fails and is not needed.
+    """
+    _try_record_lock(descriptor)
 
 
 def _remove(path: Path) -> None:
+    """Delete the lock file while it is held. On Windows that fails, and filelock deletes it."""
     with suppress(OSError):
         path.unlink()

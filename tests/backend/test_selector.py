@@ -159,6 +159,7 @@ def test_out_of_memory_is_retried_with_smaller_chunks(on, monkeypatch):
 def test_a_plain_test_loads_nothing_heavy(monkeypatch):
     monkeypatch.delenv("SDX_COMPILED")
     heavy = {"jax", "cupy", "pandas", "matplotlib", "dask", "distributed", "scipy", "tqdm"}
+    heavy |= {"filelock", "psutil"}
     code = f"print(sdx.dominance_test(x, x).pvalue, *{heavy} & set(sys.modules))"
     assert in_a_new_process(code) == "1.0"
 

@@ -14,7 +14,7 @@ import pytest
 
 import sdx
 from sdx.backend import processes
-from sdx.study import executors, folder_lock, local_workers, simulation
+from sdx.study import executors, local_workers, simulation
 from tests.backends import needs_jax
 from tests.study.common import DESIGNS, FAST, assert_same, batches_in, small
 from tests.study.test_executors import posix, wait_for
@@ -56,6 +56,35 @@ def test_a_second_process_is_refused_until_the_first_is_killed(tmp_path):
     assert len(list(tmp_path.iterdir())) == 9
 
 
+# The lock as sdx took it before it used filelock.
+RECORD_LOCK = """
+import fcntl, sys
+with open(sys.argv[1], "w") as file:
+    fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    print("held", flush=True)
+    sys.stdin.read()
+"""
+
+
+@posix
+def test_an_earlier_release_and_this_one_exclude_each_other(tmp_path, monkeypatch):
+    earlier = [sys.executable, "-c", RECORD_LOCK, tmp_path / "sdx-study.lock"]
+    with subprocess.Popen(earlier, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        assert holder.stdout.readline() == b"held\n"
+        with pytest.raises(ValueError, match="in use by another study"):
+            small(checkpoint=tmp_path)
+    tries, real = [], executors.run_batch
+
+    def start_the_earlier_release(*task):
+        tries.append(subprocess.run(earlier, input=b"", capture_output=True))
+        monkeypatch.undo()
+        return real(*task)
+
+    monkeypatch.setattr(executors, "run_batch", start_the_earlier_release)
+    assert_same(small(checkpoint=tmp_path), small())
+    assert b"BlockingIOError" in tries[0].stderr
+
+
 def test_a_second_thread_is_refused_but_may_read(tmp_path, monkeypatch):
     short = small(checkpoint=tmp_path, replications=16)
     inside, release, real = threading.Event(), threading.Event(), executors.run_batch
@@ -85,11 +114,13 @@ def test_a_study_that_came_and_went_meanwhile_is_not_overwritten(tmp_path, monke
     assert_same(small(checkpoint=tmp_path, rng=None), small(rng=2))
 
 
+@posix
 def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch):
-    def no_locks(_):
+    def no_locks(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr(folder_lock, "_lock", no_locks)
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    monkeypatch.setattr("fcntl.lockf", no_locks)
     with pytest.warns(sdx.SdxWarning, match="can't be locked"):
         assert_same(small(checkpoint=tmp_path), small())
 
