@@ -1,4 +1,4 @@
-"""What JAX and CUDA mean for worker processes: no forks, and a GPU each."""
+"""Worker processes with JAX or CUDA: detecting when a fork is unsafe, and assigning GPUs."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ import sys
 
 from sdx.backend.base import Backend
 
-NO_RESERVATION = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+NO_PREALLOCATION = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
 """Otherwise every JAX process takes 75% of a GPU's memory."""
 
-_VISIBLE = "CUDA_VISIBLE_DEVICES"
+_VISIBLE_DEVICES = "CUDA_VISIBLE_DEVICES"
 
 
 def started_runtime() -> str | None:
-    """The name of a runtime in this process that would not survive a fork."""
+    """Return "JAX" or "CUDA" if it has started in this process, since neither survives a fork."""
     bridge = sys.modules.get("jax._src.xla_bridge")
     # JAX has no public way to ask. If its private one goes, an imported JAX counts as started.
     if bridge and getattr(bridge, "backends_are_initialized", lambda: True)():
@@ -25,7 +25,7 @@ def started_runtime() -> str | None:
 
 
 def _cuda_has_started() -> bool:
-    """Asks the driver, whichever library loaded it. It answers only once it is initialised."""
+    """Whether any library has loaded and initialised CUDA's driver. Asking does neither."""
     try:
         driver = ctypes.CDLL("libcuda.so.1", mode=os.RTLD_NOLOAD)
     except (OSError, AttributeError):
@@ -34,10 +34,16 @@ def _cuda_has_started() -> bool:
 
 
 def worker_environments(backend: Backend, workers: int) -> list[dict[str, str]]:
-    """Variables that deal the GPUs out in turn. A worker sets them before it loads a library."""
-    devices = [name.strip() for name in os.environ.get(_VISIBLE, "").split(",") if name.strip()]
+    """Return environment variables for each worker, which assign the visible GPUs round-robin.
+
+    A worker must set them before it imports JAX or CuPy.
+    """
+    listed = os.environ.get(_VISIBLE_DEVICES, "").split(",")
+    devices = [name.strip() for name in listed if name.strip()]
     if backend.on_gpu:
         count = len(importlib.import_module(f"sdx.backend.{backend.name}.backend").device_names())
         # CUDA ignores the list from its first invalid entry on.
         devices = devices[:count] or [str(number) for number in range(count)]
-    return [{_VISIBLE: devices[k % len(devices)]} if devices else {} for k in range(workers)]
+    if not devices:
+        return [{} for _ in range(workers)]
+    return [{_VISIBLE_DEVICES: devices[k % len(devices)]} for k in range(workers)]

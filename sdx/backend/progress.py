@@ -13,7 +13,7 @@ DELAY_SECONDS = 2.0
 
 
 class Progress:
-    """Counts finished shares of one call, from any thread."""
+    """The finished fraction of one call, shown on stderr after `DELAY_SECONDS`. Thread-safe."""
 
     def __init__(self) -> None:
         self._wanted = current_settings().progress
@@ -23,6 +23,7 @@ class Progress:
         self._lock = threading.Lock()
 
     def advance(self, share: float) -> None:
+        """Record that a further `share` of the call, between 0 and 1, is finished."""
         with self._lock:
             share = min(share, 1 - self._done)
             self._done += share
@@ -39,6 +40,7 @@ class Progress:
             self._bar.close()
 
     def _is_wanted(self) -> bool:
+        """The `progress` setting, or by default whether stderr is a terminal."""
         if self._wanted is None:
             self._wanted = sys.stderr is not None and sys.stderr.isatty()
         return self._wanted

@@ -170,5 +170,5 @@ def move(array: Any, backend: Backend) -> Array:
 def _is_on(array: Array, backend: Backend) -> bool:
     if backend.name != "jax":
         return backend.name == "numpy" or bool(array.device == backend.device)
-    home = getattr(backend, "home", None)
-    return home is None or is_traced(array) or not array.committed or array.devices() == {home}
+    device = getattr(backend, "default_device", None)
+    return device is None or is_traced(array) or not array.committed or array.devices() == {device}

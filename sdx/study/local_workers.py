@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from sdx.backend.processes import NO_RESERVATION, worker_environments
+from sdx.backend.processes import NO_PREALLOCATION, worker_environments
 from sdx.backend.selector import select_backend
 from sdx.study.notices import collected
 
@@ -21,7 +21,7 @@ def local_workers(count: int, backend: str | None) -> Iterator[Executor]:
     # Spawned, since JAX and CUDA don't survive a fork.
     context = multiprocessing.get_context("spawn")
     # Workers inherit it. This process needs it too, since it starts the backend to choose it.
-    with _by_default(NO_RESERVATION):
+    with _by_default(NO_PREALLOCATION):
         with collected():  # The study says so if it falls back to NumPy.
             environments = worker_environments(select_backend(backend, []), count)
         start = (environments, context.Value("i", 0))

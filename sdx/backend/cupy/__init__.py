@@ -1,1 +1,1 @@
-"""CuPy, loaded on first use. It imports only the shared files of `backend`."""
+"""The CuPy backend and its random stream. It is imported only when a call uses CuPy."""

@@ -1,4 +1,7 @@
-"""CuPy: primitives that take few launches, and never wait for the device."""
+"""The CuPy backend, whose operations launch few GPU kernels and never wait for the device.
+
+Its methods override those of `Backend`, where their arguments and shapes are described.
+"""
 
 from __future__ import annotations
 
@@ -18,29 +21,30 @@ from sdx.backend.cupy.streams import CuPyStream
 
 # Comparing this many pairs moves 16 MB, in less time than a search's six more launches take.
 _PAIRS_WORTH_A_SEARCH = 2**23
-_KEPT_NUMBERS = 2**16
-_MOST_ASSUMPTIONS = 256
+_CACHED_RANGE_LENGTH = 2**16
+_MAX_DEFERRED_CHECKS = 256
 
 
-class _Assumptions:
-    """Checks whose answers wait on the device, to be fetched together."""
+class _DeferredChecks:
+    """The outcomes of input checks, kept on the device so that one transfer fetches them all."""
 
     def __init__(self) -> None:
-        self.answers = cupy.empty(_MOST_ASSUMPTIONS, dtype=bool)
+        self.answers = cupy.empty(_MAX_DEFERRED_CHECKS, dtype=bool)
         self.count = 0
 
     def has_room(self, device: Any) -> bool:
-        return self.count < _MOST_ASSUMPTIONS and self.answers.device == device
+        """Whether one more check, made on `device`, can be deferred."""
+        return self.count < _MAX_DEFERRED_CHECKS and self.answers.device == device
 
-    def were_right(self) -> bool:
+    def all_passed(self) -> bool:
         return not self.count or bool(self.answers[: self.count].get().all())
 
 
-_ASSUMED: ContextVar[_Assumptions | None] = ContextVar("sdx_assumed", default=None)
+_DEFERRED: ContextVar[_DeferredChecks | None] = ContextVar("sdx_deferred", default=None)
 
 
 class CuPyBackend(Backend):
-    """One is made for each call, so what it keeps is on that call's CUDA stream."""
+    """Array operations on CuPy. Each call makes one, which caches on that call's CUDA stream."""
 
     own_stream = CuPyStream
 
@@ -63,16 +67,16 @@ class CuPyBackend(Backend):
         return self._starts(count, 1)
 
     def _starts(self, count: int, step: int) -> Array:
-        if count * step <= _KEPT_NUMBERS:
-            return self._numbers[: count * step : step]
+        if count * step <= _CACHED_RANGE_LENGTH:
+            return self._cached_range[: count * step : step]
         with self.activate():
             return cupy.arange(0, count * step, step, dtype=np.int64)
 
     @cached_property
-    def _numbers(self) -> Array:
-        """Short ranges are views of this one, which cost no launch."""
+    def _cached_range(self) -> Array:
+        """0, 1, 2, ... on the device. Short ranges are views of it, which launch no kernel."""
         with self.activate():
-            return cupy.arange(_KEPT_NUMBERS, dtype=np.int64)
+            return cupy.arange(_CACHED_RANGE_LENGTH, dtype=np.int64)
 
     def cumsum(self, values: Array, axis: int = -1) -> Array:
         # Counts beyond 2**24 must not be added up in float32.
@@ -85,15 +89,16 @@ class CuPyBackend(Backend):
         if datasets == 1:
             return cupy.searchsorted(ordered[0], values, side=side)
         if length * values.size <= _PAIRS_WORTH_A_SEARCH:
-            rows, own = ordered[:, None, :], values[..., None]
-            return cupy.sum(rows < own if side == "left" else rows <= own, axis=-1)
+            rows, sought = ordered[:, None, :], values[..., None]
+            return cupy.sum(rows < sought if side == "left" else rows <= sought, axis=-1)
         # CuPy searches one row only. It orders complex numbers by their real part first, so with
         # each data set's number there, all rows make one.
-        keys, sought = cupy.ravel(self._numbered(ordered)), self._numbered(values)
+        keys, sought = cupy.ravel(self._complex_keys(ordered)), self._complex_keys(values)
         found = cupy.searchsorted(keys, sought, side=side) - self._starts(datasets, length)[:, None]
         return cupy.minimum(found, length)  # A NaN is put after the last row.
 
-    def _numbered(self, values: Array) -> Array:
+    def _complex_keys(self, values: Array) -> Array:
+        """Complex keys k + 1j * values[..., k, :], which sort by data set k and then by value."""
         keys = cupy.empty(values.shape, dtype=np.complex128)
         keys[...] = self.arange(values.shape[-2])[:, None]
         keys.imag[...] = values
@@ -105,40 +110,36 @@ class CuPyBackend(Backend):
         for term in terms:
             # A long running sum loses digits in float32.
             total = cupy.zeros(count, dtype=np.int64 if term is None else np.float64)
-            cupy.add.at(total, ids, self._numbers[1] if term is None else term)
+            cupy.add.at(total, ids, self._cached_range[1] if term is None else term)
             sums.append(total if term is None else self.as_float(total))
         return sums
 
     def everywhere(self, condition: Array) -> bool | None:
-        assumed = _ASSUMED.get()
-        if (
-            not assumed
-            or assumed.count == _MOST_ASSUMPTIONS
-            or assumed.answers.device != self.device
-        ):
+        deferred = _DEFERRED.get()
+        if not deferred or not deferred.has_room(self.device):
             return super().everywhere(condition)
-        cupy.all(condition, out=assumed.answers[assumed.count, ...])
-        assumed.count += 1
+        cupy.all(condition, out=deferred.answers[deferred.count, ...])
+        deferred.count += 1
         return True
 
     def with_late_checks(self, compute: Callable[[], Any]) -> Any:
-        assumed = _Assumptions()
-        token = _ASSUMED.set(assumed)
+        deferred = _DeferredChecks()
+        token = _DEFERRED.set(deferred)
         try:
             outcome = compute()
-            if assumed.were_right():
+            if deferred.all_passed():
                 return outcome
         except Exception:
-            if assumed.were_right():
+            if deferred.all_passed():
                 raise
         finally:
-            _ASSUMED.reset(token)
+            _DEFERRED.reset(token)
         return compute()
 
 
 @cache
 def _probe(device: int) -> None:
-    """A driver alone is not enough: kernels must compile, and cuBLAS must load."""
+    """Raise unless the GPU can compute. Besides a driver, that takes a compiler and cuBLAS."""
     with cupy.cuda.Device(device):
         square = cupy.ones((2, 2))
         cupy.matmul(square, square).get()

@@ -17,6 +17,8 @@ _DRAWS_WITH_TEMPORARIES = 2**22
 
 
 class CuPyStream(BlockStream):
+    """Draws from a Philox generator on the GPU, which is seeded anew for each block."""
+
     # A block costs four launches, so it is large enough to keep a GPU busy for longer than those.
     block_draws = 2**24
     group_values = 2**18

@@ -1,1 +1,1 @@
-"""JAX, loaded on first use. It imports the shared files of `backend`, and NumPy's folder."""
+"""The JAX backend and its random streams. It is imported only when a call uses JAX."""

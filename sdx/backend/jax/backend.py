@@ -1,4 +1,7 @@
-"""JAX: every computation is one cached, compiled program."""
+"""The JAX backend, which runs every computation as one cached, compiled program.
+
+Its methods override those of `Backend`, where their arguments and shapes are described.
+"""
 
 from __future__ import annotations
 
@@ -28,14 +31,19 @@ _CUMSUM_BLOCK = 32
 
 @dataclass(frozen=True)
 class JaxBackend(Backend):
-    """`device` stays None, so that arrays made in a trace follow the inputs' placement."""
+    """Array operations on JAX.
 
-    home: Any = field(default=None, compare=False)
+    `device` stays None, so that arrays made in a trace follow the inputs' placement.
+    """
+
+    default_device: Any = field(default=None, compare=False)
+    """The device that the caller chose, or None for JAX's default."""
     unsharded: bool = False
-    """Then rows are flattened into one, which spares XLA an index for each axis."""
+    """Whether all arrays lie on one device. Then rows can be flattened, which indexes faster."""
 
     def activate(self) -> AbstractContextManager[Any]:
-        return nullcontext() if self.home is None else jax.default_device(self.home)
+        device = self.default_device
+        return nullcontext() if device is None else jax.default_device(device)
 
     def in_single_precision(self) -> Backend:
         return replace(self, dtype=np.dtype(np.float32))
@@ -45,10 +53,10 @@ class JaxBackend(Backend):
         return replace(self, dtype=widest) if widest == np.float64 else None
 
     def free_memory(self) -> int | None:
-        figures = (self.home or jax.local_devices()[0]).memory_stats() or {}
-        if "bytes_limit" not in figures:
+        stats = (self.default_device or jax.local_devices()[0]).memory_stats() or {}
+        if "bytes_limit" not in stats:
             return None
-        return figures["bytes_limit"] - figures.get("bytes_in_use", 0)
+        return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
 
     def without_gradient(self, tree: Any) -> Any:
         return jax.lax.stop_gradient(tree)
@@ -67,7 +75,7 @@ class JaxBackend(Backend):
         return (within + before[..., None]).reshape(*leading, -1)[..., :length]
 
     def largest(self, values: Array) -> Array:
-        return _largest(values)
+        return _max(values)
 
     def matmul(self, left: Array, right: Array) -> Array:
         # The default on recent GPUs is TF32, with ten bits of precision.
@@ -75,10 +83,10 @@ class JaxBackend(Backend):
 
     def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
         datasets, length = tables[0].shape
-        if self._flattens(datasets * length):
+        if self._can_flatten(datasets * length):
             places = jnp.clip(indices, 0, length - 1) + self._starts(datasets, length)[:, None]
             return [table.ravel().at[places].get(mode="promise_in_bounds") for table in tables]
-        look_up = jax.vmap(lambda row, own: row.at[own].get(mode="clip"), (0, -2), -2)
+        look_up = jax.vmap(lambda row, index: row.at[index].get(mode="clip"), (0, -2), -2)
         return [look_up(table, indices) for table in tables]
 
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
@@ -95,7 +103,7 @@ class JaxBackend(Backend):
         lanes = min(length // count, length // _TERMS_IN_A_FLOAT32_SUM)
         lanes = max(lanes, 1) if self.single_precision else 1
         shape = np.broadcast_shapes(ids.shape, *(t.shape for t in terms if t is not None))
-        if lanes == 1 and self._flattens(math.prod(shape[:-1]) * count):
+        if lanes == 1 and self._can_flatten(math.prod(shape[:-1]) * count):
             return super().segment_sums(jnp.clip(ids, 0, count - 1), terms, count)
 
         def add_up(row_ids: Array, row: Array) -> Array:
@@ -107,7 +115,8 @@ class JaxBackend(Backend):
         ones = jnp.ones(length, np.int32)
         return [add_rows(ids, ones if term is None else term) for term in terms]
 
-    def _flattens(self, size: int) -> bool:
+    def _can_flatten(self, size: int) -> bool:
+        """Whether an array of `size` elements may be indexed as one row, with 32-bit indices."""
         return self.unsharded and size < 2**31
 
     def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
@@ -124,6 +133,9 @@ class JaxBackend(Backend):
         return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
     def run_compiled(self, job: Job, arrays: Any, seed: Seed) -> Any:
+        """Run `job` as one `jax.jit` program. The seed and alpha are traced, so new values of
+        them compile nothing.
+        """
         level = None if job.alpha is None else TracedLevel.of(job.alpha, self.dtype)
         job = replace(job, progress=None, alpha=None)
         outcome, draws = _compiled(self, job, seed.on_host, arrays, (seed.value, level))
@@ -145,25 +157,35 @@ class JaxBackend(Backend):
         return jax.tree.map(lambda a: a.reshape(chunks * size, *a.shape[2:])[:total], stacked)
 
 
-def _largest_with_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # JAX's own rule looks for values equal to the maximum. Where XLA computes them twice and
-    # rounds differently it finds none, and gives NaN.
+def _max_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """The maximum over the last axis and its derivative, which is the tangent at the argmax.
+
+    JAX's rule looks for values equal to the maximum. Where XLA computes them twice and rounds
+    differently it finds none, and gives NaN.
+    """
     place = jnp.argmax(primals[0], axis=-1, keepdims=True)
-    return _largest(primals[0]), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
+    return _max(primals[0]), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
 
 
-_largest = jax.custom_jvp(lambda values: jnp.max(values, axis=-1))
-_largest.defjvp(_largest_with_slope)
+_max = jax.custom_jvp(lambda values: jnp.max(values, axis=-1))
+_max.defjvp(_max_jvp)
 
 
 def _is_compiling(outcome: Any) -> bool:
-    """Under `jit` even a sum of constants is traced; under `vmap` or `grad` alone it is not."""
+    """Whether the caller is inside `jit` or `scan`.
+
+    There even a sum of constants is traced; under `vmap` or `grad` alone it is not.
+    """
     return any(map(is_traced, jax.tree.leaves(outcome))) and is_traced(jax.lax.add(0, 0))
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, shared: Any) -> Any:
-    """The job's outcome, and a list that is empty if it drew nothing. `jit` keeps its length."""
+    """Return the job's outcome, and a list that is empty if the job drew no random numbers.
+
+    `shared` is (seed, level), which all data sets share. The flag is a list because `jit` caches
+    the structure of what it returns, so its length can be read without tracing again.
+    """
     draws: list[None] = []
 
     def compute(arrays: Any, shared: Any) -> Any:

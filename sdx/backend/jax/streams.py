@@ -1,4 +1,8 @@
-"""Random streams that work inside a JAX trace."""
+"""Random streams that work inside a JAX trace: from a JAX key, or from NumPy by a callback.
+
+Both implement `Stream`. Each method returns a function from a chunk of resamples to its draws, of
+shape (resamples, data sets, width).
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sdx.backend.base import Array, Backend
-from sdx.backend.jax.threefry import draw_apart
+from sdx.backend.jax.threefry import draw_unfused
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import Draw, HostStream, multinomial_by_halving
@@ -21,7 +25,7 @@ _DRAWS_WORTH_UNROLLING = 2**17  # It takes longer to compile.
 
 
 def as_key(rng: Array) -> Array:
-    """A typed key, from a typed or a raw one."""
+    """Return `rng` as one typed JAX key. It may be typed already, or raw uint32 key data."""
     if not jax.dtypes.issubdtype(rng.dtype, jax.dtypes.prng_key):
         if rng.dtype != np.uint32 or rng.ndim == 0:
             raise TypeError("rng is a JAX array but no key. Make one with jax.random.key(seed).")
@@ -35,30 +39,37 @@ def as_key(rng: Array) -> Array:
 
 
 def key_from_words(words: Array) -> Array:
+    """A Threefry key from the first two 32-bit words of a seed."""
     return jax.random.wrap_key_data(words[:2], impl="threefry2x32")
 
 
 def key_words(key: Array) -> bytes:
+    """The bytes of a key, to seed a generator on the host."""
     return np.asarray(jax.random.key_data(key)).tobytes()
 
 
 @dataclass(frozen=True)
 class KeyStream:
-    """JAX's own draws: each resample has a key of its own."""
+    """Draws from `jax.random`.
+
+    Resample b uses the key `fold_in(fold_in(key, label), b)`, so chunking changes no draw.
+    """
 
     backend: Backend
     key: Array
     datasets: int
     draws: list[None] = field(default_factory=list)
-    """An entry for each time that it was drawn from."""
+    """Gets an entry at each draw, so that the caller can tell whether the seed mattered."""
 
     shuffles: ClassVar[float] = 1
 
     def integers(self, label: int, high: int, width: int) -> Draw:
         shape = (self.datasets, width)
         if high > 2**24:
-            return self._each(label, lambda key: jax.random.randint(key, shape, 0, high), width)
-        return self._each(
+            return self._per_resample(
+                label, lambda key: jax.random.randint(key, shape, 0, high), width
+            )
+        return self._per_resample(
             label, lambda key: _scale(jax.random.bits(key, shape, np.uint32), high), width
         )
 
@@ -69,20 +80,22 @@ class KeyStream:
         def one(key: Array) -> Array:
             if self.backend.on_gpu:
                 return jax.random.permutation(key, size)[:count]
-            return _floyd(key, size, count)  # On a CPU, XLA sorts slowly.
+            return _floyd_subset(key, size, count)  # On a CPU, XLA sorts slowly.
 
-        return self._each(label, lambda key: jax.vmap(one)(jax.random.split(key, self.datasets)))
+        return self._per_resample(
+            label, lambda key: jax.vmap(one)(jax.random.split(key, self.datasets))
+        )
 
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
         return None
 
     def normal(self, label: int, width: int) -> Draw:
         shape, dtype = (self.datasets, width), self.backend.dtype
-        return self._each(label, lambda key: jax.random.normal(key, shape, dtype), width)
+        return self._per_resample(label, lambda key: jax.random.normal(key, shape, dtype), width)
 
     def uniform(self, label: int, width: int) -> Draw:
         shape, dtype = (self.datasets, width), self.backend.dtype
-        return self._each(label, lambda key: jax.random.uniform(key, shape, dtype), width)
+        return self._per_resample(label, lambda key: jax.random.uniform(key, shape, dtype), width)
 
     def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
         def one(key: Array) -> Array:
@@ -93,13 +106,14 @@ class KeyStream:
             spread = multinomial_by_halving(self.backend, binomial, counts, whole)
             return self.backend.as_index(spread)
 
-        return self._each(label, one)
+        return self._per_resample(label, one)
 
     def multinomial_pays(self, trials: int, cells: int) -> bool:
         # JAX's binomial is slow, and in float32 it is wrong for the large counts where it pays.
         return not self.backend.single_precision and trials >= 256 * cells
 
-    def _each(self, label: int, sample: Callable[[Array], Array], width: int = 0) -> Draw:
+    def _per_resample(self, label: int, sample: Callable[[Array], Array], width: int = 0) -> Draw:
+        """Map `sample`, which draws one resample from its key, over the keys of a chunk."""
         key = jax.random.fold_in(self.key, label)
 
         def draw(chunk: Chunk) -> Array:
@@ -108,13 +122,17 @@ class KeyStream:
             on_one_cpu = not self.backend.on_gpu and getattr(self.backend, "unsharded", False)
             if not on_one_cpu or chunk.total * self.datasets * width < _DRAWS_WORTH_UNROLLING:
                 return jax.vmap(sample)(keys)
-            return draw_apart(jax.vmap(sample), keys)
+            return draw_unfused(jax.vmap(sample), keys)
 
         return draw
 
 
-def _floyd(key: Array, size: int, count: int) -> Array:
-    """Floyd's subset: each step may pick one number more, and takes that one after a repeat."""
+def _floyd_subset(key: Array, size: int, count: int) -> Array:
+    """Draw `count` distinct integers below `size` by Floyd's algorithm, shape (count,).
+
+    For j from size - count to size - 1, it picks an integer in [0, j], and takes j instead if the
+    pick is already in the subset.
+    """
     newest = jnp.arange(size - count, size, dtype=np.int32)
     picks = jax.random.randint(key, (count,), 0, newest + 1, np.int32)
 
@@ -129,20 +147,22 @@ def _floyd(key: Array, size: int, count: int) -> Array:
 
 
 def _scale(bits: Array, high: int) -> Array:
-    """The upper half of the 64-bit product `bits * high`, in 32-bit arithmetic."""
+    """Map uniform 32-bit words to integers below `high`: floor(bits * high / 2**32).
+
+    The product is formed from 16-bit halves, since JAX may have no 64-bit integers.
+    """
     upper, lower = bits >> 16, bits & 0xFFFF
-    many, few = divmod(high, 2**16)
-    middle = upper * few + ((lower * few) >> 16)
-    if many:
-        return (upper * many + (middle >> 16) + (((middle & 0xFFFF) + lower * many) >> 16)).astype(
-            np.int32
-        )
+    high_upper, high_lower = divmod(high, 2**16)
+    middle = upper * high_lower + ((lower * high_lower) >> 16)
+    if high_upper:
+        carry = ((middle & 0xFFFF) + lower * high_upper) >> 16
+        return (upper * high_upper + (middle >> 16) + carry).astype(np.int32)
     return (middle >> 16).astype(np.int32)
 
 
 @dataclass(frozen=True)
 class CallbackStream:
-    """The host's draws, fetched from inside the compiled program."""
+    """The draws of `HostStream`, fetched from inside the compiled program by `pure_callback`."""
 
     backend: Backend
     words: Array
@@ -167,7 +187,7 @@ class CallbackStream:
         if not HostStream.hypergeometric_pays(size, count, counts.shape[-1]):
             return None
         return self._fetch(
-            lambda host, own: host.hypergeometric(label, own, size, count),
+            lambda host, group_counts: host.hypergeometric(label, group_counts, size, count),
             counts.shape[-1],
             np.int32,
             counts.astype(np.int32),
@@ -181,7 +201,7 @@ class CallbackStream:
 
     def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
         return self._fetch(
-            lambda host, own: host.multinomial(label, own, trials),
+            lambda host, group_counts: host.multinomial(label, group_counts, trials),
             counts.shape[-1],
             np.int32,
             counts.astype(np.int32),
@@ -197,6 +217,10 @@ class CallbackStream:
         dtype: Any,
         counts: Array = None,
     ) -> Draw:
+        """Draw on the host with `choose(stream, counts)`, one group of data sets at a time.
+
+        `counts`, of shape (data sets, cells), is sent to the host for the draws that need it.
+        """
         datasets, group_size = self.datasets, self.group_size
         words_each = np.dtype(dtype).itemsize // 4
 
@@ -205,14 +229,14 @@ class CallbackStream:
             size, total = chunk.size, chunk.total
 
             def on_host(words: Any, start: Any, counts: Any) -> Any:
-                parts, own_chunk = [], Chunk(int(np.asarray(start)), size, total)
+                parts, host_chunk = [], Chunk(int(np.asarray(start)), size, total)
                 for group, first in enumerate(range(0, datasets, group_size)):
                     stop = min(first + group_size, datasets)
                     host = HostStream(
                         numpy_backend(), np.asarray(words).tobytes(), group, stop - first
                     )
-                    own = None if counts is None else np.asarray(counts)[first:stop]
-                    parts.append(choose(host, own)(own_chunk))
+                    group_counts = None if counts is None else np.asarray(counts)[first:stop]
+                    parts.append(choose(host, group_counts)(host_chunk))
                 return np.concatenate(parts, axis=1).astype(dtype)[..., None].view(np.uint32)
 
             # Sent as 32-bit words, since the callback's thread may not have x64 on.

@@ -20,8 +20,8 @@ _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
 
 
-def draw_apart(sample: Callable[[Array], Array], keys: Array) -> Array:
-    """`sample(keys)` in a pass of its own, which XLA vectorises.
+def draw_unfused(sample: Callable[[Array], Array], keys: Array) -> Array:
+    """Compute `sample(keys)` in a separate pass, which XLA vectorises.
 
     Otherwise it computes the rounds one number at a time, again in every look-up that uses them.
     It fuses nothing across a condition, and can't tell that this one is always true.
@@ -32,13 +32,14 @@ def draw_apart(sample: Callable[[Array], Array], keys: Array) -> Array:
 
 
 def unrolled(key: Array) -> Array:
-    """A key that gives the same draws as `key`."""
+    """A key that gives the same draws as `key`, by the unrolled rounds where they apply."""
     if str(jax.random.key_impl(key)) != "threefry2x32" or not jax.config.jax_threefry_partitionable:
         return key
     return jax.random.wrap_key_data(jax.random.key_data(key), impl=_UNROLLED)
 
 
 def _random_bits(words: Array, bit_width: int, shape: tuple[int, ...]) -> Array:
+    """Threefry-2x32 of the counters 0, 1, 2, ... under the key `words`, as an array of `shape`."""
     if bit_width < 32 or math.prod(shape) >= 2**32:
         return threefry_prng_impl.random_bits(words, bit_width, shape)
     schedule = (words[0], words[1], words[0] ^ words[1] ^ _PARITY)
