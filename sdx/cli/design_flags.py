@@ -13,6 +13,12 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+def _factors(text: str) -> float | str | list[float | str]:
+    """Read one variance factor, or a comma-separated list with one for each replicate."""
+    found = [_number_or_name(part) for part in text.strip("[]").split(",")]
+    return found if len(found) > 1 else found[0]
+
+
 def add_design_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the survey design")
     group.add_argument(
@@ -34,10 +40,12 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--replicate-factor",
-        type=_number_or_name,
+        type=_factors,
         metavar="C",
-        help="their variance factor: a number, balanced, bootstrap, jackknife or successive",
+        help="their variance factor: a number, balanced, bootstrap, jackknife or successive; or "
+        "one for each, as in 1/2,1/2,2/3,2/3,2/3",
     )
+    group.add_argument("--fay", type=float, metavar="RHO", help="Fay's coefficient, such as 0.5")
 
 
 def add_treatment_flags(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +56,9 @@ def add_treatment_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--covariates", nargs="+", metavar="COLUMN", help="what confounds it")
     group.add_argument(
         "--categorical", nargs="+", metavar="COLUMN", help="covariates whose numbers are codes"
+    )
+    group.add_argument(
+        "--flexible", action="store_true", help="add splines and products of the covariates"
     )
     group.add_argument("--instrument", metavar="COLUMN", help="1 or 0; compare the compliers")
     group.add_argument("--target", metavar="WHO", help="all (default) or treated")

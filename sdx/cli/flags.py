@@ -126,7 +126,7 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as flags."""
-    names = "|".join([*_FLAGS, "single_cluster", "trim"])
+    names = "|".join([*_FLAGS, "single_cluster", "trim", "fay", "flexible"])
     message = message.replace("replicate_factor", "--replicate-factor")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)
     message = re.sub(rf"\buse ({names})=False", lambda m: f"leave out {flag_of(m[1])}", message)

@@ -12,6 +12,7 @@ import pandas as pd
 
 import sdx
 from sdx.cli.sources import Source
+from sdx.samples.replicates import without_flag_columns
 from sdx.samples.survey_frames import survey_samples
 
 
@@ -22,6 +23,8 @@ def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[An
         raise ValueError("--model and --keep-intercept need --controls.")
     if arguments.replicate_factor is not None and not arguments.replicate_weights:
         raise ValueError("--replicate-factor needs --replicate-weights.")
+    if arguments.fay is not None and not arguments.replicate_weights:
+        raise ValueError("--fay needs --replicate-weights.")
     tables = list(dict.fromkeys(source.table for source in found))
     # Pairs that are matched across rows or files have one cluster a pair, wherever their rows lie.
     is_matched = arguments.paired and (arguments.by or len(tables) > 1)
@@ -133,6 +136,7 @@ def _survey(sources: list[Source], arguments: argparse.Namespace) -> dict[Any, A
         strata=" strata" if "strata" in labels else None,
         replicate_weights=replicates if arguments.replicate_weights else None,
         replicate_factor=arguments.replicate_factor,
+        fay=arguments.fay,
         single_cluster=arguments.single_cluster,
         alone=True,
     )
@@ -147,5 +151,9 @@ def _replicate_columns(source: Source, arguments: argparse.Namespace) -> list[st
             raise ValueError(
                 f"--replicate-weights {pattern} fits no column of {source.table.source}."
             )
+        if len(own) > 1:
+            weights = weight_columns(source, arguments)
+            columns = {name: source.table.numbers(name) for name in own if name not in weights}
+            own = without_flag_columns(columns, pattern)
         found += own or [source.table.resolve(pattern)]
     return list(dict.fromkeys(found))

@@ -17,8 +17,8 @@ from sdx.cli.sources import Source, binary_levels
 from sdx.files.errors import TableError
 from sdx.files.table import Table
 
-_OWN_FLAGS = ("covariates", "categorical", "instrument", "target", "trim")
-_OTHER_FLAGS = ("paired", "controls", "frequencies", "replicate_weights", "on", "returns")
+_OWN_FLAGS = ("covariates", "categorical", "flexible", "instrument", "target", "trim")
+_OTHER_FLAGS = ("paired", "controls", "frequencies", "replicate_weights", "fay", "on", "returns")
 
 
 def is_treatment(arguments: argparse.Namespace) -> bool:
@@ -54,6 +54,7 @@ def treatment_samples(
         instrument=None
         if arguments.instrument is None
         else _offer(table, arguments.instrument, rows),
+        flexible=arguments.flexible,
         target=arguments.target or "all",
         trim=arguments.trim or 0.0,
         single_cluster=arguments.single_cluster,

@@ -41,10 +41,10 @@ def method_row(result: Any) -> Row:
 
 
 def grid_points(result: Any) -> str:
-    count = result.grid.shape[-1]
-    if result.categories and result.grid.ndim == 1:
-        count = len(np.unique(to_host(result.grid)))
-    return words.counted(count, "grid point")
+    """Say how many distinct points the grid has; for a batch, the fewest and the most."""
+    counts = 1 + np.count_nonzero(np.diff(np.sort(to_host(result.grid))), axis=-1)
+    fewest, most = int(np.min(counts)), int(np.max(counts))
+    return f"{fewest:,} to " * (fewest < most) + words.counted(most, "distinct grid point")
 
 
 def scheme(result: Any) -> str:
@@ -185,7 +185,8 @@ def _design(design: dict[str, Any]) -> str:
     if rule := design["single_cluster"]:
         facts.append(f"strata of one cluster {_SINGLE_CLUSTER.get(rule, rule)}")
     if design["replicates"]:
-        factor = digits.number(design["replicate_factor"], 4)
+        ends = (extreme(design["replicate_factor"]) for extreme in (np.min, np.max))
+        factor = " to ".join(dict.fromkeys(digits.number(end, 4) for end in ends))
         facts.append(f"{design['replicates']:,} replicate weights, variance factor {factor}")
     if treatment := design["treatment"]:
         facts += _treatment(treatment)
@@ -199,7 +200,8 @@ def _treatment(treatment: dict[str, Any]) -> list[str]:
         if treatment[key]
     ]
     if covariates := treatment["covariates"]:
-        facts.append(f"logit on {words.listed([*map(words.in_quotes, covariates)])}")
+        model = "flexible logit" if treatment["flexible"] else "logit"
+        facts.append(f"{model} on {words.listed([*map(words.in_quotes, covariates)])}")
     for key, fate in (("trimmed", "trimmed"), ("omitted", "with missing values left out")):
         facts += [f"{words.counted(treatment[key], 'row')} {fate}"] * bool(treatment[key])
     return facts or ["treatment groups"]

@@ -13,7 +13,12 @@ from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.samples.categories import common_scale, recoded
-from sdx.samples.designing import independent_units, with_counts_settled, with_designs
+from sdx.samples.designing import (
+    independent_units,
+    with_counts_settled,
+    with_designs,
+    without_zero_weights,
+)
 from sdx.samples.observed import Observed, is_misaligned
 from sdx.samples.residuals import check_regressors
 from sdx.samples.values import holds
@@ -31,6 +36,7 @@ def check_samples(
     samples = _on_one_scale(samples)
     if paired:
         _check_pairing(samples)
+    samples = without_zero_weights(samples, paired)
     gaps = [_missing(sample, nan_policy) for sample in samples]
     if paired and any(gap is not None for gap in gaps):
         gaps = [reduce(np.logical_or, [gap for gap in gaps if gap is not None])] * len(gaps)
@@ -58,17 +64,30 @@ def batch_shape(samples: Sequence[Observed]) -> tuple[int, ...]:
 
 
 def _check_pairing(samples: Sequence[Observed]) -> None:
+    are_groups = len({sample.group for sample in samples} - {None}) > 1
+    matching = "sdx.groups(frame, value, by, on='id'), with the column that identifies a pair"
     if len({sample.size for sample in samples}) > 1:
         sizes = ", ".join(f"{sample.name!r} has {sample.size}" for sample in samples)
         raise ValueError(
-            f"paired=True needs samples of equal length, but {sizes}. Match their rows, or use "
-            "paired=False."
+            f"paired=True needs samples of equal length, but {sizes}. Match their rows"
+            f"{f' by {matching}' * are_groups}, or use paired=False."
         )
-    if any(is_misaligned(samples[0].index, sample.index) for sample in samples[1:]):
+    first = samples[0].index
+    # Equal indexes that have no name are no match: stacked frames each count from 0.
+    if are_groups and not all(_is_same_named_index(first, s.index) for s in samples):
+        warn(
+            "paired=True matches rows by position, but these groups have their rows in the "
+            f"frame's order, which may differ between them. Use {matching}."
+        )
+    elif any(is_misaligned(first, sample.index) for sample in samples[1:]):
         warn(
             "paired=True matches rows by position, but the samples' indexes differ. Align them "
             "first, for example with x.align(y, join='inner')."
         )
+
+
+def _is_same_named_index(index: Any, other: Any) -> bool:
+    return index is not None and None not in index.names and index.is_unique and index.equals(other)
 
 
 def _check_contents(sample: Observed, fewest: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -38,13 +37,24 @@ def read_single_cluster(rule: Any) -> str:
 
 
 def number_clusters(
-    labels: dict[str, Any], size: int, label: str, single_cluster: str = "error"
-) -> dict[str, Any]:
-    """A design as integers: each row's cluster, and each cluster's stratum.
+    labels: dict[str, Any],
+    size: int,
+    label: str,
+    single_cluster: str,
+    zero_weight_labels: dict[str, Any],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a design as integer arrays, and its counts as fields of a `Design`.
+
+    `labels` may hold the "clusters" and "strata" of `size` rows. `zero_weight_labels` holds those
+    of dropped rows, whose clusters still count in the strata that have other rows.
 
     Clusters are numbered stratum by stratum, so that a stratum is a run of them. A Rao-Wu resample
     has one slot fewer than clusters in each stratum, and fills it from that run.
     """
+    rows = size
+    if "clusters" in zero_weight_labels:
+        labels = _with_empty_clusters(labels, zero_weight_labels)
+        size = len(labels["clusters"])
     strata, names = np.zeros(size, np.int64), [None]
     if "strata" in labels:
         strata, names = _codes(labels["strata"], label, "stratum")
@@ -55,6 +65,11 @@ def number_clusters(
     stratum = pairs // size
     counts = np.bincount(stratum)
     alone = counts == 1
+    fields = {
+        "clusters": len(pairs) if "clusters" in labels else None,
+        "strata": len(counts) if "strata" in labels else None,
+        "single_cluster": single_cluster if alone.any() else None,
+    }
     if alone.any():
         _check_single([names[h] for h in np.flatnonzero(alone)], counts, label, single_cluster)
     if single_cluster == "centred":
@@ -63,13 +78,23 @@ def number_clusters(
         counts = counts + alone
         stratum = np.repeat(np.arange(len(counts)), counts)
     slots = np.maximum(counts - 1, 1)
-    return {
-        "cluster": cluster,
+    arrays = {
+        "cluster": cluster[:rows],
         "stratum": stratum,
         "stratum_sizes": counts,
         "slot_first": np.repeat(np.cumsum(counts) - counts, slots),
         "slot_choices": np.repeat(counts, slots),
     }
+    return arrays, fields
+
+
+def _with_empty_clusters(labels: dict[str, Any], dropped: dict[str, Any]) -> dict[str, Any]:
+    """Append the labels of dropped rows. They come last, so that they renumber no cluster."""
+    counts = np.array([not is_missing(cluster) for cluster in dropped["clusters"].tolist()], bool)
+    if "strata" in labels:
+        strata = set(labels["strata"].tolist())
+        counts &= np.array([stratum in strata for stratum in dropped["strata"].tolist()], bool)
+    return {part: np.concatenate([labels[part], dropped[part][counts]]) for part in dropped}
 
 
 def _check_single(lonely: list[Any], counts: Any, label: str, rule: str) -> None:
@@ -102,15 +127,3 @@ def _codes(labels: Any, label: str, kind: str) -> tuple[Any, list[Any]]:
             f"{label} has {count} missing {kind} label(s). Fill them in, or drop them."
         )
     return np.fromiter(map(numbering.__getitem__, items), np.int64, len(items)), list(numbering)
-
-
-def counted_design(numbered: dict[str, Any], parts: Collection[str], rule: str) -> dict[str, Any]:
-    """The fields of a `Design`, where `parts` says whether clusters and strata were given."""
-    held = np.zeros(len(numbered["stratum"]), bool)
-    held[numbered["cluster"]] = True
-    counts = np.bincount(numbered["stratum"][held])
-    return {
-        "clusters": int(held.sum()) if "clusters" in parts else None,
-        "strata": len(counts) if "strata" in parts else None,
-        "single_cluster": rule if (counts == 1).any() else None,
-    }

@@ -17,6 +17,8 @@ class Treatment:
     instrument: str | None
     trimmed: int
     omitted: int
+    flexible: bool = False
+    """Whether the logit also had splines and products of the covariates."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Design:
     single_cluster: str | None = None
     """The rule that was applied, if a stratum has only one cluster."""
     replicates: int | None = None
-    replicate_factor: float | None = None
+    replicate_factor: float | tuple[float, ...] | None = None
+    """One for all replicates, or one for each."""
     treatment: Treatment | None = None
     shared: int | None = None
     """In one call, samples with the same number here share each draw of their design."""

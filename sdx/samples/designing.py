@@ -4,17 +4,66 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from sdx.backend.libraries import is_traced, to_host
-from sdx.samples.clusters import counted_design, number_clusters, read_single_cluster
+from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
 from sdx.samples.frequencies import should_expand, whole_counts
 from sdx.samples.observed import Observed
 from sdx.samples.replicates import replicate_changes, variance_factor
 from sdx.samples.survey import Domain
+from sdx.samples.weights import is_dropped
+
+
+def without_zero_weights(samples: list[Observed], paired: bool) -> list[Observed]:
+    """Drop the rows of weight 0, where the weights are one flat NumPy array.
+
+    A pair is dropped if it has no weight in any sample. The rows' clusters stay in the design.
+    """
+    found = [_zero_weight_rows(sample) for sample in samples]
+    if paired:
+        if not _drop_the_same_rows(samples, found):
+            samples = [_numbered_with_zero_weights(sample) for sample in samples]
+        found = [reduce(np.logical_and, found)] * len(samples)
+    if not any(rows.any() for rows in found):
+        return samples
+
+    def without(sample: Observed, rows: Any) -> Observed:
+        parts = ("clusters", "strata") if "clusters" in sample.labels else ()
+        labels = {part: sample.labels[part][rows] for part in parts if part in sample.labels}
+        return replace(sample.at_rows(np.flatnonzero(~rows)), zero_weight_labels=labels)
+
+    return [without(s, rows) if rows.any() else s for s, rows in zip(samples, found, strict=True)]
+
+
+def _drop_the_same_rows(samples: list[Observed], masks: list[Any]) -> bool:
+    first = samples[0]
+    return all(np.array_equal(mask, masks[0]) for mask in masks) and all(
+        _share_draws(first, sample) for sample in samples
+    )
+
+
+def _numbered_with_zero_weights(sample: Observed) -> Observed:
+    """Pairs with unlike weights need one numbering of the clusters, which no weight changes."""
+    whole = sample.given.with_zero_weights if isinstance(sample.given, Domain) else None
+    if whole is None:
+        return sample
+    return replace(sample, given=whole, labels=whole.by_row, design=whole.survey.design)
+
+
+def _zero_weight_rows(sample: Observed) -> Any:
+    """A mask of the rows that count neither in the sample nor in a replicate, or one False."""
+    weights = sample.weights
+    if not isinstance(weights, np.ndarray) or weights.ndim > 1:
+        return np.False_
+    rows = is_dropped(weights)
+    if "replicates" in sample.labels:
+        rows[rows] = ~np.nan_to_num(sample.labels["replicates"][:, rows]).any(axis=0)
+    return rows
 
 
 def with_counts_settled(samples: list[Observed], paired: bool) -> list[Observed]:
@@ -70,7 +119,7 @@ def _numbered(sample: Observed) -> Observed:
         assert given is not None
         weights = _one_row_of_weights(sample)
         factor = design.replicate_factor or variance_factor(
-            given.replicate_factor, labels["replicates"], weights, sample.label
+            given.replicate_factor, given.fay, labels["replicates"], weights, sample.label
         )
         changes = replicate_changes(labels["replicates"], weights, factor, sample.label)
         design = replace(design, replicates=len(changes), replicate_factor=factor)
@@ -78,12 +127,12 @@ def _numbered(sample: Observed) -> Observed:
     if isinstance(given, Domain):
         return replace(sample, arrays=given.survey.numbered | labels)
     rule = read_single_cluster(given.single_cluster if given else "error")
-    arrays = number_clusters(labels, sample.size, sample.label, rule)
-    if labels:
-        return replace(
-            sample, arrays=arrays, design=replace(design, **counted_design(arrays, labels, rule))
-        )
-    return replace(sample, arrays=arrays)
+    arrays, counts = number_clusters(
+        labels, sample.size, sample.label, rule, sample.zero_weight_labels
+    )
+    return replace(
+        sample, arrays=arrays, design=replace(design, **counts) if labels else sample.design
+    )
 
 
 def _one_row_of_weights(sample: Observed) -> Any:

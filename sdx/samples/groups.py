@@ -8,7 +8,7 @@ import numpy as np
 
 from sdx._arguments import suggests_keywords, warn
 from sdx.samples.frames import listed_names, pandas_columns
-from sdx.samples.long_frames import group_name
+from sdx.samples.long_frames import group_name, marked_as_group
 from sdx.samples.observed import check_aligned
 from sdx.samples.survey_frames import survey_samples
 from sdx.samples.values import read_observations
@@ -30,11 +30,13 @@ def groups(
     value: Any,
     by: Any,
     *,
+    on: Any = None,
     weights: Any = None,
     clusters: Any = None,
     strata: Any = None,
     replicate_weights: Any = None,
-    replicate_factor: float | str | None = None,
+    replicate_factor: Any = None,
+    fay: float | None = None,
     single_cluster: str = "error",
     frequencies: Any = None,
     where: Any = None,
@@ -51,11 +53,14 @@ def groups(
         The outcome. Its missing values are left to the test's `nan_policy`.
     by : column name, or a list of them
         The groups. Rows without one are left out, with a warning.
+    on : column name or a list of them, optional
+        What matches the groups' rows for ``paired=True``, such as a person's id or a date. Each
+        group is sorted and indexed by it. Keys that some group lacks are left out, with a warning.
     weights : column name or a list of them, optional
         Several are multiplied, as a household's weight by its size.
     clusters, strata, frequencies : column name, optional
     replicate_weights : list of column names, or a pattern such as ``"brr_*"``, optional
-    replicate_factor, single_cluster
+    replicate_factor, fay, single_cluster
         As in `Sample`.
     where : booleans, one a row, optional
         The rows to use. The others still count for the design.
@@ -75,22 +80,73 @@ def groups(
     keys = listed_names(by)
     if not keys or value in keys:
         raise ValueError(f"by must name a column of groups other than the outcome; got {by!r}.")
-    columns = pandas_columns(frame, [value, *keys])
+    matching = listed_names(on)
+    if on is not None and (not matching or {value, *keys} & {*matching}):
+        raise ValueError(f"on must name columns other than the outcome and by; got {on!r}.")
+    columns = pandas_columns(frame, [value, *keys, *matching])
     outcome, used = columns[value], _read_where(where, columns[value])
     positions = outcome.groupby([columns[key] for key in keys], observed=True)
-    members = _members(positions, used, keys)
+    members, units = _members(positions, used, keys), None
+    if matching:
+        members, index, units = _match_rows(members, [columns[key] for key in matching])
+        values = {name: outcome.take(rows).set_axis(index) for name, rows in members.items()}
+    else:
+        values = {name: marked_as_group(outcome.take(rows), name) for name, rows in members.items()}
     parts = {"weights": weights, "clusters": clusters, "strata": strata, "frequencies": frequencies}
-    if replicate_weights is replicate_factor is None and not any(map(listed_names, parts.values())):
-        return _Groups({name: outcome.take(rows).rename(name) for name, rows in members.items()})
+    has_replicates = not (replicate_weights is replicate_factor is fay is None)
+    if not has_replicates and not any(map(listed_names, parts.values())):
+        return _Groups({name: column.rename(name) for name, column in values.items()})
     samples = survey_samples(
         frame,
-        {name: (outcome.take(rows), rows) for name, rows in members.items()},
+        {name: (values[name], rows) for name, rows in members.items()},
         **parts,
         replicate_weights=replicate_weights,
         replicate_factor=replicate_factor,
+        fay=fay,
         single_cluster=single_cluster,
+        units=units,
     )
     return _Groups(samples)
+
+
+def _match_rows(members: dict[Any, Any], keys: list[Any]) -> tuple[dict[Any, Any], Any, Any]:
+    """Join the groups on the columns `keys`, keeping the keys that every group has.
+
+    Return each group's rows in the keys' order, the kept keys as a pandas index, and the number of
+    every row's key as a Series, which is NaN where the key is missing.
+    """
+    by_key = keys[0].groupby(keys, observed=True)
+    found, units = by_key.size().index, by_key.ngroup()
+    codes = units.fillna(-1).to_numpy(np.int64)
+    label = " and ".join(repr(key.name) for key in keys)
+    if keyless := sum(int(np.sum(codes[rows] < 0)) for rows in members.values()):
+        warn(f"{keyless:,} row(s) have no {label}, so they can't be matched and are left out.")
+    members = {name: rows[codes[rows] >= 0] for name, rows in members.items()}
+    is_common = np.ones(len(found), bool)
+    for name, rows in members.items():
+        counts = np.bincount(codes[rows], minlength=len(found))
+        if (repeated := np.flatnonzero(counts > 1)).size:
+            raise ValueError(
+                f"In the group {name!r}, {len(repeated):,} key(s) of {label} occur more than once, "
+                f"such as {group_name(found[repeated[0]])}. Add a column to on that tells those "
+                "rows apart, or average them first."
+            )
+        is_common &= counts == 1
+    if not is_common.any():
+        raise ValueError(
+            f"No key of {label} occurs in every group, so no rows can be matched. Select groups "
+            "with where; or, if they are independent, leave on out."
+        )
+    matched = {name: rows[is_common[codes[rows]]] for name, rows in members.items()}
+    lost = {name: len(rows) - len(matched[name]) for name, rows in members.items()}
+    if any(lost.values()):
+        listed = ", ".join(f"{count:,} of {name!r}" for name, count in lost.items() if count)
+        warn(
+            f"Rows whose {label} is not in every group are left out: {listed}. "
+            f"{int(is_common.sum()):,} matched rows remain in each."
+        )
+    ordered = {name: rows[np.argsort(codes[rows])] for name, rows in matched.items()}
+    return ordered, found[is_common], units.where(codes >= 0)
 
 
 def _read_where(where: Any, outcome: Any) -> Any:

@@ -12,6 +12,7 @@ from sdx.samples.frames import as_familiar
 from sdx.samples.values import read_numbers
 
 _MOST_GROUPS, _ROWS_LOOKED_AT = 12, 10_000
+GROUP_ATTRIBUTE = "sdx_group"
 
 
 def group_name(key: Any) -> Any:
@@ -20,6 +21,12 @@ def group_name(key: Any) -> Any:
     # A missing value turns a column of whole numbers into floats.
     keys = [int(k) if isinstance(k, float) and k.is_integer() else k for k in keys]
     return keys[0] if len(keys) == 1 else ", ".join(map(str, keys))
+
+
+def marked_as_group(column: Any, name: Any) -> Any:
+    """Note on a pandas Series that it is one group's rows, in whatever order the frame had them."""
+    column.attrs = {**column.attrs, GROUP_ATTRIBUTE: str(name)}
+    return column
 
 
 def split_groupby(samples: Any) -> Any:
@@ -40,7 +47,7 @@ def split_groupby(samples: Any) -> Any:
                 "frame.groupby(by)[value]."
             )
         parts = [(key, part[columns[0]]) for key, part in parts]
-    return {group_name(key): part for key, part in parts}
+    return {group_name(key): marked_as_group(part, group_name(key)) for key, part in parts}
 
 
 def check_is_wide(frame: Any) -> None:

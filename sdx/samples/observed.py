@@ -14,6 +14,7 @@ from sdx.samples.clusters import read_labels, read_single_cluster
 from sdx.samples.design import Design
 from sdx.samples.frames import as_familiar, is_table
 from sdx.samples.frequencies import read_frequencies
+from sdx.samples.long_frames import GROUP_ATTRIBUTE
 from sdx.samples.models import Model
 from sdx.samples.naming import own_name
 from sdx.samples.replicates import read_replicates
@@ -46,6 +47,10 @@ class Observed:
     omitted: int = 0
     index: Any = None
     """The row labels of a pandas Series."""
+    group: str | None = None
+    """Its group, if it was split from a long frame without `on`."""
+    zero_weight_labels: dict[str, Any] = field(default_factory=dict)
+    """The clusters and strata of rows that were dropped for their weight of 0."""
 
     @property
     def size(self) -> int:
@@ -123,7 +128,10 @@ def _read_values(name: str, source: Any) -> Observed:
     index = source.index if hasattr(source, "iloc") else None
     codes, categories = read_ordered(source) or (source, None)
     values = read_observations(codes, f"Sample {name!r}")
-    return Observed(name, values, categories=categories, is_array=is_array, index=index)
+    group = None if index is None else source.attrs.get(GROUP_ATTRIBUTE)
+    return Observed(
+        name, values, categories=categories, is_array=is_array, index=index, group=group
+    )
 
 
 def _with_companions(plain: Observed, sample: Sample) -> Observed:
@@ -145,7 +153,7 @@ def _with_companions(plain: Observed, sample: Sample) -> Observed:
             what = f"The {part.replace('_', ' ')} of {plain.name!r}"
             check_aligned(plain.index, given, what)
             labels[key] = read(given, what, plain.size)
-    check_one_design(plain.label, labels, sample.replicate_factor)
+    check_one_design(plain.label, labels, sample.replicate_factor, sample.fay)
     return replace(plain, weights=weights, labels=labels, design=design, given=sample)
 
 
@@ -157,14 +165,15 @@ _PARTS = {
 }
 
 
-def check_one_design(label: str, parts: Any, replicate_factor: Any) -> None:
+def check_one_design(label: str, parts: Any, replicate_factor: Any, fay: Any) -> None:
     if "replicates" in parts and ("clusters" in parts or "strata" in parts):
         raise ValueError(
             f"{label} has replicate weights, which stand in for clusters and strata. Pass one or "
             "the other."
         )
-    if replicate_factor is not None and "replicates" not in parts:
-        raise ValueError(f"{label} has a replicate_factor, but no replicate_weights.")
+    if "replicates" not in parts and not (replicate_factor is fay is None):
+        option = "a replicate_factor" if fay is None else f"fay={fay}"
+        raise ValueError(f"{label} has {option}, but no replicate_weights.")
 
 
 def is_misaligned(index: Any, other: Any) -> bool:

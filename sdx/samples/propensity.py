@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from sdx.samples.values import read_numbers
 
 _MOST_STEPS, _MOST_LEVELS = 60, 1000
 _CERTAIN_LOG_ODDS = 30
+_KNOTS = {3: (0.1, 0.5, 0.9), 5: (0.05, 0.275, 0.5, 0.725, 0.95)}
+_MOST_PRODUCTS = 45
 
 
 class Covariate(NamedTuple):
@@ -75,6 +78,53 @@ def regressors(covariates: list[Covariate], rows: Any) -> tuple[Any, list[str]]:
     matrix = np.stack(columns, axis=1)
     _check_rank(matrix, names)
     return matrix, names
+
+
+def curved_terms(
+    covariates: list[Covariate], rows: Any, matrix: Any, assigned: Any
+) -> list[tuple[str, Any]]:
+    """Return what a flexible logit adds to `matrix`, as (name, array of shape (rows, terms)).
+
+    Each numeric covariate gets a natural cubic spline. Pairs of them get the product of their
+    ranks, which no outlier dominates, if the smaller group has 20 rows for each product. The terms
+    are made orthogonal to `matrix` and each other, and those that add nothing are left out.
+    """
+    numeric = {repr(c.name): c.values[rows] for c in covariates if not c.levels}
+    smaller = min(assigned.sum(), (~assigned).sum())
+    knots = _KNOTS[5 if smaller >= 50 * len(numeric) else 3]
+    candidates = [(name, _natural_spline(values, knots)) for name, values in numeric.items()]
+    curved = {name for name, terms in candidates if terms}
+    pairs = [pair for pair in combinations(numeric, 2) if curved & {*pair}]
+    if len(pairs) <= min(smaller / 20, _MOST_PRODUCTS):
+        ranks = {name: np.searchsorted(np.sort(x), x) / len(x) for name, x in numeric.items()}
+        candidates += [(f"{a} times {b}", [ranks[a] * ranks[b]]) for a, b in pairs]
+    basis, found = list(np.linalg.qr(matrix)[0].T), []
+    for name, terms in candidates:
+        start = len(basis)
+        for term in terms:
+            rest = term.copy()
+            for column in basis:
+                rest -= (column @ rest) * column
+            if np.linalg.norm(rest) > 1e-5 * np.linalg.norm(term):
+                basis.append(rest / np.linalg.norm(rest))
+        if basis[start:]:
+            found.append((name, np.stack(basis[start:], axis=1) * np.sqrt(len(rows))))
+    return found
+
+
+def _natural_spline(values: Any, shares: tuple[float, ...]) -> list[Any]:
+    """Return the nonlinear terms of a natural cubic spline with knots at the quantiles `shares`.
+
+    This is the basis of Hastie, Tibshirani and Friedman (2009), equations 5.4 and 5.5.
+    """
+    knots = np.unique(np.quantile(values, shares, method="nearest"))
+    if len(knots) < 3:  # One value, such as 0, holds most rows.
+        knots = np.unique(np.quantile(np.unique(values), shares, method="nearest"))
+    if len(knots) < 3:
+        return []
+    cubes = np.maximum((values - knots[:, None]) / np.ptp(knots), 0) ** 3
+    slopes = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
+    return list(slopes[:-1] - slopes[-1])
 
 
 def _check_rank(matrix: Any, names: list[str]) -> None:

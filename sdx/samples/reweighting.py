@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_choice, warn
-from sdx.samples.propensity import Covariate, fit_logit, regressors
+from sdx.samples.propensity import Covariate, curved_terms, fit_logit, regressors
 from sdx.samples.weights import check_weights
 
 _POOR_OVERLAP, _WEAK_F = 0.02, 10
+_BALANCE_LEVEL = 0.03
+"""The chance of a warning of imbalance where the logit is right."""
 
 
 @dataclass(frozen=True)
@@ -35,18 +38,19 @@ class Table:
     covariates: list[Covariate]
     weights: Any
     assignment: str
+    flexible: bool
 
-    def complete_rows(self, outcomes: Any, nan_policy: str) -> Any:
+    def complete_rows(self, outcomes: Any, dropped: Any, nan_policy: str) -> Any:
         check_choice("nan_policy", nan_policy, ("raise", "omit"))
         columns = {"y": outcomes, "treated": self.taken, self.assignment: self.assigned}
         columns |= {f"the covariate {own.name!r}": own.values for own in self.covariates}
-        gaps = {name: np.isnan(own) for name, own in columns.items()}
+        gaps = {name: np.isnan(own) & ~dropped for name, own in columns.items()}
         if nan_policy == "raise" and (found := [k for k in gaps if gaps[k].any()]):
             counts = ", ".join(f"{int(gaps[name].sum()):,} in {name}" for name in found)
             raise ValueError(
                 f"Values are missing: {counts}. Pass nan_policy='omit' to drop those rows."
             )
-        rows = np.flatnonzero(~np.logical_or.reduce(list(gaps.values())))
+        rows = np.flatnonzero(~np.logical_or.reduce([dropped, *gaps.values()]))
         if rows.size:
             check_weights(self.weights[rows], "The sample")
         return rows
@@ -65,6 +69,9 @@ class Table:
                     "value at least twice."
                 )
         matrix, names = regressors(self.covariates, rows)
+        if self.flexible:
+            for name, terms in curved_terms(self.covariates, rows, matrix, assigned):
+                matrix, names = np.hstack([matrix, terms]), names + [name] * terms.shape[1]
         logit = fit_logit(matrix, names, assigned, weights / weights.mean(), self.assignment)
         return Fit(rows, taken, assigned, weights, matrix, *logit)
 
@@ -109,10 +116,49 @@ def warn_of_poor_overlap(fit: Fit, target: str) -> None:
     high = 1 - 2 * _POOR_OVERLAP * min(1 - share, 0.5)
     extreme = int(np.sum((fit.scores < low) | (fit.scores > high)))
     if extreme > 0.01 * len(fit.rows):
-        where = f"below {low:.2g} or " * (low > 0) + f"above {high:.3g}"
+        where = f"below {low:.2g} or " * bool(low > 0) + f"above {high:.3g}"
         warn(
             f"Overlap is poor: {extreme:,} of {len(fit.rows):,} rows have a propensity {where} "
             f"(they run from {fit.scores.min():.2g} to {fit.scores.max():.4g}). A few rows then "
             "carry most of the weight, and tests reject too often. Pass trim=0.05 to leave such "
             "rows out."
         )
+
+
+def warn_of_imbalance(fit: Fit, covariates: list[Covariate], cluster: Any) -> None:
+    """Warn if the groups still differ in the splines or products of the covariates.
+
+    sum w (W - p) b(X) is the gap between the groups in a term b under overlap weights. It is also
+    the score for adding b to the logit, so this is Rao's score test, with Bonferroni's correction.
+    """
+    found = curved_terms(covariates, fit.rows, fit.matrix, fit.assigned)
+    weights = fit.weights / fit.weights.mean()
+    curvature = weights * fit.scores * (1 - fit.scores)
+    weighted, pvalues = fit.matrix.T * curvature, {}
+    hessian = weighted @ fit.matrix
+    for name, terms in found:
+        unexplained = terms - fit.matrix @ np.linalg.solve(hessian, weighted @ terms)
+        gaps = unexplained.T * (weights * (fit.assigned - fit.scores))
+        variances = [(unexplained.T * (weights * curvature)) @ unexplained]
+        if cluster is not None:
+            totals = np.stack([np.bincount(cluster, term) for term in gaps])
+            variances.append(totals @ totals.T)
+        gap = gaps.sum(axis=1)
+        statistic = min(gap @ np.linalg.pinv(variance) @ gap for variance in variances)
+        # Splines and products share the level equally, however many there are of each.
+        alike = sum((" times " in other) == (" times " in name) for other, _ in found)
+        pvalues[name] = _chi_square_tail(statistic, len(gap)) * alike * (1 + (alike < len(found)))
+    if unbalanced := [name for name in pvalues if pvalues[name] < _BALANCE_LEVEL]:
+        warn(
+            f"The logit is too straight: after weighting, the groups are not balanced in "
+            f"{', '.join(sorted(unbalanced, key=pvalues.__getitem__)[:3])}. That can pass for an "
+            "effect of the treatment. Pass flexible=True to add splines and products of the "
+            "covariates."
+        )
+
+
+def _chi_square_tail(statistic: float, degrees: int) -> float:
+    """Return P(chi-square > statistic), by Wilson and Hilferty's normal approximation."""
+    variance = 2 / (9 * degrees)
+    z = ((max(statistic, 0) / degrees) ** (1 / 3) - 1 + variance) / math.sqrt(variance)
+    return math.erfc(z / math.sqrt(2)) / 2

@@ -17,7 +17,8 @@ class Sample:
     ----------
     values : array, list or Series
     weights : array, list or Series, optional
-        How many units of the population each row stands for. Only their ratios matter.
+        How many units of the population each row stands for. Only their ratios matter, and a row
+        of weight 0 is left out.
     clusters : sequence of labels, optional
         The primary sampling unit of each row. A label may recur in another stratum.
     strata : sequence of labels, optional
@@ -28,9 +29,12 @@ class Sample:
         How often each row was observed, as in a histogram. Unlike weights, they add evidence.
     replicate_weights : data frame or array of shape (rows, replicates), optional
         In place of clusters and strata. Samples with equally many share each draw of them.
-    replicate_factor : float or {"balanced", "bootstrap", "jackknife", "successive"}, optional
+    replicate_factor : float, floats or {"balanced", "bootstrap", "jackknife", "successive"}
         The survey's variance factor; for R replicates the names give 1/R, 1/R, (R - 1)/R and
-        4/R. The default is 1/R, which is refused where the weights show it to be wrong.
+        4/R. The default is 1/R, which is refused where the weights show it to be wrong. A
+        stratified jackknife needs one for each replicate: (m - 1)/m in a stratum of m clusters.
+    fay : float, optional
+        Fay's coefficient rho for balanced replicates, whose factor is then 1/(R (1 - rho)^2).
     single_cluster : {"error", "certainty", "centred"}
         For a stratum with one cluster: refuse it, let it add no variance, or measure it from
         the grand mean, which is the cautious choice.
@@ -50,5 +54,6 @@ class Sample:
     _: KW_ONLY
     frequencies: Any = None
     replicate_weights: Any = None
-    replicate_factor: float | str | None = None
+    replicate_factor: Any = None
+    fay: float | None = None
     single_cluster: str = "error"

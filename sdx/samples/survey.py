@@ -36,3 +36,5 @@ class Domain(Sample):
     survey: Survey = field(repr=False)
     by_row: dict[str, Any] = field(repr=False)
     """What the draws need of each row, such as the number of its cluster."""
+    with_zero_weights: Domain | None = field(default=None, repr=False)
+    """The same group in a design that numbers the rows of weight 0 too, if there are any."""

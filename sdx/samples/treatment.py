@@ -6,18 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_number, suggests_keywords
+from sdx._arguments import check_choice, check_flag, check_number, suggests_keywords
 from sdx.backend.libraries import to_host
-from sdx.samples.clusters import counted_design, number_clusters, read_labels, read_single_cluster
+from sdx.samples.clusters import number_clusters, read_labels, read_single_cluster
 from sdx.samples.design import Design, Treatment
 from sdx.samples.naming import own_name
 from sdx.samples.observed import check_aligned, read_sample
 from sdx.samples.propensity import read_covariates
-from sdx.samples.reweighting import Table, for_compliers, inverse_weights, warn_of_poor_overlap
+from sdx.samples.reweighting import (
+    Table,
+    for_compliers,
+    inverse_weights,
+    warn_of_imbalance,
+    warn_of_poor_overlap,
+)
 from sdx.samples.sample import Sample
 from sdx.samples.survey import Domain, Survey
 from sdx.samples.values import read_observations
-from sdx.samples.weights import read_weights
+from sdx.samples.weights import is_dropped, read_weights
 
 
 @suggests_keywords
@@ -26,6 +32,7 @@ def treatment_groups(
     treated: Any,
     *,
     covariates: Any = None,
+    flexible: bool = False,
     instrument: Any = None,
     target: str = "all",
     trim: float = 0.0,
@@ -48,6 +55,9 @@ def treatment_groups(
     covariates : data frame or array of shape (rows, columns), optional
         All that affects both treatment and outcome. Rows are weighted by a logit on them. Text
         and categorical columns become dummies.
+    flexible : bool
+        Add a spline in each numeric covariate to the logit, and the products of pairs of them.
+        Without it, a warning says if the groups are not balanced in those terms.
     instrument : booleans, or 0 and 1, optional
         Something as good as random (given `covariates`) that acts only through the treatment,
         such as an offer. The samples then stand for compliers, whose treatment it decides.
@@ -88,6 +98,8 @@ def treatment_groups(
     target, rule = _read_target(target, instrument), read_single_cluster(single_cluster)
     if not 0 <= check_number("trim", trim) < 0.5:
         raise ValueError(f"trim must be at least 0 and below 0.5, such as 0.05; got {trim!r}.")
+    if check_flag("flexible", flexible) and covariates is None:
+        raise ValueError("flexible=True shapes the logit on covariates, but there are none.")
     outcome = read_sample("y", y)
     if outcome.values.ndim != 1 or outcome.given or outcome.model:
         raise ValueError("y must be one flat sequence of outcomes. Pass any design as keywords.")
@@ -103,8 +115,10 @@ def treatment_groups(
         [] if covariates is None else read_covariates(covariates, size),
         np.ones(size) if weights is None else to_host(read_weights(weights, "weights", (size,))),
         "treated" if instrument is None else "the instrument",
+        bool(flexible),
     )
-    complete = table.complete_rows(to_host(outcome.values), nan_policy)
+    dropped = is_dropped(table.weights)
+    complete = table.complete_rows(to_host(outcome.values), dropped, nan_policy)
     fit = table.fit(complete)
     if trim:
         # For the effect on the treated, a control who resembles none of them does no harm.
@@ -113,9 +127,12 @@ def treatment_groups(
     else:
         warn_of_poor_overlap(fit, target)
 
-    held = {p: read_labels(a, p, size)[complete] for p, a in labels.items() if a is not None}
-    numbered = number_clusters(held, len(complete), "The sample", rule)
+    labels = {p: read_labels(a, p, size) for p, a in labels.items() if a is not None}
+    held, empty = ({p: a[rows] for p, a in labels.items()} for rows in (complete, dropped))
+    numbered, counts = number_clusters(held, len(complete), "The sample", rule, empty)
     cluster = numbered["cluster"][np.searchsorted(complete, fit.rows)]
+    if table.covariates and not flexible:
+        warn_of_imbalance(fit, table.covariates, None if clusters is None else cluster)
     clusters_count = len(numbered["stratum"])
     scores = np.stack([np.bincount(cluster, own, clusters_count) for own in fit.influence.T])
     row_weights, slopes = inverse_weights(fit, target)
@@ -127,12 +144,13 @@ def treatment_groups(
         tuple(covariate.name for covariate in table.covariates),
         None if instrument is None else own_name(instrument) or "instrument",
         trimmed=len(complete) - len(fit.rows),
-        omitted=size - len(complete),
+        omitted=size - len(complete) - int(dropped.sum()),
+        flexible=bool(flexible),
     )
     design = Design(
         weights=None if weights is None else own_name(weights) or "weights",
         treatment=treatment,
-        **counted_design(numbered, held, rule),
+        **counts,
     )
     survey = Survey(design, numbered | {"scores": scores})
 

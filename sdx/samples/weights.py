@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array
+from sdx.backend.config import is_corrected
 from sdx.backend.libraries import to_host
 from sdx.samples.values import holds, read_observations
 
@@ -19,6 +20,13 @@ def read_weights(given: Any, what: str, shape: tuple[int, ...]) -> Array:
             "weight a row."
         )
     return weights
+
+
+def is_dropped(weights: Any) -> Any:
+    """Return a mask of the rows to leave out for their weight of 0, for flat NumPy `weights`."""
+    rows = weights == 0
+    # Where no weight is positive, the rows stay for the error that says so.
+    return rows & bool(rows.any() and (weights > 0).any() and is_corrected("zero_weights"))
 
 
 def check_weights(weights: Array, label: str) -> None:

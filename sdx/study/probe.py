@@ -20,7 +20,7 @@ from sdx.study.random import Random
 from sdx.study.ready_made import ReadyMade
 
 _MODEL_OPTIONS = ("model", "keep_intercept", "smooth", "bandwidth")
-_SURVEY_OPTIONS = {"replicate_factor": None, "single_cluster": "error"}
+_SURVEY_OPTIONS: dict[str, Any] = {"replicate_factor": None, "fay": None, "single_cluster": "error"}
 
 
 class _FixedStream:
@@ -61,7 +61,7 @@ def identify_design(design: Design, count: int, n: Size) -> dict[str, Any]:
         [place, key, getattr(sample, key)]
         for place, sample in enumerate(samples)
         for key, default in _SURVEY_OPTIONS.items()
-        if getattr(sample, key, default) != default
+        if not np.array_equal(getattr(sample, key, default), default)
     ]
     # JAX's functions work in float32, whatever they are handed.
     is_single = any(array.dtype == np.float32 for array in arrays)

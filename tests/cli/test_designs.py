@@ -6,7 +6,8 @@ import pytest
 
 import sdx
 from tests.samples.test_domains import with_replicates
-from tests.samples.test_treatment import FRAME
+from tests.samples.test_replicates import half_samples, jackknife
+from tests.samples.test_treatment import FRAME, selected
 from tests.shared_data import data_file
 
 SURVEY = with_replicates("successive").round(6)
@@ -51,7 +52,7 @@ def test_a_stratum_with_one_cluster(run):
 def test_replicate_weights_by_pattern(run):
     SURVEY.to_csv("s.csv", index=False)
     line = "test s.csv y --by g --weights w --replicate-weights REP*"
-    assert "Pass --replicate-factor" in run(line, status=2).err
+    assert "Pass --fay 0.5" in run(line, status=2).err
     design = {"weights": "w", "replicate_weights": "rep*", "replicate_factor": "successive"}
     a, b = sdx.groups(SURVEY, "y", "g", **design).values()
     for factor in ("successive", "4/32"):
@@ -136,3 +137,32 @@ def test_a_sentence_for_a_paper(run):
     SURVEY.to_csv("s.csv", index=False)
     expected = sdx.dominance_test(SURVEY.y, SURVEY.w, rng=1).sentence()
     assert run("test s.csv y w --sentence --seed 1").out == expected
+
+
+def test_fays_replicates_beside_a_flag(run):
+    frame = half_samples(0.3).round(9)
+    frame.assign(rep=1).to_csv("s.csv", index=False)
+    line = "test s.csv y --by g --weights w --replicate-weights rep*"
+    warnings = run(f"{line} --replicate-factor balanced").err
+    assert "Pass --fay 0.3 in place of --replicate-factor" in warnings
+    assert "also fits 'rep'" in warnings
+    a, b = sdx.groups(frame, "y", "g", weights="w", replicate_weights="rep*", fay=0.3).values()
+    assert_same(run.json(f"{line} --fay 0.3"), sdx.dominance_test(b, a, rng=1))
+    assert "--fay needs" in run("test s.csv y --by g --fay 0.3", status=2).err
+
+
+def test_the_advised_factors_of_a_stratified_jackknife_can_be_pasted(run):
+    frame, factors = jackknife([2] * 18 + [3] * 4)
+    frame.to_csv("s.csv", index=False)
+    line = "test s.csv y --by g --weights w --replicate-weights rep*"
+    advice = run(f"{line} --replicate-factor jackknife").err.split()[-1].rstrip(".")
+    assert run.json(line, advice)["design"][0]["replicate_factor"] == factors.tolist()
+    assert not run.err
+
+
+def test_a_flexible_logit(run):
+    selected(lambda t: 0.6 * t.a**2 - 1).to_csv("t.csv", index=False)
+    line = "test t.csv y --treated took --covariates a b"
+    assert "Pass --flexible " in run(line).err
+    assert run.json(f"{line} --flexible")["design"][0]["treatment"]["flexible"]
+    assert not run.err

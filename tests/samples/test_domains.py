@@ -158,7 +158,7 @@ def test_a_wrong_variance_factor_does_not_pass_in_silence():
         sample = sdx.Sample(frame.y, weights, **{"replicate_weights": replicates} | more)
         return sdx.dominance_test(sample, frame.y, n_resamples=19)
 
-    with pytest.raises(ValueError, match=r"near 0\.979, not the default 1/48"):
+    with pytest.raises(ValueError, match=r"not the default 1/48. Pass replicate_factor=.jackk"):
         test()
     with pytest.warns(sdx.SdxWarning, match="replicate_factor gives 0.0833"):
         test(replicate_factor="successive")

@@ -1,5 +1,6 @@
 """Treatment groups."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -99,7 +100,8 @@ def test_curves_and_errors_against_refitting(on, target):
 def test_401k():
     frame, grid = pd.read_csv(data_file("401k.csv")), [0, 10, 50]
     covariates = frame[["inc", "incsq", "age", "agesq", "marr", "fsize"]]
-    eligible = sdx.treatment_groups(frame.nettfa, frame.e401k, covariates=covariates)
+    with pytest.warns(sdx.SdxWarning, match="not balanced in 'inc'"):
+        eligible = sdx.treatment_groups(frame.nettfa, frame.e401k, covariates=covariates)
     compliers = sdx.treatment_groups(frame.nettfa, frame.p401k, instrument=frame.e401k)
     expected = [
         *([0.256944, 0.586993, 0.854687], [0.400602, 0.724479, 0.903524]),
@@ -190,3 +192,59 @@ def test_size(target):
         for k in range(500)
     )
     assert_rate(np.mean([result.reject for result in results]), 500, 0.03, 0.07)
+
+
+def test_poor_overlap_where_few_are_treated():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=2000)
+    with pytest.warns(sdx.SdxWarning, match=r"Overlap is poor.* below 0\.01"):
+        sdx.treatment_groups(z, 3 * z - 2 > rng.logistic(size=2000), covariates=z)
+
+
+def selected(log_odds, seed=0, n=1500):
+    """A treatment that does nothing, and an outcome that follows its log odds."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"a": rng.uniform(-2, 2, n), "b": rng.uniform(-2, 2, n)})
+    frame["took"] = log_odds(frame) > rng.logistic(size=n)
+    return frame.assign(y=log_odds(frame) + 0.3 * rng.normal(size=n), school=np.arange(n) // 10)
+
+
+@pytest.mark.parametrize(
+    ("log_odds", "term"),
+    [(lambda t: 0.6 * t.a**2 - 1, "'a'"), (lambda t: 0.5 * t.a * t.b, "'a' times 'b'")],
+)
+def test_a_logit_that_is_too_straight(log_odds, term):
+    frame = selected(log_odds)
+    given = {"y": frame.y, "treated": frame.took, "covariates": frame[["a", "b"]]}
+    for clusters in (None, frame.school):
+        with pytest.warns(sdx.SdxWarning, match=f"not balanced in {term}.*flexible=True"):
+            straight = sdx.treatment_groups(**given, clusters=clusters)
+    assert sdx.dominance_test(*straight[::-1], n_resamples=99, rng=0).pvalue == 0.01
+    flexible = sdx.treatment_groups(**given, flexible=True)
+    result = sdx.dominance_test(*flexible[::-1], n_resamples=99, rng=0)
+    assert abs(result.mean_difference) < 0.05
+    assert result.pvalue > 0.05
+    assert "flexible logit" in " ".join(str(result).split())
+
+
+def test_a_right_logit_is_seldom_called_too_straight():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for seed in range(200):
+            frame = selected(lambda t: 0.6 * t.a - 0.4 * t.b, seed, 300)
+            sdx.treatment_groups(frame.y, frame.took, covariates=frame[["a", "b"]])
+    assert len(caught) <= 13  # 3% of 200, and three standard errors.
+
+
+def test_a_flexible_logit_skips_terms_that_add_nothing():
+    frame = selected(lambda t: 0.5 * t.a)
+    few = pd.DataFrame({"k": frame.a.round().clip(-1, 1), "sex": frame.b > 0})
+    few["k2"] = few.k**2
+    treated, control = sdx.treatment_groups(frame.y, frame.took, covariates=few, flexible=True)
+    shares = [
+        np.average(few.k2[rows], weights=sample.weights)
+        for sample, rows in ((treated, frame.took), (control, ~frame.took))
+    ]
+    assert shares[0] == pytest.approx(shares[1], abs=0.005)
+    with pytest.raises(ValueError, match="there are none"):
+        sdx.treatment_groups(frame.y, frame.took, flexible=True)
