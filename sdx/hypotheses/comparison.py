@@ -169,6 +169,7 @@ class Comparison(Result):
                 key: getattr(self, key)[level, k, m].item()
                 for key in (*columns, "lower_orders_agree")
             }
+            | {"reading": self._reporter().reading(self, level, k, m)}
             for level, order in enumerate(self.orders)
             for k, m in permutations(range(len(self.names)), 2)
         ]

@@ -68,7 +68,7 @@ def verdict(result: Any, claim: str, facts: Iterable[str], sources: Iterable[str
     """The sentence of a test with one p-value, whose hypothesis is `claim`."""
     decision = "rejected" if to_host(result.reject) else "not rejected"
     precision = pvalues.Precision.of(result)
-    p = "exact " * result._exhaustive + precision.stated(result.pvalue)
+    p = "exact " * precision.is_exact + precision.stated(result.pvalue)
     p += ", the smallest possible" * precision.is_smallest(result.pvalue)
     return (
         f"The hypothesis that {claim}{',' * result.lower_is_better} was {decision} at the "

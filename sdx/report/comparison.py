@@ -13,6 +13,7 @@ from sdx.report.comparison_plots import plot as plot
 from sdx.report.document import Report, Table
 from sdx.report.pvalues import Precision
 from sdx.report.relations import SYMBOLS, dominances, leader, verdict
+from sdx.report.relations import reading as reading
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
@@ -44,7 +45,8 @@ def sentence(result: Comparison) -> str:
         if count > 2:
             text = f"{len(dominances(result, level)):,} of {_pairs(result)} were ranked"
             if (best := leader(result, level)) is not None:
-                text += f" and {words.quoted(result.names)[best]} dominated every other sample"
+                name = words.quoted(result.names)[best]
+                text += f" and the data were consistent with {name} dominating every other sample"
         else:
             k, m = (1, 0) if result._relation(level, 0, 1) == "dominated" else (0, 1)
             ways = [
@@ -52,14 +54,17 @@ def sentence(result: Comparison) -> str:
                 f"{precision.stated(result.adjusted_pvalue[level][pair])}"
                 for pair in ((k, m), (m, k))
             ]
-            text = (
-                f"{verdict(result, level, k, m)} (for the first dominating: {ways[0]}; for the "
-                f"reverse: {ways[1]})"
-            )
+            text = verdict(result, level, k, m)
+            if dominances(result, level):
+                a, b = (words.quoted(result.names)[place] for place in (k, m))
+                text = f"the data were consistent with {a} dominating {b}, but not the reverse"
+            text += f" (for the first dominating: {ways[0]}; for the reverse: {ways[1]})"
         found.append(f"{words.at_order(order)} {text}")
     facts = [citing.statistic_name(result), *citing.method(result), settings.resampling(result)]
     by_distance = result.resampler == "subsampling" and count > 3
     sources = ["Romano and Wolf 2005" if by_distance else "Westfall and Young 1993"]
+    if any(dominances(result, level) for level in range(len(result.orders))):
+        found.append("a dominance that is not rejected is not thereby proved")
     return (
         f"In tests of stochastic dominance in both directions{_scope(result)}, with p-values "
         f"adjusted by a step-down to a family-wise level of {words.level(result.alpha)} at each "
@@ -95,7 +100,7 @@ def _answer(result: Comparison) -> str:
         )
     return (
         f"No sample is found to dominate all the others {where}{_scope(result)}. "
-        f"{words.capital(words.at_order(result.orders[level]))}, dominance ranks {ranked:,} of "
+        f"{words.capital(words.at_order(result.orders[level]))}, the tests rank {ranked:,} of "
         f"{_pairs(result)}"
     )
 
@@ -103,7 +108,7 @@ def _answer(result: Comparison) -> str:
 def _reading(result: Comparison) -> str:
     count = len(result.names)
     text = (
-        "One sample is said to dominate another when its dominance is not rejected and the reverse "
+        'One sample "may dominate" another when its dominance is not rejected and the reverse '
         f"is. Failing to reject is no proof. P-values are adjusted for the {count * (count - 1):,} "
         f"tests of an order, and judged at the {words.level(result.alpha)} level"
     )
@@ -154,19 +159,19 @@ def _many(result: Comparison, level: int) -> list[str | Table]:
     names, places = words.quoted(result.names), range(len(result.names))
     cells = [[result._relation(level, k, m) if k != m else "" for m in places] for k in places]
     meaning = (
-        "Where one sample dominates another, the data suggest that every "
+        "Where one sample may dominate another, the data suggest that every "
         f"{words.decision_maker(result, result.orders[level])} would choose it."
     ) * (result.support is None)
     if len(names) > _MOST_IN_A_MATRIX:
         counts = [[row.count(kind) for kind in SYMBOLS] for row in cells]
         best_first = sorted(places, key=lambda k: counts[k][1] - counts[k][0])
         rows = [(names[k], *map(str, counts[k])) for k in best_first]
-        header = ("sample", "dominates", "dominated by", "crosses", "undecided")
+        header = ("sample", "may dominate", "may be dominated by", "crosses", "undecided")
         return [Table(rows, header), f"These are counts of other samples. {meaning}".rstrip()]
     rows = [(f"#{k + 1}", names[k], *(SYMBOLS.get(c, "") for c in cells[k])) for k in places]
     key = (
-        "The row dominates the column ({dominates}), is dominated by it ({dominated}), crosses it "
-        "({crossing}) or is indistinguishable from it ({indistinguishable})."
+        "The row may dominate the column ({dominates}), may be dominated by it ({dominated}), "
+        "crosses it ({crossing}) or is indistinguishable from it ({indistinguishable})."
     ).format(**SYMBOLS)
     return [Table(rows, ("", "", *(row[0] for row in rows))), f"{key} {meaning}".rstrip()]
 
@@ -200,8 +205,8 @@ def _undominated(result: Comparison, order: int) -> str:
     if len(kept) == len(shown):
         return "No sample is found to be dominated."
     if not kept:
-        return "Every sample is dominated by another."
-    return f"Not dominated by any other: {words.listed(kept)}."
+        return "Every sample may be dominated by another."
+    return f"Not found to be dominated by any other: {words.listed(kept)}."
 
 
 def _listed(result: Comparison, pairs: Sequence[tuple[int, int]], link: str, most: int) -> str:

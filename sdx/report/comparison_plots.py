@@ -10,14 +10,14 @@ import numpy as np
 
 from sdx._arguments import check_choice
 from sdx.report import curve_plots, plotting, words
-from sdx.report.relations import SYMBOLS, verdict
+from sdx.report.relations import HEDGE, SYMBOLS, verdict
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
 _CELLS = {
-    "dominates": (plotting.BLUE, "row dominates column"),
-    "dominated": (plotting.ORANGE, "column dominates row"),
+    "dominates": (plotting.BLUE, "row may dominate column"),
+    "dominated": (plotting.ORANGE, "column may dominate row"),
     "crossing": ("#111111", "the curves cross"),
     "indistinguishable": ("#ECECEC", "indistinguishable"),
 }
@@ -68,7 +68,7 @@ def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[
         Patch(color=colour, label=f"{label} ({symbols[kind]})" if symbols[kind] else label)
         for kind, (colour, label) in _CELLS.items()
     ]
-    plotting.legend(ax, keys, columns=2)
+    plotting.legend(ax, keys, f'"May dominate": {HEDGE}.', columns=2)
     title = f"Dominance {words.scope(result, result.orders[levels[0]])}"
     if strips > 1:
         orders = words.listed([str(result.orders[level]) for level in levels])
@@ -123,7 +123,8 @@ def _draw_difference(result: Comparison, ax: Any, levels: list[int], shown: list
 
 def _title(result: Comparison, level: int, shown: list[int]) -> str:
     subject = verdict(result, level, *shown) if len(shown) == 2 else f"{len(shown)} samples"
-    return f"{subject} {words.scope(result, result.orders[level])}"
+    is_ranked = len(shown) == 2 and result._relation(level, *shown) in ("dominates", "dominated")
+    return f"{subject} {words.scope(result, result.orders[level])}{f' ({HEDGE})' * is_ranked}"
 
 
 _PLOTS = {"relations": _draw_relations, "curves": _draw_curves, "difference": _draw_difference}

@@ -22,6 +22,8 @@ class Precision:
     """One of "draws", "relabellings" (all that there are), "windows" and "formula"."""
     count: int
     alpha: float
+    is_exact: bool = False
+    """Every relabelling of rows was used. Blocks of a series are only roughly exchangeable."""
 
     @classmethod
     def of(cls, result: Any) -> Precision:
@@ -30,7 +32,8 @@ class Precision:
             source = "relabellings"
         if result._report_module == "nondominance":
             source = "formula"
-        return cls(source, result.n_resamples, result.alpha)
+        is_exact = source == "relabellings" and result.resampler != "block_permutation"
+        return cls(source, result.n_resamples, result.alpha, is_exact)
 
     @property
     def step(self) -> float:
@@ -88,9 +91,10 @@ class Precision:
         """What holds whatever the p-value is."""
         found = []
         if self.source == "relabellings":
-            found.append(
-                f"All {self.resamples} were used, so p is exact, with no simulation error."
-            )
+            meaning = "has no simulation error. It still takes the blocks to be independent"
+            if self.is_exact:
+                meaning = "is exact, with no simulation error"
+            found.append(f"All {self.resamples} were used, so p {meaning}.")
         if self.cannot_reject:
             cure = self.advice if self.source == "draws" else "It needs more data."
             found.append(

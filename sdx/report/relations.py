@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
 SYMBOLS = {"dominates": ">", "dominated": "<", "crossing": "+", "indistinguishable": "."}
+HEDGE = "not rejected, which is no proof; the reverse is rejected"
 
 
 def dominances(result: Comparison, level: int) -> list[tuple[int, int]]:
@@ -26,10 +27,21 @@ def leader(result: Comparison, level: int) -> int | None:
 
 
 def verdict(result: Comparison, level: int, k: int, m: int) -> str:
-    a, b = (words.quoted(result.names)[own] for own in (k, m))
+    """Say how samples `k` and `m` stand. Dominance is only ever not rejected, hence "may"."""
+    a, b = (words.quoted(result.names)[place] for place in (k, m))
     return {
-        "dominates": f"{a} dominates {b}",
-        "dominated": f"{b} dominates {a}",
+        "dominates": f"{a} may dominate {b}",
+        "dominated": f"{b} may dominate {a}",
         "crossing": f"{a} and {b} cross",
         "indistinguishable": f"{a} and {b} are indistinguishable",
+    }[result._relation(level, k, m)]
+
+
+def reading(result: Comparison, level: int, k: int, m: int) -> str:
+    """The relation of `k` to `m` for a table that is read without the report."""
+    return {
+        "dominates": f"x may dominate y: {HEDGE}",
+        "dominated": f"y may dominate x: {HEDGE}",
+        "crossing": "neither dominates: both directions are rejected",
+        "indistinguishable": "undecided: neither direction is rejected",
     }[result._relation(level, k, m)]

@@ -31,9 +31,42 @@ def test_the_answer_comes_first_and_the_settings_last():
 
 def test_a_and_b_are_no_placeholders():
     result = sdx.compare({"A": X, "B": Y + 1}, **FAST)
-    for shown in (text(result), result.sentence()):
-        assert "B dominates A" in shown
-        assert "A dominates B" not in shown
+    assert "B may dominate A" in text(result)
+    assert "consistent with B dominating A" in result.sentence()
+    assert not re.search("A (may )?dominat", text(result) + result.sentence())
+
+
+@pytest.mark.parametrize("count", [2, 3, 7, 17])
+def test_a_dominance_that_is_only_not_rejected_is_always_hedged(count):
+    result = sdx.compare({f"S{k}": X + k for k in range(count)}, orders=1, grid=20, **FAST)
+    assert result.relation("S1", "S0") == "dominates"
+    shown = [text(result), result.sentence(), result._repr_html_(), *result.table.reading]
+    for kind in ("relations", "curves", "difference"):
+        ax = result.plot(kind, pair=("S0", "S1"))
+        labels = ax.figure.findobj(lambda artist: hasattr(artist, "get_text"))
+        shown.append(" ".join(" ".join(label.get_text() for label in labels).split()))
+        assert "no proof" in shown[-1]
+    for own in shown:
+        flat = re.sub(r"suggest that \w+ dominates|named dominates|be dominated", "", own)
+        assert not re.search(r"\bdominate[sd]\b", flat)
+    assert "not thereby proved" in result.sentence()
+    assert "x may dominate y: not rejected" in result.to_csv()
+
+
+@pytest.mark.filterwarnings("ignore:The p-value is unreliable")
+def test_only_relabelled_rows_give_an_exact_pvalue():
+    rows = sdx.dominance_test(X[:5], Y[:5], **FAST | {"n_resamples": 999})
+    blocks = sdx.dominance_test(X, Y, resampler="block_permutation", n_resamples=999)
+    for show in (text, type(rows).sentence):
+        assert "exact" in show(rows)
+        assert "exact" not in show(blocks)
+        assert "all 924 relabellings" in show(blocks)
+
+
+def test_distinct_grid_points_are_counted():
+    ratings = np.arange(200) % np.array([[3], [5]])
+    assert " 5 distinct grid points" in text(sdx.dominance_test(*ratings, **FAST))
+    assert "3 to 5 distinct grid points" in text(sdx.dominance_test(ratings, ratings, **FAST))
 
 
 @pytest.mark.parametrize("names", [("x", "y"), ("1", "H0"), ("all", "none"), ("All", "Crossing")])
