@@ -12,8 +12,8 @@ import pandas as pd
 
 import sdx
 from sdx.cli.sources import Source
+from sdx.samples.groups import survey_samples
 from sdx.samples.replicates import without_flag_columns
-from sdx.samples.survey_frames import survey_samples
 
 
 def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[Any]:

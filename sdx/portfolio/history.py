@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 
 from sdx._arguments import check_choice, check_number, is_integer, warn
 from sdx.backend.libraries import to_host
-from sdx.samples.frames import is_table
 from sdx.samples.naming import own_name
 from sdx.samples.observed import is_misaligned
-from sdx.samples.values import read_numbers
+from sdx.samples.values import is_table, read_numbers
 
 Floats = NDArray[np.float64]
 

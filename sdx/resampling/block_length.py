@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from sdx.backend import Array, Backend
-from sdx.samples.models.least_squares import centred
+from sdx.samples.models.linear import centred
 
 
 def optimal_block_length(backend: Backend, series: Array, variance_factor: float) -> Array:

@@ -9,8 +9,7 @@ import numpy as np
 from sdx._arguments import check_choice
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import library_of
-from sdx.samples.frames import as_familiar
-from sdx.samples.values import is_missing
+from sdx.samples.values import as_familiar, is_missing
 
 
 def read_labels(labels: Any, what: str, size: int) -> Any:

@@ -1,4 +1,4 @@
-"""What the samples of a call are called."""
+"""Turn a pair, list, mapping, groupby or wide frame into samples by name."""
 
 from __future__ import annotations
 
@@ -6,10 +6,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sdx.samples.frames import as_familiar, is_table
-from sdx.samples.long_frames import check_is_wide, split_groupby
+import numpy as np
+
+from sdx._arguments import warn
+from sdx.samples.categories import read_ordered
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
+from sdx.samples.values import as_familiar, is_table, read_numbers
+
+_MOST_GROUPS, _ROWS_LOOKED_AT = 12, 10_000
+GROUP_ATTRIBUTE = "sdx_group"
 
 
 def own_name(sample: Any) -> str | None:
@@ -56,3 +62,70 @@ def _named(samples: Sequence[Any], defaults: Sequence[str]) -> dict[str, Any]:
         name if names.count(name) == 1 else f"{name} ({default})": sample
         for name, default, sample in zip(names, defaults, samples, strict=True)
     }
+
+
+def group_name(key: Any) -> Any:
+    """A group's key as a plain value; several keys as one text."""
+    keys = [getattr(k, "item", lambda k=k: k)() for k in (key if type(key) is tuple else [key])]
+    # A missing value turns a column of whole numbers into floats.
+    keys = [int(k) if isinstance(k, float) and k.is_integer() else k for k in keys]
+    return keys[0] if len(keys) == 1 else ", ".join(map(str, keys))
+
+
+def marked_as_group(column: Any, name: Any) -> Any:
+    """Note on a pandas Series that it is one group's rows, in whatever order the frame had them."""
+    column.attrs = {**column.attrs, GROUP_ATTRIBUTE: str(name)}
+    return column
+
+
+def split_groupby(samples: Any) -> Any:
+    """A pandas groupby of one column as a mapping; anything else as it is."""
+    kind = type(samples).__name__
+    if kind in ("GroupBy", "LazyGroupBy", "TableGroupBy"):
+        raise TypeError("Only pandas' groupby gives samples. Use sdx.groups(frame, value, by).")
+    if kind not in ("SeriesGroupBy", "DataFrameGroupBy"):
+        return samples
+    parts = [(key, part) for key, part in samples if len(part)]
+    if kind == "DataFrameGroupBy" and parts:
+        keys = samples.keys if isinstance(samples.keys, list) else [samples.keys]
+        named = [key for key in keys if np.isscalar(key)]
+        columns = [name for name in parts[0][1].columns if name not in named]
+        if len(columns) != 1:
+            raise TypeError(
+                f"The groupby has the columns {columns}. Select the outcome, as in "
+                "frame.groupby(by)[value]."
+            )
+        parts = [(key, part[columns[0]]) for key, part in parts]
+    return {group_name(key): marked_as_group(part, group_name(key)) for key, part in parts}
+
+
+def check_is_wide(frame: Any) -> None:
+    """Each column is about to be a sample, which a column of group names or codes is not."""
+    names, distinct = list(frame.columns), {}
+    for name in names if len(set(names)) == len(names) else ():
+        column = as_familiar(frame[name])[:: max(len(frame) // _ROWS_LOOKED_AT, 1)]
+        if read_ordered(column):
+            continue
+        try:
+            values = read_numbers(column, "")
+        except TypeError:
+            raise TypeError(
+                f"Each column is taken as a sample, but {name!r} doesn't hold numbers. Select the "
+                f"columns to compare. If it names groups, use sdx.groups(frame, value, {name!r}); "
+                "if it holds ranked labels, make it an ordered categorical."
+            ) from None
+        distinct[name] = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) < 2:
+        return
+    code = min(distinct, key=lambda name: len(distinct[name][0]))
+    outcome = max(distinct, key=lambda name: len(distinct[name][0]))
+    (codes, counts), others = distinct[code], len(distinct[outcome][0])
+    if not 2 <= len(codes) <= _MOST_GROUPS or (codes != np.floor(codes)).any():
+        return
+    is_binary = len(codes) == 2 and others >= 4 and counts.min() >= 0.1 * counts.sum()
+    if is_binary or others >= 5 * len(codes):
+        warn(
+            f"Each column is taken as a sample, but {code!r} has only {len(codes)} different "
+            f"values and looks like a code for groups. If so, compare sdx.groups(frame, "
+            f"{outcome!r}, {code!r}). If not, pass dict(frame)."
+        )

@@ -12,17 +12,13 @@ from sdx.backend.selector import backend_of, library_of
 from sdx.samples.categories import Categories, read_ordered, refuse_distances
 from sdx.samples.clusters import read_labels, read_single_cluster
 from sdx.samples.design import Design
-from sdx.samples.frames import as_familiar, is_table
-from sdx.samples.frequencies import read_frequencies
-from sdx.samples.long_frames import GROUP_ATTRIBUTE
 from sdx.samples.models import Model
-from sdx.samples.naming import own_name
+from sdx.samples.naming import GROUP_ATTRIBUTE, own_name
 from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals, read_model, read_regressors
-from sdx.samples.sample import Sample
-from sdx.samples.survey import Domain
-from sdx.samples.values import read_observations
-from sdx.samples.weights import read_weights
+from sdx.samples.sample import Domain, Sample
+from sdx.samples.values import as_familiar, is_table, read_observations
+from sdx.samples.weights import read_frequencies, read_weights
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.samples.frames import as_familiar, column_names, is_table, pandas_columns
 from sdx.samples.naming import own_name
-from sdx.samples.values import read_numbers
+from sdx.samples.values import as_familiar, column_names, is_table, pandas_columns, read_numbers
 
 _MOST_STEPS, _MOST_LEVELS = 60, 1000
 _CERTAIN_LOG_ODDS = 30

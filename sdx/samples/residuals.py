@@ -12,13 +12,10 @@ from array_api_compat import array_namespace
 from sdx._arguments import check_choice, check_flag, check_positive, is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
-from sdx.samples.frames import is_table
-from sdx.samples.models import Model
-from sdx.samples.models.custom import Custom
+from sdx.samples.models import Custom, Model
 from sdx.samples.models.linear import Linear
-from sdx.samples.models.partially_linear import PartiallyLinear
-from sdx.samples.models.single_index import SingleIndex
-from sdx.samples.values import read_numbers
+from sdx.samples.models.semiparametric import PartiallyLinear, SingleIndex
+from sdx.samples.values import is_table, read_numbers
 
 _OPTIONS = {
     "linear": {"keep_intercept"},

@@ -1,9 +1,13 @@
-"""Samples with a name, a survey design or frequencies."""
+"""The public `Sample`, and `Domain`: a group of a survey's rows that shares its design."""
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
+
+import numpy as np
+
+from sdx.samples.design import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +61,32 @@ class Sample:
     replicate_factor: Any = None
     fay: float | None = None
     single_cluster: str = "error"
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """It covers every row, also those that are in no group."""
+
+    design: Design
+    numbered: dict[str, Any]
+    """The arrays of `number_clusters`; none with replicate weights."""
+    source: Any = field(default=None, repr=False)
+    """The table, by which groups from separate calls know that they belong together."""
+
+    def is_same(self, other: Survey) -> bool:
+        if self is other or self.source is None or self.source is not other.source:
+            return self is other
+        return self.design == other.design and all(
+            np.array_equal(own, other.numbered[key]) for key, own in self.numbered.items()
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Domain(Sample):
+    """A group of a survey's rows."""
+
+    survey: Survey = field(repr=False)
+    by_row: dict[str, Any] = field(repr=False)
+    """What the draws need of each row, such as the number of its cluster."""
+    with_zero_weights: Domain | None = field(default=None, repr=False)
+    """The same group in a design that numbers the rows of weight 0 too, if there are any."""

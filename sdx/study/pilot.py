@@ -13,8 +13,7 @@ from sdx.samples.categories import Categories
 from sdx.samples.checks import check_samples
 from sdx.samples.naming import name_pair
 from sdx.samples.observed import Observed, read_sample
-from sdx.samples.sample import Sample
-from sdx.samples.survey import Domain
+from sdx.samples.sample import Domain, Sample
 from sdx.study.random import Random, Shape
 from sdx.study.ready_made import Pair, ReadyMade
 

@@ -17,7 +17,7 @@ COUNTS = np.array([[70, 80, 90, 0, 50, 10], [170, 140, 160, 9, 110, 11]])
 
 @pytest.fixture
 def never_expanded(monkeypatch):
-    monkeypatch.setattr("sdx.samples.frequencies._CHEAP_TO_EXPAND", 0)
+    monkeypatch.setattr("sdx.samples.weights._CHEAP_TO_EXPAND", 0)
 
 
 def tables(counts=COUNTS, values=(VALUES, VALUES)):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sdx.compat.stata.samples import Named, read_column
+from sdx.samples.groups import survey_samples
 from sdx.samples.sample import Sample
-from sdx.samples.survey_frames import survey_samples
 
 
 def with_design(

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 from sdx.backend import Array, Backend
+from sdx.backend.selector import move
+from sdx.samples.values import read_numbers
 
 State = dict[str, Array]
 
@@ -20,3 +24,32 @@ class Model(Protocol):
 
     def cost(self, state: State) -> int:
         """About how many values for each observation one refit keeps alive."""
+
+
+@dataclass(frozen=True)
+class Custom:
+    function: Callable[[Array, Array, Array], Array]
+    flat: bool
+    """Whether the user's z had no axis for regressors."""
+
+    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
+        state = {"y": y, "z": z[:, 0, :] if self.flat else backend.xp.matrix_transpose(z)}
+        return self.refit(backend, state, backend.xp.ones_like(y)[None, ...])[0, ...], state
+
+    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
+        def fit_one(y: Array, z: Array, own_weights: Array) -> Array:
+            residuals = read_numbers(self.function(y, z, own_weights), "A model's residuals")
+            if residuals.shape != y.shape:
+                raise ValueError(
+                    f"model(y, z, weights) must return one residual for each of the {y.shape[0]} "
+                    f"rows, those of weight 0 included; got the shape {tuple(residuals.shape)}."
+                )
+            return move(residuals, backend)
+
+        def fit_datasets(resample: Array) -> Array:
+            return backend.map_rows(fit_one, state["y"], state["z"], resample)
+
+        return backend.map_rows(fit_datasets, weights)
+
+    def cost(self, state: State) -> int:
+        return 2 if self.flat else 2 * int(state["z"].shape[-1])
