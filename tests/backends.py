@@ -1,7 +1,8 @@
 """The backends that the suite runs on, chosen by SDX_TEST_BACKENDS.
 
-A backend that is named there and missing fails the run. `cupy` is a real GPU, and `standin` is the
-CuPy adapter on `tests/cupy_standin`.
+A backend that is named there and missing fails the run. `compiled` is NumPy with Numba's kernels,
+`strict` is array-api-strict, `cupy` is a real GPU, and `standin` is the CuPy adapter on
+`tests/cupy_standin`.
 """
 
 import importlib.util
@@ -15,9 +16,9 @@ import pytest
 
 from sdx.backend.libraries import to_host
 
-_DEFAULT = "numpy,strict" + (",jax32,jax64" if importlib.util.find_spec("jax") else "")
+_DEFAULT = "numpy,compiled,strict" + (",jax32,jax64" if importlib.util.find_spec("jax") else "")
 SELECTED = os.environ.get("SDX_TEST_BACKENDS", _DEFAULT).split(",")
-needs_jax = pytest.mark.skipif("jax32" not in SELECTED, reason="JAX is not among the backends")
+needs_jax = pytest.mark.jax
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from sdx.backend.running import run
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import load_backend
 from tests import cupy_standin
-from tests.backends import SELECTED
 from tests.cupy_standin import counting
 
-pytestmark = pytest.mark.skipif("standin" not in SELECTED, reason="needs SDX_TEST_BACKENDS=standin")
+pytestmark = pytest.mark.standin
 
 X, Y = np.random.default_rng(0).normal(size=(2, 3, 400))
 

@@ -4,7 +4,6 @@ import pytest
 
 from benchmarks import gpu_report
 from sdx.backend.selector import BackendUnavailable
-from tests.backends import SELECTED
 
 
 def test_it_fails_without_a_gpu(monkeypatch, capsys):
@@ -16,7 +15,7 @@ def test_it_fails_without_a_gpu(monkeypatch, capsys):
     assert capsys.readouterr() == ("", "no CUDA device\n")
 
 
-@pytest.mark.skipif("standin" not in SELECTED, reason="needs SDX_TEST_BACKENDS=standin")
+@pytest.mark.standin
 @pytest.mark.parametrize("breaks", [False, True])
 def test_one_table_even_if_a_part_fails(monkeypatch, capsys, breaks):
     def suite():

@@ -42,6 +42,7 @@ def compilations():
 
 @pytest.mark.parametrize("resampler", RESAMPLERS)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_method_and_resampler_traces_without_effects(method, resampler):
     def test(x, y, key):
         return run(x, y, key, order=2, method=method, resampler=resampler).pvalue
@@ -112,6 +113,7 @@ def test_bad_values_under_jit_give_nan():
     assert "No verdict" in str(jax.tree.map(lambda leaf: leaf[0], result))
 
 
+@pytest.mark.slow
 def test_a_given_grid_does_not_hide_a_trace():
     """Such a grid depends on no traced value, so outside `jit` it stays a plain array."""
     x, grid = X.copy(), np.linspace(-2, 2, 9)
@@ -254,6 +256,7 @@ def test_unrolled_threefry_gives_jaxs_own_draws(double):
 
 
 @pytest.mark.parametrize("resampler", ["bootstrap", "multiplier"])
+@pytest.mark.slow
 def test_the_faster_forms_on_one_cpu_change_no_result(monkeypatch, resampler):
     def null(memory):
         with sdx.settings(memory=memory):  # Another budget makes another program.

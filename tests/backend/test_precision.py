@@ -59,9 +59,9 @@ def test_pvalues_agree_up_to_a_few_ties(data, order, method, resampler):
     assert single.null_distribution.dtype == single.curves.dtype == np.float32
 
 
+@pytest.mark.jax64
+@pytest.mark.not_on("jax32", reason="its arrays are float32 already")
 def test_device_arrays_are_centred_before_the_cast(on):
-    if on.single:
-        pytest.skip("its arrays are float32 already")
     x, y = on.arrays(*DATA["far from zero"])
     options = {"order": 2, "grid": 30, "n_resamples": RESAMPLES}
     single, double = in_both(lambda rng: sdx.dominance_test(x, y, rng=rng, **options))
@@ -71,9 +71,8 @@ def test_device_arrays_are_centred_before_the_cast(on):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.not_on("strict", "jax32", "jax64", reason="their draws depend on the precision")
 def test_a_large_sample_keeps_its_digits(on, order):
-    if on.name not in ("numpy", "cupy"):
-        pytest.skip("their own draws depend on the precision")
     x, y = on.arrays(*np.random.default_rng(2).lognormal(size=(2, 200_000)))
     options = {"order": order, "grid": 20, "n_resamples": 19, "rng": 1}
     single, double = in_both(lambda _: sdx.dominance_test(x, y, **options))

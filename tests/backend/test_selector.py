@@ -20,6 +20,8 @@ from sdx.cli import main
 from tests.backends import SELECTED, host, needs_jax
 from tests.common import ignore_doubts
 
+pytestmark = pytest.mark.installed_libraries
+
 X, Y = np.random.default_rng(0).normal(size=(2, 40))
 RESAMPLERS = ["bootstrap", "pooled", "multiplier", "subsampling"]
 

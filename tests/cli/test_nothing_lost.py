@@ -13,7 +13,10 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 RETURNS = ROOT / "examples" / "returns.csv"
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and signals"),
+]
 
 
 def after(preparation, *words):

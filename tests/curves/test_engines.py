@@ -40,6 +40,7 @@ def test_dense_and_binned_agree(order, resampler):
         np.testing.assert_allclose(dense, binned, atol=1e-12 * binned.max())
 
 
+@pytest.mark.jax64
 def test_engines_and_chunks_agree_on_each_backend(on):
     x, y = on.arrays(*pair(2, 70))
     options = {"order": 3, "n_resamples": 49, "grid": 20}
@@ -100,6 +101,7 @@ def test_the_memory_budget_holds(engine, resampler):
 @pytest.mark.parametrize(
     ("order", "resampler"), [(1, "bootstrap"), (1, "pooled"), (1, "multiplier"), (3, "multiplier")]
 )
+@pytest.mark.jax64
 def test_shortcuts_have_the_exact_mean_and_covariance(on, order, resampler):
     x = np.round(np.random.default_rng(2).lognormal(size=3000), 1)
     grid, count = (

@@ -167,6 +167,7 @@ def outcome(read, text):
 @pytest.mark.parametrize(
     "odd", ["1.234", "1,234", "7", "7%", "1.234,5", "", ".", "2.5", "1e2%", "%", "1,1%", "5%%"]
 )
+@pytest.mark.slow
 def test_respelling_in_bulk_agrees_with_reading_each_cell(read, monkeypatch, delimiter, usual, odd):
     rows = [["x", "y", "g"], *[[usual, "3", "St. Ives"]] * 110, [odd, "4", "a,b"]]
     csv.writer(stream := io.StringIO(), delimiter=delimiter).writerows(rows)

@@ -19,6 +19,8 @@ from tests.files.test_downloads import PRICES, STACKS
 from tests.files.test_formats import dta
 from tests.files.test_packages import LINES, zipped
 
+pytestmark = pytest.mark.slow
+
 SEEDS = {
     "stack": "Missing: -99\n" + STACKS["summaries"],
     "years": STACKS["years"],

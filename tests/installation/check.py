@@ -36,12 +36,12 @@ def run(*command, folder, fails=False):
 
 
 def paste_the_readme(folder):
-    """All but the test command, which is what has started this."""
+    """All but the test command, which .ci/run runs itself."""
     skipped = shutil.ignore_patterns(".*", "__pycache__", "build")
     shutil.copytree(CHECKOUT, folder, ignore=skipped)
     script, shown = ["set -e"], []
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", README, re.M | re.S):
-        if language == "sh" and "tox" in block:
+        if language == "sh" and "pytest" in block:
             assert block.strip() in (CHECKOUT / ".ci" / "run").read_text()
         elif language == "text":
             shown.append(block)

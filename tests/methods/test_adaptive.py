@@ -28,12 +28,6 @@ def adaptive(x, y, **options):
     return sdx.dominance_test(x, y, method="adaptive", **{"n_resamples": 299, "rng": 0} | options)
 
 
-def compile_only(on, condition):
-    """JAX takes seconds to compile each case, so it gets one of each kind."""
-    if on.name == "jax" and not condition:
-        pytest.skip("another case covers JAX")
-
-
 def skewed(seed, *shape):
     """On a lattice that float32 holds exactly."""
     return np.ceil(np.random.default_rng(seed).lognormal(size=shape) * 64) / 64
@@ -112,16 +106,16 @@ def assert_agrees(on, result, expected):
 
 
 @pytest.mark.parametrize(("order", "sizes"), [(1, (4, 6)), (2, (7, 3)), (3, (5, 5)), (4, (3, 7))])
+@pytest.mark.jax_case(order=3)
 def test_every_relabelling_of_rows(on, order, sizes):
-    compile_only(on, order == 3)
     x, y = skewed(1, sizes[0]), skewed(2, sizes[1]) + 0.5
     result = adaptive(*on.arrays(x, y), order=order)
     assert_agrees(on, result, of_rows(x, y, order))
 
 
 @pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.jax_case(order=1)
 def test_every_relabelling_of_weighted_rows(on, order):
-    compile_only(on, order == 1)
     x, y, w = skewed(1, 6), skewed(2, 4) + 0.5, skewed(3, 6)
     result = adaptive(sdx.Sample(*on.arrays(x, 5 * w)), on.array(y), order=order)
     assert_agrees(on, result, of_rows(x, y, order, weights=np.append(w / w.mean(), [1] * 4)))
@@ -130,8 +124,8 @@ def test_every_relabelling_of_weighted_rows(on, order):
 @pytest.mark.parametrize(
     ("order", "resampler", "length"), [(1, "auto", 1), (2, "auto", 1), (2, "block_permutation", 5)]
 )
+@pytest.mark.jax_case(order=1)
 def test_every_swap_of_pairs(on, order, resampler, length):
-    compile_only(on, order == 1)
     x, y = skewed(4, 2, 8 * length) + np.array([[0], [0.25]])
     pool = np.append(x, y)
     grid = np.unique(pool)
@@ -164,9 +158,9 @@ def on_the_same_draws(on, x, y, order, grid=None):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.jax_case(order=1)
 def test_random_draws_keep_the_margins(on, order):
     """x is clearly better at the bottom, and worse at the top."""
-    compile_only(on, order == 1)
     x, y = 1 + skewed(7, 40) / 4, skewed(8, 90)
     result, expected = on_the_same_draws(on, x, y, order)
     assert expected.ratios[0].min() < -3
@@ -190,9 +184,9 @@ def step_down(ratios, rounds):
 
 
 @pytest.mark.parametrize(("order", "points"), [(1, 16), (2, 16), (2, 70)])
+@pytest.mark.jax_case(points=70)
 def test_ranges_are_those_of_a_step_down(on, order, points):
     """Past 16 points, the library steps down a block of points at a time."""
-    compile_only(on, points > 16)
     x, y = skewed(29, 60), 2 * skewed(12, 80)
     pool = np.unique(np.append(x, y))
     grid = pool[np.linspace(0, len(pool) - 1, points).astype(int)]
@@ -259,8 +253,8 @@ def test_a_batch_has_components_for_each_data_set():
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.jax_case(order=2)
 def test_constant_samples(on, order):
-    compile_only(on, order == 2)
     same = adaptive(*on.arrays([3] * 20, [3] * 50), order=order, n_resamples=19)
     assert (float(same.pvalue), same.ranges) == (1, [])
     assert adaptive(*on.arrays([3] * 20, [4] * 50), order=order, n_resamples=19).reject

@@ -19,7 +19,7 @@ from tests import naive
 from tests.backends import host
 from tests.common import ignore_doubts
 
-pytestmark = ignore_doubts
+pytestmark = [pytest.mark.jax64, ignore_doubts]
 
 METHODS = ["lfc", "contact", "selective", "ndm"]
 STATISTICS = ["ks", "l1", "l2"]

@@ -47,6 +47,7 @@ def awkward_problem(seed):
 
 
 @pytest.mark.parametrize("objective", ["mean", "margin"])
+@pytest.mark.slow
 def test_agreement_with_the_written_out_programme(objective):
     seen = set()
     for seed in range(80):
@@ -76,6 +77,7 @@ def test_agreement_with_the_written_out_programme(objective):
 
 
 @pytest.mark.parametrize("objective", ["mean", "margin"])
+@pytest.mark.slow
 def test_dropping_cuts_keeps_the_optimum(objective, monkeypatch):
     monkeypatch.setattr(programme, "_IDLE_ROUNDS", 1)
     returns, benchmark = market(60, 25)

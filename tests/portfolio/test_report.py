@@ -104,6 +104,7 @@ def test_the_pictures_show_the_curves_of_their_periods(frame):
 
 @pytest.mark.parametrize("kind", ["curves", "difference", "holdout"])
 @pytest.mark.parametrize(("scale", "shift"), [(1e-4, 0), (1e11, 0), (100, 1e9)])
+@pytest.mark.slow
 def test_pictures_hold_long_names_and_extreme_values(frame, kind, scale, shift):
     name = "Worldwide $ Total Return Index, hedged in US$ " * 5
     returns = (frame * scale + shift).rename(columns={"index": name})

@@ -31,15 +31,17 @@ def users_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def skip_without_jax(code):
-    if "import jax" in code and "jax32" not in SELECTED:
-        pytest.skip("needs JAX")
+def case(code, page):
+    return pytest.param(page, marks=[pytest.mark.jax] if "import jax" in code else [])
 
 
 @pytest.mark.usefixtures("users_folder")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [case("\n".join(code), page) for page in PAGES if (code := blocks(page, "python"))],
+    ids=lambda page: page.name,
+)
 def test_python_blocks(page):
-    skip_without_jax("\n".join(blocks(page, "python")))
     pictures = run_page(page)
     assert pictures or page.parent.name != "guides", "a guide's own code makes its picture"
 
@@ -86,7 +88,9 @@ def test_docstrings():
 @pytest.mark.parametrize(
     ("example", "data", "expected"),
     [
-        ("portfolio.py", None, '"portfolio" does not dominate "benchmark"'),
+        pytest.param(
+            "portfolio.py", None, '"portfolio" does not dominate "benchmark"', marks=pytest.mark.jax
+        ),
         ("bitcoin.py", None, "second order"),
         ("bitcoin.py", "bitcoin_sp500_daily_rr.dta", "second order"),
         ("net_of_market.py", None, "small value"),
@@ -96,7 +100,6 @@ def test_docstrings():
 )
 def test_examples(users_folder, monkeypatch, capsys, example, data, expected):
     script = users_folder / "examples" / example
-    skip_without_jax(script.read_text(encoding="utf-8"))
     monkeypatch.setattr(sys, "argv", [example, *([str(data_file(data))] if data else [])])
     runpy.run_path(str(script), run_name="__main__")
     assert expected in " ".join(capsys.readouterr().out.split())

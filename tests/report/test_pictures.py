@@ -12,7 +12,7 @@ from sdx.report import plotting
 from tests.common import ignore_doubts
 from tests.report.hard_cases import FAST, LABELS, faults, kinds, long_name, results, samples
 
-pytestmark = ignore_doubts
+pytestmark = [pytest.mark.slow, ignore_doubts]
 
 
 def axes(layout="constrained"):

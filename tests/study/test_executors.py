@@ -15,7 +15,7 @@ import sdx
 from sdx.backend.config import current_settings
 from sdx.cli import main
 from sdx.study import executors
-from tests.backends import SELECTED, x64
+from tests.backends import x64
 from tests.study.common import DESIGNS, FAST, assert_same, batches_in, normal, only, small
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -65,7 +65,7 @@ def test_settings_reach_the_workers(executor):
         )
 
 
-@pytest.mark.skipif("jax64" not in SELECTED, reason="JAX is not among the backends")
+@pytest.mark.jax
 def test_jaxs_precision_reaches_the_workers(processes):
     tests = {"t": lambda x, y: np.full(len(x), x.dtype.itemsize / 16)}
     with x64():
@@ -107,6 +107,7 @@ def long_study(tmp_path, capsys):
 
 @posix
 @pytest.mark.parametrize(("how", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+@pytest.mark.slow
 def test_a_killed_command_leaves_no_worker_and_resumes(long_study, tmp_path, capsys, how, status):
     arguments, expected = long_study
     # A shell's background jobs inherit a Ctrl-C that is ignored.
@@ -154,6 +155,7 @@ def test_ctrl_c_waits_until_a_finished_batch_is_kept(monkeypatch):
 
 @posix
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning:distributed")
+@pytest.mark.slow
 def test_a_dask_cluster_survives_a_killed_worker(long_study, tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
     arguments, expected = long_study

@@ -7,7 +7,7 @@ from sdx.backend.selector import backend_of
 from sdx.backend.target import data_stream
 from sdx.study import batches
 from sdx.study.random import Random
-from tests.backends import SELECTED, host, needs_jax
+from tests.backends import host, needs_jax
 from tests.study.common import assert_same, small
 
 SHAPE = (100, 200)
@@ -97,6 +97,7 @@ def every_law(random, shape):
 
 
 @needs_jax
+@pytest.mark.slow
 def test_a_design_with_every_law_is_compiled(monkeypatch):
     compiled, real = [], batches._run_compiled
     monkeypatch.setattr(
@@ -106,7 +107,7 @@ def test_a_design_with_every_law_is_compiled(monkeypatch):
     assert compiled[0] is not None
 
 
-@pytest.mark.skipif("standin" not in SELECTED, reason="needs the stand-in for CuPy")
+@pytest.mark.standin
 def test_no_draw_leaves_a_gpu():
     import cupy
 
@@ -157,9 +158,8 @@ def test_bad_parameters_are_named(call, message):
         call(random_on())
 
 
+@pytest.mark.not_on("numpy", reason="NumPy's arrays are checked at once")
 def test_a_bad_parameter_on_a_device_gives_nan(on):
-    if on.name == "numpy":
-        pytest.skip("NumPy's arrays are checked at once")
     random, bad = random_on(on), on.array([-0.5, 3])
     for values in (random.gamma(bad, 2), random.poisson(bad, 2), random.standard_t(bad, 2)):
         assert np.isnan(host(values)).tolist() == [True, False]

@@ -8,7 +8,6 @@ import pytest
 import sdx
 from sdx.backend.config import current_settings
 from sdx.study import checkpoint, simulation
-from tests.backends import SELECTED
 from tests.study.common import assert_same, batches_in, normal, only, small
 
 
@@ -48,7 +47,7 @@ def test_settings_that_change_no_number_keep_a_checkpoints_identity(tmp_path):
     assert_same(resumed, small())
 
 
-@pytest.mark.skipif("standin" not in SELECTED, reason="needs the stand-in for CuPy")
+@pytest.mark.standin
 class TestCupyCheckpoints:
     @pytest.fixture
     def begin_without_the_key(self, tmp_path, monkeypatch):

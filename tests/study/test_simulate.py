@@ -14,13 +14,14 @@ from tests.backends import host, needs_jax
 from tests.common import ignore_doubts
 from tests.study.common import DESIGNS, FAST, assert_same, normal, only, small
 
-pytestmark = ignore_doubts
+pytestmark = [
+    ignore_doubts,
+    pytest.mark.not_on("strict", reason="a study runs only on a backend that has a name"),
+]
 
 
 @pytest.fixture
 def backend(on):
-    if on.name == "array_api_strict":
-        pytest.skip("a study runs only on a backend that has a name")
     return on.name
 
 
@@ -117,6 +118,7 @@ def test_a_new_alpha_compiles_again_only_if_it_changes_pvalues(rule, monkeypatch
 
 
 @needs_jax
+@pytest.mark.slow
 def test_compiling_hides_neither_a_rare_nan_nor_other_randomness():
     def rare_nan(random, shape):
         x, y = normal(random, shape)
