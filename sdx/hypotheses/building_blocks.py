@@ -18,7 +18,7 @@ from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.samples.categories import refuse_distances
 from sdx.samples.design import refuse_treatment_groups
-from sdx.samples.naming import name_samples, own_name
+from sdx.samples.naming import name_of, name_samples
 from sdx.samples.values import holds, read_numbers, read_observations
 
 
@@ -66,7 +66,7 @@ def integrated_cdf(
     >>> sdx.integrated_cdf([1, 2, 3, 4], [2, 5], order=2)
     array([0.25, 2.5 ])
     """
-    problem = prepare({own_name(x) or "x": x}, Options.among(locals()), for_inference=False)
+    problem = prepare({name_of(x) or "x": x}, Options.among(locals()), for_inference=False)
     return in_given_order(problem, problem.options.grid, problem.run(_Estimating(problem.order)))
 
 
@@ -94,7 +94,7 @@ def integrated_quantile(
     options = Options(
         grid=2, nan_policy=nan_policy, backend="jax" if is_traced(levels) else backend
     )
-    problem = prepare({own_name(x) or "x": x}, options, for_inference=False)
+    problem = prepare({name_of(x) or "x": x}, options, for_inference=False)
     refuse_treatment_groups(problem.designs, "integrated_quantile")
     if order > 1:
         refuse_distances(problem.categories, f"order {order}")

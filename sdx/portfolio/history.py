@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sdx._arguments import check_choice, check_number, is_integer, warn
 from sdx.backend.libraries import to_host
-from sdx.samples.naming import own_name
+from sdx.samples.naming import name_of
 from sdx.samples.observed import is_misaligned
 from sdx.samples.values import is_table, read_numbers
 
@@ -45,7 +45,7 @@ def floats(value: Any, label: str) -> Floats:
 
 def read_history(returns: Any, benchmark: Any, nan_policy: str) -> History:
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    labels, name = None, own_name(benchmark)
+    labels, name = None, name_of(benchmark)
     if is_table(returns) or isinstance(returns, Mapping):
         columns = _columns(returns)
         if isinstance(benchmark, str):

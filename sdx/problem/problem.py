@@ -57,7 +57,7 @@ class Problem:
     @property
     def ties(self) -> tuple[str | None, ...]:
         """For each sample, why its design makes its rows dependent, if it does."""
-        return tuple(design.tie if design else None for design in self.designs)
+        return tuple(design.dependence_reason if design else None for design in self.designs)
 
     @lazy
     def clustered(self) -> tuple[bool, ...]:

@@ -1,1 +1,1 @@
-"""From what users pass to checked samples, with their designs and models. It imports `backend`."""
+"""Read what users pass into checked samples, with their designs and regression models."""

@@ -12,7 +12,10 @@ Categories = tuple[str, ...]
 
 
 def read_ordered(value: Any) -> tuple[Any, Categories] | None:
-    """The codes and labels of a pandas ordered categorical, unless it is plain rising numbers."""
+    """Return the codes (NaN if missing) and labels of a pandas ordered categorical.
+
+    Return None for anything else, and for categories that are rising numbers.
+    """
     if getattr(getattr(value, "dtype", None), "ordered", None) is not True:
         return None
     labels = value.dtype.categories.tolist()
@@ -22,40 +25,44 @@ def read_ordered(value: Any) -> tuple[Any, Categories] | None:
     return np.where(codes < 0, np.nan, codes), tuple(map(str, labels))
 
 
-def common_scale(scales: dict[str, Categories | None]) -> Categories | None:
-    """The samples' one list of categories. A sample may lack some, as after a filter."""
-    longest = max(scales, key=lambda name: len(scales[name] or ()))
-    whole = scales[longest]
-    for name, own in scales.items() if whole else ():
-        if own is None or list(own) != [label for label in whole or () if label in own]:
-            found = "is not one" if own is None else f"has {_chain(own)}"
+def common_categories(by_sample: dict[str, Categories | None]) -> Categories | None:
+    """Return the samples' common categories, of which a sample may lack some; None for numbers."""
+    longest = max(by_sample, key=lambda name: len(by_sample[name] or ()))
+    whole = by_sample[longest]
+    for name, present in by_sample.items() if whole else ():
+        if present is None or list(present) != [label for label in whole or () if label in present]:
+            found = "is not one" if present is None else f"has {_ordering(present)}"
             raise ValueError(
-                f"Sample {longest!r} is an ordered categorical with {_chain(whole or ())}, and "
+                f"Sample {longest!r} is an ordered categorical with {_ordering(whole or ())}, and "
                 f"{name!r} {found}. Give both the same categories in the same order."
             )
     return whole
 
 
-def recoded(codes: Any, own: Categories, whole: Categories) -> Any:
-    places = np.array([*map(whole.index, own), np.nan])
+def recoded(codes: Any, present: Categories, whole: Categories) -> Any:
+    """Turn codes of the categories `present` into codes of `whole`, keeping NaN."""
+    places = np.array([*map(whole.index, present), np.nan])
     return places[np.where(np.isnan(codes), -1, codes).astype(int)]
 
 
 def code_of(label: Any, categories: Categories, argument: str) -> float:
+    """Return the code of the category `label`, which was given as `argument`."""
     if str(label) not in categories:
         raise ValueError(
-            f"{argument} must name categories of the samples ({_chain(categories)}); got {label!r}."
+            f"{argument} must name categories of the samples ({_ordering(categories)}); "
+            f"got {label!r}."
         )
     return float(categories.index(str(label)))
 
 
 def refuse_distances(categories: Categories | None, what: str) -> None:
+    """Raise if the samples are categories, since `what` needs distances between outcomes."""
     if categories:
         raise ValueError(
-            f"The samples are ordered categories ({_chain(categories)}), and {what} needs "
+            f"The samples are ordered categories ({_ordering(categories)}), and {what} needs "
             "distances between outcomes. Test at order 1, or give each category a score first."
         )
 
 
-def _chain(labels: Sequence[str]) -> str:
+def _ordering(labels: Sequence[str]) -> str:
     return " < ".join(labels if len(labels) < 8 else [*labels[:3], "...", *labels[-3:]])

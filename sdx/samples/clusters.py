@@ -1,4 +1,4 @@
-"""From labels of clusters and strata to the integers that draws need."""
+"""Turn labels of clusters and strata into the integer arrays that draws need."""
 
 from __future__ import annotations
 
@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_choice
-from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.libraries import to_host
 from sdx.backend.selector import library_of
-from sdx.samples.values import as_familiar, is_missing
+from sdx.samples.values import as_numpy_or_pandas, is_missing, refuse_traced
 
 
 def read_labels(labels: Any, what: str, size: int) -> Any:
-    """One label a row, on the host."""
-    if is_traced(labels):
-        raise TypeError(f"{what} must be known when JAX traces. Pass them as a NumPy array.")
-    labels = as_familiar(labels)
+    """Return the labels as a NumPy array of shape (size,), of any dtype."""
+    refuse_traced(labels, what)
+    labels = as_numpy_or_pandas(labels)
     if library_of(labels) not in ("numpy", None):
         labels = to_host(labels)
     elif isinstance(labels, np.ma.MaskedArray):
@@ -31,6 +30,7 @@ def read_labels(labels: Any, what: str, size: int) -> Any:
 
 
 def read_single_cluster(rule: Any) -> str:
+    """Check the rule for strata with one cluster, in either spelling of "centred"."""
     rule = "centred" if isinstance(rule, str) and rule == "centered" else rule
     return check_choice("single_cluster", rule, ("error", "certainty", "centred"))
 
@@ -47,8 +47,9 @@ def number_clusters(
     `labels` may hold the "clusters" and "strata" of `size` rows. `zero_weight_labels` holds those
     of dropped rows, whose clusters still count in the strata that have other rows.
 
-    Clusters are numbered stratum by stratum, so that a stratum is a run of them. A Rao-Wu resample
-    has one slot fewer than clusters in each stratum, and fills it from that run.
+    The arrays are "cluster" (rows,), "stratum" (clusters,) and "stratum_sizes" (strata,). Clusters
+    are numbered stratum by stratum. The Rao-Wu bootstrap makes m - 1 draws in a stratum of m
+    clusters: draw k picks one of "slot_choices"[k] clusters, counting from "slot_first"[k].
     """
     rows = size
     if "clusters" in zero_weight_labels:
@@ -97,6 +98,7 @@ def _with_empty_clusters(labels: dict[str, Any], dropped: dict[str, Any]) -> dic
 
 
 def _check_single(lonely: list[Any], counts: Any, label: str, rule: str) -> None:
+    """Raise unless `rule` gives a variance despite the strata `lonely`, which have one cluster."""
     if len(counts) == 1:
         raise ValueError(
             f"{label} has only one cluster, so its variance can't be estimated. At least two are "

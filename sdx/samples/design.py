@@ -1,4 +1,4 @@
-"""How a sample was drawn, as results state it."""
+"""How a sample was drawn, as results state it. Pickled results hold these classes."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Treatment:
 
 @dataclass(frozen=True)
 class Design:
-    """The counts are those of the whole survey."""
+    """A sample's weights, clusters, strata or replicates. The counts are the whole survey's."""
 
     weights: str | None = None
     """Their name, which for several columns is "weight * size"."""
@@ -40,8 +40,8 @@ class Design:
     """In one call, samples with the same number here share each draw of their design."""
 
     @property
-    def tie(self) -> str | None:
-        """Why the rows are not independent, if they aren't."""
+    def dependence_reason(self) -> str | None:
+        """Why the rows are not independent, as words to follow a sample's name; else None."""
         if self.treatment:
             return "is a treatment group, whose weights were estimated"
         if self.replicates:
@@ -50,6 +50,7 @@ class Design:
 
 
 def refuse_treatment_groups(designs: Sequence[Design | None], function: str) -> None:
+    """Raise if any sample is a treatment group, which `function` can't take."""
     if any(design and design.treatment for design in designs):
         raise ValueError(
             f"{function} doesn't take treatment groups: it needs quantiles, and their weights are "

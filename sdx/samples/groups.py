@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
@@ -24,11 +25,11 @@ from sdx.samples.values import (
     read_numbers,
     read_observations,
 )
-from sdx.samples.weights import check_weights, is_dropped
+from sdx.samples.weights import check_weights, zero_weight_mask
 
 
 class _Groups(dict[Any, Any]):
-    """Results name a group by the text of its key, so that finds it too."""
+    """A dict that also finds a group by the text of its key, which is how results name it."""
 
     def __missing__(self, name: Any) -> Any:
         for key, sample in self.items():
@@ -163,6 +164,7 @@ def _match_rows(members: dict[Any, Any], keys: list[Any]) -> tuple[dict[Any, Any
 
 
 def _read_where(where: Any, outcome: Any) -> Any:
+    """Return `where` as a NumPy mask, in which a missing entry is False; None for all rows."""
     if where is None:
         return None
     check_aligned(outcome.index, where, "The booleans of where")
@@ -173,7 +175,7 @@ def _read_where(where: Any, outcome: Any) -> Any:
 
 
 def _members(groupby: Any, used: Any, keys: list[Any]) -> dict[Any, Any]:
-    """Each group's rows."""
+    """Return the positions of each group's rows among those `used`, by the group's name."""
     numbers, found = groupby.ngroup().fillna(-1).to_numpy(np.int64), groupby.size().index
     if nameless := int(np.sum(numbers < 0 if used is None else used & (numbers < 0))):
         warn(f"{nameless:,} row(s) have no {' or '.join(map(repr, keys))} and are in no group.")
@@ -202,15 +204,19 @@ def survey_samples(
     alone: bool = False,
     units: Any = None,
 ) -> dict[Any, Sample]:
-    """A sample for each (values, their rows) of `members`, under the design that `frame` holds.
+    """Return a `Sample` for each entry (values, row positions) of `members`.
+
+    The keywords name columns of `frame`, as in `groups`. With clusters, strata or replicates, the
+    samples are `Domain`s of one `Survey`. `units` numbers the rows that are matched across groups;
+    without clusters, each unit is one.
 
     If `alone`, no other call's samples share that design, and clusters are numbered as a `Sample`
     would number them, so that a seed gives the same draws unless a whole cluster was dropped.
-    `units` numbers the rows that are matched across groups; without clusters, each is a cluster.
     """
     import pandas
 
-    factors, replicates = listed_names(weights), _replicate_names(frame, replicate_weights, weights)
+    factors = listed_names(weights)
+    replicates = _replicate_names(frame, replicate_weights, factors)
     labels = {"clusters": clusters, "strata": strata, "frequencies": frequencies}
     labels = {part: name for part, name in labels.items() if name is not None}
     columns = pandas_columns(frame, [*factors, *replicates, *labels.values()])
@@ -225,10 +231,10 @@ def survey_samples(
 
     def sample(name: Any, kind: Any = Sample, **more: Any) -> Sample:
         values, rows = members[name]
-        own = {part: column.take(rows) for part, column in by_row.items()}
+        parts = {part: column.take(rows) for part, column in by_row.items()}
         if hasattr(values, "iloc"):
-            own = {part: column.set_axis(values.index) for part, column in own.items()}
-        return kind(values, name=str(name), **own, **more)
+            parts = {part: column.set_axis(values.index) for part, column in parts.items()}
+        return kind(values, name=str(name), **parts, **more)
 
     def domains(survey: Survey, arrays: dict[str, Any], whole: dict[Any, Any]) -> dict[Any, Sample]:
         return {
@@ -265,16 +271,17 @@ def survey_samples(
         design = replace(design, replicates=len(arrays), replicate_factor=factor)
         return domains(Survey(design, {}, frame), {"replicates": arrays}, {})
     given = ({} if units is None else {"clusters": units}) | {p: by_row[p] for p in labels}
-    numbered, dropped = (
-        partial(_clustered, frame, design, given, counted, rule, alone),
-        is_dropped(full),
-    )
-    whole = domains(*numbered(np.zeros_like(dropped)), {})
-    return domains(*numbered(dropped), whole) if dropped.any() else whole
+    number = partial(_survey_of_clusters, frame, design, given, counted, rule, alone)
+    dropped, whole = zero_weight_mask(full), {}
+    if dropped.any():
+        with suppress(ValueError):  # Rows of weight 0 may lack their labels.
+            whole = domains(*number(np.zeros_like(dropped)), {})
+    return domains(*number(dropped), whole)
 
 
-def _replicate_names(frame: Any, given: Any, weights: Any) -> list[Any]:
-    names, factors = listed_names(given), listed_names(weights)
+def _replicate_names(frame: Any, given: Any, factors: list[Any]) -> list[Any]:
+    """Return the columns that a list or pattern names, less the weights `factors` and flags."""
+    names = listed_names(given)
     if isinstance(given, str):
         names = [name for name in column_names(frame) if fnmatchcase(str(name), given)]
     names = [name for name in names if name not in factors]  # "pwgtp*" also fits "pwgtp".
@@ -288,7 +295,7 @@ def _replicate_names(frame: Any, given: Any, weights: Any) -> list[Any]:
     return names
 
 
-def _clustered(
+def _survey_of_clusters(
     frame: Any,
     design: Design,
     labels: dict[str, Any],
@@ -297,14 +304,20 @@ def _clustered(
     alone: bool,
     dropped: Any,
 ) -> tuple[Survey, dict[str, Any]]:
-    """A row that no group uses may lack its labels. It then adds nothing to the design."""
-    known = counted | np.logical_and.reduce([own.notna().to_numpy() for own in labels.values()])
+    """Return the `Survey` of a frame's clusters and strata, and each row's cluster number.
+
+    The rows `counted` are in a group. Others may lack their labels, and then add nothing to the
+    design. The rows `dropped` have the weight 0.
+    """
+    known = counted | np.logical_and.reduce(
+        [column.notna().to_numpy() for column in labels.values()]
+    )
     rows = np.flatnonzero(known & ~dropped)
     if alone:
         rows = rows[np.argsort(~counted[rows], kind="stable")]
-    held = {part: own.to_numpy()[rows] for part, own in labels.items()}
-    empty = {part: own.to_numpy()[known & dropped] for part, own in labels.items()}
-    numbered, counts = number_clusters(held, len(rows), "The survey", rule, empty)
+    kept = {part: column.to_numpy()[rows] for part, column in labels.items()}
+    empty = {part: column.to_numpy()[known & dropped] for part, column in labels.items()}
+    numbered, counts = number_clusters(kept, len(rows), "The survey", rule, empty)
     cluster = np.zeros(len(known), np.int64)
     cluster[rows] = numbered["cluster"]
     design = replace(design, **counts)

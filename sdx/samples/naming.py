@@ -12,29 +12,30 @@ from sdx._arguments import warn
 from sdx.samples.categories import read_ordered
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
-from sdx.samples.values import as_familiar, is_table, read_numbers
+from sdx.samples.values import as_numpy_or_pandas, is_table, read_numbers
 
 _MOST_GROUPS, _ROWS_LOOKED_AT = 12, 10_000
 GROUP_ATTRIBUTE = "sdx_group"
 
 
-def own_name(sample: Any) -> str | None:
-    """The name that a Series, a one-column table, a `Sample` or `Residuals` carries."""
+def name_of(sample: Any) -> str | None:
+    """Return the name of a Series, a one-column table, a `Sample` or `Residuals`, or None."""
     if is_table(sample):
-        sample = as_familiar(sample)
+        sample = as_numpy_or_pandas(sample)
     name = next(iter(sample.columns), None) if is_table(sample) else getattr(sample, "name", None)
     if name is None and isinstance(sample, Sample | Residuals):
-        return own_name(sample.values if isinstance(sample, Sample) else sample.y)
+        return name_of(sample.values if isinstance(sample, Sample) else sample.y)
     return None if name is None or str(name) == "" else str(name)
 
 
 def name_pair(x: Any, y: Any) -> dict[str, Any]:
+    """Return two samples by name. Those without one are called "x" and "y"."""
     return _named([x, y], ["x", "y"])
 
 
 def name_samples(samples: Any, at_least: int = 1) -> dict[str, Any]:
-    """Samples by name, from a mapping, a pandas groupby, a data frame's columns or a sequence."""
-    samples = split_groupby(as_familiar(samples))
+    """Return samples by name, from a mapping, a pandas groupby, a frame's columns or a list."""
+    samples = split_groupby(as_numpy_or_pandas(samples))
     if is_table(samples):
         check_is_wide(samples)
     if is_table(samples) or isinstance(samples, Mapping):
@@ -57,7 +58,8 @@ def name_samples(samples: Any, at_least: int = 1) -> dict[str, Any]:
 
 
 def _named(samples: Sequence[Any], defaults: Sequence[str]) -> dict[str, Any]:
-    names = [own_name(s) or default for s, default in zip(samples, defaults, strict=True)]
+    """Key the samples by their names or `defaults`. A repeated name gets its default added."""
+    names = [name_of(s) or default for s, default in zip(samples, defaults, strict=True)]
     return {
         name if names.count(name) == 1 else f"{name} ({default})": sample
         for name, default, sample in zip(names, defaults, samples, strict=True)
@@ -65,7 +67,7 @@ def _named(samples: Sequence[Any], defaults: Sequence[str]) -> dict[str, Any]:
 
 
 def group_name(key: Any) -> Any:
-    """A group's key as a plain value; several keys as one text."""
+    """Return a group's key as a plain Python value, and several keys as one text."""
     keys = [getattr(k, "item", lambda k=k: k)() for k in (key if type(key) is tuple else [key])]
     # A missing value turns a column of whole numbers into floats.
     keys = [int(k) if isinstance(k, float) and k.is_integer() else k for k in keys]
@@ -79,7 +81,7 @@ def marked_as_group(column: Any, name: Any) -> Any:
 
 
 def split_groupby(samples: Any) -> Any:
-    """A pandas groupby of one column as a mapping; anything else as it is."""
+    """Return a pandas groupby of one column as a dict of Series, and anything else as it is."""
     kind = type(samples).__name__
     if kind in ("GroupBy", "LazyGroupBy", "TableGroupBy"):
         raise TypeError("Only pandas' groupby gives samples. Use sdx.groups(frame, value, by).")
@@ -100,10 +102,10 @@ def split_groupby(samples: Any) -> Any:
 
 
 def check_is_wide(frame: Any) -> None:
-    """Each column is about to be a sample, which a column of group names or codes is not."""
+    """Warn if a column that is about to be a sample looks like a code for groups; refuse text."""
     names, distinct = list(frame.columns), {}
     for name in names if len(set(names)) == len(names) else ():
-        column = as_familiar(frame[name])[:: max(len(frame) // _ROWS_LOOKED_AT, 1)]
+        column = as_numpy_or_pandas(frame[name])[:: max(len(frame) // _ROWS_LOOKED_AT, 1)]
         if read_ordered(column):
             continue
         try:

@@ -1,4 +1,4 @@
-"""Every kind of sample, read into one form."""
+"""Read every kind of sample into one form, `Observed`."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from sdx.samples.categories import Categories, read_ordered, refuse_distances
 from sdx.samples.clusters import read_labels, read_single_cluster
 from sdx.samples.design import Design
 from sdx.samples.models import Model
-from sdx.samples.naming import GROUP_ATTRIBUTE, own_name
+from sdx.samples.naming import GROUP_ATTRIBUTE, name_of
 from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals, read_model, read_regressors
 from sdx.samples.sample import Domain, Sample
-from sdx.samples.values import as_familiar, is_table, read_observations
+from sdx.samples.values import as_numpy_or_pandas, is_table, read_observations
 from sdx.samples.weights import read_frequencies, read_weights
 
 
@@ -63,17 +63,18 @@ class Observed:
 
     @property
     def is_survey(self) -> bool:
+        """Whether it has weights, clusters, strata or replicates. Frequencies don't count."""
         return self.weights is not None or bool(self.labels.keys() - {"counts"})
 
     def placed_arrays(self) -> list[Array]:
-        """The arrays that have a say in where the call runs. Lists and Series follow the rest."""
+        """Return the arrays that decide the call's backend. Lists and Series follow those."""
         companions = [
             a for a in (self.weights, self.regressors) if library_of(a) not in ("numpy", None)
         ]
         return [self.values] * self.is_array + companions
 
     def at_rows(self, rows: Any) -> Observed:
-        """`rows` are on the host, and may differ between the data sets of a batch."""
+        """Keep the rows at the host indices `rows`, of shape (k,) or (data sets..., k)."""
         return replace(
             self,
             values=_take(self.values, rows),
@@ -84,6 +85,7 @@ class Observed:
 
 
 def _take(array: Array, places: Any) -> Array:
+    """Return `array` at `places` along the last axis, on its backend; leading axes broadcast."""
     if array is None:
         return None
     backend = backend_of(array)
@@ -97,12 +99,15 @@ def _take(array: Array, places: Any) -> Array:
 
 
 def read_sample(name: str, sample: Any) -> Observed:
+    """Read an array, list, Series, `Sample` or `Residuals`. `check_samples` checks the values."""
     label = f"Sample {name!r}"
     if isinstance(sample, Residuals):
         plain = _read_values(name, sample.y)
         refuse_distances(plain.categories, "a model")
         check_aligned(plain.index, sample.z, f"The regressors of {name!r}")
-        regressors, names = read_regressors(as_familiar(sample.z), tuple(plain.values.shape), label)
+        regressors, names = read_regressors(
+            as_numpy_or_pandas(sample.z), tuple(plain.values.shape), label
+        )
         model = read_model(sample, names)
         return replace(plain, regressors=regressors, regressor_names=names, model=model)
     if not isinstance(sample, Sample):
@@ -112,15 +117,16 @@ def read_sample(name: str, sample: Any) -> Observed:
             f"{label} wraps Residuals in a Sample, but models take no survey design. To name "
             "residuals, pass name= to Residuals."
         )
-    return _with_companions(_read_values(name, sample.values), sample)
+    return _read_design(_read_values(name, sample.values), sample)
 
 
 def _read_values(name: str, source: Any) -> Observed:
+    """Read plain values, with their categories and pandas index if they have any."""
     is_array = library_of(source) is not None
     if not is_array:
-        source = as_familiar(source)
+        source = as_numpy_or_pandas(source)
     if is_table(source) and len(source.columns) == 1:
-        source = as_familiar(source[next(iter(source.columns))])
+        source = as_numpy_or_pandas(source[next(iter(source.columns))])
     index = source.index if hasattr(source, "iloc") else None
     codes, categories = read_ordered(source) or (source, None)
     values = read_observations(codes, f"Sample {name!r}")
@@ -130,15 +136,16 @@ def _read_values(name: str, source: Any) -> Observed:
     )
 
 
-def _with_companions(plain: Observed, sample: Sample) -> Observed:
+def _read_design(plain: Observed, sample: Sample) -> Observed:
+    """Add the weights and the row labels of `sample` to its values `plain`."""
     weights, design, labels = None, None, {}
     if sample.weights is not None:
         what = f"The weights of {plain.name!r}"
         check_aligned(plain.index, sample.weights, what)
         weights = read_weights(sample.weights, what, tuple(plain.values.shape))
-        design = Design(weights=own_name(sample.weights) or "weights")
+        design = Design(weights=name_of(sample.weights) or "weights")
     if isinstance(sample, Domain):
-        if any(own.shape[-1] != plain.size for own in sample.by_row.values()):
+        if any(array.shape[-1] != plain.size for array in sample.by_row.values()):
             raise ValueError(f"{plain.label} no longer has the rows that its group was made of.")
         labels, design = sample.by_row, sample.survey.design
         return replace(plain, weights=weights, labels=labels, design=design, given=sample)
@@ -153,6 +160,7 @@ def _with_companions(plain: Observed, sample: Sample) -> Observed:
     return replace(plain, weights=weights, labels=labels, design=design, given=sample)
 
 
+# The key in `Observed.labels`, the field of `Sample` and the function that reads it.
 _PARTS = {
     "clusters": ("clusters", read_labels),
     "strata": ("strata", read_labels),
@@ -162,6 +170,7 @@ _PARTS = {
 
 
 def check_one_design(label: str, parts: Any, replicate_factor: Any, fay: Any) -> None:
+    """Refuse replicates beside clusters or strata, and their options without them."""
     if "replicates" in parts and ("clusters" in parts or "strata" in parts):
         raise ValueError(
             f"{label} has replicate weights, which stand in for clusters and strata. Pass one or "
@@ -180,6 +189,7 @@ def is_misaligned(index: Any, other: Any) -> bool:
 
 
 def check_aligned(index: Any, companion: Any, what: str) -> None:
+    """Raise if `companion`, such as the weights, has the rows of `index` in another order."""
     if hasattr(companion, "iloc") and is_misaligned(index, companion.index):
         raise ValueError(
             f"{what} have another index than the values, and rows are matched by position. Align "

@@ -1,4 +1,4 @@
-"""The propensity score: covariates as numbers, and their logit."""
+"""Turn covariates into regressors, and fit the propensity score on them by a logit."""
 
 from __future__ import annotations
 
@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend.libraries import to_host
-from sdx.samples.naming import own_name
-from sdx.samples.values import as_familiar, column_names, is_table, pandas_columns, read_numbers
+from sdx.samples.naming import name_of
+from sdx.samples.values import (
+    as_numpy_or_pandas,
+    column_names,
+    is_table,
+    pandas_columns,
+    read_numbers,
+)
 
 _MOST_STEPS, _MOST_LEVELS = 60, 1000
 _CERTAIN_LOG_ODDS = 30
@@ -25,21 +31,27 @@ class Covariate(NamedTuple):
 
 
 def read_covariates(given: Any, size: int) -> list[Covariate]:
-    given = as_familiar(given)
+    """Read a table, a Series or an array of `size` rows as one `Covariate` for each column."""
+    given = as_numpy_or_pandas(given)
     if is_table(given):
-        columns = {str(k): own for k, own in pandas_columns(given, column_names(given)).items()}
+        columns = {
+            str(k): column for k, column in pandas_columns(given, column_names(given)).items()
+        }
     elif hasattr(given, "to_numpy"):
-        columns = {own_name(given) or "covariates": given}
+        columns = {name_of(given) or "covariates": given}
     else:
         table = to_host(read_numbers(given, "covariates"))
         table = table[:, None] if table.ndim == 1 else table
-        columns = {f"column {k}": own for k, own in enumerate(table.T)} if table.ndim == 2 else {}
-    if not columns or any(len(own) != size for own in columns.values()):
+        columns = (
+            {f"column {k}": column for k, column in enumerate(table.T)} if table.ndim == 2 else {}
+        )
+    if not columns or any(len(column) != size for column in columns.values()):
         raise ValueError(f"covariates must have {size} rows, like y, and a column for each.")
-    return [_read_column(name, own) for name, own in columns.items()]
+    return [_read_column(name, column) for name, column in columns.items()]
 
 
 def _read_column(name: str, column: Any) -> Covariate:
+    """Read numbers as they are, and text or a categorical as codes."""
     if str(column.dtype) != "category":
         try:
             values = read_numbers(column, f"The covariate {name!r}")
@@ -62,14 +74,17 @@ def _read_column(name: str, column: Any) -> Covariate:
 
 
 def regressors(covariates: list[Covariate], rows: Any) -> tuple[Any, list[str]]:
-    """A constant and the standardised covariates at `rows`, with the name of each column."""
+    """Return the logit's matrix (rows, columns), and the name of each column.
+
+    The first column is a constant, categories become dummies, and all others are standardised.
+    """
     columns, names = [np.ones(len(rows))], ["the constant"]
     for name, values, levels in covariates:
-        own = values[rows]
-        codes = np.unique(own) if levels else None
-        if np.ptp(own) == 0:
+        used = values[rows]
+        codes = np.unique(used) if levels else None
+        if np.ptp(used) == 0:
             raise ValueError(f"The covariate {name!r} is constant. Drop it: the logit has one.")
-        for column in [own] if codes is None else [(own == code) * 1.0 for code in codes[1:]]:
+        for column in [used] if codes is None else [(used == code) * 1.0 for code in codes[1:]]:
             centred = column - column.mean()
             centred /= np.abs(centred).max()
             columns.append(centred / centred.std())
@@ -127,6 +142,7 @@ def _natural_spline(values: Any, shares: tuple[float, ...]) -> list[Any]:
 
 
 def _check_rank(matrix: Any, names: list[str]) -> None:
+    """Raise if there are too few rows, or if columns are collinear, and name those."""
     size, count = matrix.shape
     if size <= 2 * count:
         raise ValueError(f"{size} rows are too few for {count - 1} covariates. Use fewer of them.")
@@ -149,7 +165,11 @@ class Logit(NamedTuple):
 
 
 def fit_logit(matrix: Any, names: list[str], outcome: Any, weights: Any, what: str) -> Logit:
-    """By Newton's method, halving any step that lowers the likelihood."""
+    """Fit a weighted logit of `outcome` (rows,) on `matrix` (rows, columns) by Newton's method.
+
+    A step that lowers the likelihood is halved. If covariates separate the rows, raise an error
+    that names them and `what`, the outcome.
+    """
     signs, coefficients = 2.0 * outcome - 1, np.zeros(matrix.shape[1])
 
     def loss(trial: Any) -> float:

@@ -1,4 +1,4 @@
-"""Replicate weights, and the variance factor that goes with them."""
+"""Read replicate weights, and check the variance factor that goes with them."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx._arguments import check_choice, check_number, check_positive, warn
-from sdx.backend.libraries import is_traced, to_host
-from sdx.samples.values import read_numbers
+from sdx.backend.libraries import to_host
+from sdx.samples.values import read_numbers, refuse_traced
 
 Factor = float | tuple[float, ...]
 
@@ -24,9 +24,8 @@ _CHOICES = "'balanced', 'bootstrap', 'jackknife', 'successive' or the survey's o
 
 
 def read_replicates(given: Any, what: str, rows: int) -> Any:
-    """On the host, in the shape (replicates, rows)."""
-    if is_traced(given):
-        raise TypeError(f"{what} must be known when JAX traces. Pass them as a NumPy array.")
+    """Return the replicate weights as NumPy float64, in the shape (replicates, rows)."""
+    refuse_traced(given, what)
     table = to_host(read_numbers(given, what)).astype(np.float64, copy=False)
     if table.ndim != 2 or rows not in table.shape or min(table.shape) < 2:
         raise ValueError(
@@ -97,6 +96,7 @@ def variance_factor(given: Any, fay: Any, replicates: Any, weights: Any, label: 
 
 
 def _read_factor(given: Any, fay: Any, count: int) -> Factor:
+    """Return the factor for `count` replicates from a name, numbers or Fay's coefficient."""
     if fay is not None:
         if not 0 <= check_number("fay", fay) < 1:
             raise ValueError(f"Fay's coefficient must be at least 0 and below 1; got fay={fay}.")
@@ -123,7 +123,7 @@ def _factor_text(factor: Any) -> str:
     return " to ".join(dict.fromkeys(f"{c:.3g}" for c in (np.nanmin(factor), np.nanmax(factor))))
 
 
-class _FittingFactor(NamedTuple):
+class _SuggestedFactor(NamedTuple):
     """The factor that the replicates suggest, and how many times off a given one may be."""
 
     factor: Any
@@ -132,7 +132,7 @@ class _FittingFactor(NamedTuple):
     advice: str
 
 
-def _as_jackknife(ratios: Any) -> _FittingFactor | None:
+def _as_jackknife(ratios: Any) -> _SuggestedFactor | None:
     """Recognise a jackknife, in which one replicate drops each row. `ratios` is w_j/w."""
     is_zero = ratios == 0
     once = is_zero.sum(axis=0) == 1
@@ -146,7 +146,7 @@ def _as_jackknife(ratios: Any) -> _FittingFactor | None:
         sizes = np.minimum(np.rint(1 / (1 - factors)), len(ratios))
     if np.nanmedian(sizes) > len(ratios) / 2 and np.nanmin(factors) > 0.75:
         advice = "Pass replicate_factor='jackknife'."
-        return _FittingFactor(factors, 1.2, "look like a jackknife without strata", advice)
+        return _SuggestedFactor(factors, 1.2, "look like a jackknife without strata", advice)
     fractions = [f"{m - 1:.0f}/{m:.0f}" for m in sizes[rows > 0]]
     advice = "Pass replicate_factor, with (m - 1)/m for each replicate of a stratum of m clusters."
     if len(set(fractions)) == 1:
@@ -154,10 +154,10 @@ def _as_jackknife(ratios: Any) -> _FittingFactor | None:
     elif len(fractions) == len(ratios) <= _MOST_LISTED:
         advice = f"Pass one for each replicate: replicate_factor=[{','.join(fractions)}]."
     found = f"look like a stratified jackknife, whose factor is {_factor_text((sizes - 1) / sizes)}"
-    return _FittingFactor(factors, 1.15, found, advice)
+    return _SuggestedFactor(factors, 1.15, found, advice)
 
 
-def _as_half_samples(ratios: Any) -> _FittingFactor | None:
+def _as_half_samples(ratios: Any) -> _SuggestedFactor | None:
     """Recognise balanced replicates, in which every ratio w_j/w is near rho or 2 - rho."""
     changes = np.abs(ratios[:, :: ratios.shape[1] // _ROWS_LOOKED_AT + 1] - 1)
     low, middle, high = np.quantile(changes, [0.15, 0.5, 0.85])
@@ -167,21 +167,24 @@ def _as_half_samples(ratios: Any) -> _FittingFactor | None:
     factor = 1 / (len(ratios) * middle**2)
     kind = f"Fay's with the coefficient {rho:g}" if rho else "balanced half-samples"
     advice = f"fay={rho:g} in place of replicate_factor" if rho else "replicate_factor='balanced'"
-    return _FittingFactor(
+    return _SuggestedFactor(
         factor, 1.2, f"look like {kind}, whose factor is {factor:.3g}", f"Pass {advice}."
     )
 
 
-def _as_any_scheme(ratios: Any) -> _FittingFactor:
+def _as_any_scheme(ratios: Any) -> _SuggestedFactor:
     """Estimate the factor from the median row that varies. Calibration blurs it."""
     squares = np.sum((ratios - 1) ** 2, axis=0)
     factor = 1 / float(np.median(squares[squares > 0.1 * squares.mean()]))
     advice = f"Check the survey's documentation, and pass replicate_factor: {_CHOICES}."
-    return _FittingFactor(factor, 1.8, f"suit a variance factor near {factor:.3g}", advice)
+    return _SuggestedFactor(factor, 1.8, f"suit a variance factor near {factor:.3g}", advice)
 
 
 def replicate_changes(replicates: Any, weights: Any, factor: Factor, label: str) -> Any:
-    """How each replicate moves weights of mean 1, scaled so that squares add up to a variance."""
+    """Return sqrt(c_j) (w_j / mean(w_j) - w / mean(w)), of shape (replicates, rows).
+
+    The squares of the curves with these weights add up to the replicate variance.
+    """
     means = replicates.mean(axis=-1, keepdims=True)
     if (empty := means[:, 0] <= 0).any():
         raise ValueError(

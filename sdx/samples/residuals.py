@@ -80,6 +80,7 @@ class Residuals:
 
 
 def read_model(sample: Residuals, names: tuple[str, ...]) -> Model:
+    """Return the `Model` that `sample` asks for. `names` are those of its regressors."""
     if callable(sample.model):
         return Custom(sample.model, flat=len(names) == 1 and np.ndim(sample.z) <= np.ndim(sample.y))
     if sample.model == "linear":
@@ -96,7 +97,7 @@ def read_model(sample: Residuals, names: tuple[str, ...]) -> Model:
 
 
 def read_regressors(z: Any, shape: tuple[int, ...], label: str) -> tuple[Array, tuple[str, ...]]:
-    """`z` in the shape (..., regressors, observations), and the regressors' names."""
+    """Return `z` in the shape (..., regressors, observations), and the regressors' names."""
     regressors = read_numbers(z, f"The z of {label[0].lower()}{label[1:]}")
     given = tuple(regressors.shape)
     if given in (shape, shape[-1:]) and not is_table(z):
@@ -114,6 +115,7 @@ def read_regressors(z: Any, shape: tuple[int, ...], label: str) -> tuple[Array, 
 
 
 def check_regressors(regressors: Array, names: tuple[str, ...], label: str) -> None:
+    """Refuse regressors (..., regressors, n) that are too many, constant or collinear."""
     count, size = regressors.shape[-2:]
     if size < count + 3:
         raise ValueError(

@@ -65,25 +65,27 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """It covers every row, also those that are in no group."""
+    """One survey's design. It covers every row, also those that are in no group."""
 
     design: Design
-    numbered: dict[str, Any]
+    cluster_arrays: dict[str, Any]
     """The arrays of `number_clusters`; none with replicate weights."""
     source: Any = field(default=None, repr=False)
     """The table, by which groups from separate calls know that they belong together."""
 
     def is_same(self, other: Survey) -> bool:
+        """Whether both are the same design of the same table object, and so share their draws."""
         if self is other or self.source is None or self.source is not other.source:
             return self is other
         return self.design == other.design and all(
-            np.array_equal(own, other.numbered[key]) for key, own in self.numbered.items()
+            np.array_equal(array, other.cluster_arrays[key])
+            for key, array in self.cluster_arrays.items()
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Domain(Sample):
-    """A group of a survey's rows."""
+    """A group of a survey's rows, which survey statisticians call a domain or subpopulation."""
 
     survey: Survey = field(repr=False)
     by_row: dict[str, Any] = field(repr=False)

@@ -12,12 +12,12 @@ from sdx._arguments import check_choice, check_flag, check_number, suggests_keyw
 from sdx.backend.libraries import to_host
 from sdx.samples.clusters import number_clusters, read_labels, read_single_cluster
 from sdx.samples.design import Design, Treatment
-from sdx.samples.naming import own_name
+from sdx.samples.naming import name_of
 from sdx.samples.observed import check_aligned, read_sample
 from sdx.samples.propensity import Covariate, curved_terms, fit_logit, read_covariates, regressors
 from sdx.samples.sample import Domain, Sample, Survey
 from sdx.samples.values import read_observations
-from sdx.samples.weights import check_weights, is_dropped, read_weights
+from sdx.samples.weights import check_weights, read_weights, zero_weight_mask
 
 _POOR_OVERLAP, _WEAK_F = 0.02, 10
 _BALANCE_LEVEL = 0.03
@@ -107,7 +107,7 @@ def treatment_groups(
         check_aligned(outcome.index, given, f"The rows of {part}")
     size = outcome.size
     taken = _read_binary(treated, "treated", size)
-    table = Table(
+    table = TreatmentData(
         taken,
         taken if instrument is None else _read_binary(instrument, "instrument", size),
         [] if covariates is None else read_covariates(covariates, size),
@@ -115,7 +115,7 @@ def treatment_groups(
         "treated" if instrument is None else "the instrument",
         bool(flexible),
     )
-    dropped = is_dropped(table.weights)
+    dropped = zero_weight_mask(table.weights)
     complete = table.complete_rows(to_host(outcome.values), dropped, nan_policy)
     fit = table.fit(complete)
     if trim:
@@ -126,31 +126,31 @@ def treatment_groups(
         warn_of_poor_overlap(fit, target)
 
     labels = {p: read_labels(a, p, size) for p, a in labels.items() if a is not None}
-    held, empty = ({p: a[rows] for p, a in labels.items()} for rows in (complete, dropped))
-    numbered, counts = number_clusters(held, len(complete), "The sample", rule, empty)
-    cluster = numbered["cluster"][np.searchsorted(complete, fit.rows)]
+    kept, empty = ({p: a[rows] for p, a in labels.items()} for rows in (complete, dropped))
+    cluster_arrays, counts = number_clusters(kept, len(complete), "The sample", rule, empty)
+    cluster = cluster_arrays["cluster"][np.searchsorted(complete, fit.rows)]
     if table.covariates and not flexible:
         warn_of_imbalance(fit, table.covariates, None if clusters is None else cluster)
-    clusters_count = len(numbered["stratum"])
-    scores = np.stack([np.bincount(cluster, own, clusters_count) for own in fit.influence.T])
+    clusters_count = len(cluster_arrays["stratum"])
+    scores = np.stack([np.bincount(cluster, column, clusters_count) for column in fit.influence.T])
     row_weights, slopes = inverse_weights(fit, target)
     if target == "compliers":
-        row_weights = for_compliers(fit, row_weights, slopes, cluster, scores)
+        row_weights = complier_weights(fit, row_weights, slopes, cluster, scores)
     treatment = Treatment(
         target,
-        own_name(treated),
+        name_of(treated),
         tuple(covariate.name for covariate in table.covariates),
-        None if instrument is None else own_name(instrument) or "instrument",
+        None if instrument is None else name_of(instrument) or "instrument",
         trimmed=len(complete) - len(fit.rows),
         omitted=size - len(complete) - int(dropped.sum()),
         flexible=bool(flexible),
     )
     design = Design(
-        weights=None if weights is None else own_name(weights) or "weights",
+        weights=None if weights is None else name_of(weights) or "weights",
         treatment=treatment,
         **counts,
     )
-    survey = Survey(design, numbered | {"scores": scores})
+    survey = Survey(design, cluster_arrays | {"scores": scores})
 
     def group(name: str, member: Any) -> Sample:
         values = outcome.at_rows(fit.rows[member]).values
@@ -165,6 +165,7 @@ def treatment_groups(
 
 
 def _read_target(target: Any, instrument: Any) -> str:
+    """Return whose outcomes the samples stand for: "all", "treated" or "compliers"."""
     check_choice("target", target, ("all", "treated", "compliers"))
     if target == ("compliers" if instrument is None else "treated"):
         raise ValueError(
@@ -175,6 +176,7 @@ def _read_target(target: Any, instrument: Any) -> str:
 
 
 def _read_binary(given: Any, argument: str, size: int) -> Any:
+    """Return `size` floats that are 0, 1 or NaN."""
     cure = "For labels, pass a comparison such as frame['arm'] == 'training'."
     try:
         flags = to_host(read_observations(given, argument)).astype(np.float64)
@@ -188,8 +190,11 @@ def _read_binary(given: Any, argument: str, size: int) -> Any:
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The logit, and the table's columns at the `rows` that it was fitted on."""
+class PropensityFit:
+    """The logit, and the data's columns at the `rows` that it was fitted on.
+
+    `matrix` and `influence` have the shape (rows, coefficients), and the others (rows,).
+    """
 
     rows: Any
     taken: Any
@@ -201,7 +206,9 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Table:
+class TreatmentData:
+    """The columns that the weights depend on, each of shape (rows,). `taken` is the treatment."""
+
     taken: Any
     assigned: Any
     """What the logit explains: the instrument, or without one the treatment."""
@@ -211,21 +218,23 @@ class Table:
     flexible: bool
 
     def complete_rows(self, outcomes: Any, dropped: Any, nan_policy: str) -> Any:
+        """Return the positions of the rows that miss nothing and are not `dropped`."""
         check_choice("nan_policy", nan_policy, ("raise", "omit"))
         columns = {"y": outcomes, "treated": self.taken, self.assignment: self.assigned}
-        columns |= {f"the covariate {own.name!r}": own.values for own in self.covariates}
-        gaps = {name: np.isnan(own) & ~dropped for name, own in columns.items()}
-        if nan_policy == "raise" and (found := [k for k in gaps if gaps[k].any()]):
-            counts = ", ".join(f"{int(gaps[name].sum()):,} in {name}" for name in found)
+        columns |= {f"the covariate {c.name!r}": c.values for c in self.covariates}
+        missing = {name: np.isnan(column) & ~dropped for name, column in columns.items()}
+        if nan_policy == "raise" and (found := [k for k in missing if missing[k].any()]):
+            counts = ", ".join(f"{int(missing[name].sum()):,} in {name}" for name in found)
             raise ValueError(
                 f"Values are missing: {counts}. Pass nan_policy='omit' to drop those rows."
             )
-        rows = np.flatnonzero(~np.logical_or.reduce([dropped, *gaps.values()]))
+        rows = np.flatnonzero(~np.logical_or.reduce([dropped, *missing.values()]))
         if rows.size:
             check_weights(self.weights[rows], "The sample")
         return rows
 
-    def fit(self, rows: Any) -> Fit:
+    def fit(self, rows: Any) -> PropensityFit:
+        """Fit the propensity score on those of the positions `rows` that have a weight."""
         rows = rows[self.weights[rows] > 0]
         taken, assigned, weights = (
             self.taken[rows] == 1,
@@ -243,20 +252,31 @@ class Table:
             for name, terms in curved_terms(self.covariates, rows, matrix, assigned):
                 matrix, names = np.hstack([matrix, terms]), names + [name] * terms.shape[1]
         logit = fit_logit(matrix, names, assigned, weights / weights.mean(), self.assignment)
-        return Fit(rows, taken, assigned, weights, matrix, *logit)
+        return PropensityFit(rows, taken, assigned, weights, matrix, *logit)
 
 
-def inverse_weights(fit: Fit, target: str) -> tuple[Any, Any]:
-    """Each row's weight, and the slope of its logarithm in the score's log odds."""
+def inverse_weights(fit: PropensityFit, target: str) -> tuple[Any, Any]:
+    """Return each row's inverse-probability weight, and d log(weight) / d logit(p), as (rows,).
+
+    The weights are 1/p and 1/(1 - p), or 1 and p/(1 - p) for the effect on the treated, times the
+    sampling weights (Donald and Hsu 2014).
+    """
     ones, scores = fit.assigned, fit.scores
-    own = np.where(ones, scores, 1 - scores)
+    chance = np.where(ones, scores, 1 - scores)
     if target == "treated":
-        return fit.weights * scores / own, np.where(ones, 0.0, 1.0)
-    return fit.weights / own, np.where(ones, scores - 1, scores)
+        return fit.weights * scores / chance, np.where(ones, 0.0, 1.0)
+    return fit.weights / chance, np.where(ones, scores - 1, scores)
 
 
-def for_compliers(fit: Fit, weights: Any, slopes: Any, cluster: Any, scores: Any) -> Any:
-    """Signed weights: in each group, those who would have been there anyway cancel."""
+def complier_weights(
+    fit: PropensityFit, weights: Any, slopes: Any, cluster: Any, scores: Any
+) -> Any:
+    """Return the signed weights (rows,) of the compliers' curves (Abadie 2002).
+
+    They are +`weights` where the instrument is 1 and -`weights` where it is 0, scaled to sum to 1
+    among the treated and among the untreated. So those whom it doesn't move cancel. Warn if the
+    cluster-robust first-stage F is below 10.
+    """
     shift, influence = np.zeros((2, len(weights)))
     for side, sign in ((fit.assigned, 1), (~fit.assigned, -1)):
         shares = weights * side / (weights @ side)
@@ -279,8 +299,8 @@ def for_compliers(fit: Fit, weights: Any, slopes: Any, cluster: Any, scores: Any
     return signed / np.where(fit.taken, signed @ fit.taken, signed @ ~fit.taken)
 
 
-def warn_of_poor_overlap(fit: Fit, target: str) -> None:
-    """A rare treatment is no poor overlap, so scores are judged beside the overall share."""
+def warn_of_poor_overlap(fit: PropensityFit, target: str) -> None:
+    """Warn if over 1% of the scores are near 0 or 1. The limit shrinks for a rare group."""
     share = np.average(fit.assigned, weights=fit.weights)
     low = 0.0 if target == "treated" else 2 * _POOR_OVERLAP * min(share, 0.5)
     high = 1 - 2 * _POOR_OVERLAP * min(1 - share, 0.5)
@@ -295,7 +315,7 @@ def warn_of_poor_overlap(fit: Fit, target: str) -> None:
         )
 
 
-def warn_of_imbalance(fit: Fit, covariates: list[Covariate], cluster: Any) -> None:
+def warn_of_imbalance(fit: PropensityFit, covariates: list[Covariate], cluster: Any) -> None:
     """Warn if the groups still differ in the splines or products of the covariates.
 
     sum w (W - p) b(X) is the gap between the groups in a term b under overlap weights. It is also

@@ -13,13 +13,14 @@ from array_api_compat import array_namespace
 
 from sdx._arguments import check_choice
 from sdx.backend import Array
+from sdx.backend.libraries import is_traced
 from sdx.backend.selector import backend_of, library_of
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "S": "text", "U": "text"}
 
 
 def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
-    """Whether `condition(xp)` is true everywhere; None inside a JAX trace, where nobody knows."""
+    """Whether `condition(xp)` is true in every entry; None inside a JAX trace."""
     if isinstance(array, (np.ndarray, np.generic)):
         return bool(np.logical_and.reduce(condition(np), None))
     backend = backend_of(array)
@@ -27,11 +28,17 @@ def holds(condition: Callable[[Any], Array], array: Array) -> bool | None:
         return backend.everywhere(condition(array_namespace(array)))
 
 
+def refuse_traced(given: Any, what: str) -> None:
+    """Raise for a JAX tracer, in an argument that is read on the host."""
+    if is_traced(given):
+        raise TypeError(f"{what} must be known when JAX traces. Pass them as a NumPy array.")
+
+
 def read_numbers(value: Any, label: str) -> Array:
-    """A device array as it is; anything else as NumPy float64, with NaN where it is missing."""
+    """Return a device array as it is, and anything else as NumPy float64 with NaN for missing."""
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
-    value = as_familiar(value)
+    value = as_numpy_or_pandas(value)
     if library_of(value) not in ("numpy", None):
         if not array_namespace(value).isdtype(value.dtype, ("real floating", "integral", "bool")):
             raise TypeError(f"{label} must hold real numbers; got the type {value.dtype}.")
@@ -58,6 +65,7 @@ def is_missing(item: Any) -> bool:
 
 
 def _number(item: Any, label: str) -> float:
+    """Convert one item of an object array to a float, or to NaN if it is missing."""
     if isinstance(item, numbers.Real | Decimal | np.bool_):
         return float(item)
     if np.ndim(item) == 0 and is_missing(item):
@@ -69,7 +77,7 @@ def _number(item: Any, label: str) -> float:
 
 
 def read_observations(value: Any, label: str) -> Array:
-    """Numbers with the observations on the last axis; a lone column counts as one sample."""
+    """Read numbers of shape (..., n). A single column (n, 1) is taken as one sample."""
     if is_table(value) and len(value.columns) != 1:
         raise TypeError(
             f"{label} is a table with {len(value.columns)} columns. Pass one of its columns."
@@ -84,8 +92,8 @@ def _library(value: Any) -> str:
     return type(value).__module__.partition(".")[0]
 
 
-def as_familiar(value: Any) -> Any:
-    """PyTorch's and PyArrow's containers, and Polars' ordered one; anything else as it is."""
+def as_numpy_or_pandas(value: Any) -> Any:
+    """Convert a PyTorch tensor, a PyArrow container or a Polars Enum; pass the rest through."""
     library = _library(value)
     if library == "torch" and hasattr(value, "detach"):
         tensor = value.detach().cpu()
@@ -106,7 +114,7 @@ def is_table(value: Any) -> bool:
 
 
 def pandas_columns(frame: Any, names: Sequence[Any]) -> dict[Any, Any]:
-    """Those columns of a pandas, Polars or PyArrow table, as pandas Series."""
+    """Return the columns `names` of a pandas, Polars or PyArrow table as pandas Series."""
     import pandas
 
     known = column_names(frame)
@@ -117,7 +125,7 @@ def pandas_columns(frame: Any, names: Sequence[Any]) -> dict[Any, Any]:
             raise ValueError(f"Several columns are named {name!r}. Rename them.")
 
     def series(name: Any) -> Any:
-        column = as_familiar(frame[name])
+        column = as_numpy_or_pandas(frame[name])
         if not isinstance(column, pandas.Series):
             column = pandas.Series(column.to_numpy())
         return column if column.name == name else column.rename(name)
@@ -126,6 +134,7 @@ def pandas_columns(frame: Any, names: Sequence[Any]) -> dict[Any, Any]:
 
 
 def column_names(frame: Any) -> list[Any]:
+    """Return the names of the columns of a pandas, Polars or PyArrow table."""
     if _library(frame) == "polars" and hasattr(frame, "collect"):
         raise TypeError("frame is a Polars LazyFrame. Pass frame.collect().")
     if not is_table(frame):
@@ -136,7 +145,7 @@ def column_names(frame: Any) -> list[Any]:
 
 
 def listed_names(names: Any) -> list[Any]:
-    """One column's name, several or none, as a list."""
+    """Return one column's name, several or None as a list."""
     if hasattr(names, "dtype") and np.ndim(names) and not type(names).__name__.endswith("Index"):
         raise TypeError("Pass the names of columns here, not their values. Add those to the frame.")
     is_several = isinstance(names, list | tuple) or np.ndim(names)

@@ -8,13 +8,14 @@ import numpy as np
 
 from sdx.backend import Array
 from sdx.backend.config import is_corrected
-from sdx.backend.libraries import is_traced, to_host
-from sdx.samples.values import holds, read_observations
+from sdx.backend.libraries import to_host
+from sdx.samples.values import holds, read_observations, refuse_traced
 
 _CHEAP_TO_EXPAND, _MOST_TO_EXPAND, _MOST = 20_000, 10_000_000, 2**53
 
 
 def read_weights(given: Any, what: str, shape: tuple[int, ...]) -> Array:
+    """Read weights for values of `shape`: one for each value, or one row for the whole batch."""
     weights = read_observations(given, what)
     if tuple(weights.shape) not in (shape, shape[-1:]):
         raise ValueError(
@@ -24,7 +25,7 @@ def read_weights(given: Any, what: str, shape: tuple[int, ...]) -> Array:
     return weights
 
 
-def is_dropped(weights: Any) -> Any:
+def zero_weight_mask(weights: Any) -> Any:
     """Return a mask of the rows to leave out for their weight of 0, for flat NumPy `weights`."""
     rows = weights == 0
     # Where no weight is positive, the rows stay for the error that says so.
@@ -32,6 +33,7 @@ def is_dropped(weights: Any) -> Any:
 
 
 def check_weights(weights: Array, label: str) -> None:
+    """Refuse weights that are missing, negative or infinite, or all 0 in a data set."""
     if holds(lambda xp: xp.isfinite(weights) & (weights >= 0), weights) is False:
         host = to_host(weights)
         counts = {"missing": np.isnan(host), "negative": host < 0, "infinite": host == np.inf}
@@ -42,8 +44,8 @@ def check_weights(weights: Array, label: str) -> None:
 
 
 def read_frequencies(given: Any, what: str, rows: int) -> Any:
-    if is_traced(given):
-        raise TypeError(f"{what} must be known when JAX traces. Pass them as a NumPy array.")
+    """Return the frequencies as NumPy float64 of shape (rows,). `whole_counts` checks them."""
+    refuse_traced(given, what)
     counts = to_host(read_observations(given, what)).astype(np.float64)
     if counts.shape != (rows,):
         raise ValueError(f"{what} must be {rows} counts, one a row; got the shape {counts.shape}.")
@@ -51,6 +53,7 @@ def read_frequencies(given: Any, what: str, rows: int) -> Any:
 
 
 def whole_counts(counts: Any, label: str) -> Any:
+    """Return the frequencies as int64, or raise if they are not whole numbers from 0 up."""
     usable = (counts >= 0) & (counts == np.floor(counts)) & np.isfinite(counts)
     if not usable.all():
         raise ValueError(
@@ -64,7 +67,10 @@ def whole_counts(counts: Any, label: str) -> Any:
 
 
 def should_expand(counts: Any, label: str, has_design: bool) -> bool:
-    """A short table is written out, which costs nothing and lets every relabelling be listed."""
+    """Whether to repeat the rows: always under a design, and else if that is cheap.
+
+    Only expanded rows let a permutation test list every relabelling.
+    """
     total = int(counts.sum())
     if has_design and total > _MOST_TO_EXPAND:
         raise ValueError(

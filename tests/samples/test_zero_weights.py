@@ -57,6 +57,14 @@ def test_treatment_groups(design):
     assert_unchanged(make)
 
 
+def test_they_may_lack_their_labels():
+    def make(frame):
+        frame = frame.assign(psu=frame.psu.where(frame.w > 0))
+        return sdx.groups(frame, "y", "g", weights="w", clusters="psu").values()
+
+    assert_unchanged(make)
+
+
 def test_they_do_not_make_a_small_sample_look_larger():
     (warning,) = assert_unchanged(lambda t: (sdx.Sample(t.y, t.w), FRAME.z), FRAME[:18])
     assert "'y' has 18" in warning

@@ -14,7 +14,7 @@ State = dict[str, Array]
 
 
 class Model(Protocol):
-    """Hashable. Arrays have the observations last, and weights count rows."""
+    """A hashable regression model. Arrays have the observations last, and weights count rows."""
 
     def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
         """Residuals of y (data sets, n) on z (data sets, regressors, n), and what refits need."""
@@ -28,6 +28,8 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class Custom:
+    """A `Model` from the user's `function(y, z, weights)`, which fits one data set at a time."""
+
     function: Callable[[Array, Array, Array], Array]
     flat: bool
     """Whether the user's z had no axis for regressors."""
@@ -37,8 +39,8 @@ class Custom:
         return self.refit(backend, state, backend.xp.ones_like(y)[None, ...])[0, ...], state
 
     def refit(self, backend: Backend, state: State, weights: Array) -> Array:
-        def fit_one(y: Array, z: Array, own_weights: Array) -> Array:
-            residuals = read_numbers(self.function(y, z, own_weights), "A model's residuals")
+        def fit_one(y: Array, z: Array, counts: Array) -> Array:
+            residuals = read_numbers(self.function(y, z, counts), "A model's residuals")
             if residuals.shape != y.shape:
                 raise ValueError(
                     f"model(y, z, weights) must return one residual for each of the {y.shape[0]} "

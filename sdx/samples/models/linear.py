@@ -11,6 +11,8 @@ from sdx.samples.models import State
 
 @dataclass(frozen=True)
 class Linear:
+    """The `Model` y = a + z'b + residual, by least squares on an orthonormal basis of z."""
+
     keep_intercept: bool = False
 
     def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
@@ -38,6 +40,7 @@ class Linear:
 
 
 def centred(backend: Backend, values: Array) -> Array:
+    """Subtract the mean along the last axis."""
     # Twice, since the mean of values far from zero is itself rounded.
     for _ in range(2):
         values = values - backend.xp.mean(values, axis=-1, keepdims=True)
@@ -45,11 +48,13 @@ def centred(backend: Backend, values: Array) -> Array:
 
 
 def without_mean(backend: Backend, values: Array, weights: Array) -> Array:
+    """Subtract the weighted mean along the last axis."""
     total = backend.xp.sum(weights, axis=-1, keepdims=True)
     return values - backend.xp.sum(values * weights, axis=-1, keepdims=True) / total
 
 
 def spread(backend: Backend, centred_values: Array) -> Array:
+    """Return the root mean square along the last axis, of shape (..., 1)."""
     return backend.xp.sqrt(backend.xp.mean(centred_values**2, axis=-1, keepdims=True))
 
 

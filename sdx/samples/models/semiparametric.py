@@ -26,6 +26,11 @@ _BANDWIDTHS = tuple(0.04 * 1.5**step for step in range(10))
 
 @dataclass(frozen=True)
 class PartiallyLinear:
+    """The `Model` y = z1'b + g(z2) + residual, by Robinson's (1988) double residuals.
+
+    z2 is the regressor at the position `column`.
+    """
+
     column: int
     bandwidth: float | None = None
 
@@ -60,6 +65,8 @@ class PartiallyLinear:
 
 @dataclass(frozen=True)
 class SingleIndex:
+    """The `Model` y = g(z'b) + residual, by Gauss-Newton steps on a smoothed link g."""
+
     bandwidth: float | None = None
 
     def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
@@ -97,7 +104,11 @@ def _unit(backend: Backend, direction: Array) -> Array:
 
 
 def _start(backend: Backend, state: State) -> Array:
-    """The linear fit's direction, or that of most curvature where it fits better, as for a U."""
+    """Return a first direction b (data sets, k, 1), by the least leave-one-out error.
+
+    The candidates are the linear fit's slopes and the two directions of most curvature, which suit
+    a U-shaped link.
+    """
     xp, y, z = backend.xp, state["y"], state["z"]
     slopes = backend.matmul(z, y[..., None]) / y.shape[-1]
     left = y - combine(backend, slopes, z)
@@ -114,6 +125,7 @@ def _start(backend: Backend, state: State) -> Array:
 
 
 def _descend(backend: Backend, state: State, direction: Array, weights: Array, steps: int) -> Array:
+    """Improve the unit vector `direction` (..., k, 1) by `steps` Gauss-Newton steps."""
     xp, z = backend.xp, state["z"]
     if z.shape[-2] == 1:
         return direction
@@ -160,9 +172,9 @@ class Smoother:
         total, product = self._local_sums([weighted, weighted * self.variable])
         level = total / self.total
         slope = (product / self.total - level * self.centre) / self.variance
-        own_slope = self._at_observations(slope)
+        row_slope = self._at_observations(slope)
         intercept = self._at_observations(level - slope * self.centre)
-        return intercept + own_slope * self.variable, own_slope
+        return intercept + row_slope * self.variable, row_slope
 
     def remainder(self, target: Array) -> Array:
         return target - self.fit(target)[0]
@@ -173,12 +185,14 @@ class Smoother:
         return self.backend.xp.stack(parts, axis=-2)
 
     def leave_one_out_error(self, target: Array) -> Array:
+        """Return the mean of (residual / (1 - leverage))^2, of shape (..., 1)."""
         offset = self.variable - self._at_observations(self.centre)
         leverage = 1 + offset**2 / self._at_observations(self.variance)
         rest = self.backend.xp.maximum(1 - leverage / self._at_observations(self.total), 0.2)
         return self.backend.xp.mean((self.remainder(target) / rest) ** 2, axis=-1, keepdims=True)
 
     def _local_sums(self, terms: Sequence[Array]) -> list[Array]:
+        """Return the kernel-weighted sum of each term around every knot, as (..., knots)."""
         binned = self.backend.segment_sums(self.knots, terms, _KNOTS)
         return [self.backend.matmul(sums[..., None, :], self.kernel)[..., 0, :] for sums in binned]
 
