@@ -12,7 +12,7 @@ import pandas as pd
 
 from sdx.cli.diagnostics import TIME_NAME, code_warnings
 from sdx.cli.messages import tell
-from sdx.cli.output import Account
+from sdx.cli.output import PreprocessingLog
 from sdx.cli.preprocessing import take_returns
 from sdx.cli.sources import Source
 from sdx.files.cells.column import Floats
@@ -25,7 +25,7 @@ _NUMBER = re.compile(r"[-+(\u2212$\u20ac\u00a3]*[\d,' ]*[.,]?\d+(?:[eE].*|\s*[%)
 _SHORTEST_COUNTER = 12  # Fewer returns than this may rise throughout by chance.
 
 
-def read_returns(table: Table, arguments: argparse.Namespace, account: Account) -> Any:
+def read_returns(table: Table, arguments: argparse.Namespace, log: PreprocessingLog) -> Any:
     """A frame whose first column is the benchmark, and whose index tells which way time runs."""
     benchmark = _benchmark(table, arguments.benchmark)
     named = [table.resolve(name) for name in arguments.columns]
@@ -46,17 +46,18 @@ def read_returns(table: Table, arguments: argparse.Namespace, account: Account) 
         tell(f"warning: {warning}")
     index = None
     if arguments.returns:
-        rows = _oldest_first(table, periods, account)
+        rows = _oldest_first(table, periods, log)
         if arguments.omit_missing:
-            rows = _priced(found, rows, account)
+            rows = _priced(found, rows, log)
         found = [replace(source, rows=rows, values=source.values[rows]) for source in found]
-        found = take_returns(found, arguments.returns, False, account)
+        found = take_returns(found, arguments.returns, False, log)
     elif periods and not np.isnan(periods.times).any():
         index = pd.to_timedelta(np.unique(periods.times, return_inverse=True)[1], unit="s")
     return pd.DataFrame({source.name: source.values for source in found}, index=index)
 
 
 def _benchmark(table: Table, name: str | None) -> str:
+    """The column that --benchmark names, by default the one called benchmark."""
     try:
         return table.resolve(name or "benchmark")
     except TableError as error:
@@ -66,6 +67,7 @@ def _benchmark(table: Table, name: str | None) -> str:
 
 
 def _is_asset(table: Table, name: str, calendar: list[str]) -> bool:
+    """Whether a column holds returns. One of dates or words is passed over with a note."""
     if name in calendar:
         tell(f"note: {name!r} holds dates or row numbers, so it is no asset.")
         return False
@@ -80,8 +82,8 @@ def _is_asset(table: Table, name: str, calendar: list[str]) -> bool:
     return True
 
 
-def _oldest_first(table: Table, periods: Periods | None, account: Account) -> Any:
-    """Prices that run backwards would give returns of the wrong sign."""
+def _oldest_first(table: Table, periods: Periods | None, log: PreprocessingLog) -> Any:
+    """The rows in time order, since prices that run backwards give returns of the wrong sign."""
     rows = np.arange(len(table))
     if periods is None:
         tell("note: found no dates, so --returns takes the first row for the oldest.")
@@ -94,13 +96,13 @@ def _oldest_first(table: Table, periods: Periods | None, account: Account) -> An
         )
     if (np.diff(periods.times) >= 0).all():
         return rows
-    account.add("sorted_by", periods.column, f"Sorted by {periods.column}, oldest first.")
+    log.add("sorted_by", periods.column, f"Sorted by {periods.column}, oldest first.")
     # Where a column of years runs backwards, so do the rows within each year.
     return rows[::-1][np.argsort(periods.times[::-1], kind="stable")]
 
 
-def _priced(found: list[Source], rows: Any, account: Account) -> Any:
-    """As after --on, the next return spans the gap, for all assets alike."""
+def _priced(found: list[Source], rows: Any, log: PreprocessingLog) -> Any:
+    """The rows that have every price. The next return spans a gap, for all assets alike."""
     is_incomplete = np.any([np.isnan(source.values[rows]) for source in found], axis=0)
     if dropped := int(is_incomplete.sum()):
         if len(rows) - dropped < 3:
@@ -110,11 +112,13 @@ def _priced(found: list[Source], rows: Any, account: Account) -> Any:
                 "most; name the assets to use"
             )
         line = f"Dropped {counted(dropped, 'row')} where a price is missing."
-        account.add("incomplete", dropped, line)
+        log.add("incomplete", dropped, line)
     return rows[~is_incomplete]
 
 
 class Periods(NamedTuple):
+    """A column that tells the order of the rows in time."""
+
     column: str
     # Greater is later.
     times: Floats
@@ -149,9 +153,9 @@ def find_periods(
             counters.append(Periods(name, values, next(iter(gaps), None)))
         elif is_whole and is_named:
             parts.append(name)  # Such as the month beside a column of years.
-    dates.sort(key=lambda own: own.fault is not None)
+    dates.sort(key=lambda periods: periods.fault is not None)
     # Row numbers start at 0 or 1, whichever way time runs.
-    counters.sort(key=lambda own: (not TIME_NAME.fullmatch(own.column), own.times[0] <= 1))
+    counters.sort(key=lambda p: (not TIME_NAME.fullmatch(p.column), p.times[0] <= 1))
     found = dates + counters
     return [periods.column for periods in found] + parts, next(iter(found), None)
 
@@ -171,9 +175,9 @@ def _dates(table: Table, name: str) -> list[Periods]:
         fault = f"is {quoted(texts[faulty[0]])}, which is no date; correct it"
         return [Periods(name, np.full(len(texts), np.nan), (faulty[0], fault))]
     spellings = [as_dates(texts, day_first, compact=True) for day_first in (False, True)]
-    readings = [np.unique(own or texts, return_inverse=True)[1].astype(float) for own in spellings]
+    readings = [np.unique(iso or texts, return_inverse=True)[1].astype(float) for iso in spellings]
     # Where the day or the month may come first, the reading that is in order is the one meant.
-    ordered = [own for own in readings if len(np.unique(np.sign(np.diff(own)))) == 1]
+    ordered = [ranks for ranks in readings if len(np.unique(np.sign(np.diff(ranks)))) == 1]
     times = (ordered or readings)[0]
     is_sure = np.array_equal(readings[0], readings[1]) and (spellings[0] or in_order(texts)[1])
     if len(firsts := np.unique(times, return_index=True)[1]) < len(times):

@@ -24,6 +24,7 @@ def add_command(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    """List the backends. With --check, return 1 if any differs from NumPy."""
     from sdx.backend.selector import BackendUnavailable, describe_backend
     from sdx.cli.verification import verify
 

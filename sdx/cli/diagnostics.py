@@ -21,7 +21,7 @@ _ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
 
 
 def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list[str]:
-    """Of the rows as they were read, before any join or returns."""
+    """Warn about the rows as they were read, before any join or returns."""
     others = (arguments.weights, arguments.controls, getattr(arguments, "covariates", None))
     warnings = code_warnings(found, [column for given in others for column in given or ()])
     if arguments.on is None:
@@ -31,16 +31,20 @@ def reading_warnings(found: list[Source], arguments: argparse.Namespace) -> list
 
 
 def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> list[str]:
-    """Of codes for missing data in the samples, and in other columns of their rows."""
+    """Warn of codes for missing data in the samples, and in other columns of their rows."""
     warnings = []
     for table, column in dict.fromkeys((source.table, source.column) for source in found):
-        own = [source for source in found if (source.table, source.column) == (table, column)]
-        warnings += table.doubts(column, np.concatenate([source.values for source in own]))
+        sharing = [source for source in found if (source.table, source.column) == (table, column)]
+        warnings += table.code_warnings(
+            column, np.concatenate([source.values for source in sharing])
+        )
         for other in other_columns:
             with suppress(TableError):  # A covariate may be text.
                 values = table.numbers(other)
-                warnings += table.doubts(other, np.concatenate([values[s.rows] for s in own]))
-        warnings += table.missing.doubts()
+                warnings += table.code_warnings(
+                    other, np.concatenate([values[s.rows] for s in sharing])
+                )
+        warnings += table.missing.warnings()
     warnings += [
         f"--missing {entry} names no column, so it is taken as a cell's text"
         for entry in found[0].table.missing.unplaced
@@ -50,6 +54,7 @@ def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> lis
 
 
 def date_column(source: Source) -> str | None:
+    """The column that dates a sample's rows, judged by its first cell or else by its name."""
     table = source.table
     texts = {name: text for name, text in table.first_texts().items() if name != source.column}
     dated = [name for name, text in texts.items() if is_date(text)]
@@ -65,6 +70,7 @@ def _id_column(source: Source) -> str | None:
 
 
 def _unsorted(found: list[Source]) -> Iterator[str]:
+    """Warn of each sample whose dates do not ascend, since its returns would be wrong."""
     for source in found:
         if (column := date_column(source)) is None:
             continue
@@ -81,6 +87,7 @@ def _unsorted(found: list[Source]) -> Iterator[str]:
 
 
 def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[str]:
+    """Warn if rows that --paired matches by position have different dates or ids."""
     if not arguments.by and len({source.table for source in found}) == 1:
         return
     for find in (date_column, _id_column):

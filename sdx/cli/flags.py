@@ -16,6 +16,7 @@ def _number_or_name(text: str) -> int | str:
 
 
 def _end(text: str) -> float | None:
+    """Parse an end of --support. "none" leaves it open."""
     try:
         return None if text.lower() in ("none", ".") else float(text)
     except ValueError:
@@ -76,6 +77,8 @@ ALWAYS = ("paired", "alpha", "backend")
 
 
 class _Orders(argparse.Action):
+    """Accepts --orders for --order, and the reverse."""
+
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
         if self.dest == "order" and len(values) > 1:
             parser.error("this command tests one order; `sdx compare` takes several")
@@ -87,6 +90,7 @@ def flag_of(keyword: str) -> str:
 
 
 def add_test_flags(parser: argparse.ArgumentParser, keywords: Sequence[str]) -> None:
+    """Add the flags for these keywords of the library's tests."""
     group = parser.add_argument_group("the test")
     for keyword in keywords:
         is_plain = keyword == "resampler" and "method" not in keywords
@@ -102,6 +106,7 @@ def add_test_flags(parser: argparse.ArgumentParser, keywords: Sequence[str]) -> 
 
 
 def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The library's keywords for the flags that were given, with a random seed if none was."""
     given = {key: value for key, value in vars(arguments).items() if key in _FLAGS}
     keywords = {key: value for key, value in given.items() if value is not None}
     if "seed" in given:

@@ -16,7 +16,9 @@ from sdx.cli.messages import printable
 
 
 @dataclass
-class Account:
+class PreprocessingLog:
+    """What a command did to the data before the test: lines for the report, facts for --json."""
+
     lines: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
 
@@ -46,6 +48,7 @@ def check_destination(flag: str, path: str, inputs: Sequence[str]) -> None:
 
 
 def prepare_figure(arguments: argparse.Namespace, inputs: Sequence[str]) -> Any:
+    """Check --plot before any work is done, and return an empty figure for it, or None."""
     if arguments.plot is None:
         if arguments.plot_kind is not None:
             raise ValueError("--plot-kind needs --plot FILE.")
@@ -69,16 +72,19 @@ def save_figure(figure: Any, path: str) -> None:
         figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)
 
 
-def deliver(result: Any, account: Account, arguments: argparse.Namespace, figure: Any) -> None:
+def print_result(
+    result: Any, log: PreprocessingLog, arguments: argparse.Namespace, figure: Any
+) -> None:
+    """Print the report, the JSON or the sentence, and then save the picture."""
     # The result comes first, so that a picture that can't be saved doesn't lose it.
     if arguments.json:
-        added = {"input": account.facts} if account.facts else {}
+        added = {"input": log.facts} if log.facts else {}
         print(json.dumps(result.to_dict() | added, allow_nan=False))
     elif arguments.sentence:
         print(result.sentence())
     else:
         print(result)
-        for number, line in enumerate(account.lines):
+        for number, line in enumerate(log.lines):
             print("\n" * (number == 0) + textwrap.fill(line, 88, break_on_hyphens=False))
     if figure is not None:
         result.plot(arguments.plot_kind, ax=figure.add_subplot())

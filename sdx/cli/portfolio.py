@@ -8,7 +8,7 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output
-from sdx.cli.output import Account
+from sdx.cli.output import PreprocessingLog
 from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 _EXAMPLES = """examples:
@@ -79,10 +79,11 @@ def add_command(commands: Any) -> None:
     flags.add_test_flags(parser, ("alpha",))
     add_reading_flags(parser)
     output.add_output_flags(parser)
-    parser.set_defaults(run=_run, worded=_in_flags)
+    parser.set_defaults(run=_run, reword=_in_flags)
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    """Read the returns, find the portfolio and print it."""
     from sdx.cli.assets import read_returns
     from sdx.files.reading import read_table
 
@@ -90,8 +91,8 @@ def _run(arguments: argparse.Namespace) -> None:
     if keywords and arguments.holdout is None:
         raise ValueError("--alpha is the level of the hold-out test. Add --holdout SIZE.")
     figure = output.prepare_figure(arguments, [arguments.file])
-    table, account = read_table(arguments.file, options_from(arguments)), Account()
-    returns = read_returns(table, arguments, account)
+    table, log = read_table(arguments.file, options_from(arguments)), PreprocessingLog()
+    returns = read_returns(table, arguments, log)
     benchmark, *assets = returns.columns
     bounds = dict.fromkeys(assets, _ends("--bounds", arguments.bounds))
     for *ends, name in arguments.asset_bounds:
@@ -110,7 +111,7 @@ def _run(arguments: argparse.Namespace) -> None:
         nan_policy="omit" if arguments.omit_missing else "raise",
         **keywords,
     )
-    output.deliver(result, account, arguments, figure)
+    output.print_result(result, log, arguments, figure)
 
 
 def _in_flags(message: str) -> str:
@@ -118,6 +119,7 @@ def _in_flags(message: str) -> str:
 
 
 def _share_or_count(text: str) -> float:
+    """Parse --holdout: digits alone are a count of periods."""
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
@@ -125,6 +127,7 @@ def _share_or_count(text: str) -> float:
 
 
 def _ends(flag: str, texts: list[str]) -> tuple[float | None, ...]:
+    """Parse a flag's LOW and HIGH. "none" leaves an end open."""
     try:
         return tuple(None if text.lower() == "none" else float(text) for text in texts)
     except ValueError:

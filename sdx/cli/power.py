@@ -47,13 +47,14 @@ def add_command(commands: Any) -> None:
     flags.add_test_flags(parser, (*_TEST, *flags.ALWAYS))
     sources.add_source_flags(parser, two_samples=True)
     output.add_output_flags(parser)
-    parser.set_defaults(run=_run, worded=_in_flags)
+    parser.set_defaults(run=_run, reword=_in_flags)
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    """Read the pilot samples, search for the sample size and print it."""
     from sdx._arguments import check_choice
     from sdx.cli.diagnostics import reading_warnings
-    from sdx.cli.preprocessing import prepare
+    from sdx.cli.preprocessing import preprocess
     from sdx.cli.samples import build_samples
 
     keywords = flags.keywords_from(arguments)
@@ -68,7 +69,7 @@ def _run(arguments: argparse.Namespace) -> None:
     read = sources.find_sources(arguments, two_samples=True)
     figure = output.prepare_figure(arguments, [source.path for source in read])
     check_choice("--plot-kind", arguments.plot_kind or "power", ("power",))
-    found, account = prepare(read, arguments)
+    found, log = preprocess(read, arguments)
     x, y = build_samples(found, arguments)
     pilot = sdx.designs.from_data(x, y, paired=bool(arguments.paired), nan_policy="omit")
     for warning in reading_warnings(read, arguments):
@@ -78,10 +79,11 @@ def _run(arguments: argparse.Namespace) -> None:
     with open_executor(arguments, arguments.backend) as executor, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No size was found")  # The report says so.
         plan = sdx.required_size(pilot, executor=executor, progress=arguments.progress, **keywords)
-    output.deliver(plan, account, arguments, figure)
+    output.print_result(plan, log, arguments, figure)
 
 
 def _notes(found: list[sources.Source], arguments: argparse.Namespace) -> Iterator[str]:
+    """Yield the reader's notes, and those on rows that are not independent."""
     from sdx.cli.advice import advise
     from sdx.cli.serial import serial_correlation_note, series_of
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdx.cli.output import Account
+from sdx.cli.output import PreprocessingLog
 from sdx.cli.samples import weight_columns
 from sdx.cli.sources import Source, join_parts
 from sdx.files.cells.spelling import as_text
@@ -17,20 +17,23 @@ from sdx.files.joining import join
 _MOST_LABELS = 12
 
 
-def prepare(found: list[Source], arguments: argparse.Namespace) -> tuple[list[Source], Account]:
-    account = Account()
+def preprocess(
+    found: list[Source], arguments: argparse.Namespace
+) -> tuple[list[Source], PreprocessingLog]:
+    """Apply --on and --returns, and log them with the weights and the value labels."""
+    log = PreprocessingLog()
     if arguments.on is not None:
-        found = join_sources(found, arguments.on, bool(arguments.returns), account)
+        found = join_sources(found, arguments.on, bool(arguments.returns), log)
     if arguments.returns:
-        found = take_returns(found, arguments.returns, bool(arguments.controls), account)
+        found = take_returns(found, arguments.returns, bool(arguments.controls), log)
     if len(weights := weight_columns(found[0], arguments)) > 1:
-        account.add("weights", weights, f"Weights: the product of {' and '.join(weights)}.")
-    _show_labels(found, arguments, account)
-    return found, account
+        log.add("weights", weights, f"Weights: the product of {' and '.join(weights)}.")
+    _show_labels(found, arguments, log)
+    return found, log
 
 
-def _show_labels(found: list[Source], arguments: argparse.Namespace, account: Account) -> None:
-    """The codes are what is tested, and nothing says that the best answer has the highest."""
+def _show_labels(found: list[Source], arguments: argparse.Namespace, log: PreprocessingLog) -> None:
+    """Log the outcome's value labels and which end counts as better, since codes are tested."""
     facts, lines = {}, []
     is_reversed = bool(getattr(arguments, "lower_is_better", False))
     for source in found:
@@ -54,10 +57,12 @@ def _show_labels(found: list[Source], arguments: argparse.Namespace, account: Ac
             "better": "lower" if is_reversed else "higher",
         }
     if facts:
-        account.add("value_labels", facts, *dict.fromkeys(lines))
+        log.add("value_labels", facts, *dict.fromkeys(lines))
 
 
-def join_sources(found: list[Source], on: str, for_returns: bool, account: Account) -> list[Source]:
+def join_sources(
+    found: list[Source], on: str, for_returns: bool, log: PreprocessingLog
+) -> list[Source]:
     """Keep the keys for which every sample has a value, in ascending order."""
     parts = join_parts(found, on)
     joined, columns = join(parts), parts[0].columns
@@ -76,7 +81,7 @@ def join_sources(found: list[Source], on: str, for_returns: bool, account: Accou
     kept, incomplete = int(complete.sum()), int((~complete).sum())
     drops = [f"{count:,} of {name} without a match" for name, count in unmatched.items() if count]
     drops += [f"{incomplete:,} where a value is missing"] * bool(incomplete)
-    account.add(
+    log.add(
         "join",
         {"on": ",".join(columns), "rows": kept, "unmatched": unmatched, "incomplete": incomplete},
         f"Sorted and joined on {' and '.join(columns)}: {counted(kept, 'row')} kept; "
@@ -86,9 +91,9 @@ def join_sources(found: list[Source], on: str, for_returns: bool, account: Accou
 
 
 def take_returns(
-    found: list[Source], kind: str, has_controls: bool, account: Account
+    found: list[Source], kind: str, has_controls: bool, log: PreprocessingLog
 ) -> list[Source]:
-    """Each return belongs to the row at the end of its period."""
+    """Replace levels p by log(p[t] / p[t-1]) or p[t] / p[t-1] - 1, which belongs to row t."""
     changed = []
     for source in found:
         rows, levels = np.arange(len(source.table))[source.rows], source.values
@@ -102,7 +107,7 @@ def take_returns(
         values = np.log(ratios) if kind == "log" else ratios - 1
         changed.append(replace(source, rows=rows[1:], values=values))
     controls = " The controls are used as they are." * has_controls
-    account.add(
+    log.add(
         "returns",
         kind,
         f"{kind.capitalize()} returns from row to row; the first row has none.{controls}",

@@ -46,13 +46,14 @@ def _loading() -> Iterator[None]:
 
 
 def _is_from_ctrl_c(error: BaseException | None) -> bool:
-    """An optional package that is interrupted while it loads would pass for not installed."""
+    """Whether Ctrl-C caused the error. An interrupted import would pass for a missing package."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__ or error.__context__
     return error is not None
 
 
 def run(argv: Sequence[str] | None) -> int:
+    """Run the command that `argv` names, and return its exit status."""
     with _loading():
         arguments = parse(argv)
         from sdx._arguments import USER_MISTAKES, SdxWarning
@@ -64,12 +65,12 @@ def run(argv: Sequence[str] | None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     # A study file spells options as the library does.
-    worded = getattr(arguments, "worded", in_flags if reads_tables else str)
+    reword = getattr(arguments, "reword", in_flags if reads_tables else str)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SdxWarning)
             warnings.showwarning = lambda message, *_, **__: tell(
-                f"warning: {worded(str(message))}"
+                f"warning: {reword(str(message))}"
             )
             status = arguments.run(arguments) or 0
         sys.stdout.flush()
@@ -81,7 +82,7 @@ def run(argv: Sequence[str] | None) -> int:
         if _is_from_ctrl_c(error):
             raise KeyboardInterrupt from None
         # The reader speaks in flags already, and quotes cells that must stay as they are.
-        message = str(error) if isinstance(error, TableError) else worded(str(error))
+        message = str(error) if isinstance(error, TableError) else reword(str(error))
         tell(
             f"error: {message or ('out of memory' if type(error) is MemoryError else repr(error))}"
         )
@@ -97,8 +98,8 @@ class _Store(argparse.Action):
         given = vars(namespace).setdefault("_given", {})
         if flag and given.get(self.dest, values) != values:
             old, new = (
-                " ".join(map(str, own)) if isinstance(own, list) else own
-                for own in (given[self.dest], values)
+                " ".join(map(str, value)) if isinstance(value, list) else value
+                for value in (given[self.dest], values)
             )
             cure = f" To use all, list them after one {flag}." * (self.nargs == "+")
             if flag in ("--by", "--on"):
@@ -109,6 +110,8 @@ class _Store(argparse.Action):
 
 
 class _Parser(argparse.ArgumentParser):
+    """An argument parser with one-line errors and without abbreviations."""
+
     def __init__(self, **options: Any) -> None:
         # Abbreviations would break as soon as a later flag shared their prefix.
         options.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
@@ -123,6 +126,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Build the parser. Each module of `COMMANDS` adds its commands through `add_command`."""
     parser = _Parser(prog="sdx", description="Stochastic dominance tests.", epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"sdx {sdx.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -132,6 +136,7 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse a command line, on which files and columns may stand anywhere among the flags."""
     parser = make_parser()
     arguments, rest = parser.parse_known_args(argv)
     if rest and hasattr(arguments, "columns") and not any(word.startswith("--") for word in rest):

@@ -17,6 +17,7 @@ from sdx.samples.replicates import without_flag_columns
 
 
 def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[Any]:
+    """Return a `Sample` or `Residuals` for each source, with the design that the flags give."""
     if arguments.controls:
         return [_residuals(source, arguments) for source in found]
     if arguments.model or arguments.keep_intercept:
@@ -42,26 +43,29 @@ def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[An
         surveys = [[source for source in found if source.table is table] for table in tables]
     else:
         surveys = [[source] for source in found]
-    samples = {name: own for some in surveys for name, own in _survey(some, arguments).items()}
+    samples = {
+        name: sample for some in surveys for name, sample in _survey(some, arguments).items()
+    }
     return [samples[source.name] for source in found]
 
 
 def weight_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
-    """A column that is named twice counts once."""
+    """The columns of --weights. One that is named twice counts once."""
     return list(dict.fromkeys(map(source.table.resolve, arguments.weights or ())))
 
 
 def _design_column(source: Source, flag: str, column: str) -> Any:
+    """Read a sample's weights, counts or labels. A gap beside an outcome is an error."""
     table, rows, is_number = source.table, source.rows, flag in ("weights", "frequencies")
-    own = (table.numbers if is_number else table.labels)(column)[rows]
-    faulty = ~(own >= 0) if is_number else np.equal(own, np.array(None))
+    values = (table.numbers if is_number else table.labels)(column)[rows]
+    faulty = ~(values >= 0) if is_number else np.equal(values, np.array(None))
     for place in np.arange(len(table))[rows][faulty & ~np.isnan(source.values)][:1]:
         fault = "missing or negative" if is_number else "missing"
         raise ValueError(
             f"--{flag} {column} is {fault} on {table.locate(place)}. Correct it, or leave such "
             "rows out with --where."
         )
-    return own
+    return values
 
 
 def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
@@ -79,7 +83,7 @@ def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
-    """An ordered factor goes on as one, since its ranks are no distances."""
+    """The source's values, as an ordered categorical if they are the ranks of a factor."""
     scale = source.table.scale(source.column)
     if scale is None or not scale.is_factor:
         return source.values
@@ -98,6 +102,7 @@ def _sample(source: Source, arguments: argparse.Namespace) -> Any:
 
 
 def _residuals(source: Source, arguments: argparse.Namespace) -> Any:
+    """The source's outcome as `Residuals` on the columns of --controls."""
     table, values = source.table, outcome_of(source, arguments)
     if design_of(source, arguments) or arguments.replicate_weights:
         raise ValueError(
@@ -130,7 +135,7 @@ def _survey(sources: list[Source], arguments: argparse.Namespace) -> dict[Any, A
     columns |= {f" {part}": whole.labels(column) for part, column in labels.items()}
     return survey_samples(
         pd.DataFrame(columns),
-        {own.name: (outcome_of(own, arguments), places[own.rows]) for own in sources},
+        {s.name: (outcome_of(s, arguments), places[s.rows]) for s in sources},
         weights=weights,
         clusters=" clusters" if "clusters" in labels else None,
         strata=" strata" if "strata" in labels else None,
@@ -143,17 +148,18 @@ def _survey(sources: list[Source], arguments: argparse.Namespace) -> dict[Any, A
 
 
 def _replicate_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
+    """The columns that the names and patterns of --replicate-weights match."""
     found = []
     for pattern in arguments.replicate_weights or ():
         folded = pattern.casefold()
-        own = [name for name in source.table.columns if fnmatchcase(name.casefold(), folded)]
-        if not own and "*" in pattern:
+        names = [name for name in source.table.columns if fnmatchcase(name.casefold(), folded)]
+        if not names and "*" in pattern:
             raise ValueError(
                 f"--replicate-weights {pattern} fits no column of {source.table.source}."
             )
-        if len(own) > 1:
+        if len(names) > 1:
             weights = weight_columns(source, arguments)
-            columns = {name: source.table.numbers(name) for name in own if name not in weights}
-            own = without_flag_columns(columns, pattern)
-        found += own or [source.table.resolve(pattern)]
+            columns = {name: source.table.numbers(name) for name in names if name not in weights}
+            names = without_flag_columns(columns, pattern)
+        found += names or [source.table.resolve(pattern)]
     return list(dict.fromkeys(found))

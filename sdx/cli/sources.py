@@ -18,7 +18,7 @@ from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_f
 from sdx.files.errors import TableError, listing, shell_word
 
 if TYPE_CHECKING:
-    from sdx.files.joining import Keyed
+    from sdx.files.joining import KeyedRows
     from sdx.files.table import Table
 
 
@@ -29,6 +29,7 @@ _SUFFIXES = (
 
 
 def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None:
+    """Add the arguments that name the files, the samples and their design."""
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -96,12 +97,13 @@ class Source:
 
         return np.searchsorted(np.arange(len(self.table))[self.rows], rows)
 
-    def keyed(self, columns: list[str]) -> Keyed:
+    def keyed(self, columns: list[str]) -> KeyedRows:
+        """These rows, to be joined on `columns`."""
         import numpy as np
 
-        from sdx.files.joining import Keyed
+        from sdx.files.joining import KeyedRows
 
-        return Keyed(self.table, np.arange(len(self.table))[self.rows], columns)
+        return KeyedRows(self.table, np.arange(len(self.table))[self.rows], columns)
 
     def take(self, rows: Any) -> Source:
         return replace(self, rows=rows, values=self.values[self.place(rows)])
@@ -133,7 +135,7 @@ def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Sourc
     return _find(arguments, read, two_samples)
 
 
-def join_parts(found: list[Source], on: str) -> list[Keyed]:
+def join_parts(found: list[Source], on: str) -> list[KeyedRows]:
     """Each sample's rows with the key columns that --on names."""
     return [
         source.keyed([_key_column(source, name) for name in listed_columns(source.table, on)])
@@ -163,6 +165,7 @@ def listed_columns(table: Table, text: str) -> list[str]:
 
 
 def _read_table(arguments: argparse.Namespace, path: str) -> Table:
+    """Read a file, and keep the rows that meet every --where."""
     from sdx.files.reading import read_table
 
     table = read_table(path, options_from(arguments))
@@ -174,6 +177,7 @@ def _read_table(arguments: argparse.Namespace, path: str) -> Table:
 def _find(
     arguments: argparse.Namespace, read_table: Callable[[str], Table], two_samples: bool
 ) -> list[Source]:
+    """Split the named columns by --by, --treated or --frequencies, and read their values."""
     sources = _columns(arguments, read_table)
     if getattr(arguments, "treated", None) is not None:
         if arguments.by is not None or len(sources) != 1:
@@ -206,6 +210,7 @@ def _find(
 
 
 def _counted(sources: list[Source], columns: list[str] | None) -> list[Source]:
+    """Attach --frequencies. Several columns of counts make several samples of one column."""
     if columns and len(columns) > 1 and len(sources) == 1:
         names = map(sources[0].table.resolve, columns)
         return [replace(sources[0], name=name, counts=name) for name in names]
@@ -247,7 +252,11 @@ def _columns(arguments: argparse.Namespace, read_table: Callable[[str], Table]) 
         # A file that is named twice gives two samples with a design each, so two objects.
         files.append((word, copy(read_table(word)), []))
     last = files[-1][2]
-    if len(files) > 1 and not any(own for _, _, own in files[:-1]) and len(last) in (1, len(files)):
+    if (
+        len(files) > 1
+        and not any(columns for _, _, columns in files[:-1])
+        and len(last) in (1, len(files))
+    ):
         files = [(path, table, [last[k % len(last)]]) for k, (path, table, _) in enumerate(files)]
     found = []
     for path, table, columns in files:
@@ -266,6 +275,7 @@ def _names_a_file(word: str) -> bool:
 
 
 def _distinct(column: str, path: str, names: list[str], files: list[Any]) -> str:
+    """A sample's name: its column, with the file where two files' columns share a name."""
     if names.count(column) == 1 or len(files) == 1:
         return column
     short = [os.path.basename(other) for other, _, _ in files]
@@ -273,6 +283,7 @@ def _distinct(column: str, path: str, names: list[str], files: list[Any]) -> str
 
 
 def _groups(source: Source, arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
+    """A source for each group of --by. Of two, the second comes first, as in PySDTest."""
     table, by = source.table, arguments.by
     columns = listed_columns(table, by)
     masks = _crossed_groups(table, columns)

@@ -33,6 +33,7 @@ def add_command(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Copy the Stata command's files into the folder, and print how to set Stata up."""
     from importlib.resources import files
 
     if arguments.folder == "":

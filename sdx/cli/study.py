@@ -53,6 +53,7 @@ def add_command(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    """Run the study in the file, then write its table and its picture."""
     from sdx.study.file import read_study_file
     from sdx.study.simulation import simulate
 
@@ -87,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _read_layout(arguments: argparse.Namespace, forms: set[str | None]) -> dict[str, Any]:
-    """Checked before the study runs, so that a slip doesn't cost its result."""
+    """Check the table's flags before the study runs, so that a slip doesn't cost its result."""
     from sdx._arguments import check_integer
     from sdx.report.study_layout import read_places
 
@@ -106,6 +107,7 @@ def _read_layout(arguments: argparse.Namespace, forms: set[str | None]) -> dict[
 
 
 def _render(study: Any, form: str | None, layout: dict[str, Any], booktabs: bool) -> str:
+    """The study's table as text, CSV, Markdown or LaTeX."""
     if form == "latex":
         return study.to_latex(**layout, booktabs=booktabs)
     if form == "markdown":

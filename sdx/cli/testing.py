@@ -17,6 +17,8 @@ _PERMUTING = ("dominance_test", "compare", "maximality_test")
 
 @dataclass(frozen=True)
 class _Command:
+    """A command that reads samples and calls the sdx function named `function` on them."""
+
     function: str
     summary: str
     keywords: tuple[str, ...]
@@ -26,16 +28,16 @@ class _Command:
     def __call__(self, arguments: argparse.Namespace) -> None:
         from sdx.cli.advice import advise
         from sdx.cli.diagnostics import reading_warnings
-        from sdx.cli.preprocessing import prepare
+        from sdx.cli.preprocessing import preprocess
         from sdx.cli.samples import build_samples
         from sdx.cli.treatment import is_treatment, treatment_samples
 
         keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
         read = sources.find_sources(arguments, self.two_samples)
         figure = output.prepare_figure(arguments, [source.path for source in read])
-        found, account = prepare(read, arguments)
+        found, log = preprocess(read, arguments)
         samples = (
-            treatment_samples(found, arguments, account)
+            treatment_samples(found, arguments, log)
             if is_treated
             else build_samples(found, arguments)
         )
@@ -56,7 +58,7 @@ class _Command:
             () if is_treated else advise(found, arguments, result, self.function in _PERMUTING)
         ):
             tell(f"note: {note}")
-        output.deliver(result, account, arguments, figure)
+        output.print_result(result, log, arguments, figure)
 
 
 _RANGE = ("grid", "support")

@@ -11,7 +11,7 @@ import pandas as pd
 
 import sdx
 from sdx.cli.flags import flag_of
-from sdx.cli.output import Account
+from sdx.cli.output import PreprocessingLog
 from sdx.cli.samples import design_of, outcome_of
 from sdx.cli.sources import Source, binary_levels
 from sdx.files.errors import TableError
@@ -32,14 +32,14 @@ def is_treatment(arguments: argparse.Namespace) -> bool:
 
 
 def treatment_samples(
-    found: list[Source], arguments: argparse.Namespace, account: Account
+    found: list[Source], arguments: argparse.Namespace, log: PreprocessingLog
 ) -> list[Any]:
     step = -1 if getattr(arguments, "switch", False) else 1
     treated, control = found[::step]
     table, rows = treated.table, treated.rows | control.rows
     both = replace(treated, rows=rows, values=table.numbers(treated.column)[rows])
     column = table.resolve(arguments.treated)
-    account.add(
+    log.add(
         "treated", treated.name, f"Treated: {column} is {treated.name}. Control: {control.name}."
     )
     coded = [table.resolve(name) for name in arguments.categorical or ()]

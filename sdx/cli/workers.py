@@ -22,6 +22,7 @@ def add_worker_flags(parser: argparse.ArgumentParser) -> None:
 def open_executor(
     arguments: argparse.Namespace, backend: str | None
 ) -> AbstractContextManager[Any]:
+    """A context that gives the executor of --workers or --scheduler, or None."""
     if arguments.scheduler is not None:
         return _cluster(arguments.scheduler)
     if arguments.workers is None:
@@ -34,6 +35,7 @@ def open_executor(
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Any]:
+    """Connect to a Dask scheduler, and report a lost batch as an `OSError`."""
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:

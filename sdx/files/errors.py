@@ -34,7 +34,7 @@ def counted(count: int, noun: str) -> str:
 
 
 @contextmanager
-def opening(source: str, kind: str) -> Iterator[None]:
+def as_table_errors(source: str, kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into a `TableError`."""
     try:
         yield

@@ -16,7 +16,7 @@ from sdx.files.options import ReadOptions
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_DOUBTED_COLUMNS = 10
+_MOST_WARNED_COLUMNS = 10
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SHELL_WORD = r"""(?:'[^']*'(?:\\''[^']*')*|"[^"\\]*")"""
 
@@ -103,10 +103,12 @@ def read_table(
         series = list(found.series(names, use_labels))
     except TableError as error:
         raise TableError(in_keywords(str(error))) from None
-    doubted = [column for column in series if column.doubts]
-    messages = [*found.notes, *found.missing.doubts()]
-    messages += [doubt for column in doubted[:_MOST_DOUBTED_COLUMNS] for doubt in column.doubts]
-    if more := [column.name for column in doubted[_MOST_DOUBTED_COLUMNS:]]:
+    suspect = [column for column in series if column.warnings]
+    messages = [*found.notes, *found.missing.warnings()]
+    messages += [
+        warning for column in suspect[:_MOST_WARNED_COLUMNS] for warning in column.warnings
+    ]
+    if more := [column.name for column in suspect[_MOST_WARNED_COLUMNS:]]:
         messages.append(
             f"{found.source}: there are such doubts about {counted(len(more), 'more column')} "
             f"({listing(more, 10)}); columns=[...] reads and checks only those you need"
@@ -126,6 +128,7 @@ def _name_or_number(argument: str, value: object) -> str | None:
 
 
 def _texts(argument: str, values: Any) -> list[str]:
+    """Turn one string or number, or a list of them, into a list of strings."""
     items = (
         [values] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     )
@@ -137,7 +140,7 @@ def _texts(argument: str, values: Any) -> list[str]:
 
 def _missing_entries(missing: Any) -> list[str]:
     if isinstance(missing, Mapping):
-        return [f"{name}={t}" for name, own in missing.items() for t in _texts("missing", own)]
+        return [f"{name}={t}" for name, given in missing.items() for t in _texts("missing", given)]
     return [] if missing is None else _texts("missing", missing)
 
 

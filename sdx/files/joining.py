@@ -16,7 +16,7 @@ from sdx.files.table import Table
 Key = tuple[str, ...]
 
 
-class Keyed(NamedTuple):
+class KeyedRows(NamedTuple):
     """Some rows of a table, and the columns that together identify each."""
 
     table: Table
@@ -31,13 +31,15 @@ class Keyed(NamedTuple):
 
 @dataclass(frozen=True)
 class Join:
+    """The rows that several parts have in common."""
+
     # For each part, its rows whose key every part has, in the order of the keys.
     rows: list[Indices]
     # Whether that order is one of time or number, rather than of the alphabet.
     is_ordered: bool
 
 
-def join(parts: Sequence[Keyed]) -> Join:
+def join(parts: Sequence[KeyedRows]) -> Join:
     """Match the parts' rows by their keys, which must not repeat within a part."""
     texts = [part.texts() for part in parts]
     keys = normalized_keys(texts, day_first=False)
@@ -75,23 +77,25 @@ def normalized_keys(texts: list[list[Key]], day_first: bool = False) -> list[lis
 
 
 def _read_keys(texts: list[list[str]], day_first: bool) -> list[list[str]]:
-    distinct = [[text for text in dict.fromkeys(own) if text] for own in texts]
+    """Respell one key column of all parts as ISO dates, if every part holds only dates."""
+    distinct = [[text for text in dict.fromkeys(part) if text] for part in texts]
     # 20240131 is a date only beside dates. Among its like, it sorts and matches as it is.
-    if not any(is_date(own[0]) for own in distinct if own):
+    if not any(is_date(part[0]) for part in distinct if part):
         return texts
-    dates = [as_dates(own, day_first, compact=True) for own in distinct]
-    if any(own is None for own in dates):
+    dates = [as_dates(part, day_first, compact=True) for part in distinct]
+    if any(part is None for part in dates):
         return texts
     # Beside 2024-01, the date 2024-01-31 stands for its month.
-    length = 7 if any(len(own[0]) == 7 for own in dates if own) else None
+    length = 7 if any(len(part[0]) == 7 for part in dates if part) else None
     spellings = [dict(zip(a, b or [], strict=True)) for a, b in zip(distinct, dates, strict=True)]
     return [
-        [spelling.get(text, "")[:length] for text in own]
-        for own, spelling in zip(texts, spellings, strict=True)
+        [spelling.get(text, "")[:length] for text in part]
+        for part, spelling in zip(texts, spellings, strict=True)
     ]
 
 
-def _match(parts: Sequence[Keyed], keys: list[list[Key]], texts: list[list[Key]]) -> Join:
+def _match(parts: Sequence[KeyedRows], keys: list[list[Key]], texts: list[list[Key]]) -> Join:
+    """Find the rows whose keys all parts have, in ascending order. A repeated key is an error."""
     places: list[dict[Key, int]] = []
     for part, part_keys, spelt in zip(parts, keys, texts, strict=True):
         places.append({})

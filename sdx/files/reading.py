@@ -31,7 +31,7 @@ def read_table(path: str, options: ReadOptions = ReadOptions()) -> Table:  # noq
 
 
 def read_data(data: bytes, options: ReadOptions, source: str, file: Path | None = None) -> Table:
-    """`file` holds `data`, if it is given."""
+    """Read a file's bytes. `source` names it in messages, and `file` is its path, if any."""
     notes: list[str] = []
     unpacked = unpack(data, options, source, notes)
     contents = _read_format(unpacked, source, file if unpacked.data is data else None)
@@ -42,12 +42,13 @@ def read_data(data: bytes, options: ReadOptions, source: str, file: Path | None 
     _name_columns(contents)
     if not contents.columns or not len(contents.rows):
         raise TableError(f"{source} has a header but no rows; give a file with data")
-    if contents.is_typed:
+    if contents.may_have_summaries:
         drop_summary_rows(contents, options)
     return Table(contents, options)
 
 
 def _read_format(unpacked: Unpacked, source: str, file: Path | None) -> Contents:
+    """Call the reader for the file's format."""
     data, kind, options = unpacked.data, unpacked.kind, unpacked.options
     if kind == "text":
         notes: list[str] = []
@@ -66,6 +67,7 @@ def _read_format(unpacked: Unpacked, source: str, file: Path | None) -> Contents
 
 
 def _read_bytes(path: str) -> bytes:
+    """The whole content of a file, or of standard input for "-"."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise TableError("nothing is piped to standard input; pipe a table in, or name a file")

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from sdx.files.cells.categories import find_levels
 from sdx.files.cells.column import Column, Contents, Floats, Mask, matching_columns
 from sdx.files.cells.conditions import matches, parse_condition
-from sdx.files.cells.conversion import Converted, convert
+from sdx.files.cells.conversion import TypedColumn, convert
 from sdx.files.cells.missing import MissingValues
-from sdx.files.cells.missing_codes import column_doubts
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.missing_codes import missing_code_warnings
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError, counted, listing, quoted
 from sdx.files.options import ReadOptions
@@ -39,7 +39,7 @@ class Table:
     def __init__(self, contents: Contents, options: ReadOptions):
         self._contents, self._options = contents, options
         self._rows = contents.rows
-        self._numerals = Numerals(contents, options)
+        self._reader = NumberReader(contents, options)
         self.source = contents.source
         names = [clean(column.name) for column in contents.columns]
         uses = Counter(names)
@@ -65,7 +65,7 @@ class Table:
         """The entry of `columns` that `name` means."""
         matching = set(map(id, matching_columns(self._contents.columns, name)))
         pairs = zip(self.columns, self._contents.columns, strict=True)
-        found = [own for own, column in pairs if id(column) in matching]
+        found = [shown for shown, column in pairs if id(column) in matching]
         if len(found) == 1:
             return found[0]
         if found:
@@ -85,18 +85,18 @@ class Table:
     def numbers(self, name: str, quietly: bool = False) -> Floats:
         """Finite numbers, with NaN for missing cells. Any other cell is an error.
 
-        `quietly` is for a look at a column that may not be used, and leaves no note or doubt.
+        `quietly` is for a look at a column that may not be used, and leaves no note or warning.
         """
-        numerals = self._numerals
+        reader = self._reader
         if quietly:
-            numerals = Numerals(replace(self._contents, notes=[]), self._options)
-        return numerals.read(self._column(name), self._rows)
+            reader = NumberReader(replace(self._contents, notes=[]), self._options)
+        return reader.read(self._column(name), self._rows)
 
     def labels(self, name: str) -> NDArray[np.object_]:
         """Ids as trimmed text, `None` where missing. 007 is not 7, and letter case counts."""
         column = self._column(name)
         if column.value_labels:
-            levels = find_levels(column, self._rows, self._numerals)
+            levels = find_levels(column, self._rows, self._reader)
             return np.array([*levels.labels, None], dtype=object)[levels.codes]
         codes, distinct = column.cells.take(self._rows)
         rule = self.missing.rule(column)
@@ -104,14 +104,14 @@ class Table:
         first_spellings: dict[str, str] = {}
         for text in filter(None, texts):
             if (first := first_spellings.setdefault(text.casefold(), text)) != text:
-                self._numerals.note(column, f"{quoted(first)} and {quoted(text)} are different ids")
+                self._reader.note(column, f"{quoted(first)} and {quoted(text)} are different ids")
                 break
         return np.array(texts, dtype=object)[codes]
 
     def groups(self, name: str) -> dict[str, Mask]:
         """A row mask for each level: numbers and labelled codes ascending, text sorted."""
         column = self._column(name)
-        levels = find_levels(column, self._rows, self._numerals)
+        levels = find_levels(column, self._rows, self._reader)
         if not levels.labels:
             raise TableError(f"{self.source}, column {quoted(name)} is empty; group by another")
         if len(levels.labels) > MAX_GROUPS:
@@ -120,7 +120,7 @@ class Table:
                 f"values; group by a column with at most {MAX_GROUPS}"
             )
         if (missing := levels.codes < 0).any():
-            self._numerals.note(
+            self._reader.note(
                 column,
                 f"no group in {counted(int(missing.sum()), 'row')}, where it is empty or missing",
             )
@@ -131,7 +131,7 @@ class Table:
 
     def level(self, name: str, spelling: str) -> str:
         """The key of `groups(name)` that a user means by a label or a numeric code."""
-        levels = find_levels(self._column(name), self._rows, self._numerals)
+        levels = find_levels(self._column(name), self._rows, self._reader)
         return levels.labels[levels.find(spelling)]
 
     def where(self, condition: str) -> "Table":
@@ -139,7 +139,7 @@ class Table:
         rows = self._rows
         for comparison in parse_condition(condition):
             column = self._column(comparison.column)
-            rows = rows[matches(comparison, column, rows, self._numerals)]
+            rows = rows[matches(comparison, column, rows, self._reader)]
             if not len(rows):
                 raise TableError(
                     f"no row of {self.source} meets --where {quoted(condition)}; loosen it"
@@ -157,8 +157,8 @@ class Table:
     def scale(self, name: str) -> Scale | None:
         """What the codes of `numbers(name)` stand for, if the file says."""
         column = self._column(name)
-        ranks = self._numerals.ranks(column)
-        rule = self._numerals.missing.rule(column)
+        ranks = self._reader.ranks(column)
+        rule = self._reader.missing.rule(column)
         labels = {
             code: clean(label)
             for code, label in sorted((ranks or column.value_labels).items())
@@ -166,14 +166,14 @@ class Table:
         }
         return Scale(labels, is_factor=bool(ranks)) if labels else None
 
-    def doubts(self, name: str, values: Floats) -> list[str]:
+    def code_warnings(self, name: str, values: Floats) -> list[str]:
         """Warnings about codes for missing data among `values`, which come from that column."""
-        return column_doubts(self._column(name), values, self._numerals)
+        return missing_code_warnings(self._column(name), values, self._reader)
 
     @property
     def missing(self) -> MissingValues:
-        """The user's missing values. Its doubts grow as columns are read."""
-        return self._numerals.missing
+        """The user's missing values. Its warnings grow as columns are read."""
+        return self._reader.missing
 
     def first_texts(self) -> dict[str, str]:
         """The text in each column's first row, where it has any. It reads no column of numbers."""
@@ -182,12 +182,12 @@ class Table:
             for name, column in zip(self.columns, self._contents.columns, strict=True)
         }
 
-    def series(self, names: Sequence[str] | None, use_labels: bool) -> Iterator[Converted]:
+    def series(self, names: Sequence[str] | None, use_labels: bool) -> Iterator[TypedColumn]:
         """Those columns, or all, each in the pandas type that suits it."""
         pairs = zip(self.columns, self._contents.columns, strict=True)
         chosen = pairs if names is None else ((self.resolve(n), self._column(n)) for n in names)
         for name, column in chosen:
-            yield convert(name, column, self._rows, self._numerals, use_labels)
+            yield convert(name, column, self._rows, self._reader, use_labels)
 
     def _column(self, name: str) -> Column:
         return self._contents.columns[self.columns.index(self.resolve(name))]

@@ -75,7 +75,7 @@ def test_the_flag_in_the_warning_drops_the_code(read, marks):
     text = "net x,g\n1.2,a\n-99.99,a\n0.4,a\n-99.99,a\n-0.7,a\n"
     text = text.translate(str.maketrans(",.", marks))
     table = read(text)
-    (warning,) = table.doubts("net x", table.numbers("net x"))
+    (warning,) = table.code_warnings("net x", table.numbers("net x"))
     assert "2 values are -99.99" in warning
     flag = shlex.split(warning[warning.index("--missing") :])[0]
     values = read(text, missing=(flag.removeprefix("--missing="),)).numbers("net x")
@@ -84,9 +84,9 @@ def test_the_flag_in_the_warning_drops_the_code(read, marks):
 
 def test_a_preamble_is_quoted_for_the_columns_with_its_code(read):
     table = read("Missing data are shown by -99.99 or -999.\n\nx,y\n-120,1\n-99.99,2\n3,3\n")
-    (warning,) = table.doubts("x", table.numbers("x"))
+    (warning,) = table.code_warnings("x", table.numbers("x"))
     assert '1 value is -99.99, read as data though the file says "Missing data are' in warning
-    assert table.doubts("y", table.numbers("y")) == []
+    assert table.code_warnings("y", table.numbers("y")) == []
 
 
 def test_a_column_whose_name_has_an_equals_sign(read):
@@ -99,8 +99,8 @@ def test_a_column_whose_name_has_an_equals_sign(read):
 def test_a_shell_leaves_the_pasted_flag_as_it_is(read, name):
     header = name.replace('"', '""')
     table = read(f'"{header}",y\n' + "".join(f"{x},1\n" for x in [1.2, -99, 0.4, -99, -0.7, 0.1]))
-    (doubt,) = table.doubts(name, table.numbers(name))
-    flag = doubt[doubt.index("--missing") :].removesuffix(" drops them")
+    (warning,) = table.code_warnings(name, table.numbers(name))
+    flag = warning[warning.index("--missing") :].removesuffix(" drops them")
     echoed = subprocess.run(["sh", "-c", f"printf %s {flag}"], capture_output=True, text=True)
     assert echoed.stdout == f"--missing={name}=-99"
     assert in_keywords(flag) == f"missing={{{name!r}: [-99]}}"

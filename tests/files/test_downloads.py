@@ -27,7 +27,7 @@ def load(request, read, monkeypatch):
             return cell or None
 
     if request.param == "long text":
-        monkeypatch.setattr(delimited, "ALWAYS_WALKED", 0)
+        monkeypatch.setattr(delimited, "ALWAYS_SCANNED", 0)
     return as_sheet if request.param == "sheet" else read
 
 

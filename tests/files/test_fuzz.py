@@ -11,7 +11,7 @@ import pytest
 from sdx.files.errors import TableError
 from sdx.files.formats import delimited
 from sdx.files.frames import in_keywords
-from sdx.files.joining import Keyed, join
+from sdx.files.joining import KeyedRows, join
 from sdx.files.options import ReadOptions
 from sdx.files.reading import read_data
 from tests.files.r_writer import frame, rds, vector
@@ -60,12 +60,12 @@ def use(data, options):
     table = read_data(data, options, "file")
     for column in table.series(None, use_labels=True):
         assert len(column.values) == len(table)
-        assert all(map(in_keywords, column.doubts))
+        assert all(map(in_keywords, column.warnings))
     for name in table.columns:
         for step in (table.numbers, table.labels, table.groups, table.scale):
             with suppress(TableError):
                 step(name)
-    join([Keyed(table, np.arange(len(table)), table.columns[:2])] * 2)
+    join([KeyedRows(table, np.arange(len(table)), table.columns[:2])] * 2)
 
 
 @pytest.mark.parametrize("kind", SEEDS)
@@ -74,7 +74,7 @@ def test_damage(kind, monkeypatch):
     for _ in range(int(os.environ.get("SDX_FUZZ", 100))):
         data = damage(seed if isinstance(seed, bytes) else seed.encode(), rng)
         options = ReadOptions(**rng.choice(OPTIONS))
-        monkeypatch.setattr(delimited, "ALWAYS_WALKED", rng.choice([0, 1000]))
+        monkeypatch.setattr(delimited, "ALWAYS_SCANNED", rng.choice([0, 1000]))
         try:
             use(data, options)
         except TableError:

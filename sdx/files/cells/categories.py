@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdx.files.cells.column import Column, Indices
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import FULL_WIDTH, as_text, clean, folded, parse_number
 from sdx.files.errors import TableError, listing, quoted
 
@@ -17,6 +17,8 @@ EXACT_INTEGERS = 2**53
 
 @dataclass
 class Levels:
+    """A column as groups: their labels in order, and each row's group."""
+
     column: Column
     labels: list[str]
     # For each row, an index into `labels`, or -1 where the cell is missing.
@@ -25,7 +27,7 @@ class Levels:
     values: list[float] | None = None
 
     def find(self, spelling: str) -> int:
-        """Labels come before codes, and the exact spelling before a loose one."""
+        """The index of the level that a user means: by exact label, loose label or code."""
         if spelling in self.labels:
             return self.labels.index(spelling)
         for form in (folded, lambda text: _group_key(clean(text))):
@@ -40,16 +42,17 @@ class Levels:
         )
 
 
-def find_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
+def find_levels(column: Column, rows: Indices, reader: NumberReader) -> Levels:
+    """Group `rows` by number or value label if the column is numeric, and otherwise by text."""
     if column.numeric is None:
         distinct = column.cells.take(rows).distinct
         # "None" beside 1 and 2 is a group of its own.
         is_text = any(isinstance(cell, str) and folded(cell) == "none" for cell in distinct)
-        if is_text or numerals.ranks(column) or not numerals.holds_numbers(column, distinct):
-            return _text_levels(column, rows, numerals)
-    codes, values = pd.factorize(numerals.read(column, rows), sort=True)
+        if is_text or reader.ranks(column) or not reader.holds_numbers(column, distinct):
+            return _text_levels(column, rows, reader)
+    codes, values = pd.factorize(reader.read(column, rows), sort=True)
     if (abs(values) >= EXACT_INTEGERS).any():
-        return _text_levels(column, rows, numerals)
+        return _text_levels(column, rows, reader)
     numbers = [float(str(column.precision(value))) for value in values]
     labels = [clean(column.value_labels.get(number, "")) or as_text(number) for number in numbers]
     uses = Counter(labels)
@@ -61,21 +64,22 @@ def find_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
 
 
 def _group_key(text: str) -> str:
-    """Letter case, full-width letters and a full stop at the end make no new group."""
+    """Normalise letter case, full-width letters and a final full stop, which make no new group."""
     key = text.translate(FULL_WIDTH).casefold()
     return key[:-1] if key.endswith(".") and key[-2:-1].isalpha() else key
 
 
-def _text_levels(column: Column, rows: Indices, numerals: Numerals) -> Levels:
+def _text_levels(column: Column, rows: Indices, reader: NumberReader) -> Levels:
+    """Group by text, in a factor's declared order or else alphabetically, merging spellings."""
     codes, distinct = column.cells.take(rows)
-    rule = numerals.missing.rule(column)
+    rule = reader.missing.rule(column)
     texts = ["" if rule.covers(cell) else as_text(cell) for cell in distinct]
     spellings: dict[str, Counter[str]] = {}
     for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
         if text:
             spellings.setdefault(_group_key(text), Counter())[text] += count
     if merged := next((list(uses) for uses in spellings.values() if len(uses) > 1), None):
-        numerals.note(column, f"these spellings are taken for one group: {listing(merged)}")
+        reader.note(column, f"these spellings are taken for one group: {listing(merged)}")
     levels = column.factor.levels if column.factor else []
     declared = {_group_key(level): index for index, level in enumerate(levels)}
     keys = sorted(spellings, key=lambda key: (declared.get(key, 0), key))

@@ -26,6 +26,7 @@ class Cells(NamedTuple):
     distinct: list[Cell]
 
     def take(self, rows: Indices | slice) -> "Cells":
+        """Select rows, and drop the distinct cells that none of them holds."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.distinct)) > 0
         if used.all():
@@ -37,7 +38,7 @@ class Cells(NamedTuple):
 
 
 def as_cell(value: Any) -> Cell:
-    """Numbers stay numbers. Truth values and dates become text, so they never pass for one."""
+    """Convert a library's value to a number or text. Truth values and dates become text."""
     if value is None or (isinstance(value, float) and value != value):
         return ""
     if isinstance(value, bool):
@@ -56,7 +57,7 @@ def as_cell(value: Any) -> Cell:
 
 
 def cells_from_codes(codes: Any, values: Sequence[Any]) -> Cells:
-    """The code -1 stands for an empty cell."""
+    """Wrap codes into `values`. The code -1 stands for an empty cell."""
     distinct = [as_cell(value) for value in values]
     codes = codes.astype(np.intp)
     if (empty := codes < 0).any():
@@ -66,6 +67,7 @@ def cells_from_codes(codes: Any, values: Sequence[Any]) -> Cells:
 
 
 def cells_of(series: Any) -> Cells:
+    """Encode a pandas Series as codes into its distinct values."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         return cells_from_codes(series.cat.codes.to_numpy(), series.cat.categories.tolist())
     codes, values = pd.factorize(series)
@@ -73,7 +75,7 @@ def cells_of(series: Any) -> Cells:
 
 
 def cells_from_values(values: Iterable[Any]) -> Cells:
-    """For Python objects of mixed types, where pandas would take True for 1."""
+    """Encode Python objects of mixed types, where pandas would take True for 1."""
     numbering: dict[Cell, int] = {}
     codes = [numbering.setdefault(as_cell(value), len(numbering)) for value in values]
     return Cells(np.array(codes, dtype=np.intp), list(numbering))
@@ -90,6 +92,8 @@ class Factor(NamedTuple):
 
 @dataclass
 class Column:
+    """One column of a file. Its cells are loaded only when `numeric` does not suffice."""
+
     name: str
     load_cells: Callable[[], Cells]
     # Set where the reader already has the right numbers, which spares looking at each cell.
@@ -123,6 +127,8 @@ class Column:
 
 @dataclass
 class Contents:
+    """A table as a format's reader found it, before any cell is interpreted."""
+
     source: str
     columns: list[Column]
     # The positions in each column that hold data: empty rows are not among them.
@@ -135,7 +141,7 @@ class Contents:
     # The text around the table, which may say how missing values are written.
     remarks: list[str] = field(default_factory=list)
     # Whether people may have typed totals and means under the data.
-    is_typed: bool = False
+    may_have_summaries: bool = False
 
 
 def column_of(name: str, values: Sequence[Any]) -> Column:
@@ -153,7 +159,7 @@ def numbered_rows(source: str, columns: list[Column], height: int, notes: list[s
 
 
 def matching_columns(columns: list[Column], name: str) -> list[Column]:
-    """The exact spelling comes before a loose one, and a whole name before a part of one."""
+    """The columns that `name` may mean: spelt exactly, or loosely, or as one row of the header."""
     forms: list[Callable[[str], str]] = [str, clean, folded]
     for form in forms:
         if found := [column for column in columns if form(column.name) == form(name)]:

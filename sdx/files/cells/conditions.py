@@ -8,7 +8,7 @@ import numpy as np
 
 from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
 from sdx.files.cells.column import Column, Indices, Mask
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import MISSING_LABELS, folded, parse_number
 from sdx.files.errors import TableError, quoted
 
@@ -33,6 +33,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t][\d:.+z-]+)?)?")
 
 
 class Comparison(NamedTuple):
+    """One comparison of a condition, such as `age >= 18`."""
+
     column: str
     operator: str
     value: str
@@ -40,6 +42,7 @@ class Comparison(NamedTuple):
 
 
 def parse_condition(condition: str) -> list[Comparison]:
+    """Split a condition into the comparisons that "and" joins."""
     comparisons: list[Comparison] = []
     position = 0
     while position < len(condition) or not comparisons:
@@ -55,16 +58,17 @@ def parse_condition(condition: str) -> list[Comparison]:
     return comparisons
 
 
-def matches(comparison: Comparison, column: Column, rows: Indices, numerals: Numerals) -> Mask:
+def matches(comparison: Comparison, column: Column, rows: Indices, reader: NumberReader) -> Mask:
+    """Return which of `rows` meet the comparison. A missing cell meets none."""
     _, symbol, text, is_quoted = comparison
     compare = _OPERATORS[symbol]
     is_equality = compare in (operator.eq, operator.ne)
     number = None if "," in text else parse_number(text, ".")
     is_long_id = is_equality and text.isdecimal() and float(text) >= EXACT_INTEGERS
-    is_ranked = bool(numerals.ranks(column))
+    is_ranked = bool(reader.ranks(column))
     if number and not is_quoted and not is_long_id and not is_ranked:
         try:
-            values = numerals.read(column, rows)
+            values = reader.read(column, rows)
         except TableError as error:
             raise TableError(f"{error}; to compare text, quote the value in --where") from None
         with np.errstate(over="ignore"):
@@ -72,13 +76,13 @@ def matches(comparison: Comparison, column: Column, rows: Indices, numerals: Num
 
     # Stata users keep the rows that have a value with `x != .` or `x < .`.
     if folded(text) in MISSING_LABELS and symbol in ("!=", "<"):
-        return find_levels(column, rows, numerals).codes >= 0
+        return find_levels(column, rows, reader).codes >= 0
     if is_equality or column.value_labels or is_ranked:
         # The value is spelled right if any row has it, even one that is already left out.
-        levels = find_levels(column, numerals.contents.rows, numerals)
-        codes = levels.codes[np.searchsorted(numerals.contents.rows, rows)]
+        levels = find_levels(column, reader.contents.rows, reader)
+        codes = levels.codes[np.searchsorted(reader.contents.rows, rows)]
         return compare(codes, levels.find(text)) & (codes >= 0)
-    levels = find_levels(column, rows, numerals)
+    levels = find_levels(column, rows, reader)
     if levels.values is not None:
         if number is None:
             raise TableError(

@@ -9,48 +9,50 @@ import pandas as pd
 
 from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
 from sdx.files.cells.column import Column, Floats, Indices
-from sdx.files.cells.missing_codes import column_doubts
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.missing_codes import missing_code_warnings
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import MISSING_NUMBERS, as_text, is_number, parse_number
 from sdx.files.errors import TableError
 
 
-class Converted(NamedTuple):
+class TypedColumn(NamedTuple):
     name: str
     values: Any
-    doubts: list[str]
+    warnings: list[str]
 
 
 def convert(
-    name: str, column: Column, rows: Indices, numerals: Numerals, use_labels: bool
-) -> Converted:
-    if numerals.ranks(column):
-        doubts = column_doubts(column, numerals.read(column, rows), numerals)
-        return Converted(name, _texts(column, rows, numerals), doubts)
-    if column.factor or column.is_padded or not _is_mostly_numbers(column, rows, numerals):
-        return Converted(name, _texts(column, rows, numerals), [])
+    name: str, column: Column, rows: Indices, reader: NumberReader, use_labels: bool
+) -> TypedColumn:
+    """Return `rows` of a column as numbers, categories, truth values, dates or text."""
+    if reader.ranks(column):
+        warnings = missing_code_warnings(column, reader.read(column, rows), reader)
+        return TypedColumn(name, _texts(column, rows, reader), warnings)
+    if column.factor or column.is_padded or not _is_mostly_numbers(column, rows, reader):
+        return TypedColumn(name, _texts(column, rows, reader), [])
     if column.numeric is not None and np.isinf(column.numeric[rows]).any():
         values = column.numeric[rows].astype(float)
-        numerals.missing.blank(column, values)
+        reader.missing.blank(column, values)
     else:
         try:
-            values = numerals.read(column, rows)
+            values = reader.read(column, rows)
         except TableError as error:
-            doubt = f"{error}. The column stays text"
-            return Converted(name, _texts(column, rows, numerals), [doubt])
-    doubts = column_doubts(column, values, numerals)
+            warning = f"{error}. The column stays text"
+            return TypedColumn(name, _texts(column, rows, reader), [warning])
+    warnings = missing_code_warnings(column, values, reader)
     present = values[~np.isnan(values)]
     if use_labels and column.value_labels and np.isin(present, list(column.value_labels)).all():
-        levels = find_levels(column, rows, numerals)
+        levels = find_levels(column, rows, reader)
         categories = pd.Categorical.from_codes(levels.codes, levels.labels, ordered=True)
-        return Converted(name, categories, doubts)
-    return Converted(name, _numbers(column, rows, numerals, values), doubts)
+        return TypedColumn(name, categories, warnings)
+    return TypedColumn(name, _numbers(column, rows, reader, values), warnings)
 
 
-def _is_mostly_numbers(column: Column, rows: Indices, numerals: Numerals) -> bool:
+def _is_mostly_numbers(column: Column, rows: Indices, reader: NumberReader) -> bool:
+    """Whether at least half of some 500 cells are numbers, and none is an id such as 007."""
     if column.numeric is not None:
         return True
-    rule = numerals.missing.rule(column)
+    rule = reader.missing.rule(column)
     codes, distinct = column.cells
     cells = [distinct[code] for code in codes[rows[:: len(rows) // 500 + 1]]]
     votes = [is_number(cell) for cell in cells if not rule.covers(cell, MISSING_NUMBERS)]
@@ -58,7 +60,8 @@ def _is_mostly_numbers(column: Column, rows: Indices, numerals: Numerals) -> boo
     return 2 * sum(votes) >= len(votes) and not is_padded
 
 
-def _numbers(column: Column, rows: Indices, numerals: Numerals, values: Floats) -> Any:
+def _numbers(column: Column, rows: Indices, reader: NumberReader, values: Floats) -> Any:
+    """Return `values`, but as integers if they were stored so, and as text if they are long ids."""
     is_integer = column.numeric is not None and column.numeric.dtype.kind in "iu"
     if column.numeric is not None and is_integer and not np.isnan(values).any():
         whole = column.numeric[rows]
@@ -66,14 +69,15 @@ def _numbers(column: Column, rows: Indices, numerals: Numerals, values: Floats) 
         return whole.astype(np.int64) if whole.itemsize < 8 else whole
     if (abs(values) >= EXACT_INTEGERS).any():
         # Long ids would be rounded.
-        texts = _texts(column, rows, numerals)
+        texts = _texts(column, rows, reader)
         if all(re.fullmatch(r"\d+", text) for text in texts[~pd.isna(texts)]):
             return texts
     return values
 
 
-def _texts(column: Column, rows: Indices, numerals: Numerals) -> Any:
-    rule = numerals.missing.rule(column)
+def _texts(column: Column, rows: Indices, reader: NumberReader) -> Any:
+    """Return a column that holds no numbers as a categorical, booleans, dates or strings."""
+    rule = reader.missing.rule(column)
     codes, distinct = column.cells.take(rows)
     texts = [None if rule.covers(cell) else as_text(cell) for cell in distinct]
     present = [text for text in texts if text is not None]

@@ -46,6 +46,7 @@ def as_iso(text: str, day_first: bool, compact: bool = False) -> str | None:
 
 
 def _with_time(day: date, parts: dict[str, str]) -> str:
+    """Add the matched time of day to `day`, in UTC if a zone is given, and return ISO text."""
     hour = int(parts.get("hour", 0))
     if "half" in parts:
         hour = hour % 12 + 12 * (parts["half"] == "pm")

@@ -11,11 +11,14 @@ from sdx.files.options import ReadOptions
 
 
 @dataclass(frozen=True)
-class Rule:
+class MissingRule:
+    """The case-folded texts and the numeric codes that mean missing in one column."""
+
     texts: frozenset[str]
     codes: frozenset[float]
 
     def covers(self, cell: Cell, spellings: frozenset[str] = MISSING_LABELS) -> bool:
+        """Whether the cell is declared missing, or is one of the usual `spellings`."""
         if not isinstance(cell, str):
             return cell in self.codes
         text = folded(cell)
@@ -23,11 +26,13 @@ class Rule:
 
 
 class MissingValues:
+    """The entries of --missing, sorted into those for one column and those for all."""
+
     def __init__(self, contents: Contents, options: ReadOptions) -> None:
         self._source, self._decimal = contents.source, options.decimal
         self._everywhere: list[str] = []
-        self._own: dict[int, list[str]] = {}
-        self._rules: dict[int, Rule] = {}
+        self._by_column: dict[int, list[str]] = {}
+        self._rules: dict[int, MissingRule] = {}
         # By code and column: how many values were dropped from among the others.
         self._dropped: dict[float, dict[str, int]] = {}
         self.unplaced: list[str] = []
@@ -38,21 +43,23 @@ class MissingValues:
             for cut in cuts:
                 if columns := matching_columns(contents.columns, entry[:cut]):
                     for column in columns:
-                        self._own.setdefault(id(column), []).append(entry[cut + 1 :])
+                        self._by_column.setdefault(id(column), []).append(entry[cut + 1 :])
                     break
             else:
                 self._everywhere.append(entry)
                 self.unplaced += [entry] * bool(cuts)
 
-    def rule(self, column: Column) -> Rule:
+    def rule(self, column: Column) -> MissingRule:
+        """Combine the entries that apply to a column, with value labels turned into codes."""
         if id(column) not in self._rules:
-            entries = [*self._everywhere, *self._own.get(id(column), ())]
+            entries = [*self._everywhere, *self._by_column.get(id(column), ())]
             texts = frozenset(map(folded, entries))
             labelled = {c for c, label in column.value_labels.items() if folded(label) in texts}
-            self._rules[id(column)] = Rule(texts, self._codes(entries, column) | labelled)
+            self._rules[id(column)] = MissingRule(texts, self._codes(entries, column) | labelled)
         return self._rules[id(column)]
 
     def _codes(self, entries: list[str], column: Column) -> frozenset[float]:
+        """The entries that are numbers, under each decimal mark that the user may mean."""
         marks = {self._decimal or ".", column.mark or self._decimal or "."}
         numbers = [parse_number(entry, mark) for entry in entries for mark in marks]
         # Warnings spell a code with a point, whatever the file does.
@@ -73,8 +80,8 @@ class MissingValues:
                 is_amid = bool((values < code).any() and (values > code).any())
                 self._dropped.setdefault(code, {})[column.name.strip()] = count * is_amid
 
-    def doubts(self) -> list[str]:
-        """A code meant for one column may be a real value in another."""
+    def warnings(self) -> list[str]:
+        """Warn where a code given for all columns drops ordinary values of one of them."""
         return [
             f"{self._source}, column {quoted(name)}: the missing code {as_text(code)} also drops "
             f"{counted(count, 'value')} from the midst of this column; if it is meant for "

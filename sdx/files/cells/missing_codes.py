@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from sdx.files.cells.column import Column, Floats, Indices
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import counted, quoted, shell_word
 
@@ -23,9 +23,9 @@ _SHAPE = re.compile(r"9+[5-9](\.9+)?|9\.9+|9{3,}[0-4]|([678])\2+|3276[78]|65535|
 _MOST_CODES = 8
 
 
-def column_doubts(column: Column, values: Floats, numerals: Numerals) -> list[str]:
-    """A warning for each reason to doubt `values`, with the count and the flag to drop them."""
-    name, doubts, ranks = clean(column.name), [], numerals.ranks(column)
+def missing_code_warnings(column: Column, values: Floats, reader: NumberReader) -> list[str]:
+    """Warn of each likely code among `values`, with its count and the flag that drops it."""
+    name, warnings, ranks = clean(column.name), [], reader.ranks(column)
 
     def take(codes: list[float]) -> str:
         """Count the codes, and keep the later checks from finding them again."""
@@ -48,26 +48,27 @@ def column_doubts(column: Column, values: Floats, numerals: Numerals) -> list[st
 
     for code, label in (ranks or column.value_labels).items():
         if _NO_ANSWER.search(label) and held(code):
-            doubts.append(
+            warnings.append(
                 f"{take([code])}, labelled {quoted(label)}, which counts as an answer; "
                 f"{cure([clean(label)])}"
             )
-    for remark in filter(_DECLARES.search, numerals.contents.remarks):
+    for remark in filter(_DECLARES.search, reader.contents.remarks):
         named = map(float, re.findall(r"(?<![\w.])-?\d{1,15}(?:\.\d+)?", remark))
         if codes := [c for c in dict.fromkeys(named) if (c < 0 or _is_round(c)) and held(c)]:
-            doubts.append(
+            warnings.append(
                 f'{take(codes)}, read as data though the file says "{remark[:200]}"; '
                 f"{cure(list(map(as_text, codes)))}"
             )
     if not ranks and (codes := outlying_codes(values, column.precision)):
-        doubts.append(
+        warnings.append(
             f"{take(codes)}, apart from all the others, like a code for missing data; "
             f"{cure(list(map(as_text, codes)))}"
         )
-    return [f"{numerals.contents.source}, column {quoted(name)}: {doubt}" for doubt in doubts]
+    return [f"{reader.contents.source}, column {quoted(name)}: {warning}" for warning in warnings]
 
 
 def _is_round(value: float) -> bool:
+    """Whether a number has the form of a code for missing data, such as 999, -9 or 10000."""
     text = as_text(abs(value))
     is_power = re.fullmatch(r"10{3,}|1e\+\d+", text)
     is_small = value in range(-9, 0) or value in range(-100, 0, 10)
@@ -92,16 +93,16 @@ def outlying_codes(values: Floats, precision: type = float) -> list[float]:
     low, high = (_MOST_CODES if k is None else k for k in (low, high))
     with np.errstate(all="ignore"):
         # Codes at one end would blur the view of the other.
-        above = _apart(distinct, counts, high, min(low, int((distinct < 0).sum())))
+        above = _count_outlying(distinct, counts, high, min(low, int((distinct < 0).sum())))
         distinct_below, counts_below = distinct[: -above or None], counts[: -above or None]
         below = max(
-            _apart(-distinct_below[::-1], counts_below[::-1], low, 0, is_negated=True),
+            _count_outlying(-distinct_below[::-1], counts_below[::-1], low, 0, is_negated=True),
             _negative_codes(distinct_below, counts_below, low),
         )
     return [typed(value) for value in (*distinct[:below], *distinct[len(distinct) - above :])]
 
 
-def _apart(
+def _count_outlying(
     distinct: Floats, counts: Indices, most: int, skip: int, is_negated: bool = False
 ) -> int:
     """How many of the `most` greatest values lie far above the rest."""

@@ -31,7 +31,7 @@ _CURES = {
 }
 
 
-class Numerals:
+class NumberReader:
     """Reads the numbers of one file, whose columns may settle the decimal mark for each other."""
 
     def __init__(self, contents: Contents, options: ReadOptions) -> None:
@@ -59,6 +59,7 @@ class Numerals:
         return {float(code): level for code, level in enumerate(levels, 1)}
 
     def read(self, column: Column, rows: Indices) -> Floats:
+        """Return `rows` of a column as float64, with NaN where missing and ranks for a factor."""
         if ranks := self.ranks(column):
             rule = self.missing.rule(column)
             known = {level: code for code, level in ranks.items() if not rule.covers(level)}
@@ -67,8 +68,8 @@ class Numerals:
         values = None
         if column.numeric is not None:
             # Rows are ascending and distinct, and a copy of all is quicker than picking each.
-            own = column.numeric if len(rows) == len(column.numeric) else column.numeric[rows]
-            values = own.astype(float)
+            stored = column.numeric if len(rows) == len(column.numeric) else column.numeric[rows]
+            values = stored.astype(float)
         if values is None or np.isinf(values).any():
             values = self._read_cells(column, rows)
         elif column.is_percent:
@@ -77,11 +78,12 @@ class Numerals:
         return values
 
     def _read_cells(self, column: Column, rows: Indices) -> Floats:
+        """Parse each distinct cell once. Refuse any that is no number, and mixed units."""
         cells = column.cells.take(rows)
         rule = self.missing.rule(column)
-        mark = self._decimal or self._own_mark(column)
+        mark = self._decimal or self._proven_mark(column)
         if mark is None:
-            mark = self._borrow_mark(column, cells, rows)
+            mark = self._infer_mark(column, cells, rows)
         values, faults = [], []
         units: dict[str, int] = {}
         for i, cell in enumerate(cells.distinct):
@@ -107,7 +109,8 @@ class Numerals:
             self.note(column, _PERCENTAGES)
         return np.array(values, dtype=float)[cells.codes]
 
-    def _own_mark(self, column: Column) -> str | None:
+    def _proven_mark(self, column: Column) -> str | None:
+        """The decimal mark shown by the column's first cell that fits only one."""
         rule = self.missing.rule(column)
         proofs = (
             mark
@@ -116,7 +119,8 @@ class Numerals:
         )
         return next(proofs, None)
 
-    def _shown_mark(self, column: Column) -> str | None:
+    def _mark_of_other(self, column: Column) -> str | None:
+        """The decimal mark that a column shows, as evidence for its neighbours."""
         if column.mark:
             return column.mark
         if column.numeric is not None and self.contents.delimiter and not column.is_percent:
@@ -127,9 +131,9 @@ class Numerals:
             if (small.round(3) != small).any():
                 return "."
         is_numeric = self.holds_numbers(column, column.cells.distinct[:20])
-        return self._own_mark(column) if is_numeric else None
+        return self._proven_mark(column) if is_numeric else None
 
-    def _borrow_mark(self, column: Column, cells: Cells, rows: Indices) -> str:
+    def _infer_mark(self, column: Column, cells: Cells, rows: Indices) -> str:
         """The decimal mark of a column whose own cells, like 1,234, fit both."""
         rule = self.missing.rule(column)
         texts = {
@@ -142,7 +146,9 @@ class Numerals:
         if not unclear or not self.holds_numbers(column, cells.distinct):
             return "."
         example = quoted(as_text(texts[unclear[0]]))
-        marks = {self._shown_mark(other) for other in self.contents.columns if other is not column}
+        marks = {
+            self._mark_of_other(other) for other in self.contents.columns if other is not column
+        }
         if len(proven := [mark for mark in marks if mark]) == 1:
             self.note(
                 column,
@@ -168,6 +174,7 @@ class Numerals:
         )
 
     def _cite(self, column: Column, cells: Cells, rows: Indices, indices: list[int]) -> str:
+        """Name the file, line, column and text of the first row with one of these cells."""
         row = cells.first_row(indices)
         return (
             f"{self.contents.source}, {self.contents.locate(int(rows[row]))}, column "
@@ -177,6 +184,7 @@ class Numerals:
     def _refuse(
         self, column: Column, cells: Cells, rows: Indices, faults: list[int], mark: str
     ) -> NoReturn:
+        """Raise the error for cells that are no numbers, with the cure that fits the first."""
         text = as_text(cells.distinct[cells.codes[cells.first_row(faults)]])
         cures = (cure for pattern, cure in _CURES.items() if re.fullmatch(pattern, text.lower()))
         cure = next(cures, "is not a number; correct it")

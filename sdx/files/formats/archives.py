@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import IO, NoReturn
 
-from sdx.files.errors import TableError, listing, opening, quoted
+from sdx.files.errors import TableError, as_table_errors, listing, quoted
 from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 
@@ -22,7 +22,7 @@ MOST_GROWTH = 200
 # An R file, which is compressed itself, may come in a zip.
 _MOST_LAYERS = 2
 _MODULES = {"gzip": "gzip", "bz2": "bz2", "xz": "lzma"}
-_NO_DATA = re.compile(
+_NOT_A_TABLE = re.compile(
     r"(?i)(^|/)(\.|__MACOSX/|read_?me|licen[cs]e|codebook|metadata_)"
     r"|\.(pdf|docx?|html?|xml|md|rtf|png|jpe?g|do|dct|sas|sps|r|py|cdb)$"
 )
@@ -70,6 +70,8 @@ _UNREADABLE = {
 
 @dataclass(frozen=True)
 class Unpacked:
+    """A file's bytes without their compression, and the name of their format."""
+
     data: bytes
     kind: str
     # Without the option that chose a file in a zip.
@@ -77,10 +79,11 @@ class Unpacked:
 
 
 def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Unpacked:
+    """Remove up to two layers of compression. A workbook is a zip too, but stays packed."""
     limit = _limit(len(data))
     name, layers = source, 0
     while (kind := find_format(data, name, source)) in (*_MODULES, "zip"):
-        with opening(source, f"a {kind} file"):
+        with as_table_errors(source, f"a {kind} file"):
             if kind == "zip" and _is_workbook(data, limit, source):
                 return Unpacked(data, "xlsx", options)
             if (layers := layers + 1) > _MOST_LAYERS:
@@ -106,6 +109,7 @@ def _refuse(source: str, limit: int) -> NoReturn:
 
 
 def _read_stream(data: bytes, module: str, limit: int, source: str) -> bytes:
+    """Decompress gzip, bz2 or xz with the standard library's `module`, up to `limit` bytes."""
     packed = io.BytesIO(data)
 
     def open_stream() -> IO[bytes]:
@@ -119,7 +123,7 @@ def _read_stream(data: bytes, module: str, limit: int, source: str) -> bytes:
 def _read_within(
     open_stream: Callable[[], IO[bytes]], limit: Callable[[], int], source: str
 ) -> bytes:
-    """A large stream is measured before it is kept, so refusing it takes little memory."""
+    """Read a stream up to a limit. A large one is measured first, so refusing it is cheap."""
     pieces, size = [], 0
     with open_stream() as stream:
         while piece := stream.read(1 << 20):
@@ -136,6 +140,7 @@ def _read_within(
 
 
 def _check_members(members: list[zipfile.ZipInfo], limit: int, source: str) -> None:
+    """Refuse members of a zip that are too large, encrypted, or packed by a rare method."""
     if sum(member.file_size for member in members) > limit:
         _refuse(source, limit)
     for member in members:
@@ -147,6 +152,7 @@ def _check_members(members: list[zipfile.ZipInfo], limit: int, source: str) -> N
 
 
 def _is_workbook(data: bytes, limit: int, source: str) -> bool:
+    """Whether a zip is a workbook. If so, check that it unpacks within the limit."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
         if "[Content_Types].xml" not in names:
@@ -167,9 +173,10 @@ def _is_workbook(data: bytes, limit: int, source: str) -> bool:
 def _read_member(
     data: bytes, limit: int, options: ReadOptions, source: str, notes: list[str]
 ) -> tuple[bytes, str, ReadOptions]:
+    """Return the bytes and name of the table in a zip, and the options that are left."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = [member for member in archive.infolist() if not member.is_dir()]
-        members = [m for m in files if not _NO_DATA.search(re.sub(r"\.+/", "", m.filename))]
+        members = [m for m in files if not _NOT_A_TABLE.search(re.sub(r"\.+/", "", m.filename))]
         members = members or (files if len(files) == 1 else [])
         names = [member.filename for member in members]
         if not members:
@@ -192,7 +199,7 @@ def _read_member(
 
 
 def find_format(data: bytes, name: str, source: str) -> str:
-    """The name counts only where the content shows nothing, so that damage is called damage."""
+    """Name the format by the first bytes, or else by the suffix, so that damage is reported."""
     if not data:
         raise TableError(f"{source} is empty; give a file with a header and rows of data")
     for signature, remark in _UNREADABLE.items():

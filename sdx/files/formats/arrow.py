@@ -14,11 +14,12 @@ from sdx.files.cells.column import (
     numbered_rows,
 )
 from sdx.files.cells.spelling import as_text
-from sdx.files.errors import opening
+from sdx.files.errors import as_table_errors
 
 
 def read_parquet(data: bytes, source: str) -> Contents:
-    with opening(source, "a Parquet file"):
+    """Read all columns but pandas' unnamed index. An ordered dictionary becomes a factor."""
+    with as_table_errors(source, "a Parquet file"):
         import pyarrow
         import pyarrow.parquet
 
@@ -42,6 +43,7 @@ def read_parquet(data: bytes, source: str) -> Contents:
 
 
 def _cells(values: Any) -> Cells:
+    """Encode an Arrow column as codes into its distinct values."""
     # Going through pandas would round long integer ids in a column with gaps.
     try:
         encoded = values.dictionary_encode().combine_chunks()

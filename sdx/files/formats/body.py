@@ -14,7 +14,7 @@ import pandas as pd
 
 from sdx.files.cells.column import Cells, cells_of
 from sdx.files.cells.spelling import is_number
-from sdx.files.errors import TableError, counted, opening, quoted
+from sdx.files.errors import TableError, as_table_errors, counted, quoted
 from sdx.files.formats.text import Record, records
 
 # A point must not survive: beside a decimal comma it separates thousands.
@@ -49,6 +49,7 @@ class Body:
         return f"line {next(islice(self.records(), position, None)).line}"
 
     def parse(self, respelt: bytes | None = None, /, **settings: Any) -> Any:
+        """Run `read_csv` on the lines or their `respelt` form. Columns are named by position."""
         # A header of full width keeps pandas from judging the width by the first rows.
         names = self.delimiter.join(f'"{j}"' for j in range(self.width))
         data = self.data if respelt is None else respelt
@@ -72,7 +73,7 @@ class Body:
             )
 
     def texts(self, j: int) -> Cells:
-        with opening(self.source, "a delimited text file"):
+        with as_table_errors(self.source, "a delimited text file"):
             return cells_of(self.parse(usecols=[j], dtype=object, na_filter=False).iloc[:, 0])
 
     def count(self, character: str) -> int:
@@ -91,15 +92,15 @@ class Body:
         ):
             return True
         mark = self.delimiter.encode()
-        skeleton = bytes(self.data).translate(None, bytes(set(range(256)) - set(mark + b'"\n')))
-        if b'"' in skeleton:
-            codes = np.frombuffer(skeleton, np.uint8)
+        separators = bytes(self.data).translate(None, bytes(set(range(256)) - set(mark + b'"\n')))
+        if b'"' in separators:
+            codes = np.frombuffer(separators, np.uint8)
             is_quote = codes == ord('"')
             is_quoted = np.logical_xor.accumulate(is_quote)
             if is_quoted[-1] or (codes[is_quoted] == ord("\n")).any():
                 return False
-            skeleton = codes[~(is_quoted | is_quote)].tobytes()
-        return skeleton + b"\n" == (mark * (self.width - 1) + b"\n") * height
+            separators = codes[~(is_quoted | is_quote)].tobytes()
+        return separators + b"\n" == (mark * (self.width - 1) + b"\n") * height
 
 
 def is_filled(cells: list[str]) -> bool:
@@ -139,6 +140,11 @@ def check_records(body: Body, notes: list[str]) -> tuple[list[int], int]:
 
 @dataclass(frozen=True)
 class Respelling:
+    """Rewrites decimal commas and per cent signs in bulk, so that pandas can parse the numbers.
+
+    Whatever does not come out as a number is read from the original text, cell by cell.
+    """
+
     commas: bool
     percent_columns: frozenset[int]
 
@@ -146,6 +152,7 @@ class Respelling:
         return self.commas or bool(self.percent_columns)
 
     def apply(self, data: bytes, delimiter: str) -> bytes:
+        """Turn decimal commas into points, and drop the space before a per cent sign."""
         if self.commas and delimiter == ",":
             codes = np.frombuffer(data.replace(b".", _POINT), np.uint8).copy()
             is_quoted = np.logical_xor.accumulate(codes == ord('"'))
@@ -173,9 +180,9 @@ class Respelling:
         # Mostly no cell is missing, which spares placing each sign.
         if kept + b"\n" == f"{full_row}\n".encode() * len(frame):
             return not any(frame.iloc[:, j].hasnans for j in self.percent_columns)
-        skeleton = np.frombuffer(kept, np.uint8)
-        signs = np.flatnonzero(skeleton == ord("%"))
-        if len(skeleton) - len(signs) != frame.size - 1:
+        separators = np.frombuffer(kept, np.uint8)
+        signs = np.flatnonzero(separators == ord("%"))
+        if len(separators) - len(signs) != frame.size - 1:
             return False
         found = np.bincount((signs - np.arange(len(signs))) % width, minlength=width)
         return all(
@@ -184,7 +191,7 @@ class Respelling:
         )
 
     def restore(self, text: str) -> str:
-        """Near enough to the original to know a label such as "Std. Dev." again."""
+        """Undo `apply` well enough to recognise a label such as "Std. Dev."."""
         return text.translate(str.maketrans("." + _POINT.decode(), ",.")) if self.commas else text
 
     def may_have_changed(self, text: object) -> bool:
@@ -194,10 +201,12 @@ class Respelling:
 def choose_respelling(
     samples: list[list[str]], marks: list[str | None], decimal: str | None, delimiter: str
 ) -> Respelling:
-    """From the first cells of each column, and the decimal mark that they prove."""
+    """Choose what to rewrite, from each column's first cells and the decimal mark they show."""
     if delimiter in ".%e-2" + _POINT.decode():
         return Respelling(False, frozenset())
     numbers = [[text.strip() for text in sample if is_number(text)] for sample in samples]
-    percent = (j for j, own in enumerate(numbers) if own and all(t.endswith("%") for t in own))
+    percent = (
+        j for j, texts in enumerate(numbers) if texts and all(t.endswith("%") for t in texts)
+    )
     commas = decimal == "," or (decimal is None and "," in marks and "." not in marks)
     return Respelling(commas, frozenset(percent))

@@ -15,17 +15,17 @@ import pandas as pd
 
 from sdx.files.cells.column import Column, Contents, cells_of
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
-from sdx.files.errors import TableError, counted, opening
+from sdx.files.errors import TableError, as_table_errors, counted
 from sdx.files.formats.body import Body, Respelling, check_records, choose_respelling, exact_floats
 from sdx.files.formats.text import find_delimiter, head_records, records
-from sdx.files.layout.header import Heading, find_heading, is_word
+from sdx.files.layout.header import Header, find_header, is_word
 from sdx.files.layout.tables import REMARK, select_rows
 from sdx.files.options import ReadOptions
 
 # Other spellings of a missing value are found too, by the slower reading of each cell.
 _COMMON_MISSING = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "."]
 # A longer file is walked in search of more tables only if it is not one plain rectangle.
-ALWAYS_WALKED = 1 << 16
+ALWAYS_SCANNED = 1 << 16
 # The first cell lists the keys of the rows, and after a backslash what the columns are.
 _FIRST_CELL = re.compile(rb"(\w+(?:,\w+)*)\\\w+ *(?=\t)")
 _FLAG = re.compile(rb"(?<=[\d:]) +([A-Za-z@|]{1,6}) *(?=\t|$)")
@@ -44,19 +44,19 @@ _MEANINGS = {
 def read_delimited(
     data: bytes, options: ReadOptions, source: str, notes: list[str], path: Path | None
 ) -> Contents:
-    """`data` is UTF-8 with plain line feeds, and `path` a file that holds just that."""
+    """Read UTF-8 text with plain line feeds. `path` is a file with the same bytes, if any."""
     if is_eurostat(data) and options.delimiter in (None, "\t") and options.header_row in (None, 1):
         options = replace(options, header_row=1, decimal=".")
         contents = _read(plain_tsv(data, source, notes), "\t", options, source, notes)
         # Its TOTAL is a code like any other.
-        return replace(contents, is_typed=False)
+        return replace(contents, may_have_summaries=False)
     delimiter = options.delimiter
     if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(?=\n)', data):
         data, delimiter, path = data[declared.end() :], delimiter or declared[1].decode(), None
     delimiter = delimiter or find_delimiter(data, options, source)
-    if len(data) > ALWAYS_WALKED and options.table is None:
+    if len(data) > ALWAYS_SCANNED and options.table is None:
         with suppress(TableError):
-            text = _Text.find(data, 1, delimiter, options, source, path)
+            text = _TextTable.find(data, 1, delimiter, options, source, path)
             if (parsed := text.parse_rectangle()) and text.is_one_table(data, parsed[0]):
                 return text.contents(*parsed, [], notes)
     return _read(data, delimiter, options, source, notes)
@@ -65,16 +65,17 @@ def read_delimited(
 def _read(
     data: bytes, delimiter: str, options: ReadOptions, source: str, notes: list[str]
 ) -> Contents:
+    """Scan every record for stacked tables and irregular rows, then parse the chosen table."""
     rows = ((record.line, record.cells) for record in records(data, delimiter, source))
     extent, remarks = select_rows(rows, options, source, notes, "line")
     end = _offset(data, extent.stop - 1) if extent.stop else len(data)
     part = data[_offset(data, extent.start - 1) : end]
-    text = _Text.find(part, extent.start, delimiter, options, source, None)
+    text = _TextTable.find(part, extent.start, delimiter, options, source, None)
     if parsed := text.parse_rectangle():
         return replace(text.contents(*parsed, [], notes), remarks=remarks)
     body = text.body
     empty, body.width = check_records(body, notes)
-    with opening(source, "a delimited text file"):
+    with as_table_errors(source, "a delimited text file"):
         try:
             frame = body.parse(na_values=_COMMON_MISSING, **exact_floats())
         except OverflowError:
@@ -90,10 +91,10 @@ def _offset(data: bytes, lines: int) -> int:
 
 
 @dataclass
-class _Text:
+class _TextTable:
     """One table: its heading, its body, and what the first cells of each column show."""
 
-    heading: Heading
+    heading: Header
     above: list[str]
     header_line: bytes
     body: Body
@@ -110,10 +111,11 @@ class _Text:
         options: ReadOptions,
         source: str,
         path: Path | None,
-    ) -> "_Text":
+    ) -> "_TextTable":
+        """Locate the header and the body in `data`, which starts at `first_line` of the file."""
         head = head_records(data, delimiter, options, source, first_line)
         rows = [record.cells for record in head]
-        heading = find_heading(rows, [record.line for record in head], options, source)
+        heading = find_header(rows, [record.line for record in head], options, source)
         skipped = head[heading.last].last_line + 1 - first_line if heading.last >= 0 else 0
         start, end = _offset(data, skipped), len(data)
         while end > start and data[end - 1] in b"\n ":
@@ -132,7 +134,7 @@ class _Text:
         return cls(heading, above, header_line, body, samples, marks, options)
 
     def is_one_table(self, data: bytes, frame: Any) -> bool:
-        """A rectangle can still hide a second header, or end in a remark."""
+        """Whether the parsed rows hold no second header and do not end in a remark."""
         tail = bytes(self.body.data[-2000:]).decode(errors="ignore").split("\n")[-5:]
         # A name among its own column's numbers would have turned them into text.
         cannot_repeat = any(
@@ -145,7 +147,9 @@ class _Text:
     def parse_rectangle(self) -> tuple[Any, Respelling] | None:
         """The parsed columns, if each row is one line of full width and none is empty."""
         body, samples = self.body, self.samples
-        groups = {str(j): "category" for j, own in enumerate(samples) if _looks_like_groups(own)}
+        groups = {
+            str(j): "category" for j, sample in enumerate(samples) if _looks_like_groups(sample)
+        }
         missing = {str(j): [""] if str(j) in groups else _COMMON_MISSING for j in range(body.width)}
         settings = {"dtype": groups, "na_values": missing, **exact_floats()}
         respelling = choose_respelling(samples, self.marks, self.options.decimal, body.delimiter)
@@ -172,6 +176,7 @@ class _Text:
     def contents(
         self, frame: Any, respelling: Respelling, empty: list[int], notes: list[str]
     ) -> Contents:
+        """Wrap the parsed frame's columns, and leave out the rows at the positions `empty`."""
         body, width = self.body, len(self.samples)
         columns = [
             self.heading.name(j, self._column(j, frame.iloc[:, j], respelling))
@@ -188,6 +193,7 @@ class _Text:
         )
 
     def _column(self, j: int, series: Any, respelling: Respelling) -> Column:
+        """Keep pandas' numbers where they can be trusted. Other columns are read from the text."""
         column = Column("", partial(self.body.texts, j), peek=series.array.__getitem__)
         if respelling:
             column.peek = partial(self._peek, j, series, respelling)
@@ -208,6 +214,7 @@ class _Text:
         return respelling.restore(cell) if isinstance(cell, str) else cell
 
     def _has_mark(self, j: int, mark: str) -> bool:
+        """Whether column `j` surely has this decimal mark."""
         if self.options.decimal:
             return self.options.decimal == mark
         points_are_decimal = self.body.delimiter == "," and "," not in self.marks
@@ -220,6 +227,7 @@ def _looks_like_groups(sample: list[str]) -> bool:
 
 
 def _has_empty_rows(frame: Any) -> bool:
+    """Whether a frame of several columns has a row with no value."""
     empty = np.ones(len(frame), dtype=bool)
     for _, series in frame.items():
         empty &= series.isna().to_numpy()

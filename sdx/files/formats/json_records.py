@@ -20,6 +20,7 @@ _MOST_CELLS_A_BYTE = 20
 
 
 def is_json(data: bytes, source: str) -> bool:
+    """Whether text starts with a JSON object, or is named .json and starts with a bracket."""
     start = data[:10_000].decode(errors="ignore")
     data = _SPACE.sub("", start, count=1).encode()
     is_named = re.search(r"(?i)\.(nd)?jsonl?(\.\w+)?$", source) and re.match(rb"\s*[\[{]", data)
@@ -27,6 +28,7 @@ def is_json(data: bytes, source: str) -> bool:
 
 
 def read_records(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Contents:
+    """Read the chosen list of records, with a column for each key."""
     try:
         values = list(_values(data.decode(), source))
         tables = _tables(values[0]) if len(values) == 1 else [("", values)]
@@ -51,6 +53,8 @@ def read_records(data: bytes, options: ReadOptions, source: str, notes: list[str
 
 
 def _values(text: str, source: str) -> Iterator[Any]:
+    """Yield each top-level JSON value, and refuse an object that repeats a key."""
+
     def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             keys = [key for key, _ in pairs]
@@ -80,7 +84,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _tables(value: Any) -> list[tuple[str, list[Any]]]:
-    """Web services wrap their records in an object or an array, beside facts about the query."""
+    """The lists of records in a JSON value, by name. Web services wrap theirs in an object."""
     if _is_table(value) or not isinstance(value, dict | list):
         return [("", value if isinstance(value, list) else [value])]
     members = value.items() if isinstance(value, dict) else (("", member) for member in value)
@@ -101,6 +105,7 @@ def _tables(value: Any) -> list[tuple[str, list[Any]]]:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield a record's names and values, with nested keys joined as `a.b`."""
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")

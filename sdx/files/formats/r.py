@@ -19,7 +19,7 @@ from sdx.files.cells.column import (
     numbered_rows,
 )
 from sdx.files.cells.spelling import as_text
-from sdx.files.errors import TableError, opening, quoted
+from sdx.files.errors import TableError, as_table_errors, quoted
 from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 
@@ -34,8 +34,9 @@ class _Object(NamedTuple):
 
 
 def read_r(data: bytes, kind: str, options: ReadOptions, source: str) -> Contents:
+    """Read the chosen data frame, matrix or vector. `kind` is "rds" or "rda"."""
     notes: list[str] = []
-    with opening(source, "an R file"), warnings.catch_warnings():
+    with as_table_errors(source, "an R file"), warnings.catch_warnings():
         import rdata
 
         # It warns of every class that it leaves as it is, such as a tibble's.
@@ -89,6 +90,7 @@ def _tables(everything: Any) -> list[tuple[str, Any]]:
 
 
 def _named_vectors(name: str, table: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the name and vector of each column, with matrices split into theirs."""
     if _is_frame(table):
         if len(table.value) < len(table.attributes.get("names", ())):
             raise ValueError("two of its columns have one name")
@@ -115,6 +117,7 @@ def _is_matrix(thing: Any) -> bool:
 
 
 def _column(name: str, thing: Any) -> Column | None:
+    """Convert an R vector by its class, or return None if it is no plain vector."""
     kind, values, attributes = thing if isinstance(thing, _Object) else ("", thing, {})
     if getattr(values, "ndim", 0) != 1:
         return None

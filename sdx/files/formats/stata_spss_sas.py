@@ -20,7 +20,7 @@ from sdx.files.cells.column import (
     column_of,
     numbered_rows,
 )
-from sdx.files.errors import opening
+from sdx.files.errors import as_table_errors
 from sdx.files.options import ReadOptions
 
 KINDS = {
@@ -31,7 +31,8 @@ KINDS = {
 
 
 def read_stata(data: bytes, source: str) -> Contents:
-    with opening(source, "a Stata file"), warnings.catch_warnings(record=True) as caught:
+    """Read a .dta file, with its value labels, and with daily dates and clock times as text."""
+    with as_table_errors(source, "a Stata file"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
             # pandas would refuse repeated labels and turn years into dates. It does turn
@@ -90,8 +91,9 @@ def _dates(series: Any, unit: str) -> Cells:
 
 
 def read_spss_or_sas(data: bytes, kind: str, options: ReadOptions, source: str) -> Contents:
+    """Read a file of one of `KINDS`, with the value labels of its numeric columns."""
     description, reader = KINDS[kind]
-    with opening(source, description), warnings.catch_warnings():
+    with as_table_errors(source, description), warnings.catch_warnings():
         import pyreadstat
 
         warnings.simplefilter("ignore")

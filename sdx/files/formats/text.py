@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sdx.files.cells.spelling import is_number
 from sdx.files.errors import TableError, quoted
-from sdx.files.layout.header import HEAD_ROWS, Head
+from sdx.files.layout.header import HEAD_ROWS, FirstRows
 from sdx.files.options import ReadOptions
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -28,6 +28,7 @@ NO_DELIMITER = "\x1f"
 
 
 def to_utf8(data: bytes, encoding: str | None, source: str, notes: list[str]) -> bytes:
+    """Recode text to UTF-8 with plain line feeds, guessing the encoding unless it is given."""
     encoding = encoding or _evident_encoding(data)
     if encoding is not None:
         data = _recode(data, encoding, source)
@@ -61,13 +62,14 @@ def to_utf8(data: bytes, encoding: str | None, source: str, notes: list[str]) ->
 
 
 def _unfenced(data: bytes) -> bytes:
-    """Text that was copied from Markdown may keep its fence. The lines keep their numbers."""
+    """Remove a Markdown code fence around the text. The lines keep their numbers."""
     if (fence := re.match(rb"```\w* *(?=\n)", data)) and data.rstrip().endswith(b"\n```"):
         return data[fence.end() :].rstrip().removesuffix(b"```")
     return data
 
 
 def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark or UTF-16's zero bytes show, if any."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -80,6 +82,7 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _recode(data: bytes, encoding: str, source: str) -> bytes:
+    """Convert to UTF-8, or name the first line that is not in `encoding`."""
     try:
         return data.decode(encoding).encode()
     except LookupError:
@@ -128,6 +131,7 @@ def records(data: bytes, delimiter: str, source: str, first_line: int = 1) -> It
 def head_records(
     data: bytes, delimiter: str, options: ReadOptions, source: str, first_line: int = 1
 ) -> list[Record]:
+    """The first records, as many as the search for the header looks at."""
     walk = records(data, delimiter, source, first_line)
     return list(islice(walk, HEAD_ROWS + (options.header_row or 0)))
 
@@ -161,7 +165,7 @@ def find_delimiter(data: bytes, options: ReadOptions, source: str) -> str:
 
 def _fit(head: list[Record], mark: str, header_row: int | None) -> tuple[int, float]:
     """How plausible the header is, from 0 to 4, then the share of rows as long as it."""
-    layout = Head([record.cells for record in head])
+    layout = FirstRows([record.cells for record in head])
     if not layout.filled:
         return 0, 0
     if header_row is None:

@@ -12,15 +12,16 @@ import numpy as np
 
 from sdx.files.cells.column import Column, Contents, as_cell, cells_from_values
 from sdx.files.cells.spelling import Cell, as_text, folded, is_number
-from sdx.files.errors import TableError, listing, opening, quoted
-from sdx.files.layout.header import HEAD_ROWS, find_heading
+from sdx.files.errors import TableError, as_table_errors, listing, quoted
+from sdx.files.layout.header import HEAD_ROWS, find_header
 from sdx.files.layout.tables import select_rows
 from sdx.files.options import ReadOptions
 
 
 def read_excel(data: bytes, options: ReadOptions, source: str) -> Contents:
+    """Read the chosen table of the chosen sheet."""
     notes: list[str] = []
-    with opening(source, "an xlsx workbook"), warnings.catch_warnings():
+    with as_table_errors(source, "an xlsx workbook"), warnings.catch_warnings():
         # openpyxl warns about styles and extensions, which hold no data.
         warnings.simplefilter("ignore")
         rows = _read_sheet(data, options.sheet, source, notes)
@@ -28,7 +29,7 @@ def read_excel(data: bytes, options: ReadOptions, source: str) -> Contents:
     rows = rows[extent.start - 1 : extent.stop and extent.stop - 1]
     filled = [i for i, row in enumerate(rows) if any(map(as_text, row))]
     head = rows[: min(filled, default=0) + HEAD_ROWS + (options.header_row or 0)]
-    heading = find_heading(head, range(extent.start, extent.start + len(head)), options, source)
+    heading = find_header(head, range(extent.start, extent.start + len(head)), options, source)
     notes += heading.notes
     top = heading.last + 1
     columns = [
@@ -47,7 +48,7 @@ def read_excel(data: bytes, options: ReadOptions, source: str) -> Contents:
         notes,
         layout_hint="if the names look wrong, give --header-row or --sheet",
         remarks=remarks,
-        is_typed=True,
+        may_have_summaries=True,
     )
 
 
@@ -62,6 +63,7 @@ def _open(data: bytes, *, computed: bool) -> Any:
 
 
 def _read_sheet(data: bytes, wanted: str | None, source: str, notes: list[str]) -> list[list[Cell]]:
+    """Return the rows of the wanted sheet, or of the first visible one that holds numbers."""
     with _open(data, computed=False) as book:
         titles = [sheet.title for sheet in book.worksheets]
         if wanted is None:
@@ -108,6 +110,7 @@ def _cells(sheet: Any) -> list[Any]:
 
 
 def _find_sheet(wanted: str, titles: list[str], source: str) -> str:
+    """The title that `wanted` means: exactly, in any letter case, or by its number from 1."""
     for spellings in (titles, map(folded, titles), map(str, range(1, len(titles) + 1))):
         for title, spelling in zip(titles, spellings, strict=True):
             if spelling in (wanted, folded(wanted)):

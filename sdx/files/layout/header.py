@@ -24,7 +24,7 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d", text))
 
 
-class Head:
+class FirstRows:
     """The rows that are not empty, as their filled cells, and the columns that hold numbers."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -58,6 +58,7 @@ class Head:
         return order[start]
 
     def is_data(self, index: int) -> bool:
+        """Whether a row has numbers, no word in a numeric column, and is no header of years."""
         cells = self.filled[index]
         numbers = [text for text in cells.values() if is_number(text)]
         if not numbers or any(is_word(cells.get(j, "")) for j in self.numeric):
@@ -66,19 +67,21 @@ class Head:
         return not (has_years and 1 < len(set(numbers)) < len(cells))
 
     def _names_numbers(self, index: int) -> bool:
+        """Whether a row has no number, and a word above some numeric column."""
         cells = self.filled[index]
         return any(is_word(cells.get(j, "")) for j in self.numeric) and not any(
             map(is_number, cells.values())
         )
 
     def _names_years(self, index: int) -> bool:
-        """As the World Bank does: some words, then a column for each year."""
+        """Whether a row is a header of some words and then years, as the World Bank writes."""
         numbers = [text for text in self.filled[index].values() if is_number(text)]
         if len(numbers) < 2 or not all(map(is_year, numbers)) or self.is_data(index):
             return False
         return numbers in (sorted(set(numbers)), sorted(set(numbers), reverse=True))
 
     def _is_title(self, index: int, following: int) -> bool:
+        """Whether row `index` is a title above the names in row `following`."""
         cells, below = self.filled[index], self.filled[following]
         first = next(iter(cells.values()))
         if is_number(first):
@@ -102,7 +105,7 @@ def is_word(text: str) -> bool:
 
 
 def choose_header(
-    head: Head, row_numbers: Sequence[int], header_row: int | None, source: str
+    head: FirstRows, row_numbers: Sequence[int], header_row: int | None, source: str
 ) -> int:
     """The index of the row of column names, or -1 for a file without any."""
     if not head.filled:
@@ -128,7 +131,9 @@ def choose_header(
 
 
 @dataclass
-class Heading:
+class Header:
+    """Where the header ends, and what it calls each column."""
+
     # The index of the header's last row, or -1 without a header.
     last: int
     # For each column, what the rows call it.
@@ -141,15 +146,19 @@ class Heading:
         return column
 
 
-def find_heading(
+def find_header(
     rows: Sequence[Row], numbers: Sequence[int], options: ReadOptions, source: str
-) -> Heading:
-    head = Head(rows)
+) -> Header:
+    """Find the header among `rows`, whose numbers in the file are `numbers`.
+
+    Several rows of names are joined. Titles above and descriptions below are skipped, with notes.
+    """
+    head = FirstRows(rows)
     first = index = choose_header(head, numbers, options.header_row, source)
     if index < 0:
-        return Heading(-1, [[] for _ in rows[min(head.filled)]])
+        return Header(-1, [[] for _ in rows[min(head.filled)]])
     names = [[cell if isinstance(cell, str) else as_text(cell)] for cell in rows[index]]
-    heading = Heading(index, names)
+    heading = Header(index, names)
     below = [i for i in head.filled if i > index][:_MOST_HEADER_ROWS]
     skipped = _through_ids(head, below)
     if not skipped and options.header_row is None:
@@ -181,7 +190,7 @@ def find_heading(
     return heading
 
 
-def _through_ids(head: Head, below: list[int]) -> list[int]:
+def _through_ids(head: FirstRows, below: list[int]) -> list[int]:
     """The rows up to one of JSON objects, which ends the header of a Qualtrics export."""
     for count, i in enumerate(below[:2], 1):
         holds_ids = [
@@ -194,11 +203,11 @@ def _through_ids(head: Head, below: list[int]) -> list[int]:
 
 
 def _names_index(cells: _Cells) -> bool:
-    """pandas writes the name of the index, such as Date, in a row of its own."""
+    """Whether a row holds only the name of pandas' index, such as Date."""
     return list(cells) == [0] and is_word(cells[0])
 
 
-def _levels(head: Head, index: int, below: list[int]) -> list[int]:
+def _levels(head: FirstRows, index: int, below: list[int]) -> list[int]:
     """The rows that name the columns together, if one row alone does not."""
     numeric = head.numeric - {0}
     levels = [index]
@@ -219,6 +228,7 @@ def _levels(head: Head, index: int, below: list[int]) -> list[int]:
 
 
 def _joined(levels: list[_Cells], width: int) -> list[list[str]]:
+    """For each column, its names in the header's rows, with merged cells spread to the right."""
     index_name = levels.pop()[0] if _names_index(levels[-1]) else None
     parts: list[list[str]] = [[] for _ in range(width)]
     for cells in levels:
@@ -234,7 +244,7 @@ def _joined(levels: list[_Cells], width: int) -> list[list[str]]:
     return parts
 
 
-def _describes(head: Head, index: int, following: int, options: ReadOptions) -> bool:
+def _describes(head: FirstRows, index: int, following: int, options: ReadOptions) -> bool:
     """Whether a row under the names holds questions or units, rather than faulty data."""
     cells = head.filled[following]
     # A dash stands under the columns that have no unit.

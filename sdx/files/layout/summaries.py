@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.files.cells.column import Column, Contents, Indices
-from sdx.files.cells.numbers import Numerals
+from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import as_text
 from sdx.files.errors import TableError, listing, quoted
 from sdx.files.options import ReadOptions
@@ -22,7 +22,7 @@ _PLAIN = re.compile(
     r"|summe|gesamt|mittelwert|durchschnitt|standardabweichung|anzahl|moyenne|promedio"
 )
 # These also name people, states and quarters, so they need more evidence.
-_DOUBTFUL = re.compile(r"n|m|min|max|sd|std|se|sem|var|cv|iqr|range|mode|q[1-3]|(25|50|75)%")
+_AMBIGUOUS_LABEL = re.compile(r"n|m|min|max|sd|std|se|sem|var|cv|iqr|range|mode|q[1-3]|(25|50|75)%")
 _STATISTICS: dict[str, Callable[[Any], list[float]]] = {
     "n": lambda x: [len(x)],
     "m": lambda x: [x.mean()],
@@ -42,7 +42,7 @@ class _Label(NamedTuple):
 
 
 def drop_summary_rows(contents: Contents, options: ReadOptions) -> None:
-    """Each would count as one more observation, and a total as a huge one."""
+    """Remove the last rows if they are totals or statistics, which would count as observations."""
     rows, labels = contents.rows, list[_Label]()
     while len(contents.columns) > 1 and len(labels) < min(_MOST_ROWS, len(rows) - 2):
         if not (label := _label(contents.columns, int(rows[-1 - len(labels)]))):
@@ -63,7 +63,7 @@ def drop_summary_rows(contents: Contents, options: ReadOptions) -> None:
 
 
 def _note_summary_on_top(contents: Contents) -> None:
-    """Statistical offices start with the total. But so may a list of methods or of options."""
+    """Note a first row such as "Total". It stays, since it may also name a method or an option."""
     first = int(contents.rows[0])
     label = _label(contents.columns, first) if len(contents.columns) > 1 else None
     if label and _PLAIN.fullmatch(label.word):
@@ -74,10 +74,11 @@ def _note_summary_on_top(contents: Contents) -> None:
 
 
 def _label(columns: list[Column], position: int) -> _Label | None:
+    """The cell that marks a row as a summary, such as "Total" or "SD", if it has one."""
     for column in columns:
         text = column.text_at(position)
         word = " ".join(re.sub(r"\(.*\)|[.:=_]", " ", text.casefold()).split()).replace("s d", "sd")
-        if _PLAIN.fullmatch(word) or _DOUBTFUL.fullmatch(word):
+        if _PLAIN.fullmatch(word) or _AMBIGUOUS_LABEL.fullmatch(word):
             codes = column.cells.codes
             # A word that other rows have too is the name of a group.
             if np.count_nonzero(codes == codes[position]) == 1:
@@ -86,10 +87,11 @@ def _label(columns: list[Column], position: int) -> _Label | None:
 
 
 def _starts_summary(contents: Contents, options: ReadOptions, labels: list[_Label]) -> bool:
+    """Whether the first of the labelled last rows is surely a summary, and no name such as Max."""
     column, _, word = labels[0]
     data, position = contents.rows[: -len(labels)], contents.rows[-len(labels)]
     follows_gap = position > data[-1] + 1 and data[-1] == data[-2] + 1
-    if _PLAIN.fullmatch(word) or follows_gap or {"min", "max"} <= {own.word for own in labels}:
+    if _PLAIN.fullmatch(word) or follows_gap or {"min", "max"} <= {label.word for label in labels}:
         return True
     others = [as_text(cell) for cell in column.cells.take(data[-20:]).distinct]
     are_states = len(word) == 2 and all(re.fullmatch(r"[A-Z]{2}", text) for text in others)
@@ -104,13 +106,13 @@ def _starts_summary(contents: Contents, options: ReadOptions, labels: list[_Labe
 def _agrees(contents: Contents, options: ReadOptions, word: str, rows: Indices) -> bool:
     """Whether the last of `rows` holds that statistic of the others, in most numeric columns."""
     scratch = Contents(contents.source, contents.columns, rows, str, delimiter=contents.delimiter)
-    numerals, verdicts = Numerals(scratch, options), []
+    reader, agreements = NumberReader(scratch, options), []
     for column in contents.columns if word in _STATISTICS else ():
         with suppress(TableError), np.errstate(all="ignore"):
-            values = numerals.read(column, rows)
+            values = reader.read(column, rows)
             data = values[:-1][~np.isnan(values[:-1])]
             if len(data) > 1 and not np.isnan(values[-1]):
                 # Spreads and means are typed rounded.
                 slack = 0 if word in ("n", "min", "max") else 0.02
-                verdicts.append(np.isclose(values[-1], _STATISTICS[word](data), slack).any())
-    return bool(2 * sum(verdicts) > len(verdicts))
+                agreements.append(np.isclose(values[-1], _STATISTICS[word](data), slack).any())
+    return bool(2 * sum(agreements) > len(agreements))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sdx.files.cells.spelling import folded, is_number
 from sdx.files.errors import TableError, counted, quoted
-from sdx.files.layout.header import HEAD_ROWS, Head, Row, filled_cells, is_word, is_year
+from sdx.files.layout.header import HEAD_ROWS, FirstRows, Row, filled_cells, is_word, is_year
 from sdx.files.options import ReadOptions
 
 REMARK = re.compile(
@@ -19,6 +19,8 @@ _MOST_LISTED = 30
 
 
 class _Line(NamedTuple):
+    """A row's number in the file, and its filled cells by position."""
+
     number: int
     cells: dict[int, str]
 
@@ -32,7 +34,7 @@ class _Line(NamedTuple):
 
 
 @dataclass
-class Extent:
+class RowRange:
     """The rows from `start` up to `stop`, by the file's own numbers. `None` is its end."""
 
     start: int
@@ -42,8 +44,10 @@ class Extent:
 
 
 @dataclass
-class Stack:
-    tables: list[Extent]
+class StackedTables:
+    """The tables of a file, and the text between and under them."""
+
+    tables: list[RowRange]
     # The text around the tables, which may say how missing values are written.
     remarks: list[str]
     footer: list[_Line]
@@ -53,7 +57,7 @@ class Stack:
 
 def select_rows(
     rows: Iterable[tuple[int, Row]], options: ReadOptions, source: str, notes: list[str], unit: str
-) -> tuple[Extent, list[str]]:
+) -> tuple[RowRange, list[str]]:
     """The table to read among numbered rows, and the file's remarks."""
     stack = _split(iter(rows), options)
     places = [f"{unit} {table.header}" for table in stack.tables]
@@ -82,10 +86,11 @@ def select_rows(
     return table, stack.remarks
 
 
-def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
+def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> StackedTables:
+    """Go through numbered rows, and start a new table at each new header."""
     top = list(islice(rows, HEAD_ROWS + (options.header_row or 0)))
-    head = Head([row for _, row in top])
-    whole = Stack([Extent(1, None, "", 1)], [], [], [])
+    head = FirstRows([row for _, row in top])
+    whole = StackedTables([RowRange(1, None, "", 1)], [], [], [])
     if not head.filled or options.header_row == 0:
         return whole
     index = head.header()
@@ -93,15 +98,15 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
         index = next((i for i in head.filled if top[i][0] == options.header_row), index)
     above = [_Line(top[i][0], head.filled[i]) for i in head.filled if i < index]
     names = _Line(top[index][0], head.filled[index])
-    tables = [Extent(1, None, above[-1].text if above else "", names.number)]
+    tables = [RowRange(1, None, above[-1].text if above else "", names.number)]
     remarks = [line.text for line in above]
     # The rows since the last row of data, empty ones included.
     run: list[_Line] = []
     has_data = False
-    telling = [] if any(map(is_number, names.cells.values())) else sorted(head.numeric)[:3]
+    numeric_columns = [] if any(map(is_number, names.cells.values())) else sorted(head.numeric)[:3]
     sections = []
     for number, row in chain(top[index + 1 :], rows):
-        if has_data and not run and _has_digits(row, telling):
+        if has_data and not run and _has_digits(row, numeric_columns):
             continue
         line = _Line(number, filled_cells(row))
         if not _is_data(line, names, bool(run)):
@@ -110,7 +115,7 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
         if run and has_data and (at := _find_names(run, line, names, options)) is not None:
             names, titles = run[at], _titles(run[:at])
             tables[-1].stop = start = (titles or [names])[0].number
-            tables.append(Extent(start, None, titles[-1].text if titles else "", names.number))
+            tables.append(RowRange(start, None, titles[-1].text if titles else "", names.number))
             remarks += [title.text for title in titles]
         elif has_data and len(run) > 1 and _is_section_title(run, names):
             sections.append(run[-1])
@@ -119,11 +124,11 @@ def _split(rows: Iterator[tuple[int, Row]], options: ReadOptions) -> Stack:
     footer = _footer(run, len(names.cells)) if has_data else []
     if footer:
         tables[-1].stop = footer[0].number
-    return Stack(tables, remarks + [line.text for line in footer], footer, sections)
+    return StackedTables(tables, remarks + [line.text for line in footer], footer, sections)
 
 
 def _has_digits(row: Row, columns: list[int]) -> bool:
-    """A quick way to know most rows of data."""
+    """Whether one of these cells starts with a digit, which quickly identifies most data rows."""
     return any(j < len(row) and str(row[j]).lstrip("-")[:1].isdigit() for j in columns)
 
 
@@ -133,6 +138,7 @@ def _is_section_title(run: list[_Line], names: _Line) -> bool:
 
 
 def _is_data(line: _Line, names: _Line, follows_text: bool) -> bool:
+    """Whether a line has a number, and is neither a repeated header nor a remark."""
     if not any(map(is_number, reversed(line.cells.values()))):
         return False
     if line.cells == names.cells:
@@ -173,12 +179,13 @@ def _find_names(run: list[_Line], data: _Line, names: _Line, options: ReadOption
 
 
 def _titles(lines: list[_Line]) -> list[_Line]:
-    """Rows without a number that touch the table above are its own, with missing values."""
+    """The titles among `lines`. Full rows right under a table are its data, with missing values."""
     start = next((i for i, line in enumerate(lines) if len(line.cells) < 2), len(lines))
     return [line for line in lines[start:] if is_word(line.first)]
 
 
 def _footer(run: list[_Line], width: int) -> list[_Line]:
+    """The footnotes among the lines that follow the last row of data."""
     after_gap = False
     for at, line in enumerate(run):
         is_prose = line.first.count(" ") > 1 or (len(line.cells) == 1 < width and 0 in line.cells)
