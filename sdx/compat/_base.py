@@ -15,8 +15,7 @@ from sdx._arguments import check_alpha, check_choice, check_integer, warn
 from sdx.backend import Array
 from sdx.backend.memory import check_fits
 from sdx.compat import _report
-from sdx.compat._curves import Curves, as_given, flat, spans
-from sdx.compat._functions import check_paired, draw, even_grid
+from sdx.compat._curves import Curves, as_given, check_paired, draw, even_grid, flat, spans
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.grids import MAX_POINTS
 from sdx.problem.options import MAX_RESAMPLES

@@ -14,7 +14,7 @@ import numpy as np
 from sdx._arguments import check_choice, check_number, check_positive
 from sdx.backend import Array
 from sdx.compat._base import Data, Test, root, squared_rate
-from sdx.compat._functions import CDF, bootstrap, operator, paired_bootstrap, set_grid, subsampling
+from sdx.compat._curves import CDF, bootstrap, operator, paired_bootstrap, set_grid, subsampling
 from sdx.compat._report import row
 
 __all__ = [

@@ -1,4 +1,8 @@
-"""Cutting planes: solve, add the tail constraints that the solution breaks, and repeat."""
+"""Find the portfolio by cutting planes: solve, add the violated tail constraints, and repeat.
+
+Returns dominate a benchmark at second order exactly when, for every k, the mean of their k lowest
+is at least the benchmark's.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,6 @@ from sdx.backend.progress import Progress
 from sdx.portfolio.history import Floats, History
 from sdx.portfolio.limits import Limits
 from sdx.portfolio.programme import Programme, inaccurate
-from sdx.portfolio.tails import tail_means
 
 TOLERANCE = 1e-9
 """A violation that counts as none, in units of the returns' spread, per unit of gross weight."""
@@ -169,3 +172,15 @@ class _Search:
 
 def _allowance(weights: Floats) -> float:
     return TOLERANCE * float(np.abs(weights).sum())
+
+
+def tail_means(returns: Floats) -> Floats:
+    """The mean of the k lowest returns, for k from 1 to all."""
+    return np.cumsum(np.sort(returns)) / np.arange(1, len(returns) + 1)
+
+
+def margin_over(benchmark: Floats, returns: Floats) -> float:
+    """The largest m for which `returns` dominates ``benchmark + m``."""
+    # Subtracting before summing keeps the digits of data that lie far from zero.
+    gaps = np.cumsum(np.sort(returns) - np.sort(benchmark))
+    return float(np.min(gaps / np.arange(1, len(returns) + 1)))

@@ -11,12 +11,11 @@ from sdx._arguments import check_alpha, check_choice, check_integer
 from sdx.backend.config import settings
 from sdx.hypotheses.building_blocks import integrated_cdf
 from sdx.hypotheses.dominance import dominance_test
-from sdx.portfolio.cutting import TOLERANCE, Solution, optimise
+from sdx.portfolio.cutting import TOLERANCE, Solution, margin_over, optimise
 from sdx.portfolio.history import Floats, History, read_history, split
 from sdx.portfolio.limits import Limits, read_limits
 from sdx.portfolio.programme import inaccurate
 from sdx.portfolio.result import Portfolio
-from sdx.portfolio.tails import margin_over
 from sdx.samples.sample import Sample
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, pvalues, settings, words
+from sdx.report.decisions import decided
 from sdx.report.document import Report, Table
-from sdx.report.verdicts import decided
 
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand

@@ -10,10 +10,10 @@ import numpy as np
 
 from sdx.report import citing, digits, settings, words
 from sdx.report.comparison_plots import plot as plot
+from sdx.report.decisions import SYMBOLS, dominances, leader, verdict
+from sdx.report.decisions import reading as reading
 from sdx.report.document import Report, Table
 from sdx.report.pvalues import Precision
-from sdx.report.relations import SYMBOLS, dominances, leader, verdict
-from sdx.report.relations import reading as reading
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx._arguments import check_choice
 from sdx.report import curve_plots, plotting, words
-from sdx.report.relations import HEDGE, SYMBOLS, verdict
+from sdx.report.decisions import HEDGE, SYMBOLS, verdict
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison

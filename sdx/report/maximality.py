@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, plotting, settings, words
+from sdx.report.decisions import decided, titled, verdict_report
 from sdx.report.document import Report
 from sdx.report.dominance import caveat
-from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.maximality import MaximalityResult

@@ -8,9 +8,9 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, settings, words
+from sdx.report.decisions import decided, titled, verdict_report
 from sdx.report.document import Report
 from sdx.report.dominance import caveat, means
-from sdx.report.verdicts import decided, titled, verdict_report
 
 if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import NondominanceResult

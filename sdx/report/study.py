@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.report import digits, words
 from sdx.report.document import Report, Table
-from sdx.report.study_layout import Layout, lay_out, size_text
+from sdx.report.study_tables import Layout, lay_out, size_text
 
 if TYPE_CHECKING:
     from sdx.study.result import Null, Study

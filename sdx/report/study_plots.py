@@ -9,7 +9,7 @@ import numpy as np
 from sdx._arguments import check_alpha, check_choice
 from sdx.report import scales, words
 from sdx.report.plotting import COLOURS, DASHES, GREY, legend, new_axes, shortened
-from sdx.report.study_layout import size_text
+from sdx.report.study_tables import size_text
 
 if TYPE_CHECKING:
     from sdx.study.result import Key, Null, Study

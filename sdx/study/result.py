@@ -203,7 +203,7 @@ class Study:
         self, null: Null | None, places: tuple[Factors, ...], digits: int, note: bool
     ) -> tuple[Any, int, str]:
         from sdx.report.study import note_on
-        from sdx.report.study_layout import lay_out
+        from sdx.report.study_tables import lay_out
 
         table = self._tabulate(self.alpha, null)
         layout = lay_out(table, *places)

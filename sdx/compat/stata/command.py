@@ -17,9 +17,8 @@ from sdx.backend.libraries import to_host
 from sdx.backend.selector import BackendUnavailable
 from sdx.compat import _report, pysdtest
 from sdx.compat._base import METHOD_NAMES
-from sdx.compat.stata.design import with_design
 from sdx.compat.stata.options import TUNING, read_options
-from sdx.compat.stata.samples import read_samples
+from sdx.compat.stata.samples import read_samples, with_design
 from sdx.methods import METHODS
 from sdx.samples.sample import Sample
 
