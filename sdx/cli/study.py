@@ -90,7 +90,7 @@ def _run(arguments: argparse.Namespace) -> None:
 def _read_layout(arguments: argparse.Namespace, forms: set[str | None]) -> dict[str, Any]:
     """Check the table's flags before the study runs, so that a slip doesn't cost its result."""
     from sdx._arguments import check_integer
-    from sdx.report.study_tables import read_places
+    from sdx.report.study_tables import read_factors
 
     given = {key: getattr(arguments, f"table_{key}") for key in _LAYOUT}
     layout = {key: value for key, value in given.items() if value is not None}
@@ -101,7 +101,7 @@ def _read_layout(arguments: argparse.Namespace, forms: set[str | None]) -> dict[
         )
     if arguments.booktabs and "latex" not in forms:
         raise ValueError("--booktabs needs --format latex, or an --output that ends in .tex.")
-    read_places(given["rows"], given["columns"], given["panels"])
+    read_factors(given["rows"], given["columns"], given["panels"])
     check_integer("--digits", layout.get("digits", 3), high=10)
     return layout
 

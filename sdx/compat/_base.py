@@ -15,7 +15,15 @@ from sdx._arguments import check_alpha, check_choice, check_integer, warn
 from sdx.backend import Array
 from sdx.backend.memory import check_fits
 from sdx.compat import _report
-from sdx.compat._curves import Curves, as_given, check_paired, draw, even_grid, flat, spans
+from sdx.compat._curves import (
+    StrictCurves,
+    as_given,
+    check_paired,
+    draw,
+    even_grid,
+    flat,
+    row_chunks,
+)
 from sdx.curves.axis import MAX_ORDER
 from sdx.curves.grids import MAX_POINTS
 from sdx.problem.options import MAX_RESAMPLES
@@ -34,7 +42,7 @@ class Data(NamedTuple):
     """
 
     samples: tuple[Array, Array]
-    curves: Curves
+    curves: StrictCurves
     estimates: tuple[Array, Array]
 
     @property
@@ -46,17 +54,18 @@ class Data(NamedTuple):
         return self.estimates[0] - self.estimates[1]
 
 
-def root(value: float) -> float:
-    """A square root that rounds as PySDTest's: now and then `math.sqrt` differs by a bit."""
+def square_root(value: float) -> float:
+    """Return the square root as PySDTest rounds it: `math.sqrt` may differ in the last bit."""
     return value**0.5
 
 
 def squared_rate(first: int, second: int) -> float:
+    """Return n1 n2 / (n1 + n2)."""
     return first * second / (first + second)
 
 
-class Test:
-    """As it stands, the least favourable case with the largest difference as its statistic."""
+class BaseTest:
+    """The least favourable case with the KS statistic. Other approaches override its parts."""
 
     _approach: ClassVar[str] = "LFC"
     _scales_windows_by_first: ClassVar[bool] = True
@@ -142,11 +151,11 @@ class Test:
         _report.plot(self.grid, curves, self.s, names, str(xlabel), title if save else None)
 
     def _statistic(self, data: Data) -> Array:
-        return root(squared_rate(*data.sizes)) * data.difference.max(0)[:, None]
+        return square_root(squared_rate(*data.sizes)) * data.difference.max(0)[:, None]
 
     def _null(self, data: Data, process: Array) -> Array:
         """The resampled statistics, from the resampled differences (grid, resamples)."""
-        return root(self._resampled_squared_rate(data)) * process.max(0)[:, None]
+        return square_root(self._resampled_squared_rate(data)) * process.max(0)[:, None]
 
     def _floor(self) -> float:
         """The least value that a resampled statistic counts as."""
@@ -166,8 +175,9 @@ class Test:
         return squared_rate(first, second)
 
     def _read(self) -> Data:
+        """Check the test's present attributes, and compute the samples' curves."""
         first, second = flat(self.sample1, "sample1"), flat(self.sample2, "sample2")
-        curves = Curves(flat(self.grid, "grid"), check_integer("s", self.s, high=MAX_ORDER))
+        curves = StrictCurves(flat(self.grid, "grid"), check_integer("s", self.s, high=MAX_ORDER))
         given = self.sample1, self.sample2, self.grid
         single = self.s == 1 and all(getattr(a, "dtype", None) == np.float32 for a in given)
         dtype = np.float32 if single else np.float64
@@ -215,6 +225,7 @@ class Test:
         return first.T
 
     def _warn_if_invalid(self, data: Data) -> None:
+        """Warn of settings under which PySDTest's conventions give an invalid test."""
         n1, n2 = data.sizes
         if data.sizes != (self.n1, self.n2):
             self._warn(
@@ -229,7 +240,7 @@ class Test:
                 "A subsample is as long as its sample, so there is one window and the p-value is "
                 f"0 or 1. Use smaller b1 and b2, or {call}."
             )
-        scale = root(self._resampled_squared_rate(data) / squared_rate(self.b1, self.b2))
+        scale = square_root(self._resampled_squared_rate(data) / squared_rate(self.b1, self.b2))
         if self._scales_windows_by_first and max(scale, 1 / scale) > _WORST_WINDOW_SCALE:
             self._warn(
                 f"The subsample sizes ({self.b1}, {self.b2}) are out of proportion to the sample "
@@ -251,7 +262,8 @@ class Test:
             self._warned.add(message)
 
 
-def _windows(curves: Curves, values: Array, size: int, count: int, tied: Array) -> Array:
+def _windows(curves: StrictCurves, values: Array, size: int, count: int, tied: Array) -> Array:
+    """Return the windows' curves (count, grid). The `tied` are summed in PySDTest's order."""
     windows = curves.of_windows(values, size, count)
     for start in () if tied is None else np.flatnonzero(tied):
         windows[start] = curves.of(values[start : start + size])
@@ -259,12 +271,12 @@ def _windows(curves: Curves, values: Array, size: int, count: int, tied: Array) 
 
 
 def _bootstraps(
-    curves: Curves, samples: list[Array], draws: int, count: int, tied: Array
+    curves: StrictCurves, samples: list[Array], draws: int, count: int, tied: Array
 ) -> list[Array]:
     """The curves (resamples, grid) of `samples`, with the same rows drawn from each."""
     binned = [curves.binned(values) for values in samples]
     outcomes = [np.empty((count, curves.size)) for _ in samples]
-    for span in spans(count, draws + curves.size):
+    for span in row_chunks(count, draws + curves.size):
         rows = draw(len(samples[0]), draws, span.stop - span.start)
         for values, cells, outcome in zip(samples, binned, outcomes, strict=True):
             outcome[span] = curves.from_moments(cells.drawn_moments(rows[:, None]), draws)

@@ -45,22 +45,22 @@ def flat(values: Any, label: str) -> Array:
 
 
 def as_given(values: Any, label: str) -> Array:
-    """`flat`, but in the type that `values` has: PySDTest's grid for float32 is float32."""
+    """Return `flat(values)` in the dtype of `values`: PySDTest's grid for float32 is float32."""
     array = flat(values, label)
     dtype = getattr(values, "dtype", None)
     keep = isinstance(dtype, np.dtype) and dtype.kind in "fiu"
     return np.asarray(to_host(values)).reshape(-1) if keep else array
 
 
-def spans(total: int, width: int) -> Iterator[slice]:
-    """Cuts `total` rows of `width` values into chunks that suit the cache and the budget."""
+def row_chunks(total: int, width: int) -> Iterator[slice]:
+    """Cut `total` rows of `width` values into slices that suit the cache and the memory budget."""
     budget = min(current_settings().memory, numpy_backend().chunk_bytes)
     step = max(budget // (64 * width), 1)
     return (slice(start, min(start + step, total)) for start in range(0, total, step))
 
 
-class Curves:
-    """Curves of order `order` at the points of `grid`, which may come in any order."""
+class StrictCurves:
+    """Integrated CDFs that count X < t, at the points of `grid`, which may be unsorted."""
 
     def __init__(self, grid: Array, order: int) -> None:
         self.order = order
@@ -81,7 +81,7 @@ class Curves:
         if self.order == 1:
             return np.sort(values).searchsorted(self._points, "right") / len(values)
         total = np.zeros(self.size)
-        for span in spans(len(values), self.size):
+        for span in row_chunks(len(values), self.size):
             terms = self.terms(values[span])
             terms[0] += total
             total = terms.sum(axis=0)
@@ -91,7 +91,7 @@ class Curves:
         """The curves (samples, grid) of `rows` (samples, n)."""
         count, size = rows.shape
         curves = np.empty((count, self.size))
-        for span in spans(count, size + self.size):
+        for span in row_chunks(count, size + self.size):
             ordered = np.sort(np.ascontiguousarray(rows[span]))
             if self.order == 1:
                 points = np.broadcast_to(self._points, (len(ordered), self.size))
@@ -118,6 +118,7 @@ class Curves:
         return self.from_moments(moments, size)
 
     def from_moments(self, moments: list[Array], size: int) -> Array:
+        """Return the curves (resamples, grid) from each cell's sums of powers of the gaps."""
         curves = self._axis.carry(moments)[:, 0]
         curves /= float(size * math.factorial(self.order - 1))
         return curves if self._ranks is None else curves.take(self._ranks, axis=1)
@@ -187,7 +188,7 @@ def operator(sample: Any, grid: Any, s: int) -> Array:
     return curves.terms(columns).swapaxes(1, 2).reshape(len(columns), *shape)
 
 
-def _read(sample: Any, grid: Any, s: int) -> tuple[Array, Curves, tuple[int, ...]]:
+def _read(sample: Any, grid: Any, s: int) -> tuple[Array, StrictCurves, tuple[int, ...]]:
     """The samples as columns, their grid, and the shape that PySDTest gives their curves."""
     values, points = finite(sample, "sample"), np.atleast_1d(finite(grid, "grid"))
     if not (values.ndim in (1, 2) or (values.ndim == 3 and values.shape[1] == 1)):
@@ -196,7 +197,7 @@ def _read(sample: Any, grid: Any, s: int) -> tuple[Array, Curves, tuple[int, ...
             f"{values.shape}."
         )
     columns = values.reshape(len(values), -1)
-    curves = Curves(points.reshape(-1), check_integer("s", s, high=MAX_ORDER))
+    curves = StrictCurves(points.reshape(-1), check_integer("s", s, high=MAX_ORDER))
     return columns, curves, (*points.shape, *(1,) * (values.ndim == 2), columns.shape[1])
 
 

@@ -19,6 +19,7 @@ def row(label: str, value: str, width: int = 14) -> str:
 
 
 def text(test: Any, seconds: float) -> str:
+    """Return PySDTest's printed report for a finished test."""
     order = {1: "first", 2: "second", 3: "third"}.get(test.s, f"{test.s}th")
     head = [f"* H0 : sample1 {order} order SD sample2"]
     if test._approach in _APPROACHES:
@@ -52,6 +53,7 @@ def text(test: Any, seconds: float) -> str:
 def plot(
     grid: Array, curves: Array, order: int, names: tuple[str, str], xlabel: str, file: Any
 ) -> None:
+    """Show `curves` (2, grid), and save the picture if `file` is given."""
     from sdx.report import plotting
 
     ax = plotting.new_axes()

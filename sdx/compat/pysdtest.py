@@ -13,7 +13,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, check_number, check_positive
 from sdx.backend import Array
-from sdx.compat._base import Data, Test, root, squared_rate
+from sdx.compat._base import BaseTest, Data, square_root, squared_rate
 from sdx.compat._curves import CDF, bootstrap, operator, paired_bootstrap, set_grid, subsampling
 from sdx.compat._report import row
 
@@ -34,7 +34,7 @@ _FORMS = ("KS", "L1", "L2")
 _STALE = "Changing {0} after the test is made has no effect. Make a new test, or set seq_{0}."
 
 
-class test_sd(Test):
+class test_sd(BaseTest):
     """Test H0: `sample1` dominates `sample2` at order `s`, in the least favourable case.
 
     Parameters
@@ -72,7 +72,7 @@ class test_sd(Test):
     """
 
 
-class test_sd_contact(Test):
+class test_sd_contact(BaseTest):
     """`test_sd` by the contact set approach, whose threshold `c` scales.
 
     From order 2 on the threshold depends on the data's units, and the test warns of that.
@@ -144,7 +144,7 @@ class test_sd_contact(Test):
         return ["# Tuning parameter -------", row("c", f"{self.c:.4f}"), ""]
 
 
-class test_sd_SR(Test):
+class test_sd_SR(BaseTest):
     """`test_sd` by selective recentring: `a` scales its threshold, and `eta` is the floor.
 
     Examples
@@ -185,9 +185,9 @@ class test_sd_SR(Test):
     def _recentring(self, data: Data) -> Array:
         first, second = data.sizes
         self.D_s = data.difference
-        self.selected_set = root(second) * self.D_s < check_number("seq_a", self.seq_a)
+        self.selected_set = square_root(second) * self.D_s < check_number("seq_a", self.seq_a)
         self.sl_num = self.selected_set.sum()
-        return root(squared_rate(first, second)) * self.D_s * self.selected_set
+        return square_root(squared_rate(first, second)) * self.D_s * self.selected_set
 
     def _statistic(self, data: Data) -> Array:
         self.D_s, self.test_stat = data.difference, super()._statistic(data)
@@ -209,7 +209,7 @@ class test_sd_SR(Test):
         return ["# Tuning paremeters -------------", *values]
 
 
-class test_sd_NDM(Test):
+class test_sd_NDM(BaseTest):
     """`test_sd` by the numerical delta method.
 
     The step `epsilon` is ``r ** (-1 / 16)`` by default, and `form` is "KS", "L1" or "L2".
@@ -240,7 +240,7 @@ class test_sd_NDM(Test):
         quiet: bool = False,
     ) -> None:
         super().__init__(sample1, sample2, ngrid, s, resampling, b1, b2, nboot, alpha, quiet)
-        default = root(squared_rate(self.n1, self.n2)) ** (-1 / 16)
+        default = square_root(squared_rate(self.n1, self.n2)) ** (-1 / 16)
         self.epsilon = default if epsilon is None else check_positive("epsilon", epsilon)
         self.form = check_choice("form", form, _FORMS)
 
@@ -257,14 +257,14 @@ class test_sd_NDM(Test):
     def _statistic(self, data: Data) -> Array:
         squared = squared_rate(*data.sizes)
         self.D_s = data.difference
-        rate = squared if self.form == "L2" else root(squared)
+        rate = squared if self.form == "L2" else square_root(squared)
         self.test_stat = rate * self.phi(self.D_s)[0]
         return self.test_stat
 
     def _null(self, data: Data, process: Array) -> Array:
         epsilon, difference = check_positive("epsilon", self.epsilon), data.difference
         sizes = (self.b1, self.b2) if self.resampling == "subsampling" else (self.n1, self.n2)
-        moved = difference + epsilon * root(squared_rate(*sizes)) * process
+        moved = difference + epsilon * square_root(squared_rate(*sizes)) * process
         return (self.phi(moved) - self.phi(difference)) / epsilon ** (1 + (self.form == "L2"))
 
     def _tuning(self) -> list[str]:

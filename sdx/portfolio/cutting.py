@@ -15,7 +15,7 @@ import numpy as np
 from sdx.backend.progress import Progress
 from sdx.portfolio.history import Floats, History
 from sdx.portfolio.limits import Limits
-from sdx.portfolio.programme import Programme, inaccurate
+from sdx.portfolio.programme import Programme, accuracy_error
 
 TOLERANCE = 1e-9
 """A violation that counts as none, in units of the returns' spread, per unit of gross weight."""
@@ -23,10 +23,12 @@ TOLERANCE = 1e-9
 _STEP = 0.2
 _MOST_STEPS = 20
 _TAIL_BANDS = 20
-_FIRST_REACH, _LAST_REACH = 2.0, 2e5
+_FIRST_RADIUS, _LAST_RADIUS = 2.0, 2e5
 
 
 class Solution(NamedTuple):
+    """The optimal weights (assets,), the shortfall that counts as rounding, and the cuts made."""
+
     weights: Floats
     tolerance: float
     """In the returns' own unit."""
@@ -49,7 +51,7 @@ class _Point(NamedTuple):
 
 
 def optimise(history: History, limits: Limits, objective: str) -> Solution:
-    """The optimum; for the mean, the weights with the largest margin if none dominates."""
+    """Return the optimal weights; for the mean, those of the largest margin if none dominates."""
     progress = Progress()
     try:
         return _Search(history, limits, progress).run(objective)
@@ -58,8 +60,11 @@ def optimise(history: History, limits: Limits, objective: str) -> Solution:
 
 
 class _Search:
-    """The programme's solutions jump about, so cuts are made nearer to a point that is known to
-    hold its margin: Ben-Ameur and Neto's in-out rule."""
+    """One run of the cutting-plane method, on returns that are centred and scaled.
+
+    The programme's solutions jump about. So cuts are made between them and an inside point, which
+    is known to hold its margin: Ben-Ameur and Neto's in-out rule.
+    """
 
     def __init__(self, history: History, limits: Limits, progress: Progress) -> None:
         # Weights sum to 1, so a common shift and scale change no solution.
@@ -77,16 +82,17 @@ class _Search:
         self._programme = Programme(limits)
         equal = np.full(len(self._assets), 1 / len(self._assets))
         self._start = equal if limits.allow(equal) else self._programme.any_weights()
-        self._reach = _FIRST_REACH
-        self._programme.confine(self._start, self._reach)
+        self._radius = _FIRST_RADIUS
+        self._programme.set_trust_region(self._start, self._radius)
         returns = self._returns @ self._start
         self._inside = _Point(self._start, returns, self._margin(returns))
 
     def run(self, objective: str) -> Solution:
+        """Maximise the margin; for the mean, only until it is positive, and then the mean."""
         means = self._returns.mean(axis=0)
         self._programme.add_cut(means, self._floors[-1])
         self._programme.maximise_margin()
-        best = self._converge("margin" if objective == "margin" else "foothold")
+        best = self._converge("margin" if objective == "margin" else "feasibility")
         if objective == "mean" and best.margin >= -self._tolerance(best) / self._spread:
             self._inside = best._replace(margin=min(best.margin, 0.0))
             self._programme.maximise_mean(means, self._inside.margin)
@@ -97,26 +103,32 @@ class _Search:
         return Solution(weights, 2 * self._tolerance(best), self._programme.cuts)
 
     def _converge(self, aim: str) -> _Point:
-        """A "foothold" is the largest margin, or any that is safely above 0."""
+        """Add cuts until the solution breaks no tail constraint, and return it.
+
+        `aim` is "margin", "mean" or "feasibility". The last maximises the margin too, but stops at
+        any that is safely above 0.
+        """
         last, stalls = np.empty(0), 0
         while True:
             weights, margin = self._programme.solve()
-            if aim == "foothold" and self._inside.margin > max(0.3 * margin, 0):
+            if aim == "feasibility" and self._inside.margin > max(0.3 * margin, 0):
                 return self._inside
             outside = _Point(weights, self._returns @ weights, margin)
             reached = self._margin(outside.returns)
-            if margin - reached > _allowance(weights):
+            if margin - reached > _allowed_violation(weights):
                 stalls = stalls + 1 if np.array_equal(last, np.append(weights, margin)) else 0
                 if stalls > 1:
-                    raise inaccurate("the cuts no longer move the solution")
+                    raise accuracy_error("the cuts no longer move the solution")
                 self._programme.drop_idle_cuts()
                 self._cut(outside if stalls else self._first_violator(outside, aim != "mean"))
-                self._show(margin - reached, aim)
+                self._advance_progress(margin - reached, aim)
                 last = np.append(weights, margin)
-            elif not self._programme.is_held_back() or (aim == "foothold" and reached > 0):
+            elif not self._programme.is_trust_region_binding() or (
+                aim == "feasibility" and reached > 0
+            ):
                 return outside._replace(margin=reached)
             else:
-                self._widen(weights, aim)
+                self._widen_trust_region(weights, aim)
 
     def _first_violator(self, outside: _Point, free_margin: bool) -> _Point:
         """Walk the inside point towards `outside`, up to the first step that breaks a tail."""
@@ -125,7 +137,7 @@ class _Search:
             reached = self._margin(trial.returns)
             if free_margin and reached > self._inside.margin:
                 self._inside = trial._replace(margin=reached)
-            if trial.margin - reached > _allowance(trial.weights):
+            if trial.margin - reached > _allowed_violation(trial.weights):
                 return trial
             if not free_margin:
                 self._inside = trial
@@ -138,39 +150,41 @@ class _Search:
         sums, summed = np.zeros(len(self._assets)), 0
         for first, stop in pairwise(self._bands.astype(int)):
             length = first + int(excess[first:stop].argmax()) + 1
-            if excess[length - 1] > _allowance(point.weights) / 2:
+            if excess[length - 1] > _allowed_violation(point.weights) / 2:
                 sums += self._returns[order[summed:length]].sum(axis=0)
                 summed = length
                 self._programme.add_cut(sums / length, self._floors[length - 1])
 
-    def _widen(self, weights: Floats, aim: str) -> None:
-        if self._reach >= _LAST_REACH:
+    def _widen_trust_region(self, weights: Floats, aim: str) -> None:
+        """Allow positions ten times as large, or raise if the problem is unbounded."""
+        if self._radius >= _LAST_RADIUS:
             long, short = self._assets[weights.argmax()], self._assets[weights.argmin()]
             raise ValueError(
                 f"The problem is unbounded: the {'mean' if aim == 'mean' else 'margin'} still "
-                f"grows at positions of {_LAST_REACH:,.0f} times the capital, chiefly by buying "
+                f"grows at positions of {_LAST_RADIUS:,.0f} times the capital, chiefly by buying "
                 f"{long!r} and selling {short!r} short, a trade that never loses in these periods. "
                 "Set finite bounds such as (-1, 2), or use more periods."
             )
-        self._reach *= 10
-        self._programme.confine(self._start, self._reach)
+        self._radius *= 10
+        self._programme.set_trust_region(self._start, self._radius)
 
     def _margin(self, returns: Floats) -> float:
         return float(np.min(tail_means(returns) - self._floors))
 
     def _tolerance(self, point: _Point) -> float:
         gross = float(np.abs(point.weights).sum())
-        return _allowance(point.weights) * self._spread + gross * self._rounding
+        return _allowed_violation(point.weights) * self._spread + gross * self._rounding
 
-    def _show(self, violation: float, aim: str) -> None:
-        """Nobody knows the number of rounds, so the bar follows the violation's digits."""
+    def _advance_progress(self, violation: float, aim: str) -> None:
+        """Move the bar by the digits of the violation, since the rounds can't be foreseen."""
         done = math.sqrt(max(math.log(violation) / math.log(TOLERANCE), 0))
-        done = {"margin": done, "foothold": 0.3 * done, "mean": 0.3 + 0.7 * done}[aim]
+        done = {"margin": done, "feasibility": 0.3 * done, "mean": 0.3 + 0.7 * done}[aim]
         self._progress.advance(max(done - self._shown, 0))
         self._shown = max(done, self._shown)
 
 
-def _allowance(weights: Floats) -> float:
+def _allowed_violation(weights: Floats) -> float:
+    """Return the violation that counts as none, which grows with the gross weight."""
     return TOLERANCE * float(np.abs(weights).sum())
 
 

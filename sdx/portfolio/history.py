@@ -25,7 +25,7 @@ FEWEST_HELD_OUT = 8
 
 @dataclass(frozen=True)
 class History:
-    """`returns` has a row for each period. `labels` are a frame's own, and `assets` their text."""
+    """`returns` (periods, assets) and `benchmark` (periods,). `assets` is `labels` as text."""
 
     returns: Floats
     benchmark: Floats
@@ -44,6 +44,7 @@ def floats(value: Any, label: str) -> Floats:
 
 
 def read_history(returns: Any, benchmark: Any, nan_policy: str) -> History:
+    """Read and check the returns and the benchmark, which may be the name of a column."""
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     labels, name = None, name_of(benchmark)
     if is_table(returns) or isinstance(returns, Mapping):
@@ -77,7 +78,7 @@ def read_history(returns: Any, benchmark: Any, nan_policy: str) -> History:
 
 
 def split(history: History, holdout: Any) -> tuple[History, History | None]:
-    """The periods to fit on, and the later ones to test on."""
+    """Return the periods to fit on, and the later ones to test on (None without `holdout`)."""
     if holdout is None:
         return history, None
     periods = len(history.benchmark)
@@ -103,7 +104,7 @@ def split(history: History, holdout: Any) -> tuple[History, History | None]:
     return history.rows(slice(-held)), history.rows(slice(-held, None))
 
 
-def listing(names: list[str]) -> str:
+def first_names(names: list[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
@@ -116,7 +117,10 @@ def _columns(table: Any) -> dict[Any, Any]:
 
 
 def _stack(columns: dict[Any, Any]) -> Floats:
-    read = [floats(own, f"The column {str(label)!r} of returns") for label, own in columns.items()]
+    """Return the columns as one matrix (periods, assets)."""
+    read = [
+        floats(values, f"The column {str(label)!r} of returns") for label, values in columns.items()
+    ]
     for label, column in zip(columns, read, strict=True):
         if column.ndim != 1 or column.shape != read[0].shape:
             raise ValueError(
@@ -138,12 +142,14 @@ def _shared_index(columns: dict[Any, Any]) -> Any:
 
 
 def _runs_backwards(index: Any) -> bool:
+    """Whether a pandas index holds dates from the newest to the oldest."""
     if index is None or len(index) < 2 or isinstance(index[0], numbers.Number | str | tuple):
         return False
     return bool(index.is_monotonic_decreasing and not index.is_monotonic_increasing)
 
 
 def _benchmark(benchmark: Any, shape: tuple[int, ...]) -> Floats:
+    """Read the benchmark as (periods,), for returns of `shape`."""
     series = floats(benchmark, "benchmark")
     if series.ndim == 2 and series.shape[1] == 1:
         series = series[:, 0]
@@ -166,9 +172,11 @@ def _benchmark(benchmark: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def _complete(history: History, nan_policy: str) -> History:
+    """Refuse infinite returns, and refuse or drop the periods with a missing one."""
+
     def holders(in_returns: Any, in_benchmark: Any) -> str:
         assets = [repr(history.assets[k]) for k in np.flatnonzero(in_returns.any(axis=0))]
-        return listing(["the benchmark"] * bool(in_benchmark.any()) + assets)
+        return first_names(["the benchmark"] * bool(in_benchmark.any()) + assets)
 
     if infinite := holders(np.isinf(history.returns), np.isinf(history.benchmark)):
         raise ValueError(f"Some returns are infinite, in {infinite}. Correct or remove them.")
@@ -191,7 +199,7 @@ def _complete(history: History, nan_policy: str) -> History:
 
 
 def _warn_if_prices(history: History) -> None:
-    """Judged on most assets, since an interest rate is positive and slow-moving too."""
+    """Warn if most assets are positive and slow-moving. One alone may be an interest rate."""
     positive = history.returns[:, (history.returns > 0).all(axis=0)]
     slow = np.diff(positive, axis=0).var(axis=0) < 0.3 * positive.var(axis=0)
     if len(positive) >= 30 and slow.sum() > len(history.assets) / 2:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.portfolio.history import Floats, floats, listing
+from sdx.portfolio.history import Floats, first_names, floats
 
 _ROUNDING = 1e-11
 _BOUNDS = (
@@ -29,6 +29,7 @@ class Limits:
     caps: Floats
 
     def allow(self, weights: Floats, tolerance: float = 0.0) -> bool:
+        """Whether `weights` meet every bound and constraint, within `tolerance`."""
         sums, slack = self.rows @ weights, tolerance * np.abs(self.rows).max(axis=1)
         within = (self.low - tolerance <= weights) & (weights <= self.high + tolerance)
         return bool(
@@ -37,6 +38,7 @@ class Limits:
 
 
 def read_limits(bounds: Any, constraints: Any, assets: tuple[str, ...]) -> Limits:
+    """Read the arguments `bounds` and `constraints` of `dominating_portfolio`."""
     low, high = _read_bounds(bounds, assets)
     _check_bounds(low, high, assets)
     if constraints is None:
@@ -71,7 +73,7 @@ def _place(name: Any, label: str, assets: tuple[str, ...]) -> int:
     if str(name) not in assets:
         raise ValueError(
             f"{label} names {str(name)!r}, which is no asset. The assets are "
-            f"{listing([repr(asset) for asset in assets])}."
+            f"{first_names([repr(asset) for asset in assets])}."
         )
     return assets.index(str(name))
 
@@ -92,6 +94,7 @@ def _pair(pair: Any, label: str) -> tuple[float, float]:
 
 
 def _read_bounds(bounds: Any, assets: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """Return the lower and upper bounds, each (assets,), from any of their accepted forms."""
     if hasattr(bounds, "iloc") and bounds.ndim == 2:
         bounds = dict(zip(bounds.index, bounds.to_numpy(), strict=True))
     if _is_named(bounds):
@@ -111,9 +114,10 @@ def _read_bounds(bounds: Any, assets: tuple[str, ...]) -> tuple[Floats, Floats]:
 
 
 def _lists_pairs(bounds: Any, count: int) -> bool:
-    if len(bounds) != count or any(_length(own) != 2 or _is_named(own) for own in bounds):
+    """Whether `bounds` is a (low, high) for each asset, rather than (lows, highs)."""
+    if len(bounds) != count or any(_length(entry) != 2 or _is_named(entry) for entry in bounds):
         return False
-    if count == 2 and not all(isinstance(own, tuple) for own in bounds):
+    if count == 2 and not all(isinstance(entry, tuple) for entry in bounds):
         raise ValueError(
             "With two assets, bounds could be (lows, highs) or a pair for each asset. Write a "
             "tuple for each asset, as in [(0, 0.6), (0.1, 1)]."
@@ -141,6 +145,7 @@ def _is_empty(low: float, high: float) -> bool:
 
 
 def _check_bounds(low: Floats, high: Floats, assets: tuple[str, ...]) -> None:
+    """Refuse bounds that allow an asset no weight, or no weights that sum to 1."""
     for name, least, most in zip(assets, low, high, strict=True):
         if _is_empty(least, most):
             raise ValueError(
@@ -161,6 +166,7 @@ def _check_bounds(low: Floats, high: Floats, assets: tuple[str, ...]) -> None:
 def _read_constraint(
     constraint: Any, label: str, assets: tuple[str, ...]
 ) -> list[tuple[Floats, float, float]]:
+    """Return (coefficients, low, high) for a triple, or for each row of SciPy's constraint."""
     if _is_scipy(constraint):
         matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
         triples = zip(np.asarray(matrix), constraint.lb, constraint.ub, strict=True)
@@ -180,6 +186,7 @@ def _read_constraint(
 
 
 def _coefficients(terms: Any, label: str, assets: tuple[str, ...]) -> Floats:
+    """Return a row (assets,) from names, a mapping from names to numbers, or numbers."""
     terms = [terms] if isinstance(terms, str) else terms
     is_listed = _length(terms) is not None or isinstance(terms, set | frozenset)
     row = np.zeros(len(assets))

@@ -24,7 +24,7 @@ _IDLE_ROUNDS = 5
 
 
 class Programme:
-    """Its columns are the weights and then the margin. Each solve starts from the last basis."""
+    """A HiGHS model whose columns are the weights and the margin. Solves are warm-started."""
 
     def __init__(self, limits: Limits) -> None:
         try:
@@ -70,15 +70,15 @@ class Programme:
         self._highs.changeColBounds(self._assets, margin, margin)
         self._set_objective(np.append(means, 0))
 
-    def confine(self, centre: Floats, reach: float) -> None:
-        """Fence the weights in: with few cuts, open bounds would leave no optimum."""
-        self._low = np.maximum(self._limits.low, centre - reach)
-        self._high = np.minimum(self._limits.high, centre + reach)
+    def set_trust_region(self, centre: Floats, radius: float) -> None:
+        """Keep each weight within `radius` of `centre`. With few cuts there may be no optimum."""
+        self._low = np.maximum(self._limits.low, centre - radius)
+        self._high = np.minimum(self._limits.high, centre + radius)
         self._highs.changeColsBounds(self._assets, self._columns[:-1], self._low, self._high)
         self._objective_at_last_drop = -math.inf
 
-    def is_held_back(self) -> bool:
-        """Whether the fence, and not a bound, keeps the last solution from improving."""
+    def is_trust_region_binding(self) -> bool:
+        """Whether the trust region, not a bound, keeps the last solution from improving."""
         prices = np.array(self._solution.col_dual)[:-1]
         below = (prices > 10 * _SOLVER_TOLERANCE) & (self._low > self._limits.low)
         above = (prices < -10 * _SOLVER_TOLERANCE) & (self._high < self._limits.high)
@@ -91,18 +91,19 @@ class Programme:
         self.cuts += 1
 
     def solve(self) -> tuple[Floats, float]:
+        """Return the optimal weights (assets,) and margin under the cuts so far."""
         self._highs.run()
         if self._highs.getModelStatus() != self._statuses.kOptimal:
             self._highs.clearSolver()  # An inherited basis may have grown ill-conditioned.
             self._highs.run()
         if (status := self._highs.getModelStatus()) != self._statuses.kOptimal:
-            raise inaccurate(f"HiGHS stopped with {self._highs.modelStatusToString(status)!r}")
+            raise accuracy_error(f"HiGHS stopped with {self._highs.modelStatusToString(status)!r}")
         self._solution = self._highs.getSolution()
         values = np.array(self._solution.col_value)
         return values[:-1], float(values[-1])
 
     def drop_idle_cuts(self) -> None:
-        """Keep the programme small. Only after progress, so that the search can't go in circles."""
+        """Remove cuts that have long been slack, but only after progress, to prevent cycling."""
         prices = np.array(self._solution.row_dual)[self._first_cut :]
         self._idle = np.where(prices == 0, self._idle + 1, 0)
         objective = self._highs.getObjectiveValue()
@@ -121,7 +122,7 @@ class Programme:
         self._highs.addRow(low, high, len(row), self._columns, row)
 
 
-def inaccurate(symptom: str) -> ValueError:
+def accuracy_error(symptom: str) -> ValueError:
     return ValueError(
         f"The portfolio can't be found accurately: {symptom}. Check that all returns are in one "
         "unit, drop assets that nearly repeat others, or tighten the bounds."

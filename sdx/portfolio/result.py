@@ -74,9 +74,9 @@ class Portfolio:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
-                own = value.copy()  # The caller may go on to change the benchmark's array.
-                own.flags.writeable = False
-                object.__setattr__(self, name, own)
+                copy = value.copy()  # The caller may go on to change the benchmark's array.
+                copy.flags.writeable = False
+                object.__setattr__(self, name, copy)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -14,7 +14,7 @@ from sdx.hypotheses.dominance import dominance_test
 from sdx.portfolio.cutting import TOLERANCE, Solution, margin_over, optimise
 from sdx.portfolio.history import Floats, History, read_history, split
 from sdx.portfolio.limits import Limits, read_limits
-from sdx.portfolio.programme import inaccurate
+from sdx.portfolio.programme import accuracy_error
 from sdx.portfolio.result import Portfolio
 from sdx.samples.sample import Sample
 
@@ -148,9 +148,11 @@ def _verify(
     samples = earned - centre, benchmark - centre + margin
     kinks = np.unique(np.concatenate(samples))
     with settings(precision="float64"):
-        own, other = (integrated_cdf(sample, kinks, 2, backend="numpy") for sample in samples)
-    if not (gap := np.max(own - other)) <= 2 * solution.tolerance:
-        raise inaccurate(f"its curve lies {gap:.3g} above where the search put it")
+        curve, benchmark_curve = (
+            integrated_cdf(sample, kinks, 2, backend="numpy") for sample in samples
+        )
+    if not (gap := np.max(curve - benchmark_curve)) <= 2 * solution.tolerance:
+        raise accuracy_error(f"its curve lies {gap:.3g} above where the search put it")
     slack = 10 * TOLERANCE * np.abs(solution.weights).sum()
     if abs(solution.weights.sum() - 1) > slack or not limits.allow(solution.weights, slack):
-        raise inaccurate("its weights break a constraint")
+        raise accuracy_error("its weights break a constraint")

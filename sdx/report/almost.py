@@ -8,7 +8,7 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, scales, settings, words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report, TextTable
 
 if TYPE_CHECKING:
     from sdx.hypotheses.almost import AlmostDominanceResult
@@ -19,7 +19,7 @@ def _scope(result: AlmostDominanceResult) -> str:
 
 
 def _ratio(result: AlmostDominanceResult, value: Any) -> str:
-    """Never rounded to 0, 0.5 or 1, which each mean something."""
+    """Format a violation ratio. It is never rounded to 0, 0.5 or 1, which each have a meaning."""
     value, decimals = float(to_host(value)), 2 if min(result.sizes) < 10_000 else 3
     if value in (0, 0.5, 1):
         return f"{value:g}"
@@ -40,9 +40,9 @@ def describe(result: AlmostDominanceResult) -> Report:
     area = to_host(result.area_ratio)
     usable = ~np.isnan(area)
     if not usable.any():
-        return Report(words.NOT_FINITE, [Table(rows)])
+        return Report(words.NOT_FINITE, [TextTable(rows)])
     median = "median " if area.ndim else ""
-    figures = Table(
+    figures = TextTable(
         [
             (name, *(_ratio(result, np.median(to_host(value)[usable])) for value in values))
             for name, values in _measures(result).items()
@@ -54,11 +54,11 @@ def describe(result: AlmostDominanceResult) -> Report:
         "dominated, 1 if it were dominated, and 0.5 for equal samples."
     )
     if area.ndim:
-        table = Table([*settings.data_set_rows(~usable), *rows])
+        table = TextTable([*settings.data_set_rows(~usable), *rows])
         return Report(
             f"How far {x} is from dominating {y} {_scope(result)}", [figures, scale, table]
         )
-    return Report(f"{_answer(result)}.", [figures, scale, _reading(result), Table(rows)])
+    return Report(f"{_answer(result)}.", [figures, scale, _reading(result), TextTable(rows)])
 
 
 def sentence(result: AlmostDominanceResult) -> str:
@@ -77,6 +77,7 @@ def sentence(result: AlmostDominanceResult) -> str:
 
 
 def _shown(result: AlmostDominanceResult) -> list[bool]:
+    """Whether each measure's upper bound is below 0.5."""
     return [bool(to_host(upper) < 0.5) for _, upper in _measures(result).values()]
 
 
@@ -104,7 +105,7 @@ def _reading(result: AlmostDominanceResult) -> str:
 def _shade(
     result: AlmostDominanceResult, ax: Any, points: Any, curves: Any, worse: Any, step: Any
 ) -> list[Any]:
-    """Fill from the `worse` of the two curves to each, in the colour of the sample it favours."""
+    """Fill from the `worse` curve to each of `curves`, in the colour of the sample it favours."""
     styles: tuple[dict[str, Any], ...] = (
         {"facecolor": plotting.BLUE, "alpha": 0.35},
         {"facecolor": (plotting.ORANGE, 0.15), "edgecolor": plotting.ORANGE, "hatch": "/////"},

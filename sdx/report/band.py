@@ -9,7 +9,7 @@ import numpy as np
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, pvalues, settings, words
 from sdx.report.decisions import decided
-from sdx.report.document import Report, Table
+from sdx.report.document import Report, TextTable
 
 if TYPE_CHECKING:
     from sdx.hypotheses.band import DifferenceBand
@@ -26,6 +26,7 @@ def _subject(result: DifferenceBand) -> str:
 
 
 def _sides(result: DifferenceBand) -> list[tuple[str, str, Any]]:
+    """Return (side of 0, the sample it favours, ranges) for each side on which the band lies."""
     x, y = words.quoted(result.names)
     sides = (("below", x, result.ranges_below), ("above", y, result.ranges_above))
     return [side for side in sides if side[2]]
@@ -53,20 +54,21 @@ def describe(result: DifferenceBand) -> Report:
     rows = [("grid", settings.grid_points(result)), *settings.setting_rows(result)]
     if result.pvalue.ndim:
         return Report(
-            _subject(result), [Table([*settings.batch_rows(result, "excludes 0"), *rows])]
+            _subject(result), [TextTable([*settings.batch_rows(result, "excludes 0"), *rows])]
         )
-    table = Table([("band", _subject(result)), *rows])
+    table = TextTable([("band", _subject(result)), *rows])
     if np.isnan(to_host(result.pvalue)):
         return Report(words.NOT_FINITE, [table])
     found = [f"The band is {finding}." for finding in _findings(result)]
     nothing = "The band includes 0 everywhere. That is no proof that the curves are equal."
     equality = decided(result, f"Equality of the curves ({pvalues.stated(result)})")
-    remarks = pvalues.Precision.of(result).remarks(result.pvalue)
+    remarks = pvalues.PValueFormat.of(result).remarks(result.pvalue)
     parts = [*(found or [nothing]), _widest_gap(result), f"{equality} {remarks}".rstrip()]
     return Report(f"{_answer(result)}.", [*parts, *settings.causal_reading(result), table])
 
 
 def _widest_gap(result: DifferenceBand) -> str:
+    """Describe the largest gap between the curves at a point where the band excludes 0."""
     lower, upper, gaps = map(to_host, (result.lower, result.upper, result.difference))
     shown = np.where((lower > 0) | (upper < 0), abs(gaps), 0)
     if not shown.any():
@@ -91,7 +93,7 @@ def sentence(result: DifferenceBand) -> str:
 
 
 def _draw_band(result: DifferenceBand, ax: Any) -> None:
-    """On axes that already hold a plot, it adds the band and keeps their words and legend."""
+    """Draw the band. On axes that already hold a plot, keep its labels and legend."""
     if not any(line.get_label() == curve_plots.gap_label(result.names) for line in ax.lines):
         kept = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
         curve_plots.draw_gap(
@@ -110,7 +112,7 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
     sides = ((x, result.ranges_below, "v", "black"), (y, result.ranges_above, "^", plotting.ORANGE))
     for name, ranges, marker, colour in sides:
         if ranges:
-            ends = np.ravel([(*own, np.nan) for own in curve_plots.reach(result, ranges)])
+            ends = np.ravel([(*span, np.nan) for span in curve_plots.drawn_ranges(result, ranges)])
             label = f"excludes 0, favouring {name}"
             ax.plot(ends, 0 * ends, marker=marker, markersize=5, color=colour, lw=2.5, label=label)
     if not ax.get_title():
@@ -121,7 +123,7 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
 
 
 def _draw_curves(result: DifferenceBand, ax: Any) -> None:
-    curve_plots.draw_own_curves(result, ax)
+    curve_plots.draw_result_curves(result, ax)
     plotting.title(ax, _answer(result))
 
 

@@ -30,7 +30,7 @@ _MOST_SIZES = 5
 
 
 def check_one(figure: Any, axes: int = 0) -> None:
-    """Refuse a result whose `figure` is of a batch, or not finite."""
+    """Refuse a result whose `figure` is NaN, or has over `axes` axes and so is of a batch."""
     if figure.ndim > axes:
         raise ValueError("sentence() is about one data set, but this is a batch. Test one alone.")
     if np.isnan(to_host(figure)).any():
@@ -54,7 +54,7 @@ def statistic(result: Any) -> list[str]:
 
 
 def details(result: Any, facts: Iterable[str], sources: Iterable[str] = ()) -> str:
-    """The bracket that ends a sentence: `facts`, the sizes and the sources."""
+    """Return the bracket that ends a sentence: `facts`, the sizes, the design and the sources."""
     sizes = [f"{size:,}" for size in result.sizes]
     if len(set(sizes)) == 1:
         sizes = [f"{sizes[0]} each"]
@@ -64,10 +64,12 @@ def details(result: Any, facts: Iterable[str], sources: Iterable[str] = ()) -> s
     return f"({'; '.join([*facts, f'n = {words.listed(sizes)}', *_design(result), *cited])})."
 
 
-def verdict(result: Any, claim: str, facts: Iterable[str], sources: Iterable[str] = ()) -> str:
-    """The sentence of a test with one p-value, whose hypothesis is `claim`."""
+def decision_sentence(
+    result: Any, claim: str, facts: Iterable[str], sources: Iterable[str] = ()
+) -> str:
+    """Return the sentence of a test with one p-value, whose hypothesis is `claim`."""
     decision = "rejected" if to_host(result.reject) else "not rejected"
-    precision = pvalues.Precision.of(result)
+    precision = pvalues.PValueFormat.of(result)
     p = "exact " * precision.is_exact + precision.stated(result.pvalue)
     p += ", the smallest possible" * precision.is_smallest(result.pvalue)
     return (
@@ -78,8 +80,11 @@ def verdict(result: Any, claim: str, facts: Iterable[str], sources: Iterable[str
 
 
 def _design(result: Any) -> list[str]:
-    designs = [own for own in result.design or () if own]
-    kinds = [key for key in ("weights", "clusters", "strata") if any(own[key] for own in designs)]
+    """Return short phrases on the survey design and the treatment groups."""
+    designs = [design for design in result.design or () if design]
+    kinds = [
+        key for key in ("weights", "clusters", "strata") if any(design[key] for design in designs)
+    ]
     facts = [f"allowing for {words.listed(kinds)}"] if kinds else []
     if treatment := settings.treatment_of(result):
         facts += ["weighted by propensity score"] * bool(treatment["covariates"])
@@ -89,6 +94,7 @@ def _design(result: Any) -> list[str]:
 
 
 def _sources(result: Any) -> list[str | None]:
+    """Return the references for the result's method, resampler and treatment groups."""
     name = getattr(result, "method", "")
     by_windows = name == "lfc" and result.resampler == "subsampling"
     found = [_SUBSAMPLING if by_windows else _OF_METHOD.get(name)]

@@ -10,10 +10,10 @@ import numpy as np
 
 from sdx.report import citing, digits, settings, words
 from sdx.report.comparison_plots import plot as plot
-from sdx.report.decisions import SYMBOLS, dominances, leader, verdict
+from sdx.report.decisions import SYMBOLS, dominances, leader, relation_text
 from sdx.report.decisions import reading as reading
-from sdx.report.document import Report, Table
-from sdx.report.pvalues import Precision
+from sdx.report.document import Report, TextTable
+from sdx.report.pvalues import PValueFormat
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
@@ -24,8 +24,9 @@ _MOST_IN_A_NOTE = 6
 
 
 def describe(result: Comparison) -> Report:
+    """Return the report: the answer, then each order's relations, then the settings."""
     count = len(result.names)
-    parts: list[str | Table] = []
+    parts: list[str | TextTable] = []
     for level, order in enumerate(result.orders):
         parts.append(f"{words.capital(words.at_order(order))}:")
         if count <= _MOST_PAIR_BY_PAIR:
@@ -35,11 +36,12 @@ def describe(result: Comparison) -> Report:
         parts += [_undominated(result, order), *_notes(result, level)]
     parts += [f"{_reading(result)} {_precision(result)}".rstrip(), *settings.causal_reading(result)]
     rows = [settings.method_row(result), *settings.setting_rows(result)]
-    return Report(f"{_answer(result)}.", [*parts, Table(rows)])
+    return Report(f"{_answer(result)}.", [*parts, TextTable(rows)])
 
 
 def sentence(result: Comparison) -> str:
-    count, precision = len(result.names), Precision.of(result)
+    """Return one sentence for a paper, with each order's findings."""
+    count, precision = len(result.names), PValueFormat.of(result)
     found = []
     for level, order in enumerate(result.orders):
         if count > 2:
@@ -54,7 +56,7 @@ def sentence(result: Comparison) -> str:
                 f"{precision.stated(result.adjusted_pvalue[level][pair])}"
                 for pair in ((k, m), (m, k))
             ]
-            text = verdict(result, level, k, m)
+            text = relation_text(result, level, k, m)
             if dominances(result, level):
                 a, b = (words.quoted(result.names)[place] for place in (k, m))
                 text = f"the data were consistent with {a} dominating {b}, but not the reverse"
@@ -81,6 +83,7 @@ def _pairs(result: Comparison) -> str:
 
 
 def _answer(result: Comparison) -> str:
+    """Return the report's title. `level` is, throughout this module, an index into `orders`."""
     names, levels = words.quoted(result.names), range(len(result.orders))
     for level, order in enumerate(result.orders):
         if (best := leader(result, level)) is not None:
@@ -93,7 +96,7 @@ def _answer(result: Comparison) -> str:
         if result.reject.any():
             return f"Neither {names[0]} nor {names[1]} is found to dominate {where}{_scope(result)}"
         return f"The data don't tell {names[0]} from {names[1]} {where}{_scope(result)}"
-    level = max(levels, key=lambda own: len(dominances(result, own)))
+    level = max(levels, key=lambda k: len(dominances(result, k)))
     if not (ranked := len(dominances(result, level))):
         return (
             f"None of the {len(names)} samples is found to dominate another {where}{_scope(result)}"
@@ -106,6 +109,7 @@ def _answer(result: Comparison) -> str:
 
 
 def _reading(result: Comparison) -> str:
+    """Explain what "may dominate" and the adjusted p-values mean."""
     count = len(result.names)
     text = (
         'One sample "may dominate" another when its dominance is not rejected and the reverse '
@@ -118,7 +122,8 @@ def _reading(result: Comparison) -> str:
 
 
 def _precision(result: Comparison) -> str:
-    precision = Precision.of(result)
+    """Say where the number of resamples limits the p-values; often nothing."""
+    precision = PValueFormat.of(result)
     found, values = precision.general_remarks(), result.adjusted_pvalue
     if precision.cannot_reject:
         return " ".join(found)
@@ -134,13 +139,16 @@ def _precision(result: Comparison) -> str:
     return " ".join(found)
 
 
-def _pair_by_pair(result: Comparison, level: int) -> list[str | Table]:
-    rows, sentences, figure = [], [], Precision.of(result).figure
+def _pair_by_pair(result: Comparison, level: int) -> list[str | TextTable]:
+    """Return a table with a row for each pair, and a paragraph on what the rows mean."""
+    rows, sentences, figure = [], [], PValueFormat.of(result).figure
     pvalues, relations = result.adjusted_pvalue[level], set()
     for k, m in combinations(range(len(result.names)), 2):
         if result._relation(level, k, m) == "dominated":
             k, m = m, k
-        rows.append((verdict(result, level, k, m), figure(pvalues[k, m]), figure(pvalues[m, k])))
+        rows.append(
+            (relation_text(result, level, k, m), figure(pvalues[k, m]), figure(pvalues[m, k]))
+        )
         relations.add(relation := result._relation(level, k, m))
         if relation == "crossing":
             ends = list(_bad_ends(result, level, k, m))
@@ -152,10 +160,11 @@ def _pair_by_pair(result: Comparison, level: int) -> list[str | Table]:
     if ranked := dominances(result, level):
         sentences.insert(0, _preference(result, result.orders[level], ranked))
     text = " ".join([*sentences, _gaps(result, level)]).strip()
-    return [Table(rows, ("verdict", "p, first named", "p, second")), text]
+    return [TextTable(rows, ("relation", "p, first named", "p, second")), text]
 
 
-def _many(result: Comparison, level: int) -> list[str | Table]:
+def _many(result: Comparison, level: int) -> list[str | TextTable]:
+    """Return the matrix of relations, or for very many samples each one's counts, with a key."""
     names, places = words.quoted(result.names), range(len(result.names))
     cells = [[result._relation(level, k, m) if k != m else "" for m in places] for k in places]
     meaning = (
@@ -167,17 +176,17 @@ def _many(result: Comparison, level: int) -> list[str | Table]:
         best_first = sorted(places, key=lambda k: counts[k][1] - counts[k][0])
         rows = [(names[k], *map(str, counts[k])) for k in best_first]
         header = ("sample", "may dominate", "may be dominated by", "crosses", "undecided")
-        return [Table(rows, header), f"These are counts of other samples. {meaning}".rstrip()]
+        return [TextTable(rows, header), f"These are counts of other samples. {meaning}".rstrip()]
     rows = [(f"#{k + 1}", names[k], *(SYMBOLS.get(c, "") for c in cells[k])) for k in places]
     key = (
         "The row may dominate the column ({dominates}), may be dominated by it ({dominated}), "
         "crosses it ({crossing}) or is indistinguishable from it ({indistinguishable})."
     ).format(**SYMBOLS)
-    return [Table(rows, ("", "", *(row[0] for row in rows))), f"{key} {meaning}".rstrip()]
+    return [TextTable(rows, ("", "", *(row[0] for row in rows))), f"{key} {meaning}".rstrip()]
 
 
 def _gaps(result: Comparison, level: int) -> str:
-    """Each lead that was shown between two samples; among more, the widest."""
+    """Describe each significant lead between two samples; among more, only the widest."""
     names, curves = words.quoted(result.names), result.curves[level]
 
     def size(pair: tuple[int, int]) -> float:
@@ -227,13 +236,14 @@ def _preference(result: Comparison, order: int, pairs: list[tuple[int, int]]) ->
 
 
 def _main_crossings(result: Comparison, level: int, k: int, m: int) -> Sequence[float]:
-    """The crossings between the two directions' largest violations."""
+    """Return the crossings that lie between the two directions' largest violations."""
     low, high = sorted((result.location[level, k, m], result.location[level, m, k]))
     points = result.crossings(result.names[k], result.names[m], result.orders[level])
     return points[(low <= points) & (points <= high)].tolist()
 
 
 def _bad_ends(result: Comparison, level: int, k: int, m: int) -> Iterator[str]:
+    """Yield a sentence for each direction that an end condition, such as the means, rejects."""
     names = words.quoted(result.names)
     flaw = _worse_mean(result) if result.orders[level] == 3 else "worse end to a lower-order curve"
     for a, b in ((k, m), (m, k)):
@@ -246,6 +256,7 @@ def _worse_mean(result: Comparison) -> str:
 
 
 def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
+    """Say where two curves cross, and which sample does better on each side."""
     # A sample does best where "the other dominates it" is violated most.
     if result.location[level, m, k] > result.location[level, k, m]:
         k, m = m, k
@@ -253,7 +264,7 @@ def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
     where = f" near {points[0]}" if points else ""
     if len(set(points)) > 1:
         where = f" between {points[0]} and {points[-1]}"
-    first, second = (words.quoted(result.names)[own] for own in (k, m))
+    first, second = (words.quoted(result.names)[place] for place in (k, m))
     return (
         f"The curves of {first} and {second} cross{where}: {first} does better below that, "
         f"and {second} above."
@@ -261,6 +272,7 @@ def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
 
 
 def _notes(result: Comparison, level: int) -> Iterator[str]:
+    """Yield caveats on a dominance that the means, the curves' ends or a lower order contradict."""
     order, ranked = result.orders[level], dominances(result, level)
     means = -result.means if result.lower_is_better else result.means
     tolerance = result._rounding * np.abs(means).max()
@@ -268,7 +280,7 @@ def _notes(result: Comparison, level: int) -> Iterator[str]:
     checked = result.support is None
     if order >= 3:
         checked = not np.isnan(result.end_pvalue[level, 0, 1])
-        checked |= result.method == "adaptive" and words.reaches_the_best(result)
+        checked |= result.method == "adaptive" and words.covers_best_outcomes(result)
     why = "The test allows that it is chance" if checked else "The test does not check that"
     if worse:
         which = _listed(result, worse, f"has a {_worse_mean(result)} than", _MOST_IN_A_NOTE)

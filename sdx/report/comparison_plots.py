@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx._arguments import check_choice
 from sdx.report import curve_plots, plotting, words
-from sdx.report.decisions import HEDGE, SYMBOLS, verdict
+from sdx.report.decisions import HEDGE, SYMBOLS, relation_text
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
@@ -26,6 +26,7 @@ _LONGEST_UPRIGHT = 14
 
 
 def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax: Any) -> Any:
+    """Check the arguments of `Comparison.plot`, draw, and return the axes."""
     count = len(result.names)
     if kind is None:
         kind = "curves" if count == 2 or pair is not None else "relations"
@@ -43,6 +44,7 @@ def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax:
 
 
 def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
+    """Draw the matrix of the samples `shown`. Each cell has a strip for each order."""
     from matplotlib.colors import to_rgb
     from matplotlib.patches import Patch
 
@@ -78,7 +80,7 @@ def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[
 
 
 def _name_rows_and_columns(ax: Any, names: list[str]) -> None:
-    """Long names stand beside the rows alone, with a number that marks their column."""
+    """Label the matrix. Long names stand beside the rows, and number their columns."""
     count, longest = len(names), max(names, key=len)
     beside = plotting.width_of(longest, plotting.SMALL)
     plotting.enlarge(ax, 1 + beside / 72 + 0.16 * count, 2.2 + 0.16 * count)
@@ -122,7 +124,7 @@ def _draw_difference(result: Comparison, ax: Any, levels: list[int], shown: list
 
 
 def _title(result: Comparison, level: int, shown: list[int]) -> str:
-    subject = verdict(result, level, *shown) if len(shown) == 2 else f"{len(shown)} samples"
+    subject = relation_text(result, level, *shown) if len(shown) == 2 else f"{len(shown)} samples"
     is_ranked = len(shown) == 2 and result._relation(level, *shown) in ("dominates", "dominated")
     return f"{subject} {words.scope(result, result.orders[level])}{f' ({HEDGE})' * is_ranked}"
 

@@ -17,26 +17,27 @@ _FAR_OUT = 4
 
 
 def steps(result: Any, order: int) -> str | None:
-    """Where a curve of order 1 steps: a share "at or above" holds up to its point."""
+    """Return Matplotlib's step style for a curve of order 1, and None at higher orders."""
     if order > 1:
         return None
     return "mid" if result.categories else "pre" if result.lower_is_better else "post"
 
 
 def line_style(result: Any, order: int) -> dict[str, Any]:
-    """Ratings get a dot at each of their few values."""
+    """Return the keywords for drawing a curve, with dots if the grid has few distinct points."""
     style = {"drawstyle": f"steps-{step}" if (step := steps(result, order)) else "default"}
     is_few = len(np.unique(to_host(result.grid))) <= _MOST_MARKED
     return style | ({"marker": "o", "markersize": 4} if is_few else {})
 
 
 def outcome_axis(result: Any, ax: Any) -> None:
+    """Scale and label the x axis, for numbers or categories."""
     label = "outcome" + ", of which lower is better" * result.lower_is_better
     if result.categories:
         scales.by_label(ax, result.categories)
         ax.set_xlabel(label.replace("outcome", "category"))
     else:
-        spread = _where_the_data_lie(result)
+        spread = _data_locations(result)
         scales.fit(ax, "x", spread, label)
         # Stretched, an even grid's first step would pass for a range without data.
         if ax.get_xscale() != "linear" and not np.array_equal(spread, to_host(result.grid)):
@@ -44,9 +45,13 @@ def outcome_axis(result: Any, ax: Any) -> None:
             ax.set_xlabel(f"{ax.get_xlabel()}\ncomputed at {count:,} evenly spaced points only")
 
 
-def _where_the_data_lie(result: Any) -> Any:
-    """The usual grid is made of ranks. On an even one, the curves show where the rows are."""
-    grid, curves = (to_host(own).astype(float) for own in (result.grid, result.curves))
+def _data_locations(result: Any) -> Any:
+    """Return values that are spread as the data are, from which to choose the x scale.
+
+    A grid of ranks is such values. On an evenly spaced grid, quantiles are recovered by
+    differencing the mean curve `order` times.
+    """
+    grid, curves = (to_host(array).astype(float) for array in (result.grid, result.curves))
     order = result.orders[0] if curves.ndim > 2 else getattr(result, "order", 1)
     gaps = np.diff(grid)
     if len(grid) <= _MOST_MARKED + order or np.ptp(gaps) >= 1e-3 * gaps.max():
@@ -61,7 +66,7 @@ def _where_the_data_lie(result: Any) -> Any:
 
 
 def value_axis(ax: Any, values: Any, label: str) -> None:
-    """Integrated curves grow without end, so a heavy tail squeezes this axis too."""
+    """Scale and label the y axis, compressing it if a heavy tail compresses the x axis."""
     sizes = abs(to_host(values))
     if ax.get_xscale() == "linear" or np.median(sizes) > 0.1 * sizes.max():
         scales.even(ax.yaxis)
@@ -73,7 +78,7 @@ def value_axis(ax: Any, values: Any, label: str) -> None:
 def draw_samples(
     result: Any, ax: Any, order: int, curves: Any, names: Sequence[str], named: Sequence[int] = ()
 ) -> list[Any]:
-    """The samples' curves on labelled axes, and the legend's keys."""
+    """Draw `curves` (samples, grid) on labelled axes, and return the legend's keys."""
     shown = plotting.shortened(names)
     keys = plotting.draw_lines(ax, result.grid, curves, shown, named, **line_style(result, order))
     outcome_axis(result, ax)
@@ -86,7 +91,7 @@ def draw_samples(
     return keys
 
 
-def draw_own_curves(result: Any, ax: Any) -> None:
+def draw_result_curves(result: Any, ax: Any) -> None:
     plotting.legend(ax, draw_samples(result, ax, result.order, result.curves, result.names))
 
 
@@ -95,7 +100,7 @@ def gap_label(names: Sequence[str]) -> str:
 
 
 def draw_line(ax: Any, grid: Any, values: Any, label: str, **style: Any) -> list[Any]:
-    """One line, against zero."""
+    """Draw `values` over `grid` with a line at zero, and return the legend's keys."""
     ax.axhline(0, color=plotting.GREY, linewidth=0.8)
     return ax.plot(to_host(grid), to_host(values), color=plotting.BLUE, label=label, **style)
 
@@ -103,7 +108,7 @@ def draw_line(ax: Any, grid: Any, values: Any, label: str, **style: Any) -> list
 def draw_gap(
     result: Any, ax: Any, order: int, gap: Any, names: Sequence[str], reading: str
 ) -> list[Any]:
-    """The first sample's curve less the second's; `reading` says what a side of 0 means."""
+    """Draw the first sample's curve less the second's; `reading` says what a side of 0 means."""
     keys = draw_line(ax, result.grid, gap, gap_label(names), **line_style(result, order))
     outcome_axis(result, ax)
     if order == 1:
@@ -115,7 +120,7 @@ def draw_gap(
 
 
 def mark(result: Any, ax: Any, values: Any, location: Any, label: str, **style: Any) -> list[Any]:
-    """A dot on `values` at the grid point `location`."""
+    """Draw a dot on `values` at the grid point `location`, and return the legend's keys."""
     place = words.place(result, location)
     label = f"{label}, at {digits.outcome(result, location)}"
     style = {"marker": "D", "color": plotting.VERMILION, "markeredgecolor": "black"} | style
@@ -129,19 +134,20 @@ def mark_violation(result: Any, ax: Any) -> list[Any]:
     return mark(result, ax, result.difference, result.location, "largest violation")
 
 
-def reach(result: Any, ranges: Any) -> list[tuple[float, float]]:
-    """Ranges of categories include their ends, and so cover those categories' whole cells."""
+def drawn_ranges(result: Any, ranges: Any) -> list[tuple[float, float]]:
+    """Return `ranges` as they are drawn: half a step wider at each end for categories."""
     half = 0.5 * bool(result.categories)
     return [(low - half, high + half) for low, high in ranges or ()]
 
 
 def shade(result: Any, ax: Any, ranges: Any, label: str, colour: str) -> list[Any]:
+    """Shade the `ranges` of outcomes, and return one key for the legend."""
     style = {"color": colour, "alpha": 0.2, "linewidth": 0.5, "label": label}
-    return [ax.axvspan(*ends, **style) for ends in reach(result, ranges)][:1]
+    return [ax.axvspan(*ends, **style) for ends in drawn_ranges(result, ranges)][:1]
 
 
 def draw_null(result: Any, ax: Any) -> None:
-    """The resampled statistics, with the observed one and the critical value."""
+    """Draw a histogram of the resampled statistics, the observed one and the critical value."""
     null = to_host(result.null_distribution).astype(float)
     null = null[np.isfinite(null)]
     observed, critical = float(to_host(result.statistic)), float(to_host(result.critical_value))

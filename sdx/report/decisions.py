@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import digits, plotting, pvalues, settings, words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report, TextTable
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
@@ -19,19 +19,23 @@ SYMBOLS = {"dominates": ">", "dominated": "<", "crossing": "+", "indistinguishab
 HEDGE = "not rejected, which is no proof; the reverse is rejected"
 
 
-def verdict_report(
+def decision_report(
     result: Any,
     claim: str,
     rows: list[settings.Row],
-    explain: Callable[[Any], Sequence[str | Table]],
+    explain: Callable[[Any], Sequence[str | TextTable]],
     statistic: str = "statistic",
 ) -> Report:
-    """`explain` gives the answer, the decision on the hypothesis `claim`, and then the rest."""
+    """Return the report of a test with one p-value, or the summary of a batch of them.
+
+    `claim` is the hypothesis, and `rows` end the table of settings. `explain` returns the title,
+    the paragraph on the decision, and then any further parts.
+    """
     if result.pvalue.ndim:
-        table = Table([*settings.batch_rows(result), *rows])
+        table = TextTable([*settings.batch_rows(result), *rows])
         return Report(f"Tests of the hypothesis that {claim}", [table])
     if math.isnan(to_host(result.pvalue)):
-        return Report(words.NOT_FINITE, [Table([("hypothesis", claim), *rows])])
+        return Report(words.NOT_FINITE, [TextTable([("hypothesis", claim), *rows])])
     answer, decision, *rest = explain(result)
     observed, critical = digits.apart(result.statistic, result.critical_value)
     if math.isfinite(to_host(result.critical_value)):
@@ -39,21 +43,22 @@ def verdict_report(
     return Report(
         f"{answer} ({pvalues.stated(result)}).",
         [
-            f"{decision} {pvalues.Precision.of(result).remarks(result.pvalue)}".rstrip(),
+            f"{decision} {pvalues.PValueFormat.of(result).remarks(result.pvalue)}".rstrip(),
             *rest,
             *settings.causal_reading(result),
-            Table([("hypothesis", claim), (statistic, observed), *rows]),
+            TextTable([("hypothesis", claim), (statistic, observed), *rows]),
         ],
     )
 
 
 def decided(result: Any, what: str) -> str:
-    verdict = "rejected" if to_host(result.reject) else "not rejected"
-    return f"{what} is {verdict} at the {words.level(result.alpha)} level."
+    """Say whether the hypothesis `what` is rejected, and at which level."""
+    decision = "rejected" if to_host(result.reject) else "not rejected"
+    return f"{what} is {decision} at the {words.level(result.alpha)} level."
 
 
 def titled(answer: Callable[[Any], str], **plots: Callable[..., None]) -> dict[str, Any]:
-    """`plots`, each under the answer and its p-value."""
+    """Wrap each of `plots`, so that its title gives the answer and its p-value."""
 
     def draw(plot: Callable[..., None], result: Any, ax: Any) -> None:
         plot(result, ax)
@@ -63,18 +68,19 @@ def titled(answer: Callable[[Any], str], **plots: Callable[..., None]) -> dict[s
 
 
 def dominances(result: Comparison, level: int) -> list[tuple[int, int]]:
+    """Return the pairs (k, m) in which only "m dominates k" is rejected, at `orders[level]`."""
     pairs = permutations(range(len(result.names)), 2)
     return [pair for pair in pairs if result._relation(level, *pair) == "dominates"]
 
 
 def leader(result: Comparison, level: int) -> int | None:
-    """The sample that dominates every other, if one does."""
+    """Return the position of the sample that may dominate every other, or None."""
     reject = result.reject[level]
     wins = (reject.T & ~reject).sum(axis=1)
     return int(wins.argmax()) if wins.max() == len(wins) - 1 else None
 
 
-def verdict(result: Comparison, level: int, k: int, m: int) -> str:
+def relation_text(result: Comparison, level: int, k: int, m: int) -> str:
     """Say how samples `k` and `m` stand. Dominance is only ever not rejected, hence "may"."""
     a, b = (words.quoted(result.names)[place] for place in (k, m))
     return {
@@ -86,7 +92,7 @@ def verdict(result: Comparison, level: int, k: int, m: int) -> str:
 
 
 def reading(result: Comparison, level: int, k: int, m: int) -> str:
-    """The relation of `k` to `m` for a table that is read without the report."""
+    """Word the relation of `k` (x) to `m` (y) for a table that is read without the report."""
     return {
         "dominates": f"x may dominate y: {HEDGE}",
         "dominated": f"y may dominate x: {HEDGE}",

@@ -32,6 +32,7 @@ def trimmed(text: str) -> str:
 
 
 def number(value: Any, digits: int = 3) -> str:
+    """Format `value` to `digits` significant digits, without trailing zeros."""
     value = float(to_host(value))
     if not value or not math.isfinite(value):
         return f"{value + 0.0:g}"
@@ -75,7 +76,7 @@ def outcome(result: Any, value: Any) -> str:
 
 
 def means(result: Any, values: Any) -> list[str]:
-    """Down to about the second digit of their standard error."""
+    """Format means down to about the second digit of their standard error."""
     values = [float(value) for value in to_host(values)]
     error = _middle_and_spread(result)[1] / math.sqrt(min(result.sizes))
     if not (error and math.isfinite(error)):

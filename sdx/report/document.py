@@ -14,14 +14,14 @@ _NARROWEST = 44
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Rows of text. Without a header, the first column labels the rows."""
 
     rows: Sequence[Sequence[str]]
     header: Sequence[str] | None = None
 
     def as_text(self) -> str:
-        """The widest column wraps where the table would not fit."""
+        """Return aligned columns. The widest one wraps if the table would not fit."""
         lines = [[_one_line(cell) for cell in row] for row in self._lines()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         widest = widths.index(max(widths))
@@ -54,11 +54,11 @@ class Report:
     """The answer, as a title, over paragraphs and tables. Empty paragraphs are left out."""
 
     title: str
-    parts: Sequence[str | Table]
+    parts: Sequence[str | TextTable]
 
     def as_text(self) -> str:
         parts = [
-            part.as_text() if isinstance(part, Table) else fill(part)
+            part.as_text() if isinstance(part, TextTable) else fill(part)
             for part in (self.title, *self.parts)
             if part
         ]
@@ -66,7 +66,9 @@ class Report:
 
     def as_html(self) -> str:
         parts = [
-            p.as_html() if isinstance(p, Table) else f"<p>{_html(p)}</p>" for p in self.parts if p
+            p.as_html() if isinstance(p, TextTable) else f"<p>{_html(p)}</p>"
+            for p in self.parts
+            if p
         ]
         # These classes keep MathJax from reading the text between two dollar signs as maths.
         return (
@@ -76,12 +78,12 @@ class Report:
 
 
 def _one_line(text: str) -> str:
-    """Control characters in a name must not move the cursor or break a table."""
+    """Replace control characters, so that a name can't move the cursor or break a table."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 
 def fill(text: str, width: int = WIDTH, **options: Any) -> str:
-    """`text` in lines. A p-value stays on one, so that it can be searched for."""
+    """Wrap `text` to `width`. A p-value stays on one line, so that it can be searched for."""
     glued = re.sub(r"\b([pn]) ([=<>]) (?=\d)", "\\1\0\\2\0", _one_line(text))
     options = {"break_long_words": False, "break_on_hyphens": False} | options
     return textwrap.fill(glued, width, **options).replace("\0", " ")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, settings, words
-from sdx.report.decisions import decided, titled, verdict_report
-from sdx.report.document import Report, Table
-from sdx.report.pvalues import Precision
+from sdx.report.decisions import decided, decision_report, titled
+from sdx.report.document import Report, TextTable
+from sdx.report.pvalues import PValueFormat
 
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
@@ -22,11 +22,13 @@ NO_PROOF = "That is no proof of dominance; test the reverse too."
 
 
 def claim(result: Any) -> str:
+    """Return the null hypothesis in words."""
     x, y = words.quoted(result.names)
     return f"{x} dominates {y} {words.scope(result, result.order)}"
 
 
 def answer(result: Any) -> str:
+    """Return the report's title, which claims no dominance where H0 is only not rejected."""
     (x, y), scope = words.quoted(result.names), words.scope(result, result.order)
     if to_host(result.reject).all():
         return f"{x} does not dominate {y} {scope}"
@@ -35,15 +37,15 @@ def answer(result: Any) -> str:
 
 def describe(result: DominanceResult) -> Report:
     rows = [settings.method_row(result), *settings.setting_rows(result)]
-    return verdict_report(result, claim(result), rows, _explained)
+    return decision_report(result, claim(result), rows, _paragraphs)
 
 
 def sentence(result: DominanceResult) -> str:
     citing.check_one(result.pvalue)
-    return citing.verdict(result, claim(result), citing.statistic(result))
+    return citing.decision_sentence(result, claim(result), citing.statistic(result))
 
 
-def _explained(result: DominanceResult) -> list[str | Table]:
+def _paragraphs(result: DominanceResult) -> list[str | TextTable]:
     meaning = NO_PROOF
     if to_host(result.reject):
         chooser = words.decision_maker(result, result.order)
@@ -53,12 +55,12 @@ def _explained(result: DominanceResult) -> list[str | Table]:
         f"{decided(result, 'Dominance')} {meaning}",
         f"{violation(result)} {means(result)}".rstrip(),
         *_adaptive(result),
-        caveat(result),
+        end_condition_note(result),
     ]
 
 
 def violation(result: Any) -> str:
-    """How far the samples themselves are from dominance."""
+    """Describe the largest violation of dominance in the samples themselves."""
     if to_host(result.difference)[words.place(result, result.location)] <= 0:
         return "The samples' curves violate it at no point that was tested."
     gap = words.gap(
@@ -71,11 +73,12 @@ def violation(result: Any) -> str:
 
 
 def _adaptive(result: DominanceResult) -> list[Any]:
+    """Return a paragraph and a table on the adaptive test's three statistics, if it was used."""
     if result.components is None:
         return []
-    figures = {name: to_host(own.pvalue) for name, own in result.components.items()}
-    rows = [(name, _GAPS[name], Precision.of(result).figure(p)) for name, p in figures.items()]
-    table = Table(rows, ("statistic", "what it looks for", "p by itself"))
+    figures = {name: to_host(component.pvalue) for name, component in result.components.items()}
+    rows = [(name, _GAPS[name], PValueFormat.of(result).figure(p)) for name, p in figures.items()]
+    table = TextTable(rows, ("statistic", "what it looks for", "p by itself"))
     if not to_host(result.reject):
         return ["Allowing for the search, none of the three statistics is significant.", table]
     deciding = [_GAPS[name] for name in figures if figures[name] == min(figures.values())]
@@ -89,6 +92,7 @@ def _adaptive(result: DominanceResult) -> list[Any]:
 
 
 def means(result: Any) -> str:
+    """Say which sample has the better mean; nothing for categories."""
     if result.categories:
         return ""
     gap, names = float(to_host(result.mean_difference)), words.quoted(result.names)
@@ -103,8 +107,8 @@ def means(result: Any) -> str:
     return f"{names[first]} is {side} on average than {names[second]} ({figures})."
 
 
-def caveat(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
-    """The end condition that the samples contradict, if there is one."""
+def end_condition_note(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
+    """Return a note if the curves of lower orders end in the wrong order, else ""."""
     if to_host(result.lower_orders_agree):
         return ""
     x, y = (words.quoted(result.names)[k] for k in pair)
@@ -114,7 +118,7 @@ def caveat(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
     if to_host(gap) > 0 if result.lower_is_better else to_host(gap) < 0:
         bound = "at most" if result.lower_is_better else "at least"
         needed = f"the mean of {x} to be {bound} that of {y}"
-    is_whole = words.reaches_the_best(result)
+    is_whole = words.covers_best_outcomes(result)
     is_tested = is_whole and getattr(result, "method", "") == "adaptive"
     ending = "which counts in the p-value" if is_tested else "and the statistic does not test it"
     return (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, scales, settings, words
-from sdx.report.decisions import decided, titled, verdict_report
+from sdx.report.decisions import decided, decision_report, titled
 from sdx.report.document import Report
 
 if TYPE_CHECKING:
@@ -40,16 +40,16 @@ def _answer(result: LorenzResult) -> str:
 def describe(result: LorenzResult) -> Report:
     method = f"{result.statistic_name} statistic, {settings.grid_points(result)}"
     rows = [("method", method), *settings.setting_rows(result)]
-    return verdict_report(result, _claim(result), rows, _explained)
+    return decision_report(result, _claim(result), rows, _paragraphs)
 
 
 def sentence(result: LorenzResult) -> str:
     citing.check_one(result.pvalue)
     sources = ["Barrett, Donald and Bhattacharya 2014"]
-    return citing.verdict(result, _claim(result), citing.statistic(result), sources)
+    return citing.decision_sentence(result, _claim(result), citing.statistic(result), sources)
 
 
-def _explained(result: LorenzResult) -> list[str]:
+def _paragraphs(result: LorenzResult) -> list[str]:
     decision = decided(result, f"Dominance in the {_curve(result)}")
     if not to_host(result.reject):
         decision += " That is no proof of it; test the reverse too."
@@ -57,15 +57,16 @@ def _explained(result: LorenzResult) -> list[str]:
 
 
 def _violation(result: LorenzResult) -> str:
+    """Say for which share of the population the violation is largest, and by how much."""
     (x, y), share = words.quoted(result.names), float(to_host(result.location))
-    own, other = map(float, to_host(result.curves)[:, words.place(result, share)])
-    if not share or to_host(result.difference).max() <= 0 or own >= other:
+    of_x, of_y = map(float, to_host(result.curves)[:, words.place(result, share)])
+    if not share or to_host(result.difference).max() <= 0 or of_x >= of_y:
         return "The samples' curves violate it at no point that was tested."
     if result.generalized:
-        first, second = digits.apart(own / share, other / share)
+        first, second = digits.apart(of_x / share, of_y / share)
         holding = f"average {first} in {x} and {second} in {y}"
     else:
-        first, second, _ = digits.shares(own, other, min(result.sizes))
+        first, second, _ = digits.shares(of_x, of_y, min(result.sizes))
         holding = f"hold {first} of the total in {x} and {second} in {y}"
     return f"The violation is largest for the poorest {_poorest(result)}, who {holding}."
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, plotting, settings, words
-from sdx.report.decisions import decided, titled, verdict_report
+from sdx.report.decisions import decided, decision_report, titled
 from sdx.report.document import Report
-from sdx.report.dominance import caveat
+from sdx.report.dominance import end_condition_note
 
 if TYPE_CHECKING:
     from sdx.hypotheses.maximality import MaximalityResult
@@ -39,17 +39,17 @@ def describe(result: MaximalityResult) -> Report:
     if result.resampler == "subsampling" and result.method == "lfc":
         kind = "from the minimum over pairs in each window (can over-reject)"
     rows = [settings.method_row(result), ("p-value", kind), *settings.setting_rows(result)]
-    return verdict_report(result, _claim(result), rows, _explained)
+    return decision_report(result, _claim(result), rows, _paragraphs)
 
 
 def sentence(result: MaximalityResult) -> str:
     citing.check_one(result.pvalue)
     first, *rest = citing.statistic(result)
     facts = [f"smallest pairwise {first}", *rest]
-    return citing.verdict(result, _claim(result), facts, ["Klecan et al. 1991"])
+    return citing.decision_sentence(result, _claim(result), facts, ["Klecan et al. 1991"])
 
 
-def _explained(result: MaximalityResult) -> list[str]:
+def _paragraphs(result: MaximalityResult) -> list[str]:
     pair = list(_pair(result.closest_indices))
     a, b = (words.quoted(result.names)[k] for k in pair)
     closest = f"The pair closest to dominance is {a} over {b}."
@@ -62,7 +62,7 @@ def _explained(result: MaximalityResult) -> list[str]:
         meaning = f"So the set is maximal: of any two, each is the choice of some {chooser}."
         return [_answer(result), f"{decision} {meaning}", closest]
     meaning = "That is no proof of dominance; compare the samples pair by pair to learn more."
-    note = caveat(result, _pair(result.deciding_indices))
+    note = end_condition_note(result, _pair(result.deciding_indices))
     return [_answer(result), f"{decision} {meaning}", closest, note]
 
 

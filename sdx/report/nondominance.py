@@ -8,9 +8,9 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, settings, words
-from sdx.report.decisions import decided, titled, verdict_report
+from sdx.report.decisions import decided, decision_report, titled
 from sdx.report.document import Report
-from sdx.report.dominance import caveat, means
+from sdx.report.dominance import end_condition_note, means
 
 if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import NondominanceResult
@@ -38,23 +38,26 @@ def _claim(result: NondominanceResult) -> str:
 
 
 def _answer(result: NondominanceResult) -> str:
+    """Return the title. Here a rejection does show dominance, on the tested range."""
     x, y = words.quoted(result.names)
-    doubt = "" if to_host(result.reject) else "The data don't show that "
-    return f"{doubt}{x} dominates {y} {_scope(result)}"
+    opening = "" if to_host(result.reject) else "The data don't show that "
+    return f"{opening}{x} dominates {y} {_scope(result)}"
 
 
 def describe(result: NondominanceResult) -> Report:
     rows = [("method", f"smallest t-ratio, {settings.grid_points(result)}")]
-    return verdict_report(result, _claim(result), rows + settings.setting_rows(result), _explained)
+    return decision_report(
+        result, _claim(result), rows + settings.setting_rows(result), _paragraphs
+    )
 
 
 def sentence(result: NondominanceResult) -> str:
     citing.check_one(result.pvalue)
     facts = [f"smallest t-ratio {digits.number(result.statistic)}"]
-    return citing.verdict(result, _claim(result), facts, _SOURCES)
+    return citing.decision_sentence(result, _claim(result), facts, _SOURCES)
 
 
-def _explained(result: NondominanceResult) -> list[str]:
+def _paragraphs(result: NondominanceResult) -> list[str]:
     gap = words.gap(
         result, result.order, result.location, result.curves, words.quoted(result.names)
     )
@@ -73,10 +76,11 @@ def _explained(result: NondominanceResult) -> list[str]:
         )
     decision = f"{decided(result, 'Non-dominance')} {meaning}"
     figures = f"{weakest} {means(result)}".rstrip()
-    return [_answer(result), decision, figures, narrower, caveat(result)]
+    return [_answer(result), decision, figures, narrower, end_condition_note(result)]
 
 
 def _draw_ratios(result: NondominanceResult, ax: Any) -> None:
+    """Draw the t-ratio at each grid point against the critical value."""
     label = f"t-ratio in favour of {words.quoted(plotting.shortened(result.names))[0]}"
     style = curve_plots.line_style(result, result.order)
     keys = curve_plots.draw_line(ax, result.grid, result.t_ratios, label, **style)
@@ -103,5 +107,8 @@ def _finish(result: NondominanceResult, ax: Any, keys: list[Any]) -> None:
 
 
 PLOTS = titled(
-    _answer, t_ratios=_draw_ratios, difference=_draw_difference, curves=curve_plots.draw_own_curves
+    _answer,
+    t_ratios=_draw_ratios,
+    difference=_draw_difference,
+    curves=curve_plots.draw_result_curves,
 )

@@ -18,7 +18,7 @@ SKY, PURPLE, GREY, PALE = "#56B4E9", "#CC79A7", "#666666", "#C8C8C8"
 # The first three differ most in grey, and each colour has dashes of its own.
 COLOURS = (BLUE, ORANGE, "#000000", SKY, VERMILION, GREEN, PURPLE)
 DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (2.5, 3.5)))
-OUR_FIGURE = "sdx"
+SDX_FIGURE = "sdx"
 """The `gid` of a figure that a picture may enlarge. A user's own figure keeps its size."""
 SMALL = 9
 _LONGEST_NAME = 44
@@ -28,16 +28,17 @@ _LETTER = 0.6
 
 
 def new_axes() -> Any:
+    """Return the axes of a new figure that pictures may enlarge."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("Plots need Matplotlib. Install it: pip install matplotlib") from error
-    return pyplot.subplots(figsize=(7, 4.4), layout="constrained", gid=OUR_FIGURE)[1]
+    return pyplot.subplots(figsize=(7, 4.4), layout="constrained", gid=SDX_FIGURE)[1]
 
 
 def enlarge(ax: Any, width: float, height: float) -> None:
     """Make our own figure at least so many inches wide and high."""
-    if ax.figure.get_gid() == OUR_FIGURE:
+    if ax.figure.get_gid() == SDX_FIGURE:
         ax.figure.set_size_inches(*map(max, ax.figure.get_size_inches(), (width, height)))
 
 
@@ -54,23 +55,24 @@ def draw(
 
 
 def literal(text: str) -> str:
-    """Users' text for a label: Matplotlib reads $...$ as maths."""
+    """Escape users' text for a label, since Matplotlib reads $...$ as maths."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")
 
 
 def shortened(names: Sequence[str], longest: int = _LONGEST_NAME) -> list[str]:
-    """Both ends stay, since long names often differ only in the last words. None become equal."""
+    """Cut the middle out of names over `longest` characters, unless two would become equal."""
     names, half = [" ".join(name.split()) for name in names], longest // 2
     short = [n if len(n) <= longest else f"{n[: half - 1]}...{n[2 - half :]}" for n in names]
-    return [own if short.count(own) == 1 else name for own, name in zip(short, names, strict=True)]
+    return [cut if short.count(cut) == 1 else name for cut, name in zip(short, names, strict=True)]
 
 
 def points(ax: Any) -> tuple[float, float]:
-    """The width and height of `ax`."""
+    """Return the width and height of `ax` in points."""
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
 def width_of(text: str, size: float) -> float:
+    """Estimate the width in points of `text` in a font of `size` points."""
     return _LETTER * size * max(map(len, text.split("\n")))
 
 
@@ -81,12 +83,13 @@ def wrapped(text: str, width: float, size: float) -> str:
 
 
 def title(ax: Any, text: str) -> None:
+    """Set a title that is wrapped to the axes' width."""
     ax.set_title(literal(wrapped(text, 1.15 * _room(ax), 11)), fontsize=11, wrap=True)
     _keep_on_the_page(ax)
 
 
 def legend(ax: Any, artists: Sequence[Any], heading: str | None = None, columns: int = 4) -> None:
-    """Below the axes, where it hides nothing, if the figure's layout will make room there."""
+    """Add a legend: below the axes if the figure's layout can make room there, else inside."""
     from matplotlib.transforms import offset_copy
 
     enlarge(ax, 9 * (len(artists) > _MOST_IN_ONE_COLUMN), 0)
@@ -104,7 +107,7 @@ def legend(ax: Any, artists: Sequence[Any], heading: str | None = None, columns:
         style |= {"frameon": False, "borderaxespad": 0.5}
     tallest = 1.3 * SMALL * (max(label.count("\n") for label in labels) + 1.3)
     most = max(int(0.45 * points(ax)[1] / tallest), 1) * columns
-    if len(labels) > max(most, _MOST_IN_ONE_COLUMN) and ax.figure.get_gid() != OUR_FIGURE:
+    if len(labels) > max(most, _MOST_IN_ONE_COLUMN) and ax.figure.get_gid() != SDX_FIGURE:
         heading = f"The first {most} of {len(labels)} lines; a larger figure names more:"
         artists, labels = artists[:most], labels[:most]
     heading = heading and wrapped(heading, 1.1 * room, SMALL)
@@ -151,23 +154,26 @@ def _depth_of_x_labels(ax: Any) -> float:
 def draw_lines(
     ax: Any, grid: Any, curves: Any, names: Sequence[str], named: Sequence[int] = (), **style: Any
 ) -> list[Any]:
-    """A line for each curve, and the legend's keys. If some are `named`, the others are pale."""
+    """Draw `curves` (samples, grid) and return the legend's keys.
+
+    If `named` lists some positions, the other curves are pale and share one key.
+    """
     named, keys, rest = named or range(len(names)), {}, None
-    own: dict[str, Any]
+    look: dict[str, Any]
     for k, (name, curve) in enumerate(zip(names, to_host(curves), strict=True)):
         if k in named:
             turn = named.index(k) % len(COLOURS)
-            own = {"label": name, "color": COLOURS[turn], "linestyle": DASHES[turn], "zorder": 3}
-            (keys[k],) = ax.plot(to_host(grid), curve, **own, **style)
+            look = {"label": name, "color": COLOURS[turn], "linestyle": DASHES[turn], "zorder": 3}
+            (keys[k],) = ax.plot(to_host(grid), curve, **look, **style)
         else:
             label = words.counted(len(names) - len(named), "other sample")
-            own = {"label": label, "color": PALE, "linewidth": 0.7, "marker": ""}
-            (rest,) = ax.plot(to_host(grid), curve, **style | own)
+            look = {"label": label, "color": PALE, "linewidth": 0.7, "marker": ""}
+            (rest,) = ax.plot(to_host(grid), curve, **style | look)
     return [keys[k] for k in named] + ([] if rest is None else [rest])
 
 
 def draw_curves(ax: Any, grid: Any, curves: Any, names: Sequence[str], order: int) -> None:
-    """Curves that belong to no result, on plain axes."""
+    """Draw curves that belong to no result, on plain axes."""
     keys = draw_lines(ax, grid, curves, names, drawstyle="steps-post" if order == 1 else "default")
     ax.set(xlabel="outcome", ylabel="CDF" if order == 1 else f"integrated CDF, order {order}")
     legend(ax, keys)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdx.hypotheses.building_blocks import integrated_cdf
 from sdx.report import citing, curve_plots, digits, plotting, pvalues, scales, settings, words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report, TextTable
 
 if TYPE_CHECKING:
     from sdx.portfolio.result import Portfolio
@@ -33,11 +33,11 @@ def sentence(result: Portfolio) -> str:
         f"second order {periods} (best margin {_margin(result.margin)}; {source})"
     )
     if result.feasible:
-        own, other = _means(result.returns, result.benchmark)
+        mean, benchmark_mean = _means(result.returns, result.benchmark)
         text = (
             f"The portfolio, of {np.count_nonzero(result.weights):,} of {len(result.assets):,} "
-            f"assets, dominated the benchmark at second order {periods} (mean {own} against "
-            f"{other}; margin {_margin(result.margin)}; {source})"
+            f"assets, dominated the benchmark at second order {periods} (mean {mean} against "
+            f"{benchmark_mean}; margin {_margin(result.margin)}; {source})"
         )
     if (test := result.holdout) is None:
         return f"{text}, and no periods were held out to test that."
@@ -55,12 +55,13 @@ def _answer(result: Portfolio) -> str:
     answer = f"{subject} dominates the benchmark at second order in the fitted periods."
     if result.holdout is None:
         return answer
-    verdict = "rejected" if result.holdout.reject else "not rejected"
+    decision = "rejected" if result.holdout.reject else "not rejected"
     whose = "its dominance" if result.feasible else "the closest one's dominance"
-    return f"{answer} In the held-out periods {whose} is {verdict}."
+    return f"{answer} In the held-out periods {whose} is {decision}."
 
 
 def _fit(result: Portfolio) -> str:
+    """Return the paragraph on the fitted periods."""
     periods = f"Fitted on {len(result.returns):,} periods"
     if not result.feasible:
         return (
@@ -77,37 +78,44 @@ def _fit(result: Portfolio) -> str:
 
 
 def _holdout(result: Portfolio) -> str:
+    """Return the paragraph on the held-out periods, or on their absence."""
     test = result.holdout
     if test is None:
         return (
             "Nothing was held out. The fit says nothing about later periods, and a p-value from "
             "the fitted ones would not be valid: use a hold-out."
         )
-    verdict = f"rejected at the {words.level(test.alpha)} level ({pvalues.stated(test)})."
+    decision = f"rejected at the {words.level(test.alpha)} level ({pvalues.stated(test)})."
     if test.reject:
-        verdict += " Some risk-averse investor would choose the benchmark."
+        decision += " Some risk-averse investor would choose the benchmark."
     else:
-        verdict = f"not {verdict} That is no proof of dominance."
+        decision = f"not {decision} That is no proof of dominance."
     return (
         f"Held out, the last {test.sizes[0]:,} periods: the hypothesis that these weights dominate "
-        f"the benchmark is {verdict} {pvalues.Precision.of(test).remarks(test.pvalue)}"
+        f"the benchmark is {decision} {pvalues.PValueFormat.of(test).remarks(test.pvalue)}"
     ).rstrip()
 
 
-def _figures(result: Portfolio) -> Table:
+def _figures(result: Portfolio) -> TextTable:
     spans: list[Any] = [("fitted", result.returns, result.benchmark, result.margin)]
     if result.holdout is not None:
         held = result.holdout_returns, result.holdout_benchmark, result.holdout_margin
         spans.append(("held out", *held))
-    rows = [(name, *_means(own, other), _margin(margin)) for name, own, other, margin in spans]
-    return Table(rows, ("periods", "portfolio's mean", "benchmark's mean", "margin"))
+    rows = [
+        (name, *_means(returns, benchmark), _margin(margin))
+        for name, returns, benchmark, margin in spans
+    ]
+    return TextTable(rows, ("periods", "portfolio's mean", "benchmark's mean", "margin"))
 
 
-def _means(own: Any, other: Any) -> list[str]:
+def _means(returns: Any, benchmark: Any) -> list[str]:
     """Both means, down to the second digit of the standard error of their difference."""
-    means = float(own.mean()), float(other.mean())
+    means = float(returns.mean()), float(benchmark.mean())
     size = max(map(abs, means))
-    errors = [float(np.std(values)) / math.sqrt(len(own)) for values in (own - other, other)]
+    errors = [
+        float(np.std(values)) / math.sqrt(len(returns))
+        for values in (returns - benchmark, benchmark)
+    ]
     error = next((error for error in errors if error > 1e-14 * size), 1e-4 * size or 1)
     return [digits.down_to(mean, digits.place_of(error, 2)) for mean in means]
 
@@ -116,7 +124,9 @@ def _margin(margin: float) -> str:
     return digits.down_to(margin, digits.place_of(margin, 2)) if margin else "0"
 
 
-def _holdings(result: Portfolio) -> Table:
+def _holdings(result: Portfolio) -> TextTable:
+    """Return the table of the assets that are held, the largest weight first."""
+
     def share(weight: float) -> str:
         tiny = "under 0.1%" if weight > 0 else "short, under 0.1%"
         return tiny if abs(weight) < 0.0005 else f"{weight:,.1%}"
@@ -126,10 +136,10 @@ def _holdings(result: Portfolio) -> Table:
     shares = [share(weights[k]) for k in order]
     width = max(map(len, shares))
     rows = [(text.rjust(width), result.assets[k]) for text, k in zip(shares, order, strict=True)]
-    return Table(rows, ("weight", "asset" if result.feasible else "asset (closest portfolio)"))
+    return TextTable(rows, ("weight", "asset" if result.feasible else "asset (closest portfolio)"))
 
 
-def _settings(result: Portfolio) -> Table:
+def _settings(result: Portfolio) -> TextTable:
     weights = np.asarray(result.weights)
     rows = [] if result.benchmark_name is None else [("benchmark", result.benchmark_name)]
     rows.append(("assets", f"{np.count_nonzero(weights):,} held of {len(weights):,}"))
@@ -148,7 +158,7 @@ def _settings(result: Portfolio) -> Table:
         method = f"paired permutation of {test.tuning['blocks']} blocks"
         seed = "" if test.seed is None else f", seed {test.seed}"
         rows.append(("hold-out test", f"{method}, {test.n_resamples:,} resamples{seed}"))
-    return Table(rows)
+    return TextTable(rows)
 
 
 def _span(low: float, high: float) -> str:
@@ -169,16 +179,19 @@ def _shorten(name: str) -> str:
     return plotting.shortened([name], _LONGEST_NAME)[0]
 
 
-def _curves(own: Any, other: Any) -> tuple[Any, Any]:
-    grid = np.unique(np.concatenate([own, other]))
-    return grid, np.stack([integrated_cdf(x, grid, 2, backend="numpy") for x in (own, other)])
+def _curves(returns: Any, benchmark: Any) -> tuple[Any, Any]:
+    """Return the pooled returns, and both integrated CDFs at them, of shape (2, grid)."""
+    grid = np.unique(np.concatenate([returns, benchmark]))
+    return grid, np.stack(
+        [integrated_cdf(x, grid, 2, backend="numpy") for x in (returns, benchmark)]
+    )
 
 
-def _draw_pair(result: Portfolio, ax: Any, own: Any, other: Any) -> None:
+def _draw_pair(result: Portfolio, ax: Any, returns: Any, benchmark: Any) -> None:
     names = ["portfolio" if result.feasible else "closest portfolio", "benchmark"]
     if result.benchmark_name not in (None, "benchmark"):
         names[1] += f' "{_shorten(str(result.benchmark_name))}"'
-    grid, curves = _curves(own, other)
+    grid, curves = _curves(returns, benchmark)
     keys = plotting.draw_lines(ax, grid, curves, names)
     scales.fit(ax, "x", grid, "return")
     curve_plots.value_axis(ax, curves, "integrated CDF, order 2\n(the lower curve is better)")
@@ -192,8 +205,8 @@ def _fitted_title(result: Portfolio) -> str:
 
 
 def _held_out_title(test: Any) -> str:
-    verdict = "rejected" if test.reject else "not rejected"
-    return f"Held-out periods: dominance is {verdict}, {pvalues.stated(test)}"
+    decision = "rejected" if test.reject else "not rejected"
+    return f"Held-out periods: dominance is {decision}, {pvalues.stated(test)}"
 
 
 def _draw_curves(result: Portfolio, ax: Any) -> None:
@@ -209,8 +222,8 @@ def _draw_holdout(result: Portfolio, ax: Any) -> None:
 
 
 def _draw_difference(result: Portfolio, ax: Any) -> None:
-    def line(own: Any, other: Any, **style: Any) -> list[Any]:
-        grid, curves = _curves(own, other)
+    def line(returns: Any, benchmark: Any, **style: Any) -> list[Any]:
+        grid, curves = _curves(returns, benchmark)
         return ax.plot(grid, curves[0] - curves[1], **style)
 
     ax.axhline(0, color=plotting.GREY, linewidth=0.8)
@@ -220,7 +233,7 @@ def _draw_difference(result: Portfolio, ax: Any) -> None:
         held = result.holdout_returns, result.holdout_benchmark
         lines += line(*held, label="held out", color=plotting.ORANGE, linestyle="--")
         title += f"\n{_held_out_title(result.holdout)}"
-    grid, gaps = np.concatenate([own.get_xydata() for own in lines]).T
+    grid, gaps = np.concatenate([drawn.get_xydata() for drawn in lines]).T
     scales.fit(ax, "x", grid, "return")
     curve_plots.value_axis(
         ax, gaps, f"portfolio's curve minus benchmark's\n({curve_plots.VIOLATES})"

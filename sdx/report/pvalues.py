@@ -15,8 +15,8 @@ _SMALLEST_BY_FORMULA = 1e-4
 
 
 @dataclass(frozen=True)
-class Precision:
-    """Where a result's p-values come from."""
+class PValueFormat:
+    """Words p-values according to their source: how many draws, relabellings or windows."""
 
     source: str
     """One of "draws", "relabellings" (all that there are), "windows" and "formula"."""
@@ -26,7 +26,7 @@ class Precision:
     """Every relabelling of rows was used. Blocks of a series are only roughly exchangeable."""
 
     @classmethod
-    def of(cls, result: Any) -> Precision:
+    def of(cls, result: Any) -> PValueFormat:
         source = "windows" if result.resampler == "subsampling" else "draws"
         if result._exhaustive:
             source = "relabellings"
@@ -43,6 +43,7 @@ class Precision:
         return 1 / (self.count + (self.source == "draws"))
 
     def error(self, p: float) -> float:
+        """Return the Monte Carlo standard error of `p`, sqrt(p (1 - p) / B)."""
         return math.sqrt(p * (1 - p) / self.count) if self.source == "draws" else 0.0
 
     def figure(self, value: Any) -> str:
@@ -71,6 +72,7 @@ class Precision:
         return p == 0 if self.source == "windows" else self.source != "formula" and p <= self.step
 
     def is_near(self, value: Any) -> bool:
+        """Whether other draws could well put the p-value on the other side of the level."""
         return abs(self._read(value) - self.alpha) < _NEAR * self.error(self.alpha)
 
     @property
@@ -119,7 +121,7 @@ class Precision:
         return " ".join(found)
 
     def _read(self, value: Any) -> float:
-        """In single precision a p-value may lie just beside the fraction that it is."""
+        """Return the p-value as the exact fraction that single precision may have rounded."""
         p = float(to_host(value))
         if self.source == "formula" or math.isnan(p):
             return p
@@ -130,7 +132,7 @@ class Precision:
 
 def stated(result: Any) -> str:
     """The p-value of a result that has one."""
-    return Precision.of(result).stated(result.pvalue)
+    return PValueFormat.of(result).stated(result.pvalue)
 
 
 def _side(p: float, alpha: float) -> int:

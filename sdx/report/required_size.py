@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.report import words
-from sdx.report.document import Report, Table
+from sdx.report.document import Report, TextTable
 from sdx.report.plotting import BLUE, GREY, VERMILION, legend, new_axes
 from sdx.study.planning.steps import NEAR, NULL_HOLDS
 
@@ -30,12 +30,12 @@ _MISSED_BY_A_PILOT = (
 
 def describe(plan: RequiredSize) -> Report:
     answer = _failure(plan) if plan.sizes is None else _answer(plan, plan.sizes)
-    parts: list[str | Table] = []
+    parts: list[str | TextTable] = []
     if plan._pilot:
         needs = zip(plan._pilot.sizes, plan.sizes or (0, 0), strict=True)
         is_small = sum(1 / has - 1 / max(need, 1) for has, need in needs) > 0
         parts.append(_ROUGH_PILOT + _SMALL_PILOT * is_small if plan.sizes else _MISSED_BY_A_PILOT)
-    return Report(answer, [*parts, Table(_settings(plan))])
+    return Report(answer, [*parts, TextTable(_settings(plan))])
 
 
 def sentence(plan: RequiredSize) -> str:
@@ -91,6 +91,7 @@ def _answer(plan: RequiredSize, sizes: tuple[int, int]) -> str:
 
 
 def _failure(plan: RequiredSize) -> str:
+    """Say why no size was found: H0 seems true, or the limit is too low."""
     last = plan._trials[-1]
     seen = f"at n = {last.n:,} the test rejected {last.rejections:,} of {last.replications:,} times"
     if plan.outcome == NULL_HOLDS:
@@ -125,7 +126,7 @@ def _settings(plan: RequiredSize) -> list[tuple[str, str]]:
 
 
 def plot(plan: RequiredSize, ax: Any) -> Any:
-    """Bars reach two standard errors each way."""
+    """Draw the simulated power, with bars of two standard errors each way, and the fitted curve."""
     ax = new_axes() if ax is None else ax
     table, shown = plan.table, []
     if plan.n is not None:

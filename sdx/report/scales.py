@@ -26,18 +26,18 @@ def fit(ax: Any, which: str, values: Any, label: str, *, from_zero: bool = False
     values, rescale = values[np.isfinite(values)], getattr(ax, f"set_{which}scale")
     if axis.get_scale() != "linear":
         pass
-    elif len(values) <= _MOST_RATINGS or not _huddle(values):
+    elif len(values) <= _MOST_RATINGS or not _is_crowded(values):
         even(axis, integer=len(values) > 1 and bool((values == values.round()).all()))
     else:
-        if values[0] > 0 and not from_zero and not _huddle(np.log(values)):
+        if values[0] > 0 and not from_zero and not _is_crowded(np.log(values)):
             rescale("log")
-            axis.set_major_locator(ticks.Spreading(0.0, values[0]))
+            axis.set_major_locator(ticks.CompressedLocator(0.0, values[0]))
         else:
             centre = 0.0 if from_zero else _centre(values)
             width = float(np.median(abs(values - centre))) / 2
             rescale("function", functions=[partial(f, centre, width) for f in (_squeeze, _restore)])
-            axis.set_major_locator(ticks.Spreading(centre, 2 * width))
-        axis.set_major_formatter(ticks.Whole())
+            axis.set_major_locator(ticks.CompressedLocator(centre, 2 * width))
+        axis.set_major_formatter(ticks.FullValueFormatter())
         axis.set_minor_locator(NullLocator())
         ax.autoscale_view()
     note = {"linear": "", "log": "log scale"}.get(axis.get_scale(), "compressed scale")
@@ -46,16 +46,18 @@ def fit(ax: Any, which: str, values: Any, label: str, *, from_zero: bool = False
 
 
 def even(axis: Any, integer: bool = False) -> None:
+    """Give a linear axis as many round ticks as fit."""
     from sdx.report import ticks
 
-    axis.set_major_locator(ticks.Even(integer))
-    axis.set_major_formatter(ticks.Whole())
+    axis.set_major_locator(ticks.EvenLocator(integer))
+    axis.set_major_formatter(ticks.FullValueFormatter())
 
 
 def per_cent(axis: Any, symbol: str = "%") -> None:
+    """Show an axis's shares in per cent."""
     from sdx.report import ticks
 
-    axis.set_major_formatter(ticks.Whole(100, symbol))
+    axis.set_major_formatter(ticks.FullValueFormatter(100, symbol))
 
 
 def by_label(ax: Any, labels: Sequence[str]) -> None:
@@ -76,8 +78,8 @@ def by_label(ax: Any, labels: Sequence[str]) -> None:
     ax.set_xticks(places, map(plotting.literal, texts[::step]), fontsize=size, rotation=rotation)
 
 
-def _huddle(values: Any) -> bool:
-    """Whether the middle 80% of sorted `values` would be squeezed, or half of them at one edge."""
+def _is_crowded(values: Any) -> bool:
+    """Whether a linear axis would squeeze the middle 80% of sorted `values`, or half at an edge."""
     low, middle, high = (np.quantile(values, [0.1, 0.5, 0.9]) - values[0]) / np.ptp(values)
     return bool(high - low < 0.23 or not 0.09 < middle < 0.91)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.report import citing, digits, dominance, plotting, scales, settings, words
-from sdx.report.document import Report, Table
-from sdx.report.pvalues import Precision
+from sdx.report.document import Report, TextTable
+from sdx.report.pvalues import PValueFormat
 
 if TYPE_CHECKING:
     from sdx.hypotheses.scan import SubsampleScan
@@ -21,24 +21,24 @@ def describe(result: SubsampleScan) -> Report:
     rows = [settings.method_row(result), *rows, ("resampling", settings.scheme(result))]
     pvalues, reject = to_host(result.pvalue), to_host(result.reject)
     sizes = [
-        (_size_text(own), f"{count:,}")
-        for own, count in zip(result.subsample_sizes, result.windows, strict=True)
+        (_size_text(size), f"{count:,}")
+        for size, count in zip(result.subsample_sizes, result.windows, strict=True)
     ]
     if pvalues.ndim > 1:
         rates = reject.reshape(-1, len(sizes)).mean(axis=0)
-        table = Table(
-            [(*own, f"{rate:.1%}") for own, rate in zip(sizes, rates, strict=True)],
+        table = TextTable(
+            [(*size, f"{rate:.1%}") for size, rate in zip(sizes, rates, strict=True)],
             ("subsample size", "windows", f"rejected at {words.level(result.alpha)}"),
         )
         rows = settings.data_set_rows(np.isnan(pvalues).any(axis=-1)) + rows
-        return Report(f"Tests of the hypothesis that {claim}", [table, Table(rows)])
+        return Report(f"Tests of the hypothesis that {claim}", [table, TextTable(rows)])
     if np.isnan(pvalues).any():
-        return Report(words.NOT_FINITE, [Table([("hypothesis", claim), *rows])])
+        return Report(words.NOT_FINITE, [TextTable([("hypothesis", claim), *rows])])
     each = zip(sizes, to_host(result.critical_value), _figures(result), reject, strict=True)
-    table = Table(
+    table = TextTable(
         [
-            (*own, digits.number(critical), p, "rejected" if no else "not rejected")
-            for own, critical, p, no in each
+            (*size, digits.number(critical), p, "rejected" if no else "not rejected")
+            for size, critical, p, no in each
         ],
         ("subsample size", "windows", "critical value", "p", "dominance is"),
     )
@@ -50,7 +50,13 @@ def describe(result: SubsampleScan) -> Report:
     if (pvalues == 0).any():
         decision += " Where p has a < sign, no window reached the statistic."
     rows = [("hypothesis", claim), ("statistic", digits.number(result.statistic)), *rows]
-    parts = [decision, dominance.violation(result), table, dominance.caveat(result), Table(rows)]
+    parts = [
+        decision,
+        dominance.violation(result),
+        table,
+        dominance.end_condition_note(result),
+        TextTable(rows),
+    ]
     return Report(f"{_answer(result)}.", parts)  # type: ignore[arg-type]
 
 
@@ -69,7 +75,7 @@ def sentence(result: SubsampleScan) -> str:
 
 def _figures(result: SubsampleScan) -> list[str]:
     each = zip(result.windows, to_host(result.pvalue), strict=True)
-    return [Precision("windows", count, result.alpha).figure(p) for count, p in each]
+    return [PValueFormat("windows", count, result.alpha).figure(p) for count, p in each]
 
 
 def _size_text(sizes: tuple[int, ...]) -> str:
@@ -92,6 +98,7 @@ def _decision(result: SubsampleScan) -> str:
 
 
 def _draw(result: SubsampleScan, ax: Any, values: Any, label: str, line: tuple[Any, str]) -> None:
+    """Plot `values` against the subsample size, with a horizontal `line` (height, text)."""
     sizes = np.array(result.subsample_sizes)
     along = int(np.ptp(sizes[:, 0]) == 0 and np.ptp(sizes[:, 1]) > 0)
     order = np.argsort(sizes[:, along], kind="stable")

@@ -53,6 +53,7 @@ def scheme(result: Any) -> str:
 
 
 def resampling(result: Any) -> str:
+    """Name the resampler and its number of resamples, windows or relabellings."""
     if not result.n_resamples:
         return f"{'paired ' * result.paired}standard errors by formula"
     units = {"subsampling": "window", "permutation": "relabelling"}
@@ -90,7 +91,7 @@ def setting_rows(result: Any) -> list[Row]:
 
 
 def batch_rows(result: Any, rejected: str = "rejected") -> list[Row]:
-    """A summary of the verdicts of a batch."""
+    """Return rows that count a batch's data sets and rejections."""
     pvalues, reject = to_host(result.pvalue), to_host(result.reject)
     share = f"{int(reject.sum()):,} ({reject.mean():.1%}) at the {words.level(result.alpha)} level"
     first, *rest = data_set_rows(np.isnan(pvalues))
@@ -98,6 +99,7 @@ def batch_rows(result: Any, rejected: str = "rejected") -> list[Row]:
 
 
 def data_set_rows(spoilt: Any) -> list[Row]:
+    """Return rows that count a batch's data sets, and those of them that are `spoilt` by NaN."""
     rows = [("data sets", f"{spoilt.size:,}, in a batch of shape {spoilt.shape}")]
     if spoilt.any():
         rows.append(("no verdict", f"{int(spoilt.sum()):,}, whose input is not finite"))
@@ -105,7 +107,10 @@ def data_set_rows(spoilt: Any) -> list[Row]:
 
 
 def treatment_of(result: Any) -> dict[str, Any] | None:
-    return next((own["treatment"] for own in result.design or () if own and own["treatment"]), None)
+    return next(
+        (design["treatment"] for design in result.design or () if design and design["treatment"]),
+        None,
+    )
 
 
 def causal_reading(result: Any) -> list[str]:
@@ -142,6 +147,7 @@ def _labelled(label: str, texts: list[str]) -> list[Row]:
 
 
 def _samples(result: Any) -> list[str]:
+    """Return each sample's name and size, or one line for many alike."""
     designs, texts, kinds = result.design or [None] * len(result.names), [], set()
     each = zip(words.quoted(result.names), result.sizes, result.omitted, designs, strict=True)
     for name, size, omitted, design in each:
@@ -158,16 +164,17 @@ def _samples(result: Any) -> list[str]:
 
 
 def _designs(result: Any) -> list[str]:
+    """Return a line for each distinct design, with the samples that have it."""
     names, designs = words.quoted(result.names), result.design or ()
     alike: dict[tuple[str, int | None], list[str]] = {}
     for name, design in zip(names, designs, strict=False):
         if design:
             alike.setdefault((_design(design), design["shared"]), []).append(name)
     texts = []
-    for (text, shared), own in alike.items():
+    for (text, shared), holders in alike.items():
         if shared is not None:
             text += "; the groups share each draw of this design"
-        texts.append(text if len(own) == len(names) else f"{words.listed(own)}: {text}")
+        texts.append(text if len(holders) == len(names) else f"{words.listed(holders)}: {text}")
     return texts
 
 
@@ -208,6 +215,7 @@ def _treatment(treatment: dict[str, Any]) -> list[str]:
 
 
 def _tuning_text(value: Any) -> str:
+    """Format a tuning value: a flag, a word, a few numbers or the range of many."""
     if isinstance(value, bool):
         return "on" if value else ""
     if isinstance(value, str):

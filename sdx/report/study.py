@@ -8,8 +8,8 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from sdx.report import digits, words
-from sdx.report.document import Report, Table
-from sdx.report.study_tables import Layout, lay_out, size_text
+from sdx.report.document import Report, TextTable
+from sdx.report.study_tables import TableLayout, size_text, table_layout
 
 if TYPE_CHECKING:
     from sdx.study.result import Null, Study
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 def describe(study: Study) -> Report:
     table = study.table
-    layout = lay_out(table)
+    layout = table_layout(table)
     header, rows = [*layout.rows, *layout.levels["test"]], layout.body((), _decimals(study))
     notes = "Each rate is a size where the null hypothesis holds, and a power where it does not. "
     notes += _precision(study, table)
     seed = "" if study.seed is None else f", seed {study.seed}"
     title = f"Rejection rates in {study.replications:,} replications ({study.backend}{seed})"
-    return Report(title, [Table(rows, header), notes])
+    return Report(title, [TextTable(rows, header), notes])
 
 
 def _decimals(study: Study) -> int:
@@ -33,9 +33,9 @@ def _decimals(study: Study) -> int:
 def sentence(study: Study) -> str:
     table = study.table
     found = []
-    for (test, alpha), own in table.groupby(["test", "alpha"], sort=False):
+    for (test, alpha), rows in table.groupby(["test", "alpha"], sort=False):
         ends = dict.fromkeys(
-            f"{rate:.{_decimals(study) - 2}%}" for rate in (own["rate"].min(), own["rate"].max())
+            f"{rate:.{_decimals(study) - 2}%}" for rate in (rows["rate"].min(), rows["rate"].max())
         )
         rate = " to ".join(ends)
         found.append(f"{words.in_quotes(test)} at the {words.level(alpha)} level in {rate}")
@@ -56,8 +56,8 @@ def sentence(study: Study) -> str:
     )
 
 
-def note_on(study: Study, table: Any, layout: Layout, null: Null | None) -> str:
-    """All that a reader of the table alone needs, the factors that it doesn't show included."""
+def note_on(study: Study, table: Any, layout: TableLayout, null: Null | None) -> str:
+    """Return the note under a journal table, which names the factors that it doesn't show."""
     hidden = layout.constants
     phrases = {"test": " of {}", "design": " on the design {}", "n": " at n = {}"}
     text = "Rejection rates" if null is None else "Size-adjusted rejection rates"
@@ -68,6 +68,7 @@ def note_on(study: Study, table: Any, layout: Layout, null: Null | None) -> str:
 
 
 def _precision(study: Study, table: Any) -> str:
+    """State the largest standard error, and which rates are warp-speed estimates."""
     text = f"Standard errors are at most {digits.number(table['se'].max(), 2)}."
     if not table["se"].max():
         # The 95% bound on the chance of what never happened.
@@ -80,6 +81,8 @@ def _precision(study: Study, table: Any) -> str:
 
 
 def as_csv(table: Any) -> str:
+    """Return the table as CSV in which no name can run as a formula."""
+
     def inert(name: str) -> str:
         """A spreadsheet would run a name such as "=A1" as a formula."""
         is_number = re.fullmatch(r"[+-][\d.]+(e[+-]?\d+)?", name)

@@ -23,6 +23,7 @@ _PLAIN_DASHES = 4
 def plot(
     study: Study, kind: str, chosen: dict[str, Any], alpha: Any, null: Null | None, ax: Any
 ) -> Any:
+    """Check the arguments of `Study.plot`, draw, and return the axes."""
     check_choice("kind", kind, ("power", "pvalues"))
     keys = _select(study, chosen)
     if kind == "pvalues":
@@ -44,6 +45,7 @@ def plot(
 
 
 def _select(study: Study, chosen: dict[str, Any]) -> list[Key]:
+    """Return the (design, n, test) keys that match `chosen`, in which None matches all."""
     keys = list(study.pvalues)
     for place, part in enumerate(_PARTS):
         if (given := chosen[part]) is None:
@@ -60,7 +62,7 @@ def _select(study: Study, chosen: dict[str, Any]) -> list[Key]:
 
 
 def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) -> None:
-    """Bars reach two standard errors each way."""
+    """Draw the rates over the designs or sizes, with bars of two standard errors each way."""
     keys = list(rates)
     along = 1 if len(_values(keys, 0)) == 1 < len(_values(keys, 1)) else 0
     steps = _values(keys, along)
@@ -74,9 +76,11 @@ def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) ->
     for key in keys:
         curves.setdefault((key[1 - along], key[2]), []).append(key)
     lines = []
-    for own in curves.values():
-        x, rate, se = np.array(sorted((positions[steps.index(k[along])], *rates[k]) for k in own)).T
-        style = _style(own[0], keys, along)
+    for curve in curves.values():
+        x, rate, se = np.array(
+            sorted((positions[steps.index(k[along])], *rates[k]) for k in curve)
+        ).T
+        style = _style(curve[0], keys, along)
         lines += ax.plot(x, rate, **style)
         ax.vlines(x, rate - 2 * se, rate + 2 * se, color=style["color"], linewidth=1)
     ax.axhline(alpha, color=GREY, linestyle=":", linewidth=1)
@@ -85,7 +89,7 @@ def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) ->
 
 
 def _draw_pvalues(study: Study, keys: list[Key], ax: Any) -> None:
-    """Under a true H0, a valid test's curve stays on or below the diagonal."""
+    """Draw the p-values' CDFs. Under H0, a valid test's stays on or below the diagonal."""
     lines = []
     for key in keys:
         levels, counts = np.unique(study.pvalues[key], return_counts=True)

@@ -32,7 +32,9 @@ def size_text(n: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
+    """Which factors run down a table, across it and over its panels, with every cell's rate."""
+
     rows: Labels
     columns: Labels
     panels: Labels
@@ -57,7 +59,7 @@ class Layout:
                 "" if self.is_pivoted and above and above[: k + 1] == row[: k + 1] else label
                 for k, label in enumerate(row)
             ]
-            rates = (self._rate(panel + row + own) for own in self.combinations(self.columns))
+            rates = (self._rate(panel + row + column) for column in self.combinations(self.columns))
             lines.append([*labels, *(f"{rate:.{digits}f}" for rate in rates)])
             above = row
         return lines
@@ -68,15 +70,18 @@ class Layout:
         return self.rates[tuple(place[factor] for factor in FACTORS)]
 
 
-def lay_out(table: Any, rows: Any = None, columns: Any = None, panels: Any = None) -> Layout:
+def table_layout(
+    table: Any, rows: Any = None, columns: Any = None, panels: Any = None
+) -> TableLayout:
+    """Arrange a study's `table`. Factors that vary and are not named get a place by default."""
     rates: dict[Labels, float] = {
         (row.design, size_text(row.n), str(row.alpha), row.test): row.rate
         for row in table.itertuples(index=False)
     }
     levels = {f: list(dict.fromkeys(key[k] for key in rates)) for k, f in enumerate(FACTORS)}
     if rows is None and columns is None and panels is None:
-        return Layout(FACTORS[:3], FACTORS[3:], (), levels, rates, is_pivoted=False)
-    down, across, over = read_places(rows, columns, panels)
+        return TableLayout(FACTORS[:3], FACTORS[3:], (), levels, rates, is_pivoted=False)
+    down, across, over = read_factors(rows, columns, panels)
     if columns is None and "test" not in down + over:
         across = ("test",)
     # What is left goes down, or else across, or else into panels.
@@ -87,10 +92,12 @@ def lay_out(table: Any, rows: Any = None, columns: Any = None, panels: Any = Non
         across = left + across
     else:
         over += left
-    return Layout(down, across, over, levels, rates, is_pivoted=True)
+    return TableLayout(down, across, over, levels, rates, is_pivoted=True)
 
 
-def read_places(rows: Any, columns: Any, panels: Any) -> tuple[Labels, Labels, Labels]:
+def read_factors(rows: Any, columns: Any, panels: Any) -> tuple[Labels, Labels, Labels]:
+    """Return the factors named for rows, columns and panels, each at most once."""
+
     def read(argument: str, given: Any) -> Labels:
         names = () if given is None else given if isinstance(given, list | tuple) else [given]
         return tuple(check_choice(f"factor in {argument}:", name, FACTORS) for name in names)
@@ -102,10 +109,11 @@ def read_places(rows: Any, columns: Any, panels: Any) -> tuple[Labels, Labels, L
     return places
 
 
-def as_markdown(layout: Layout, digits: int, note: str) -> str:
+def as_markdown(layout: TableLayout, digits: int, note: str) -> str:
     stub = list(layout.rows) or [""] * bool(layout.panels)
     heads = [
-        _title(layout.columns, own, _markdown, {}) for own in layout.combinations(layout.columns)
+        _title(layout.columns, column, _markdown, {})
+        for column in layout.combinations(layout.columns)
     ]
     rule = ["---" if _is_left(layout, k) else "---:" for k in range(len(stub) + len(heads))]
     lines = [[*stub, *(head or "rate" for head in heads)], rule]
@@ -117,7 +125,7 @@ def as_markdown(layout: Layout, digits: int, note: str) -> str:
     return f"{text}\n*Note:* {_markdown(note)}\n" if note else text
 
 
-def as_latex(layout: Layout, digits: int, note: str, booktabs: bool) -> str:
+def as_latex(layout: TableLayout, digits: int, note: str, booktabs: bool) -> str:
     top, middle, bottom = (
         (r"\toprule", r"\midrule", r"\bottomrule") if booktabs else [r"\hline"] * 3
     )
@@ -143,13 +151,13 @@ def as_latex(layout: Layout, digits: int, note: str, booktabs: bool) -> str:
     return "\n".join([*lines, ""])
 
 
-def _latex_header(layout: Layout, booktabs: bool) -> list[str]:
+def _latex_header(layout: TableLayout, booktabs: bool) -> list[str]:
     """A line for each factor across. The upper ones span their columns, over a short rule."""
     lines, stub = [], len(layout.rows)
     across = layout.combinations(layout.columns)
     for depth in range(1, len(layout.columns)):
         cells, rules, first = [""] * stub, "", stub + 1
-        for labels, group in groupby(own[:depth] for own in across):
+        for labels, group in groupby(column[:depth] for column in across):
             span = len(list(group))
             title = _title(layout.columns[depth - 1 : depth], labels[-1:], _latex, _SYMBOLS)
             cells.append(rf"\multicolumn{{{span}}}{{c}}{{{title}}}")
@@ -161,12 +169,14 @@ def _latex_header(layout: Layout, booktabs: bool) -> list[str]:
     names = [
         _SYMBOLS.get(factor, factor) if layout.is_pivoted else factor for factor in layout.rows
     ]
-    heads = [_title(layout.columns[-1:], own[-1:], _latex, _SYMBOLS) or "rate" for own in across]
+    heads = [
+        _title(layout.columns[-1:], column[-1:], _latex, _SYMBOLS) or "rate" for column in across
+    ]
     return [*lines, _row([*names, *heads])]
 
 
 def _panels(
-    layout: Layout, escape: Callable[[str], str], symbols: dict[str, str]
+    layout: TableLayout, escape: Callable[[str], str], symbols: dict[str, str]
 ) -> list[tuple[Labels, str]]:
     panels = layout.combinations(layout.panels)
     marks: Any = ascii_uppercase if len(panels) <= 26 else range(1, len(panels) + 1)
@@ -179,14 +189,14 @@ def _panels(
 def _title(
     factors: Labels, labels: Labels, escape: Callable[[str], str], symbols: dict[str, str]
 ) -> str:
-    """A name speaks for itself, and a number needs its factor."""
+    """Join `labels` into a heading. Sizes and levels get their factor in front, as in "n = 50"."""
     return ", ".join(
         f"{symbols.get(factor, factor)} = {label}" if factor in _SYMBOLS else escape(label)
         for factor, label in zip(factors, labels, strict=True)
     )
 
 
-def _is_left(layout: Layout, column: int) -> bool:
+def _is_left(layout: TableLayout, column: int) -> bool:
     return column < len(layout.rows) and layout.rows[column] not in _SYMBOLS
 
 

@@ -29,7 +29,7 @@ def labels(values: Sequence[float]) -> list[str]:
     return scientific if not 1e-3 <= size < 1e8 and longest[1] < min(longest[0] - 1, 9) else plain
 
 
-class Whole(ticker.Formatter):
+class FullValueFormatter(ticker.Formatter):
     """Values times `factor`, followed by `symbol`."""
 
     def __init__(self, factor: float = 1, symbol: str = "") -> None:
@@ -56,18 +56,18 @@ def _room(axis: Any, texts: Sequence[str]) -> float:
 
 
 def _inside(axis: Any, ticks: Any) -> Any:
-    """Without the ticks whose long labels would stick out at the right of the page."""
+    """Drop the ticks whose long labels would stick out at the right of the page."""
     if axis.axis_name == "y":
         return ticks
     scaled = axis.get_transform().transform
     low, high = scaled(np.array(axis.get_view_interval()))
     to_go = (high - scaled(np.array(ticks))) / (high - low)
-    each = zip(ticks, to_go, Whole().format_ticks(ticks), strict=True)
+    each = zip(ticks, to_go, FullValueFormatter().format_ticks(ticks), strict=True)
     kept = [t for t, left, text in each if len(text) < 5 or _room(axis, [text[3:]]) / 2 <= left]
     return kept if len(kept) > 1 else ticks
 
 
-class Even(ticker.Locator):
+class EvenLocator(ticker.Locator):
     """As many evenly spaced ticks as fit."""
 
     axis: Any
@@ -80,13 +80,15 @@ class Even(ticker.Locator):
         for bins in range(8, 1, -1):
             locator = ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=self.integer)
             ticks = locator.tick_values(low, high)
-            if _room(self.axis, Whole().format_ticks(ticks)) <= np.diff(ticks)[0] / (high - low):
+            if _room(self.axis, FullValueFormatter().format_ticks(ticks)) <= np.diff(ticks)[0] / (
+                high - low
+            ):
                 break
         return _inside(self.axis, ticks)
 
 
-class Spreading(ticker.Locator):
-    """Round distances from `centre`, the roundest first, as long as they fit."""
+class CompressedLocator(ticker.Locator):
+    """Ticks for a log or asinh axis: round distances from `centre`, as many as fit."""
 
     axis: Any
 
@@ -104,8 +106,10 @@ class Spreading(ticker.Locator):
         for tick in [self.centre + sign * step for step in [0, *steps] for sign in (1, -1)]:
             if low <= tick <= high:
                 at = scaled(np.array([tick]))[0] / span
-                room = _room(self.axis, [Whole()(tick) if not self.centre else _plain(tick)])
-                if all(abs(at - other) >= (room + own) / 2 for other, own in chosen.values()):
+                room = _room(
+                    self.axis, [FullValueFormatter()(tick) if not self.centre else _plain(tick)]
+                )
+                if all(abs(at - other) >= (room + taken) / 2 for other, taken in chosen.values()):
                     chosen[tick] = at, room
         if len(chosen) < 2:
             return ticker.MaxNLocator(3).tick_values(low, high)

@@ -15,7 +15,7 @@ number = digits.number
 NOT_FINITE = "No verdict: the input holds a value that is missing, infinite or not allowed."
 _MOST_RANGES = 5
 _PROPER_NAME = re.compile(r"[A-Z][\w&]*")
-_OUR_OWN = re.compile(
+_REPORT_WORDS = re.compile(
     "all|any|both|each|every|neither|no|none|not|nothing|one|other|some|it|that|the|these|this|"
     "true|false|yes|"
     "at|cdf|cross(ing)?|dominance|dominate[sd]|h[01]|indistinguishable|lorenz|nan|note|rejected",
@@ -24,8 +24,8 @@ _OUR_OWN = re.compile(
 
 
 def quoted(names: Sequence[str]) -> tuple[str, ...]:
-    """Names for a sentence: in quotes, unless a capital marks each as no word of the report's."""
-    if all(_PROPER_NAME.fullmatch(name) and not _OUR_OWN.fullmatch(name) for name in names):
+    """Return names for a sentence: in quotes, unless all are capitalised and no report's words."""
+    if all(_PROPER_NAME.fullmatch(name) and not _REPORT_WORDS.fullmatch(name) for name in names):
         return tuple(names)
     return tuple(map(in_quotes, names))
 
@@ -56,7 +56,7 @@ def at_order(order: int) -> str:
 
 
 def decision_maker(result: Any, order: int) -> str:
-    """Whose ranking dominance at `order` settles; it follows "every" or "some"."""
+    """Say whose ranking dominance at `order` settles, in words to follow "every" or "some"."""
     lower = result.lower_is_better
     if result.categories:
         return f"decision maker who prefers {'lower' if lower else 'higher'} categories"
@@ -87,23 +87,24 @@ def direction(result: Any) -> str:
 
 
 def scope(result: Any, order: int) -> str:
-    """All that qualifies "dominates"."""
+    """Return the words that qualify "dominates": the order, the range and the direction."""
     return at_order(order) + over_support(result) + direction(result)
 
 
-def reaches_the_best(result: Any) -> bool:
+def covers_best_outcomes(result: Any) -> bool:
     """Whether the hypothesis covers the best outcomes, and so says something of the means."""
     return result.support is None or math.isinf(result.support[0 if result.lower_is_better else 1])
 
 
 def curve(result: Any, order: int) -> str:
-    """What the result's curves are."""
+    """Name the result's curve at `order`, for an axis or a sentence."""
     if result.lower_is_better:
         return "share at or above" if order == 1 else f"integrated upper tail, order {order}"
     return "share at or below" if order == 1 else f"integrated CDF, order {order}"
 
 
 def ranges(result: Any, found: Sequence[tuple[float, float]]) -> str:
+    """List the widest few of the ranges `found`, and count the rest."""
     widest = sorted(sorted(found, key=lambda ends: ends[0] - ends[1])[:_MOST_RANGES])
     ends = [(digits.outcome(result, low), digits.outcome(result, high)) for low, high in widest]
     texts = [f"at {low}" if low == high else f"from {low} to {high}" for low, high in ends]
@@ -122,14 +123,14 @@ def gap(result: Any, order: int, location: Any, curves: Any, names: Sequence[str
     first, second = map(float, to_host(curves)[:, place(result, location)])
     where, (x, y) = f"at {digits.outcome(result, location)}", names
     if order == 1:
-        own, other, points = digits.shares(first, second, min(result.sizes))
+        of_x, of_y, points = digits.shares(first, second, min(result.sizes))
         side = "above" if result.lower_is_better else "below"
         return (
-            f"{where}: {own} of {x} and {other} of {y} lie at or {side} it, a gap of {points} "
+            f"{where}: {of_x} of {x} and {of_y} of {y} lie at or {side} it, a gap of {points} "
             f"point{'s' * (points != '1')}"
         )
     # A curve of order s is the mean of the shortfall to the power s - 1, over (s - 1)!.
-    own, other = digits.apart(*(math.factorial(order - 1) * value for value in (first, second)))
+    of_x, of_y = digits.apart(*(math.factorial(order - 1) * value for value in (first, second)))
     what = "excess over it" if result.lower_is_better else "shortfall below it"
     what = {2: what, 3: f"squared {what}"}.get(order, f"{what}, to the power {order - 1},")
-    return f"{where}: the average {what} is {own} in {x} and {other} in {y}"
+    return f"{where}: the average {what} is {of_x} in {x} and {of_y} in {y}"

@@ -203,10 +203,10 @@ class Study:
         self, null: Null | None, places: tuple[Factors, ...], digits: int, note: bool
     ) -> tuple[Any, int, str]:
         from sdx.report.study import note_on
-        from sdx.report.study_tables import lay_out
+        from sdx.report.study_tables import table_layout
 
         table = self._tabulate(self.alpha, null)
-        layout = lay_out(table, *places)
+        layout = table_layout(table, *places)
         text = note_on(self, table, layout, null) if check_flag("note", note) else ""
         return layout, check_integer("digits", digits, high=10), text
 

@@ -8,7 +8,7 @@ import pytest
 
 import sdx
 from sdx.report import digits
-from sdx.report.pvalues import Precision
+from sdx.report.pvalues import PValueFormat
 from tests.common import ignore_doubts, text
 from tests.report.hard_cases import FAST, LABELS, SHAPES, results, samples
 
@@ -106,7 +106,7 @@ def test_no_needless_digits(shape):
     ],
 )
 def test_pvalues(source, count, p, shown):
-    assert Precision(source, count, 0.05).stated(np.asarray(p)) == shown
+    assert PValueFormat(source, count, 0.05).stated(np.asarray(p)) == shown
 
 
 def test_it_says_when_more_resamples_could_change_the_decision():

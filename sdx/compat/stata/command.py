@@ -40,6 +40,8 @@ _LEGACY_TESTS: dict[str, Any] = {
 
 
 class Outcome(NamedTuple):
+    """What the command shows and stores in r(), from either kind of test."""
+
     report: str
     backend: str
     sizes: tuple[int, ...]
@@ -66,7 +68,10 @@ def run() -> None:
     sfi.SFIToolkit.rclear()
     try:
         options = read_options(sfi.Macro.getLocal, note)
-        read = [own._replace(name=_printable(own.name)) for own in read_samples(sfi, options, note)]
+        read = [
+            sample._replace(name=_printable(sample.name))
+            for sample in read_samples(sfi, options, note)
+        ]
         samples = with_design(sfi, read, options, note)
         with warnings.catch_warnings(record=True) as caught, sdx.settings(progress=False):
             warnings.simplefilter("always", sdx.SdxWarning)
@@ -102,6 +107,7 @@ def _given(options: dict[str, Any], *names: str, **renamed: str) -> dict[str, An
 
 
 def _test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
+    """Run `sdx.dominance_test` with the command's options."""
     approach = options["approach"]
     scheme: str | sdx.Subsampling = options["resampling"].removeprefix("paired_")
     if options["resampling"] == "subsampling":
@@ -130,9 +136,10 @@ def _test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
 
 
 def _legacy_test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
+    """Run the test as PySDTest does, for the option `legacy`."""
     approach, start = options["approach"], time.perf_counter()
     test = _LEGACY_TESTS[approach](
-        *(own.values[~np.isnan(own.values)] for own in samples),
+        *(sample.values[~np.isnan(sample.values)] for sample in samples),
         **_given(options, "ngrid", "s", "resampling", "b1", "b2", "nboot", "alpha"),
         **_given(options, *TUNING[approach]),
         **({"form": options["functional"]} if approach == "NDM" else {}),
@@ -145,7 +152,7 @@ def _legacy_test(samples: list[Sample], options: dict[str, Any]) -> Outcome:
         test.testing()
     finally:
         np.random.set_state(state)  # noqa: NPY002
-    names = [f"Sample{place}: {own.name}" for place, own in enumerate(samples, 1)]
+    names = [f"Sample{place}: {sample.name}" for place, sample in enumerate(samples, 1)]
     return Outcome(
         "\n".join([*names, _report.text(test, time.perf_counter() - start)]),
         "numpy",
@@ -166,6 +173,7 @@ def _store(
     outcome: Outcome,
     note: Callable[[str], None],
 ) -> None:
+    """Fill r() with the scalars, macros and matrices of `outcome`."""
     missing = sfi.Missing.getValue()
     scalars = {
         **dict(zip(("N1", "N2", "b1", "b2"), outcome.sizes + outcome.resample_sizes, strict=True)),

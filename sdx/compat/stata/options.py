@@ -101,6 +101,7 @@ def read_options(local: Callable[[str], str], note: Callable[[str], None]) -> di
 
 
 def _inapplicable(options: dict[str, Any]) -> dict[str, str]:
+    """Return, for each option that the others make pointless, the reason in words."""
     reasons = {
         name: f"without approach({approach})"
         for approach, names in TUNING.items()

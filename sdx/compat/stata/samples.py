@@ -15,17 +15,17 @@ from sdx.samples.sample import Sample
 _LEVELS_SHOWN = 5
 
 
-class Read(NamedTuple):
+class StataSample(NamedTuple):
     name: str
     values: Array
     rows: Array
     """Their places among the rows that `if` and `in` select."""
 
 
-Named = list[Read]
+StataSamples = list[StataSample]
 
 
-def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None]) -> Named:
+def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None]) -> StataSamples:
     """Sample 1 and sample 2 by name, with NaN for what is missing and is to drop out."""
     variables, by = sfi.Macro.getLocal("varlist").split(), options.get("by")
     if len(variables) != (1 if by else 2):
@@ -33,7 +33,9 @@ def read_samples(sfi: Any, options: dict[str, Any], note: Callable[[str], None])
     if "switch" in options and not by:
         raise ValueError("switch needs by(). To reverse two variables, change their order.")
     columns = [read_column(sfi, name).astype(float) for name in variables]
-    named = [Read(*own, np.arange(len(own[1]))) for own in zip(variables, columns, strict=True)]
+    named = [
+        StataSample(*pair, np.arange(len(pair[1]))) for pair in zip(variables, columns, strict=True)
+    ]
     if len(named[0][1]) == 0:
         raise ValueError("There are no observations. Check the if and in qualifiers.")
     if by:
@@ -63,7 +65,7 @@ def read_column(sfi: Any, name: str, *, whole: bool = False) -> Array:
     return np.where(values < sfi.Missing.getValue(), values, np.nan)
 
 
-def _split(sfi: Any, variable: str, values: Array, by: str) -> Named:
+def _split(sfi: Any, variable: str, values: Array, by: str) -> StataSamples:
     """The groups in the order of their levels, which for labelled numbers is numeric."""
     groups = read_column(sfi, by)
     known = groups != "" if groups.dtype == object else ~np.isnan(groups)
@@ -76,12 +78,15 @@ def _split(sfi: Any, variable: str, values: Array, by: str) -> Named:
             "missing. Choose two with if."
         )
     return [
-        Read(f"{variable} of {name}", values[groups == level], np.flatnonzero(groups == level))
+        StataSample(
+            f"{variable} of {name}", values[groups == level], np.flatnonzero(groups == level)
+        )
         for name, level in zip(names, levels, strict=True)
     ]
 
 
 def _level_name(sfi: Any, by: str, level: str | float) -> str:
+    """Return a level's value label, or else its text or "variable = value"."""
     if isinstance(level, str):
         return level
     labels = sfi.ValueLabel.getVarValueLabel(by)
@@ -92,7 +97,8 @@ def _level_name(sfi: Any, by: str, level: str | float) -> str:
     return label or f"{by} = {level:.{digits}g}"
 
 
-def _paired(named: Named) -> Named:
+def _paired(named: StataSamples) -> StataSamples:
+    """Check that the samples are equally long, and make a pair missing if either value is."""
     (first, x, _), (second, y, _) = named
     if len(x) != len(y):
         raise ValueError(
@@ -100,13 +106,13 @@ def _paired(named: Named) -> Named:
             f"{second} has {len(y)}. Use reshape wide to match them, or the plain bootstrap."
         )
     gaps = np.isnan(x) | np.isnan(y)
-    return [own._replace(values=np.where(gaps, np.nan, own.values)) for own in named]
+    return [sample._replace(values=np.where(gaps, np.nan, sample.values)) for sample in named]
 
 
 def with_design(
-    sfi: Any, named: Named, options: dict[str, Any], note: Callable[[str], None]
+    sfi: Any, named: StataSamples, options: dict[str, Any], note: Callable[[str], None]
 ) -> list[Sample]:
-    """The samples share one draw of the design, for which every row counts, as under subpop()."""
+    """Return `Sample`s that share one design, for which every row counts, as under subpop()."""
     local = sfi.Macro.getLocal
     variables = {
         "weights": local("weights"),
@@ -116,7 +122,7 @@ def with_design(
     variables = {part: name for part, name in variables.items() if name}
     _note_an_unused_design(local, variables, note)
     if not variables:
-        return [Sample(own.values, name=own.name) for own in named]
+        return [Sample(sample.values, name=sample.name) for sample in named]
     if "legacy" in options or options["resampling"] == "subsampling":
         which = "legacy" if "legacy" in options else "resampling(subsampling)"
         raise ValueError(f"{which} takes no weights, cluster() or strata(). Leave it out.")
@@ -130,16 +136,17 @@ def with_design(
     design: dict[str, Any] = {part: shown[part] for part in variables}
     samples = survey_samples(
         frame,
-        {place: (own.values, selected[own.rows]) for place, own in enumerate(named)},
+        {place: (sample.values, selected[sample.rows]) for place, sample in enumerate(named)},
         **design,
         single_cluster=options.get("singleunit", "error"),
     )
-    return [replace(samples[place], name=own.name) for place, own in enumerate(named)]
+    return [replace(samples[place], name=sample.name) for place, sample in enumerate(named)]
 
 
 def _note_an_unused_design(
     local: Callable[[str], str], used: dict[str, Any], note: Callable[[str], None]
 ) -> None:
+    """Note the parts of a svyset design that the command was not given."""
     declared = {
         "weights": ("[pweight={}]", local("svy_weight")),
         "clusters": ("cluster({})", local("svy_cluster")),
