@@ -15,12 +15,11 @@ from sdx.backend import Array, Backend
 from sdx.backend.config import Settings, using
 from sdx.backend.job import power_of_two_below
 from sdx.backend.target import SeededProgram, Target, data_stream
+from sdx.study.caught_warnings import Notice, collected
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
-from sdx.study.function_tests import call_test, check_axis
 from sdx.study.identity import digest
-from sdx.study.notices import Notice, collected
 from sdx.study.random import Random
-from sdx.study.running_tests import Family, StudyFailure, blamed_on
+from sdx.study.running_tests import Family, StudyFailure, blamed_on, call_test, check_axis
 
 DRAWS = 1
 """Names the way from a seed to p-values. Raising it would strand users' checkpoints."""

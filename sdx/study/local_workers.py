@@ -13,7 +13,7 @@ from typing import Any
 
 from sdx.backend.processes import NO_PREALLOCATION, worker_environments
 from sdx.backend.selector import select_backend
-from sdx.study.notices import collected
+from sdx.study.caught_warnings import collected
 
 
 @contextmanager

@@ -8,13 +8,13 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+from array_api_compat import device
 
 from sdx._arguments import check_integer, is_integer
 from sdx.backend import Array, Backend, Chunk, Draw, Stream
 from sdx.backend.libraries import is_traced
 from sdx.backend.selector import library_of, move
 from sdx.samples.values import read_numbers
-from sdx.study import laws
 
 Shape = tuple[int, ...]
 
@@ -28,6 +28,13 @@ _RANGES: dict[str, Callable[[Array], Array]] = {
     "positive and finite": lambda value: (value > 0) & (value < math.inf),
     "finite and at least 0": lambda value: (value >= 0) & (value < math.inf),
 }
+
+GAMMA_CANDIDATES = 6
+POISSON_CANDIDATES = 14
+SMALL_MEAN = 10.0
+"""Poisson values are found by inversion below it, and by rejection from it on."""
+
+_LARGEST_SMALL_COUNT = 40
 
 
 def _law(method: Callable[..., Array]) -> Callable[..., Array]:
@@ -115,15 +122,15 @@ class Random:
         xp, mean = self._xp, self._parameter("lam", lam, shape, "finite and at least 0")
 
         def small() -> Array:
-            return laws.small_poisson(xp, xp.minimum(mean, laws.SMALL_MEAN), self._uniform(shape))
+            return small_poisson(xp, xp.minimum(mean, SMALL_MEAN), self._uniform(shape))
 
         def large() -> Array:
-            places, heights = (self._uniform((laws.POISSON_CANDIDATES, *shape)) for _ in range(2))
-            return laws.large_poisson(xp, xp.maximum(mean, laws.SMALL_MEAN), places, heights)
+            places, heights = (self._uniform((POISSON_CANDIDATES, *shape)) for _ in range(2))
+            return large_poisson(xp, xp.maximum(mean, SMALL_MEAN), places, heights)
 
         if isinstance(lam, int | float | np.number):
-            return small() if lam < laws.SMALL_MEAN else large()
-        return xp.where(mean < laws.SMALL_MEAN, small(), large())
+            return small() if lam < SMALL_MEAN else large()
+        return xp.where(mean < SMALL_MEAN, small(), large())
 
     def choice(self, values: Any, shape: Shape | int, p: Any = None) -> Array:
         """Draws with replacement from the rows of `values`, or from ``range(values)``.
@@ -160,9 +167,9 @@ class Random:
         return self._xp.reshape(self._backend.as_index(picks), _read_shape(shape))
 
     def _log_gamma(self, a: Array, shape: Shape) -> Array:
-        normals = self._normal((laws.GAMMA_CANDIDATES, *shape))
-        uniforms = self._uniform((laws.GAMMA_CANDIDATES + 1, *shape))
-        return laws.log_gamma(self._xp, a, normals, uniforms)
+        normals = self._normal((GAMMA_CANDIDATES, *shape))
+        uniforms = self._uniform((GAMMA_CANDIDATES + 1, *shape))
+        return log_gamma(self._xp, a, normals, uniforms)
 
     def _parameter(
         self, name: str, given: Any, shape: Shape, allowed: str = "positive and finite"
@@ -208,3 +215,57 @@ def _read_shape(shape: Any) -> Shape:
     if not isinstance(axes, tuple | list):
         raise TypeError(f"shape must be a tuple such as (replications, n); got {shape!r}.")
     return tuple(check_integer("Each length in shape", length) for length in axes)
+
+
+def log_gamma(xp: Any, a: Array, normals: Array, uniforms: Array) -> Array:
+    """Logarithms, which don't underflow at a small `a`. `uniforms` has one row more.
+
+    Marsaglia and Tsang (2000) give the law at a + 1, and a uniform's root brings it down to a.
+    """
+    centre = a + 2 / 3
+    step = normals / xp.sqrt(9 * centre)
+    log_root = xp.log1p(xp.where(step > -1, step, 0.0))
+    # Their bound, rearranged so that float32 keeps its digits at a large a.
+    bound = 3 * centre * (log_root - step * (1 - step * (1 / 2 - step / 3)))
+    accepted = (step > -1) & (xp.log(uniforms[1:, ...]) < bound)
+    return xp.log(centre) + 3 * _first(xp, accepted, log_root) + xp.log(uniforms[0, ...]) / a
+
+
+def small_poisson(xp: Any, mean: Array, uniforms: Array) -> Array:
+    """How many of the chances of at least 1, 2, ... exceed a uniform value."""
+    k = xp.arange(1, _LARGEST_SMALL_COUNT + 1, dtype=mean.dtype, device=device(mean))
+    mean = xp.maximum(mean, 1e-30)[..., None]
+    chances = xp.exp(k * xp.log(mean) - mean - xp.cumulative_sum(xp.log(k)))
+    # Summed from the far end, so that rounding doesn't thicken the tail.
+    tails = xp.cumulative_sum(xp.flip(chances, axis=-1), axis=-1)
+    return xp.sum(xp.astype(uniforms[..., None] < tails, uniforms.dtype), axis=-1)
+
+
+def large_poisson(xp: Any, mean: Array, places: Array, heights: Array) -> Array:
+    """Hörmann's (1993) transformed rejection, from two sets of uniform candidates."""
+    b = 0.931 + 2.53 * xp.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    edge = xp.maximum(xp.minimum(places, 1 - places), 1e-7)
+    whole = xp.floor(mean)
+    offset = xp.floor((2 * a / edge + b) * (places - 0.5) + (mean - whole + 0.43))
+    hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
+    counts = whole + offset
+    accepted = (counts >= 0) & (xp.log(heights * hat) <= _log_probability(xp, counts, mean))
+    return whole + _first(xp, accepted, offset)
+
+
+def _log_probability(xp: Any, counts: Array, mean: Array) -> Array:
+    """Poisson's, by Stirling's series, in a form whose large terms have already cancelled."""
+    k = xp.maximum(counts, 1.0)
+    inverse, excess = 1 / k, k - mean
+    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
+    deviance = k * xp.log1p(excess / mean) - excess
+    return xp.where(counts > 0, -deviance - xp.log(2 * math.pi * k) / 2 - series, -mean)
+
+
+def _first(xp: Any, accepted: Array, candidates: Array) -> Array:
+    """The first candidate that is accepted, or 0."""
+    chosen = xp.zeros_like(candidates[0, ...])
+    for row in reversed(range(candidates.shape[0])):
+        chosen = xp.where(accepted[row, ...], candidates[row, ...], chosen)
+    return chosen

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count as counting
 from typing import Any
 
-from sdx._arguments import check_choice
+import numpy as np
+
+from sdx._arguments import check_choice, warn
 from sdx.backend import Array
+from sdx.backend.libraries import to_host
 from sdx.hypotheses.dominance import dominance_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
@@ -21,6 +26,8 @@ from sdx.resampling import read_resampling
 from sdx.resampling.permutation import Permutation
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.naming import name_pair
+from sdx.study.caught_warnings import collected
+from sdx.study.drawing import values_of
 from sdx.study.identity import describe
 
 SET_BY_THE_STUDY = ("alpha", "rng", "backend")
@@ -29,6 +36,10 @@ DEFAULTS = {
     for name, default in (dominance_test.__kwdefaults__ or {}).items()
     if name not in SET_BY_THE_STUDY
 }
+
+Samples = tuple[Any, ...]
+
+_ROWS_OF_A_TRIAL = 11
 
 
 class StudyFailure(ValueError):
@@ -113,3 +124,62 @@ def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tup
         key = repr([id(v) if callable(v) else describe(v) for v in (*options.values(), warped)])
         families.setdefault(key, Family(options, warped, {})).variants[name] = variant
     return tuple(families.values())
+
+
+def call_test(function: Callable[..., Any], samples: Samples, rng: Any, count: int) -> Any:
+    """A function's p-values, of shape (1, replications), on the host."""
+    pvalues = _call(function, samples, rng)
+    _check_shape(pvalues, count)
+    if strays := int(np.sum(~((pvalues >= 0) & (pvalues <= 1)))):
+        raise ValueError(f"{strays} of its p-values are NaN or outside 0 to 1.")
+    return pvalues[None, :]
+
+
+def check_axis(
+    name: str, function: Callable[..., Any], samples: Samples, draw: Callable[[int], Samples]
+) -> None:
+    """Where a p-value a column would pass for one a row, try another number of rows."""
+    shapes = [values_of(sample).shape for sample in samples]
+    count, widths = shapes[0][0], [shape[1] for shape in shapes]
+    lookalikes = {width + step for width in (*widths, sum(widths)) for step in (-1, 0, 1)}
+    if count not in lookalikes:
+        return
+    rows = next(rows for rows in counting(_ROWS_OF_A_TRIAL) if rows not in lookalikes)
+    try:
+        with collected():
+            pvalues = _call(function, draw(rows), 0)
+    except Exception as error:  # The design or the test may be written for one batch size.
+        warn(
+            f"A batch has about as many rows as columns, and test {name!r} failed on one of {rows} "
+            f"rows ({type(error).__name__}: {error}). So it is not sure that it gives a p-value "
+            "a row. Check that it works along the last axis, or choose another batch_size."
+        )
+    else:
+        _check_shape(pvalues, rows)
+
+
+def _call(function: Callable[..., Any], samples: Samples, rng: Any) -> Any:
+    arguments: tuple[Any, ...] = samples
+    try:
+        parameters = inspect.signature(function).parameters
+    except ValueError:
+        outcome = function(*arguments)
+    else:
+        if next(iter(parameters), None) == "samples" and not _is_variadic(parameters["samples"]):
+            arguments = (list(samples),)
+        seeded = "rng" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        outcome = function(*arguments, **({"rng": rng} if seeded else {}))
+    return to_host(getattr(outcome, "pvalue", outcome))
+
+
+def _check_shape(pvalues: Any, count: int) -> None:
+    if pvalues.dtype.kind not in "fiu" or pvalues.shape != (count,):
+        raise TypeError(
+            f"It gets {count} replications at once, one a row, and must return a p-value for "
+            f"each, or a result with them as .pvalue; got {pvalues.dtype} of shape "
+            f"{pvalues.shape}. Observations lie on the last axis: give SciPy's tests axis=-1."
+        )
+
+
+def _is_variadic(parameter: inspect.Parameter) -> bool:
+    return parameter.kind is parameter.VAR_POSITIONAL

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterator, Mapping
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -21,23 +23,31 @@ from sdx.backend.config import (
     using,
 )
 from sdx.backend.memory import check_fits
+from sdx.backend.progress import DELAY_SECONDS
 from sdx.backend.target import Target
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.categories import refuse_distances
 from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
 from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
+from sdx.study.caught_warnings import Herald, Notice, collected
 from sdx.study.checkpoint import GENERATOR, Checkpoint
-from sdx.study.cluster import WorkerWatch, ask_a_worker, is_dask
 from sdx.study.drawing import Design, Size, longest
-from sdx.study.executors import Task, read_executor, refuse_fork, run_tasks
+from sdx.study.executors import (
+    Task,
+    WorkerWatch,
+    ask_a_worker,
+    is_dask,
+    read_executor,
+    refuse_fork,
+    run_tasks,
+)
 from sdx.study.identity import describe, digest, identify
-from sdx.study.notices import Herald, Notice, collected
 from sdx.study.pilot import Pilot
-from sdx.study.progress import progress_bar
-from sdx.study.rates import pvalues_of
 from sdx.study.ready_made import ReadyMade
-from sdx.study.result import Key, Study
+from sdx.study.result import Key, Study, pvalues_of
 from sdx.study.running_tests import families_of
+
+_LAYOUT = "sdx study: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
 
 def simulate(
@@ -296,3 +306,20 @@ def _run(
             advance(cost(cell))
 
         run_tasks(tally.missing(cells), pool, keep, while_waiting)
+
+
+@contextmanager
+def progress_bar(wanted: bool | None, done: int, total: int) -> Iterator[Callable[[int], Any]]:
+    """Gives a function that counts work. Unasked, a long run has a bar where someone watches."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if wanted is None else wanted):
+        yield lambda _: None
+        return
+    with warnings.catch_warnings():
+        # Without ipywidgets it warns, and then draws a text bar, which a notebook shows well.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    delay = 0 if wanted else DELAY_SECONDS
+    with tqdm(total=total, initial=done, bar_format=_LAYOUT, smoothing=0, delay=delay) as bar:
+        yield bar.update

@@ -6,9 +6,8 @@ import sdx
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.selector import backend_of
 from sdx.backend.target import data_stream
-from sdx.study.designs import DESIGNS
+from sdx.study.designs import DESIGNS, run_in
 from sdx.study.random import Random
-from sdx.study.volatility import run_in
 from tests.backends import host
 
 designs = sdx.designs

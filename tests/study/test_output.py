@@ -9,7 +9,7 @@ from scipy import stats
 
 import sdx
 from sdx.cli import main
-from sdx.study.rates import pvalues_of, rejection_rate, size_adjusted_rate
+from sdx.study.result import pvalues_of, rejection_rate, size_adjusted_rate
 from tests.study.common import DESIGNS, FAST, normal, small
 
 AWKWARD = r"=$5 & 10%_a|b <i>\x$"

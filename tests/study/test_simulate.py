@@ -352,7 +352,7 @@ def test_function_tests_get_samples_on_the_backend(backend, on):
 
 
 def test_the_bar_shows_when_asked_or_watched(capsys, monkeypatch):
-    monkeypatch.setattr("sdx.study.progress.DELAY_SECONDS", 0)
+    monkeypatch.setattr("sdx.study.simulation.DELAY_SECONDS", 0)
     small()
     assert capsys.readouterr() == ("", "")
     small(progress=True)
