@@ -1,1 +1,1 @@
-"""Monte Carlo studies: designs, batches, executors, checkpoints. It imports `hypotheses` down."""
+"""Monte Carlo studies of size and power: designs, batches, executors and checkpoints."""

@@ -1,4 +1,4 @@
-"""Checking what a study is given."""
+"""Checking the arguments of `simulate` and `required_size`."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ Value = TypeVar("Value")
 
 
 def read_designs(designs: Any) -> dict[str, Design]:
+    """Return the designs by name, each a function (random, shape) -> samples."""
     named = _named("designs", designs, '{"equal": sdx.designs.barrett_donald(1)}')
     for name, design in named.items():
         if any(design is maker for maker in DESIGNS.values()):
@@ -29,6 +30,7 @@ def read_designs(designs: Any) -> dict[str, Design]:
 
 
 def read_tests(tests: Any) -> dict[str, Any]:
+    """Return the tests by name: functions, or the keywords of `dominance_test` that are set."""
     named = _named("tests", tests, '{"second order": {"order": 2}}')
     for name, test in named.items():
         if not (callable(test) or isinstance(test, Mapping)):
@@ -40,6 +42,7 @@ def read_tests(tests: Any) -> dict[str, Any]:
 
 
 def read_size(n: Any) -> Size:
+    """Check one entry of `n`: a size for all samples, or a tuple with one for each."""
     if not _is_several(n):
         return check_integer("n", n, low=2)
     sizes = tuple(check_integer("n", size, low=2) for size in n)
@@ -49,7 +52,10 @@ def read_size(n: Any) -> Size:
 
 
 def read_rng(rng: Any, stored: dict[str, Any]) -> tuple[int, bool]:
-    """The study's seed, and whether draws are made on the host."""
+    """Return the study's integer seed, and whether draws are made on the host.
+
+    Without an `rng`, both come from `stored`, a checkpoint's manifest, or else the seed is random.
+    """
     if rng is None:
         return stored.get("seed", secrets.randbits(63)), stored.get("on_host", False)
     seed = read_seed(rng)
@@ -59,6 +65,7 @@ def read_rng(rng: Any, stored: dict[str, Any]) -> tuple[int, bool]:
 
 
 def one_or_several(argument: str, given: Any, read: Callable[[Any], Value]) -> tuple[Value, ...]:
+    """Apply `read` to one value or to each of several, and refuse repeats."""
     values = tuple(map(read, given if _is_several(given) else [given]))
     if not values or len(set(values)) < len(values):
         raise ValueError(f"{argument} needs at least one value, and none twice; got {given!r}.")
@@ -71,6 +78,7 @@ def _is_several(value: Any) -> bool:
 
 
 def _named(argument: str, given: Any, example: str) -> dict[str, Any]:
+    """Check that `given` is a mapping with entries, and turn its keys into text."""
     if not isinstance(given, Mapping):
         raise TypeError(f"{argument} must be a dict by name, such as {example}; got {given!r}.")
     if not given:

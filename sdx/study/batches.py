@@ -15,14 +15,14 @@ from sdx.backend import Array, Backend
 from sdx.backend.config import Settings, using
 from sdx.backend.job import power_of_two_below
 from sdx.backend.target import SeededProgram, Target, data_stream
-from sdx.study.caught_warnings import Notice, collected
-from sdx.study.drawing import Design, Size, arrays_of, draw_samples, longest
+from sdx.study.caught_warnings import CaughtWarning, capture_warnings
+from sdx.study.drawing import Design, Size, arrays_of, draw_samples, largest_size
 from sdx.study.identity import digest
 from sdx.study.random import Random
-from sdx.study.running_tests import Family, StudyFailure, blamed_on, call_test, check_axis
+from sdx.study.running_tests import StudyFailure, VariantGroup, call_test, check_axis, failure_in
 
 DRAWS = 1
-"""Names the way from a seed to p-values. Raising it would strand users' checkpoints."""
+"""The version of the mapping from a seed to p-values. A checkpoint of another can't go on."""
 
 _OBSERVATIONS_IN_A_BATCH = 2**16
 _LARGEST_BATCH = 256
@@ -30,15 +30,18 @@ _COMPILING = threading.Lock()
 
 
 def default_batch_size(n: Size) -> int:
-    """It depends on n alone, so that a study's other tests don't change a test's numbers."""
-    return min(power_of_two_below(_OBSERVATIONS_IN_A_BATCH // longest(n)), _LARGEST_BATCH)
+    """The replications in a batch: a power of two, for about 2**16 observations a sample.
+
+    It depends on n alone, so that a study's other tests don't change a test's numbers.
+    """
+    return min(power_of_two_below(_OBSERVATIONS_IN_A_BATCH // largest_size(n)), _LARGEST_BATCH)
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyConfig:
     """What all batches of a study share."""
 
-    families: tuple[Family, ...]
+    groups: tuple[VariantGroup, ...]
     functions: dict[str, Callable[..., Any]]
     alpha: float
     warp_speed: bool
@@ -48,21 +51,24 @@ class Plan:
     settings: Settings
 
 
-class Outcome(NamedTuple):
+class BatchResult(NamedTuple):
+    """What one batch computed, and the warnings that it raised."""
+
     values: dict[str, Any]
-    """For each test, p-values (1, replications), or a statistic over its resampled copy."""
-    notices: list[Notice]
+    """By test: p-values of shape (1, replications). At warp speed (2, replications): the
+    statistics, and those of one resample each."""
+    caught: list[CaughtWarning]
 
 
 @dataclass(frozen=True)
-class Cell:
+class StudyCell:
     """One design at one sample size."""
 
     name: str
     design: Design
     n: Size
     batch_size: int
-    plan: Plan
+    config: StudyConfig
     program: str
     """Cells with the same text here may share a compiled program."""
 
@@ -71,38 +77,44 @@ class Cell:
         return f"on design {self.name!r} at n = {self.n}"
 
     def seeds(self, index: int) -> tuple[int, int]:
-        """For the data and for the resamples. A cell's place is its name and size."""
-        text = digest(self.plan.seed, self.name, self.n, index)
+        """Two 63-bit seeds for batch `index`: for its data, and for its resamples.
+
+        They hash the study's seed with the design's name and n, so other cells don't change them.
+        """
+        text = digest(self.config.seed, self.name, self.n, index)
         return int(text[:16], 16) >> 1, int(text[16:], 16) >> 1
 
 
-def run_batch(cell: Cell, index: int) -> Outcome:
-    """Always a whole batch, so that a longer study begins with exactly a shorter one."""
-    plan = cell.plan
-    chosen = replace(plan.settings, backend=plan.target.name, fallback=False, progress=False)
-    with collected() as notices, using(chosen), plan.target.activate() as backend:
+def run_batch(cell: StudyCell, index: int) -> BatchResult:
+    """Draw batch `index` of a cell, and run every test on it.
+
+    The batch is always whole, so that a longer study begins with exactly a shorter one.
+    """
+    config = cell.config
+    chosen = replace(config.settings, backend=config.target.name, fallback=False, progress=False)
+    with capture_warnings() as caught, using(chosen), config.target.activate() as backend:
         data_seed, test_seed = cell.seeds(index)
 
         def rng() -> Any:
-            return np.random.default_rng(test_seed) if plan.on_host else test_seed
+            return np.random.default_rng(test_seed) if config.on_host else test_seed
 
         def draw_rows(rows: int) -> tuple[Any, ...]:
             return _draw(replace(cell, batch_size=rows), backend, data_seed)
 
         def step_by_step() -> tuple[tuple[Any, ...], dict[str, Array]]:
             samples = _draw(cell, backend, data_seed)
-            return samples, _run_families(cell, samples, rng)
+            return samples, _run_groups(cell, samples, rng)
 
-        values = _run_compiled(cell, backend, index) if plan.families else None
+        values = _run_compiled(cell, backend, index) if config.groups else None
         if values is None:
             samples, values = backend.with_late_checks(step_by_step)
-        elif plan.functions:
+        elif config.functions:
             samples = _draw(cell, backend, data_seed)
         values = {name: backend.to_host(array) for name, array in values.items()}
-        for place, (name, function) in enumerate(plan.functions.items()):
+        for place, (name, function) in enumerate(config.functions.items()):
             # Drawn again, in case the function before sorted or shifted them in place.
             samples = _draw(cell, backend, data_seed) if place else samples
-            with blamed_on(f"Test {name!r} {cell.where}"):
+            with failure_in(f"Test {name!r} {cell.where}"):
                 values[name] = call_test(function, samples, rng(), cell.batch_size)
                 check_axis(name, function, samples, draw_rows)
     for name, array in values.items():
@@ -111,13 +123,14 @@ def run_batch(cell: Cell, index: int) -> Outcome:
                 f"Test {name!r} {cell.where} gave statistics beyond the floating-point range. "
                 "Rescale the design's values."
             )
-    return Outcome(values, notices)
+    return BatchResult(values, caught)
 
 
-def _draw(cell: Cell, backend: Backend, seed: int) -> tuple[Any, ...]:
-    stream = data_stream(backend, seed, on_host=cell.plan.on_host)
+def _draw(cell: StudyCell, backend: Backend, seed: int) -> tuple[Any, ...]:
+    """Call the cell's design. Each sample has the shape (batch size, n)."""
+    stream = data_stream(backend, seed, on_host=cell.config.on_host)
     random = Random(backend, stream)
-    with blamed_on(f"Design {cell.name!r} at n = {cell.n}"):
+    with failure_in(f"Design {cell.name!r} at n = {cell.n}"):
         try:
             samples = draw_samples(cell.design, random, cell.batch_size, cell.n)
         except (TypeError, ValueError, AttributeError, IndexError, NotImplementedError):
@@ -134,52 +147,64 @@ def _draw(cell: Cell, backend: Backend, seed: int) -> tuple[Any, ...]:
     return samples
 
 
-def _run_families(cell: Cell, samples: tuple[Any, ...], rng: Callable[[], Any]) -> dict[str, Array]:
-    plan = cell.plan
+def _run_groups(
+    cell: StudyCell, samples: tuple[Any, ...], rng: Callable[[], Any]
+) -> dict[str, Array]:
+    """Run the tests that are given as keywords. Returns arrays as in `BatchResult.values`."""
+    config = cell.config
     values: dict[str, Array] = {}
-    for family in plan.families:
-        with blamed_on(f"Test {next(iter(family.variants))!r} {cell.where}"):
-            problem = family.prepare(samples, rng(), plan.target.name, plan.alpha)
-            values |= family.outcomes(problem, cell.where)
+    for group in config.groups:
+        with failure_in(f"Test {next(iter(group.variants))!r} {cell.where}"):
+            problem = group.prepare(samples, rng(), config.target.name, config.alpha)
+            values |= group.outcomes(problem, cell.where)
     return values
 
 
 @lru_cache(maxsize=128)
 def _program_slot(_program: str, _alpha: float | None) -> list[Any]:
+    """A list in which to cache a compiled batch. It is empty the first time that a key is seen."""
     return []
 
 
-def _run_compiled(cell: Cell, backend: Backend, index: int) -> dict[str, Any] | None:
-    """The data and the keyword tests in one call; None where they must run step by step."""
-    if not cell.plan.target.compiles or cell.plan.on_host:
+def _run_compiled(cell: StudyCell, backend: Backend, index: int) -> dict[str, Any] | None:
+    """Draw the data and run the keyword tests as one JAX program.
+
+    Returns None where that is not possible or gave NaN, and the batch must run step by step.
+    """
+    if not cell.config.target.compiles or cell.config.on_host:
         return None
     with _COMPILING:
-        slot = _program_slot(cell.program, cell.plan.alpha)
+        slot = _program_slot(cell.program, cell.config.alpha)
         if not slot:
             slot.extend(_compile(cell, backend, index))
-    program, notices = slot
+    program, caught = slot
     if program is None:
         return None
-    with blamed_on(f"The compiled batch {cell.where}"):
+    with failure_in(f"The compiled batch {cell.where}"):
         try:
             values = {name: backend.to_host(a) for name, a in program(*cell.seeds(index)).items()}
         except Exception as error:
             if backend.is_out_of_memory(error):
                 return None
             raise
-    for _, message in notices:
+    for _, message in caught:
         warn(message)
     # A trace can't raise for bad values. Step by step, the checks say what is wrong.
     return values if all(np.isfinite(array).all() for array in values.values()) else None
 
 
-def _compile(cell: Cell, backend: Backend, index: int) -> tuple[Any, list[Notice]]:
+def _compile(cell: StudyCell, backend: Backend, index: int) -> tuple[Any, list[CaughtWarning]]:
+    """Return the cell's batch as a function of two seeds, and the warnings from tracing it.
+
+    The function is None if the design can't be compiled.
+    """
+
     def batch(data_key: Array, test_key: Array) -> dict[str, Array]:
         random = Random(backend, data_stream(backend, data_key))
         samples = draw_samples(cell.design, random, cell.batch_size, cell.n)
-        return _run_families(cell, samples, lambda: test_key)
+        return _run_groups(cell, samples, lambda: test_key)
 
-    with collected() as notices:
+    with capture_warnings() as caught:
         try:
             if not _is_pure(cell):
                 return None, []
@@ -191,10 +216,10 @@ def _compile(cell: Cell, backend: Backend, index: int) -> tuple[Any, list[Notice
                 shared.append(program)
         except Exception:  # It can't be traced, or it fails again step by step, and says why.
             return None, []
-    return shared[0], notices
+    return shared[0], caught
 
 
-def _is_pure(cell: Cell) -> bool:
+def _is_pure(cell: StudyCell) -> bool:
     """Whether the design uses `random` alone. Compiling would freeze any other randomness.
 
     Its data also go through the checks on values, which a trace skips.
@@ -203,8 +228,8 @@ def _is_pure(cell: Cell) -> bool:
         try:
             first, second = _draw(cell, host, 0), _draw(cell, host, 0)
         except StudyFailure:  # It is written for JAX's arrays only.
-            with cell.plan.target.activate() as backend:
+            with cell.config.target.activate() as backend:
                 first, second = _draw(cell, backend, 0), _draw(cell, backend, 0)
-    for family in cell.plan.families:
-        family.prepare(first, 0, "numpy", cell.plan.alpha)
+    for group in cell.config.groups:
+        group.prepare(first, 0, "numpy", cell.config.alpha)
     return all(map(np.array_equal, arrays_of(first), arrays_of(second)))

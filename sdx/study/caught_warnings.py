@@ -11,79 +11,87 @@ from typing import Any
 
 from sdx._arguments import SdxWarning, warn
 
-Notice = tuple[type[Warning], str]
+CaughtWarning = tuple[type[Warning], str]
 
 # The warnings module has one state for all threads: the first one in swaps it, the last restores.
 _lock = threading.RLock()
 _swap = ExitStack()
-_collecting: dict[int, list[Notice] | None] = {}
+_capturing: dict[int, list[CaughtWarning] | None] = {}
 
 
 @contextmanager
-def collected() -> Iterator[list[Notice]]:
-    """Hold back this thread's warnings."""
-    notices: list[Notice] = []
+def capture_warnings() -> Iterator[list[CaughtWarning]]:
+    """Append this thread's warnings to the list that is yielded, instead of showing them."""
+    caught: list[CaughtWarning] = []
     thread = threading.get_ident()
     with _lock:
-        if not _collecting:
+        if not _capturing:
             _swap.enter_context(warnings.catch_warnings())
             warnings.simplefilter("always", SdxWarning)
             _divert()
-        outer, _collecting[thread] = _collecting.get(thread), notices
+        outer, _capturing[thread] = _capturing.get(thread), caught
     try:
-        yield notices
+        yield caught
     finally:
         with _lock:
-            del _collecting[thread]
+            del _capturing[thread]
             if outer is not None:
-                _collecting[thread] = outer
-            if not _collecting:
+                _capturing[thread] = outer
+            if not _capturing:
                 _swap.close()
 
 
-def announce(message: str) -> None:
-    """A warning that can't wait, even if this thread is collecting."""
+def warn_now(message: str) -> None:
+    """Issue a warning at once, even inside `capture_warnings`."""
     thread = threading.get_ident()
     with _lock:
-        if (notices := _collecting.get(thread)) is None:
+        if (caught := _capturing.get(thread)) is None:
             return warn(message)
-        _collecting[thread] = None
+        _capturing[thread] = None
         try:
             warn(message)
         finally:
-            _collecting[thread] = notices
+            _capturing[thread] = caught
 
 
 def _divert() -> None:
+    """Replace `warnings.showwarning`, so that each capturing thread's warnings go to its list."""
     show = warnings.showwarning
 
     def keep(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
-        notices = _collecting.get(threading.get_ident())
-        if notices is None:
+        caught = _capturing.get(threading.get_ident())
+        if caught is None:
             show(message, category, *where, **more)
-        elif (category, str(message)) not in notices:
-            notices.append((category, str(message)))
+        elif (category, str(message)) not in caught:
+            caught.append((category, str(message)))
 
     warnings.showwarning = keep
 
 
-class Herald:
-    """Issues each warning once. From one source, those that differ only in numbers are one."""
+class WarningCollector:
+    """Issues the warnings that batches caught, each once.
+
+    Two from the same source count as one if they differ only in their numbers.
+    """
 
     def __init__(self) -> None:
         self._seen: set[object] = set()
-        self._waiting: list[Notice] = []
+        self._waiting: list[CaughtWarning] = []
 
-    def add(self, source: Hashable, notices: Iterable[Notice]) -> None:
-        keyed = [(notice, (source, re.sub(r"[\d.,]+", "", notice[1]))) for notice in notices]
-        self._waiting += [notice for notice, gist in keyed if not {notice, gist} & self._seen]
+    def add(self, source: Hashable, caught: Iterable[CaughtWarning]) -> None:
+        """Queue those warnings that are new, and issue them unless a thread is capturing."""
+        keyed = [(warning, (source, re.sub(r"[\d.,]+", "", warning[1]))) for warning in caught]
+        self._waiting += [
+            warning for warning, pattern in keyed if not {warning, pattern} & self._seen
+        ]
         self._seen.update(part for pair in keyed for part in pair)
-        # While a thread collects, the user's own filters are not in force.
+        # While a thread captures, the user's own filters are not in force.
         with _lock:
-            if not _collecting:
+            if not _capturing:
                 self.flush()
 
     def flush(self) -> None:
+        """Issue the queued warnings."""
         while self._waiting:
             category, message = self._waiting.pop(0)
             if category is SdxWarning:

@@ -26,8 +26,8 @@ from sdx.backend import Chunk, Draw
 from sdx.backend.corrections import CORRECTIONS, made_after
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.samples.observed import read_sample
-from sdx.study.batches import DRAWS, Cell, Outcome
-from sdx.study.caught_warnings import collected
+from sdx.study.batches import DRAWS, BatchResult, StudyCell
+from sdx.study.caught_warnings import capture_warnings
 from sdx.study.drawing import Design, Size, arrays_of, draw_samples
 from sdx.study.folder_lock import in_use, locked
 from sdx.study.identity import describe, digest, identify, is_same
@@ -55,7 +55,10 @@ _SURVEY_OPTIONS: dict[str, Any] = {"replicate_factor": None, "fay": None, "singl
 
 
 class Checkpoint:
-    """Nothing is written until all that the folder holds is known to be this study's."""
+    """Reads and writes a study's finished batches.
+
+    Nothing is written until all that the folder holds is known to be this study's.
+    """
 
     def __init__(self, folder: Any) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
@@ -101,7 +104,7 @@ class Checkpoint:
                 raise self._refusal(f"its test {name!r} has other options or is another function")
         self._draws_differ = self.study.get(GENERATOR) != study.get(GENERATOR)
 
-    def load(self, cell: Cell) -> Iterator[tuple[int, Outcome]]:
+    def load(self, cell: StudyCell) -> Iterator[tuple[int, BatchResult]]:
         """The cell's finished batches. A torn or misplaced file counts as not finished."""
         label = _label(cell)
         design = self._designs[label] = identify_design(cell.design, cell.batch_size, cell.n)
@@ -119,8 +122,8 @@ class Checkpoint:
                     f", or delete batch-{label}-* to redo just this design at n = {cell.n}",
                 )
             values = dict(zip(sorted(self.study["tests"]), arrays, strict=True))
-            notices: Any = [(SdxWarning, text) for text in header["warnings"]]
-            yield header["index"], Outcome(values, notices)
+            caught: Any = [(SdxWarning, text) for text in header["warnings"]]
+            yield header["index"], BatchResult(values, caught)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -145,7 +148,8 @@ class Checkpoint:
                 )
             yield
 
-    def save(self, cell: Cell, index: int, outcome: Outcome) -> None:
+    def save(self, cell: StudyCell, index: int, outcome: BatchResult) -> None:
+        """Write one finished batch, and the manifest if this is the first."""
         # Not before, so that a call which fails at once can be corrected and use the same folder.
         if not self._manifest:
             _write(self.folder / _MANIFEST, json.dumps(self.study, indent=1).encode() + b"\n")
@@ -155,7 +159,7 @@ class Checkpoint:
             "cell": _label(cell),
             "index": index,
             "design": self._designs[_label(cell)],
-            "warnings": [text for category, text in outcome.notices if category is SdxWarning],
+            "warnings": [text for category, text in outcome.caught if category is SdxWarning],
         }
         arrays = {f"test{k}": outcome.values[name] for k, name in enumerate(sorted(outcome.values))}
         content = io.BytesIO()
@@ -164,6 +168,7 @@ class Checkpoint:
         _write(self._path(cell, index), content.getvalue())
 
     def _read_manifest(self) -> dict[str, Any]:
+        """The contents of `sdx-study.json`; empty if it is missing or damaged."""
         try:
             study = json.loads((self.folder / _MANIFEST).read_bytes())
         except (FileNotFoundError, ValueError):
@@ -175,7 +180,7 @@ class Checkpoint:
     def _batches(self, label: str) -> list[Path]:
         return sorted(self.folder.glob(f"batch-{label}-*.npz"))
 
-    def _path(self, cell: Cell, index: int) -> Path:
+    def _path(self, cell: StudyCell, index: int) -> Path:
         return self.folder / f"batch-{_label(cell)}-{index:06}.npz"
 
     def _refusal(self, difference: str, other_cure: str = "") -> ValueError:
@@ -185,11 +190,13 @@ class Checkpoint:
         )
 
 
-def _label(cell: Cell) -> str:
+def _label(cell: StudyCell) -> str:
+    """The part of a batch's file name that stands for its design and n."""
     return digest(cell.name, cell.n)[:12]
 
 
 def _read(path: Path) -> tuple[dict[str, Any], list[Any]] | None:
+    """A batch file's header and its array for each test; None if it is damaged."""
     content = io.BytesIO(path.read_bytes())
     try:
         with np.load(content, allow_pickle=False) as stored:
@@ -202,6 +209,7 @@ def _read(path: Path) -> tuple[dict[str, Any], list[Any]] | None:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """Write a file so that it is either whole or absent, even after a crash."""
     unfinished = path.with_suffix(".partial")
     with unfinished.open("wb") as file:
         file.write(content)
@@ -211,7 +219,10 @@ def _write(path: Path, content: bytes) -> None:
 
 
 class _FixedStream:
-    """Part of the checkpoint format, and so apart from the streams that studies use."""
+    """Pseudo-random numbers from a hash, which no release of NumPy or sdx can change.
+
+    They are part of the checkpoint format, and so apart from the streams that studies use.
+    """
 
     def uniform(self, label: int, width: int) -> Draw:
         raw = np.frombuffer(hashlib.shake_128(b"%d" % label).digest(4 * width), "<u4")
@@ -226,12 +237,17 @@ class _FixedStream:
 
 
 def identify_design(design: Design, count: int, n: Size) -> dict[str, Any]:
+    """Describe a design by the moments of the data that it makes from `_FixedStream`.
+
+    So a changed global or parameter counts as a change, and a reworded design or another Python
+    does not. A ready-made design is described by its name, and one that can't run here by its code.
+    """
     if isinstance(design, ReadyMade):
         return {"value": design._identity()}
     stream: Any = _FixedStream()
     random = Random(numpy_backend(), stream)
     try:
-        with collected():
+        with capture_warnings():
             samples = draw_samples(design, random, count, n)
             arrays = arrays_of(samples)
             moments = [_moments(array) for array in arrays]
@@ -260,7 +276,10 @@ def identify_design(design: Design, count: int, n: Size) -> dict[str, Any]:
 
 
 def _moments(array: Any) -> list[float]:
-    """The first is the scale of all three; the last notices values that change places."""
+    """The means of |v[i]|, v[i] and v[i] cos(i) over the flattened array.
+
+    The first is the scale of all three, and the last changes when values change places.
+    """
     values = array.astype(np.float64).ravel()
     waves = np.cos(np.arange(values.size))
     return [float(np.mean(terms)) for terms in (np.abs(values), values, values * waves)]

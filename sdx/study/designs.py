@@ -24,10 +24,11 @@ _BARRETT_DONALD = {
 }
 
 _START_FORGOTTEN_TO = 1e-4
-_LONGEST_RUN_IN = 2**13
+_LONGEST_BURN_IN = 2**13
 
 
-def _made(draw: Callable[..., Pair], **parameters: float) -> ReadyMade:
+def _ready_made(draw: Callable[..., Pair], **parameters: float) -> ReadyMade:
+    """A design that calls `draw(random, shape, **parameters)`, and is named after it."""
     return ReadyMade(draw.__name__.lstrip("_"), tuple(parameters.items()), draw)
 
 
@@ -42,7 +43,7 @@ def barrett_donald(case: int) -> ReadyMade:
     >>> sdx.designs.barrett_donald(4)
     barrett_donald(case=4)
     """
-    return _made(_barrett_donald, case=check_integer("case", case, high=5))
+    return _ready_made(_barrett_donald, case=check_integer("case", case, high=5))
 
 
 def _barrett_donald(random: Random, shape: Shape, case: int) -> Pair:
@@ -55,7 +56,7 @@ def _barrett_donald(random: Random, shape: Shape, case: int) -> Pair:
 
 def location_shift(shift: float = 0.0) -> ReadyMade:
     """x is N(0, 1) and y is N(`shift`, 1). H0 holds at every order if ``shift <= 0``."""
-    return _made(_location_shift, shift=check_number("shift", shift))
+    return _ready_made(_location_shift, shift=check_number("shift", shift))
 
 
 def _location_shift(random: Random, shape: Shape, shift: float) -> Pair:
@@ -64,7 +65,7 @@ def _location_shift(random: Random, shape: Shape, shift: float) -> Pair:
 
 def scale_shift(scale: float = 1.0) -> ReadyMade:
     """x is N(0, `scale` ** 2) and y is N(0, 1). H0 holds from order 2 on if ``scale <= 1``."""
-    return _made(_scale_shift, scale=check_positive("scale", scale))
+    return _ready_made(_scale_shift, scale=check_positive("scale", scale))
 
 
 def _scale_shift(random: Random, shape: Shape, scale: float) -> Pair:
@@ -79,7 +80,7 @@ def partial_contact(contact: float = 0.7, stretch: float = 3.0, shift: float = 0
     """
     if not 0 <= check_number("contact", contact) <= 1:
         raise ValueError(f"contact must lie between 0 and 1; got {contact!r}.")
-    return _made(
+    return _ready_made(
         _partial_contact,
         contact=float(contact),
         stretch=check_positive("stretch", stretch),
@@ -100,7 +101,7 @@ def ties(levels: int = 5, shift: float = 0.0) -> ReadyMade:
     The steps span -2.5 to 2.5, and the end ones take the tails. H0 holds if ``shift <= 0``.
     """
     levels = check_integer("levels", levels, low=2)
-    return _made(_ties, levels=levels, shift=check_number("shift", shift))
+    return _ready_made(_ties, levels=levels, shift=check_number("shift", shift))
 
 
 def _ties(random: Random, shape: Shape, levels: int, shift: float) -> Pair:
@@ -114,7 +115,7 @@ def incomes(shift: float = 0.0) -> ReadyMade:
 
     y's are ``exp(shift)`` times as large. H0 holds if ``shift <= 0``.
     """
-    return _made(_incomes, shift=check_number("shift", shift))
+    return _ready_made(_incomes, shift=check_number("shift", shift))
 
 
 def _incomes(random: Random, shape: Shape, shift: float) -> Pair:
@@ -124,7 +125,7 @@ def _incomes(random: Random, shape: Shape, shift: float) -> Pair:
 
 def correlated_pairs(rho: float = 0.5, shift: float = 0.0) -> ReadyMade:
     """As `location_shift`, with the correlation `rho` within each row. Test with `paired=True`."""
-    return _made(_correlated_pairs, rho=_check_rho(rho), shift=check_number("shift", shift))
+    return _ready_made(_correlated_pairs, rho=_check_rho(rho), shift=check_number("shift", shift))
 
 
 def _correlated_pairs(random: Random, shape: Shape, rho: float, shift: float) -> Pair:
@@ -134,7 +135,7 @@ def _correlated_pairs(random: Random, shape: Shape, rho: float, shift: float) ->
 
 def ar1(rho: float = 0.5, shift: float = 0.0) -> ReadyMade:
     """Two independent stationary AR(1) series, with the margins of `location_shift`."""
-    return _made(_ar1, rho=_check_rho(rho), shift=check_number("shift", shift))
+    return _ready_made(_ar1, rho=_check_rho(rho), shift=check_number("shift", shift))
 
 
 def _ar1(random: Random, shape: Shape, rho: float, shift: float) -> Pair:
@@ -169,7 +170,7 @@ def garch(
         raise ValueError(
             f"alpha + beta must be below 1, or the variance is infinite; got {alpha} + {beta}."
         )
-    return _made(
+    return _ready_made(
         _garch,
         alpha=alpha,
         beta=beta,
@@ -182,9 +183,9 @@ def garch(
 def _garch(
     random: Random, shape: Shape, alpha: float, beta: float, scale: float, shift: float, rho: float
 ) -> Pair:
-    early = run_in(alpha, beta)
+    early = burn_in(alpha, beta)
     shocks = _correlated_pairs(random, (*shape[:-1], early + shape[-1]), rho, 0.0)
-    x, y = (garch_series(random.xp, own, alpha, beta)[..., early:] for own in shocks)
+    x, y = (garch_series(random.xp, z, alpha, beta)[..., early:] for z in shocks)
     return scale * x, y + shift
 
 
@@ -208,33 +209,42 @@ DESIGNS: dict[str, Callable[..., ReadyMade]] = {
 }
 
 
-def run_in(alpha: float, beta: float) -> int:
-    """How many steps make a typical path forget its start."""
+def burn_in(alpha: float, beta: float) -> int:
+    """The number of steps after which a typical GARCH(1,1) path has forgotten its start.
+
+    The start's effect shrinks by a factor of exp(E log(alpha z² + beta)) a step, for normal z.
+    """
     if alpha == 0:
         return 0
     shocks, weights = np.polynomial.hermite_e.hermegauss(64)
     decay = float(np.average(np.log(alpha * shocks**2 + beta), weights=weights))
-    return min(math.ceil(math.log(_START_FORGOTTEN_TO) / decay), _LONGEST_RUN_IN)
+    return min(math.ceil(math.log(_START_FORGOTTEN_TO) / decay), _LONGEST_BURN_IN)
 
 
 def garch_series(xp: Any, shocks: Array, alpha: float, beta: float) -> Array:
-    """Series along the last axis, whose variance starts at its long-run mean of 1."""
+    """GARCH(1,1) series x[t] = sqrt(h[t]) z[t] from the shocks z, along the last axis.
+
+    h[t] = 1 - alpha - beta + alpha x[t - 1]² + beta h[t - 1], from its long-run mean h[0] = 1.
+    """
     # Given the shocks, the variance is linear in the one before it.
     first = xp.ones_like(shocks[..., :1])
     slopes = xp.concat([first, alpha * shocks[..., :-1] ** 2 + beta], axis=-1)
     levels = xp.concat([first, xp.full_like(shocks[..., 1:], 1 - alpha - beta)], axis=-1)
-    return xp.sqrt(_solve(xp, slopes, levels)) * shocks
+    return xp.sqrt(_linear_recurrence(xp, slopes, levels)) * shocks
 
 
-def _solve(xp: Any, slopes: Array, levels: Array) -> Array:
-    """h[t] = slopes[t] h[t - 1] + levels[t], from h[0] = levels[0], by halving."""
+def _linear_recurrence(xp: Any, slopes: Array, levels: Array) -> Array:
+    """Solve h[t] = slopes[t] h[t - 1] + levels[t] along the last axis, from h[0] = levels[0].
+
+    It combines neighbouring steps, so it takes log2(length) rounds and no loop over time.
+    """
     length = levels.shape[-1]
     if length == 1:
         return levels
     if length % 2:
         slopes, levels = (xp.concat([a, a[..., :1]], axis=-1) for a in (slopes, levels))
     early, late = slopes[..., ::2], slopes[..., 1::2]
-    odd = _solve(xp, early * late, late * levels[..., ::2] + levels[..., 1::2])
+    odd = _linear_recurrence(xp, early * late, late * levels[..., ::2] + levels[..., 1::2])
     before = xp.concat([xp.zeros_like(odd[..., :1]), odd[..., :-1]], axis=-1)
     even = early * before + levels[..., ::2]
     return xp.reshape(xp.stack([even, odd], axis=-1), levels.shape)[..., :length]

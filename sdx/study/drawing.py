@@ -16,25 +16,31 @@ from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
 from sdx.samples.values import holds, read_numbers
-from sdx.study.random import OFFER, Random
+from sdx.study.random import METHOD_LIST, Random
 
 Design = Callable[..., Any]
 Size = int | tuple[int, ...]
 """One size for all samples, or one for each."""
 
 
-def longest(n: Size) -> int:
+def largest_size(n: Size) -> int:
     return n if isinstance(n, int) else max(n)
 
 
 def draw_samples(design: Design, random: Random, count: int, n: Size) -> tuple[Any, ...]:
-    """`count` replications. With a size for each sample, each keeps its first observations."""
+    """Call a design for `count` replications, and return its samples, each of shape (count, n).
+
+    If `n` has a size for each sample, the design draws the largest, and each keeps its first
+    observations.
+    """
     try:
-        samples = design(random, (count, longest(n)))
+        samples = design(random, (count, largest_size(n)))
     except (TypeError, AttributeError) as error:
         if Random.__name__ not in str(error):
             raise
-        raise TypeError(f"{error}. random has {OFFER}; build other laws from them.") from error
+        raise TypeError(
+            f"{error}. random has {METHOD_LIST}; build other laws from them."
+        ) from error
     if not isinstance(samples, tuple | list) or len(samples) < 2:
         held = f" of {len(samples)}" if isinstance(samples, tuple | list | Mapping) else ""
         raise TypeError(
@@ -56,12 +62,14 @@ def arrays_of(samples: tuple[Any, ...]) -> list[Array]:
 
 
 def values_of(sample: Any) -> Array:
+    """The observations of an array, a `Sample` or `Residuals`."""
     if isinstance(sample, Sample):
         sample = sample.values
     return read_numbers(sample.y if isinstance(sample, Residuals) else sample, "A sample")
 
 
 def _check(sample: Any, label: str, count: int) -> None:
+    """Refuse a sample that is not finite, or not of the shape (count, 2 or more)."""
     values = values_of(sample)
     if values.ndim != 2 or values.shape[0] != count or values.shape[1] < 2:
         raise ValueError(
@@ -77,6 +85,8 @@ def _check(sample: Any, label: str, count: int) -> None:
 
 
 def _shortened(sample: Any, size: int) -> Any:
+    """The first `size` observations of a sample, with their weights, labels or regressors."""
+
     def cut(part: Any) -> Any:
         return None if part is None else _as_array(part)[..., :size]
 

@@ -1,4 +1,4 @@
-"""Handing batches to an executor. Scheduling them is its job."""
+"""Running a study's batches in turn, on a `concurrent.futures` executor or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -16,16 +16,17 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from sdx.backend.processes import started_runtime
-from sdx.study.batches import Cell, Outcome, run_batch
-from sdx.study.caught_warnings import announce
+from sdx.study.batches import BatchResult, StudyCell, run_batch
+from sdx.study.caught_warnings import warn_now
 
-Task = tuple[Cell, int]
+Task = tuple[StudyCell, int]
 
 # Enough for a large cluster, and a bound on memory however long the study is.
-_MOST_IN_FLIGHT = 2048
+_MAX_SUBMITTED = 2048
 
 
 def read_executor(executor: Any) -> Executor | None:
+    """Return the argument `executor` as a `concurrent.futures.Executor`, or None."""
     if is_dask(executor):
         return executor.get_executor(pure=False)
     if executor is None or (hasattr(executor, "submit") and not isinstance(executor, type)):
@@ -36,6 +37,7 @@ def read_executor(executor: Any) -> Executor | None:
 
 
 def refuse_fork(executor: Executor | None) -> None:
+    """Refuse a process pool that forks, if JAX or CUDA has started in this process."""
     context = getattr(executor, "_mp_context", None)
     if context and context.get_start_method() == "fork" and (runtime := started_runtime()):
         raise ValueError(
@@ -48,10 +50,10 @@ def refuse_fork(executor: Executor | None) -> None:
 class _Runner:
     """Runs a cell's batches. Lambdas in it reach other processes if cloudpickle is installed."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: StudyCell) -> None:
         self.cell = cell
 
-    def __call__(self, index: int) -> Outcome:
+    def __call__(self, index: int) -> BatchResult:
         return run_batch(self.cell, index)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,7 +73,7 @@ def _unpack(content: bytes) -> _Runner:
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back. Amid an executor's locks it would deadlock the pool."""
+    """Put off Ctrl-C until the block ends. Amid an executor's locks it would deadlock the pool."""
     on_main_thread = threading.current_thread() is threading.main_thread()
     if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
@@ -95,44 +97,48 @@ def _uninterrupted() -> Iterator[None]:
 def run_tasks(
     tasks: Iterator[Task],
     executor: Executor | None,
-    keep: Callable[[Cell, int, Outcome], None],
+    keep: Callable[[StudyCell, int, BatchResult], None],
     while_waiting: Callable[[], None] = lambda: None,
 ) -> None:
-    """Call `keep`, on this thread, for every batch that finishes, even if another has failed."""
+    """Run each (cell, batch index), and call `keep` on this thread with its result.
+
+    After a failure, batches under way are still kept before it is raised. `while_waiting` is called
+    once in each second in which no batch finishes.
+    """
     if executor is None:
         for cell, index in tasks:
             outcome = run_batch(cell, index)
             with _uninterrupted():
                 keep(cell, index, outcome)
         return
-    flying: dict[Future[Outcome], Task] = {}
-    landed: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    submitted: dict[Future[BatchResult], Task] = {}
+    finished: SimpleQueue[Future[BatchResult]] = SimpleQueue()
     failure: BaseException | None = None
     try:
         while True:
-            for cell, index in islice(tasks, 0 if failure else _MOST_IN_FLIGHT - len(flying)):
+            for cell, index in islice(tasks, 0 if failure else _MAX_SUBMITTED - len(submitted)):
                 with _uninterrupted():
                     future = executor.submit(_Runner(cell), index)
-                    flying[future] = cell, index
-                    future.add_done_callback(landed.put)
-            if not flying:
+                    submitted[future] = cell, index
+                    future.add_done_callback(finished.put)
+            if not submitted:
                 break
             try:
                 # With a timeout, since otherwise Ctrl-C can't interrupt the wait on Windows.
-                future = landed.get(timeout=1)
+                future = finished.get(timeout=1)
             except Empty:
                 while_waiting()
                 continue
-            if (task := flying.pop(future, None)) is None:  # It was cancelled below.
+            if (task := submitted.pop(future, None)) is None:  # It was cancelled below.
                 continue
             with _uninterrupted():
                 if (error := future.exception()) is None:
                     keep(*task, future.result())
                 elif failure is None:
                     failure = error
-                    flying = {other: own for other, own in flying.items() if not other.cancel()}
+                    submitted = {f: task for f, task in submitted.items() if not f.cancel()}
     finally:
-        for future in flying:
+        for future in submitted:
             future.cancel()
     if failure:
         raise failure
@@ -143,14 +149,14 @@ def is_dask(executor: Any) -> bool:
 
 
 class WorkerWatch:
-    """Call it while waiting. It speaks up once each time that a cluster is left without workers.
+    """When called, warns if a Dask cluster has no workers: once, until it has had some again.
 
     The wait goes on, since a queue or an adaptive cluster may yet start some.
     """
 
     def __init__(self, executor: Any) -> None:
         self._client = executor if is_dask(executor) else None
-        self._has_spoken = False
+        self._has_warned = False
 
     def __call__(self) -> None:
         if self._client is None:
@@ -158,16 +164,17 @@ class WorkerWatch:
         is_empty = False
         with suppress(OSError):  # A lost scheduler fails the batches themselves.
             is_empty = not self._client.nthreads()
-        if is_empty and not self._has_spoken:
+        if is_empty and not self._has_warned:
             address = self._client.scheduler.address
-            announce(
+            warn_now(
                 f"Waiting for workers: the Dask scheduler at {address} has none. Start one with "
                 f"`dask worker {address}`, and the study goes on."
             )
-        self._has_spoken = is_empty
+        self._has_warned = is_empty
 
 
 def ask_a_worker(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return `function(*arguments)`, computed on one of a Dask cluster's workers."""
     future, watch = client.submit(function, *arguments, pure=False), WorkerWatch(client)
     while not future.done():
         with suppress(asyncio.TimeoutError):

@@ -1,4 +1,4 @@
-"""Study files. They are data: every name in one is looked up in a table here."""
+"""Reading a study from a TOML file. No code in one is run: each name is looked up in a table."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ _TUNED: dict[str, Mapping[str, Callable[..., Any]]] = {
 
 
 def read_study_file(path: str) -> dict[str, Any]:
-    """The keywords of `simulate`."""
+    """Return the keywords of `simulate` that the file gives."""
     try:
         return _keywords(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -52,6 +52,7 @@ def read_study_file(path: str) -> dict[str, Any]:
 
 
 def _keywords(study: dict[str, Any]) -> dict[str, Any]:
+    """Turn the parsed TOML into keywords of `simulate`, building its designs and tests."""
     if (version := study.pop("version", VERSION)) != VERSION:
         raise ValueError(f"It has version {version!r}, and this sdx reads version {VERSION}.")
     _check_keys(study, "the file", _REQUIRED + _OPTIONAL, _REQUIRED)
@@ -70,6 +71,7 @@ def _design(entry: dict[str, Any], where: str) -> Any:
 
 
 def _test(entry: dict[str, Any], where: str) -> Any:
+    """One entry of [tests], as keywords of `dominance_test` or as another test's function."""
     function = _TESTS[
         check_choice(f"test in {where}:", entry.pop("test", "dominance_test"), _TESTS)
     ]

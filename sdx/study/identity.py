@@ -24,15 +24,20 @@ from sdx.backend.libraries import to_host
 PYTHON = sys.implementation.cache_tag
 _LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 _MUTATORS = {"append", "add", "extend", "update", "pop", "setdefault"}
-_DEEPEST = 8
+_MAX_DEPTH = 8
 
 
 def digest(*parts: Any) -> str:
+    """A 128-bit hash of the parts' text, as 32 hexadecimal digits."""
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
 
 
 def describe(value: Any, with_code: bool = True, depth: int = 0) -> Any:
-    """`value` as JSON data. Bytecode differs between Pythons, so it can be left out."""
+    """Return `value` as JSON data that change when its behaviour would.
+
+    Containers and objects are described by their contents, and arrays and users' functions by a
+    hash. Bytecode differs between Pythons, so `with_code=False` leaves it out.
+    """
 
     def inner(part: Any) -> Any:
         return describe(part, with_code, depth + 1)
@@ -47,7 +52,7 @@ def describe(value: Any, with_code: bool = True, depth: int = 0) -> Any:
         return str(value)
     if isinstance(value, ModuleType | type):
         return value.__name__
-    if depth > _DEEPEST:
+    if depth > _MAX_DEPTH:
         return type(value).__name__
     if isinstance(value, Mapping):
         return {str(key): inner(value[key]) for key in sorted(value, key=str)}
@@ -131,6 +136,7 @@ def _mutated(steps: list[dis.Instruction], reads: dict[str, Any]) -> set[str]:
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
+    """A code object, and those of all functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -138,13 +144,20 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def identify(value: Any) -> dict[str, Any]:
-    """`value`'s description, and where users' code is in it, that code's digest on this Python."""
+    """Return {"value": a description that holds on every Python}.
+
+    If `value` holds users' code, "code" maps this Python's tag to a hash that includes the
+    bytecode.
+    """
     portable, full = describe(value, with_code=False), describe(value)
     return {"value": portable} | ({} if full == portable else {"code": {PYTHON: digest(full)}})
 
 
 def is_same(stored: Mapping[str, Any], current: Mapping[str, Any]) -> bool:
-    """Whether two identities agree in all that can be compared."""
+    """Whether two results of `identify` or `identify_design` agree.
+
+    Moments are compared up to rounding, and bytecode only if both are from the same Python.
+    """
     if "moments" in stored and "moments" in current:
         old, new = np.array(stored["moments"]), np.array(current["moments"])
         tolerance = max(stored["tolerance"], current["tolerance"])

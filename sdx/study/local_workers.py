@@ -13,16 +13,17 @@ from typing import Any
 
 from sdx.backend.processes import NO_PREALLOCATION, worker_environments
 from sdx.backend.selector import select_backend
-from sdx.study.caught_warnings import collected
+from sdx.study.caught_warnings import capture_warnings
 
 
 @contextmanager
 def local_workers(count: int, backend: str | None) -> Iterator[Executor]:
+    """A pool of `count` spawned processes, which take the GPUs in turn if there are any."""
     # Spawned, since JAX and CUDA don't survive a fork.
     context = multiprocessing.get_context("spawn")
     # Workers inherit it. This process needs it too, since it starts the backend to choose it.
     with _by_default(NO_PREALLOCATION):
-        with collected():  # The study says so if it falls back to NumPy.
+        with capture_warnings():  # The study says so if it falls back to NumPy.
             environments = worker_environments(select_backend(backend, []), count)
         start = (environments, context.Value("i", 0))
         with ProcessPoolExecutor(count, context, _start_worker, start) as pool:
@@ -37,6 +38,7 @@ def local_workers(count: int, backend: str | None) -> Iterator[Executor]:
 
 @contextmanager
 def _by_default(variables: dict[str, str]) -> Iterator[None]:
+    """Set those environment variables that are not set, until the block ends."""
     added = {name: value for name, value in variables.items() if name not in os.environ}
     os.environ.update(added)
     try:

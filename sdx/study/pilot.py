@@ -22,6 +22,8 @@ _NOT_BY_ROW = {"clusters": "clusters", "strata": "strata", "replicates": "replic
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Pilot(ReadyMade):
+    """The design that `from_data` returns, with what reports say about its two samples."""
+
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
@@ -69,6 +71,7 @@ def from_data(x: Any, y: Any, *, paired: bool = False, nan_policy: str = "raise"
 
 
 def _read(name: str, sample: Any) -> Observed:
+    """Read one sample of a pilot, and refuse it unless its rows can be drawn independently."""
     observed = read_sample(name, sample)
     parts = [words for key, words in _NOT_BY_ROW.items() if key in observed.labels]
     if observed.model is not None:
@@ -95,20 +98,22 @@ def _table(sample: Observed) -> Any:
 
 
 def _draw(random: Random, shape: Shape, x: Any, y: Any, counts: Any, paired: bool) -> Pair:
+    """Draw rows with replacement from the tables `x` and `y`, by their frequencies `counts`."""
     if paired:
         rows = random.choice(np.hstack([x, y]), shape, counts[0])
         drawn = rows[..., : x.shape[1]], rows[..., x.shape[1] :]
     else:
         drawn = random.choice(x, shape, counts[0]), random.choice(y, shape, counts[1])
     if drawn[0].dtype == random.xp.float32:
-        _doubt_rounding(np.concatenate([x[:, 0], y[:, 0]]))
+        _warn_of_rounding(np.concatenate([x[:, 0], y[:, 0]]))
     first, second = (
-        Sample(own[..., 0], own[..., 1]) if own.shape[-1] > 1 else own[..., 0] for own in drawn
+        Sample(part[..., 0], part[..., 1]) if part.shape[-1] > 1 else part[..., 0] for part in drawn
     )
     return first, second
 
 
-def _doubt_rounding(values: Any) -> None:
+def _warn_of_rounding(values: Any) -> None:
+    """Warn if float32 moves any value by more than a thousandth of their standard deviation."""
     if np.abs(values - values.astype(np.float32)).max() > 1e-3 * values.std() > 0:
         warn(
             "The pilot's values differ by too little for float32, in which this study runs. "

@@ -1,4 +1,9 @@
-"""The `random` that a design is handed."""
+"""The random number generator that a design gets as its argument `random`.
+
+Every distribution is built from uniform and normal draws, in shapes that no value changes, so that
+JAX can compile it. Rejection sampling therefore gets a fixed number of candidates, on the first
+axis. All of them fail for about one value in 10⁸, which then takes a typical value.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,7 @@ from sdx.samples.values import read_numbers
 
 Shape = tuple[int, ...]
 
-OFFER = (
+METHOD_LIST = (
     "normal(shape), uniform(shape), integers(high, shape), standard_t(df, shape), gamma(a, shape), "
     "chisquare(df, shape), exponential(shape), lognormal(shape), beta(a, b, shape), "
     "poisson(lam, shape), choice(values, shape) and xp"
@@ -37,8 +42,8 @@ SMALL_MEAN = 10.0
 _LARGEST_SMALL_COUNT = 40
 
 
-def _law(method: Callable[..., Array]) -> Callable[..., Array]:
-    """Lets `shape` come last, after as many of the parameters as are given."""
+def _shape_last(method: Callable[..., Array]) -> Callable[..., Array]:
+    """Let a method take `shape` as its last positional argument, after any optional parameters."""
 
     @wraps(method)
     def draw(self: Random, *given: Any, **named: Any) -> Array:
@@ -46,7 +51,7 @@ def _law(method: Callable[..., Array]) -> Callable[..., Array]:
             given, named["shape"] = given[:-1], given[-1]
         if "shape" in named:
             named["shape"] = _read_shape(named["shape"])
-        return self._deliver(method(self, *given, **named))
+        return self._for_design(method(self, *given, **named))
 
     return draw
 
@@ -70,53 +75,53 @@ class Random:
 
     def normal(self, shape: Shape | int) -> Array:
         """Standard normal values."""
-        return self._deliver(self._normal(shape))
+        return self._for_design(self._normal(shape))
 
     def uniform(self, shape: Shape | int) -> Array:
         """Uniform values strictly between 0 and 1, so that their logarithms are finite."""
-        return self._deliver(self._uniform(shape))
+        return self._for_design(self._uniform(shape))
 
     def integers(self, high: int, shape: Shape | int) -> Array:
         """Integers from 0 to ``high - 1``, all equally likely."""
-        return self._deliver(self._integers(high, shape))
+        return self._for_design(self._integers(high, shape))
 
-    @_law
+    @_shape_last
     def standard_t(self, df: Any, *, shape: Shape) -> Array:
         """Student's t with `df` degrees of freedom."""
         half = self._parameter("df", df, shape) / 2
         log_variance = self._xp.log(half) - self._log_gamma(half, shape)
         return self._normal(shape) * self._xp.exp(log_variance / 2)
 
-    @_law
+    @_shape_last
     def gamma(self, a: Any, scale: Any = 1.0, *, shape: Shape) -> Array:
         """Gamma values with the mean ``a * scale``."""
         logs = self._log_gamma(self._parameter("a", a, shape), shape)
         return self._parameter("scale", scale, shape) * self._xp.exp(logs)
 
-    @_law
+    @_shape_last
     def chisquare(self, df: Any, *, shape: Shape) -> Array:
         """Chi-squared values with `df` degrees of freedom."""
         return 2 * self._xp.exp(self._log_gamma(self._parameter("df", df, shape) / 2, shape))
 
-    @_law
+    @_shape_last
     def exponential(self, scale: Any = 1.0, *, shape: Shape) -> Array:
         """Exponential values with the mean `scale`."""
         return -self._parameter("scale", scale, shape) * self._xp.log(self._uniform(shape))
 
-    @_law
+    @_shape_last
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, *, shape: Shape) -> Array:
         """Values whose logarithms are normal, with this mean and standard deviation."""
         mean = self._parameter("mean", mean, shape, "finite")
         return self._xp.exp(mean + self._parameter("sigma", sigma, shape) * self._normal(shape))
 
-    @_law
+    @_shape_last
     def beta(self, a: Any, b: Any, *, shape: Shape) -> Array:
         """Beta values with the mean ``a / (a + b)``."""
-        own = self._log_gamma(self._parameter("a", a, shape), shape)
-        other = self._log_gamma(self._parameter("b", b, shape), shape)
-        return self._xp.exp(-self._xp.logaddexp(self._xp.zeros_like(own), other - own))
+        log_a = self._log_gamma(self._parameter("a", a, shape), shape)
+        log_b = self._log_gamma(self._parameter("b", b, shape), shape)
+        return self._xp.exp(-self._xp.logaddexp(self._xp.zeros_like(log_a), log_b - log_a))
 
-    @_law
+    @_shape_last
     def poisson(self, lam: Any, *, shape: Shape) -> Array:
         """Counts with the mean `lam`, as floats."""
         xp, mean = self._xp, self._parameter("lam", lam, shape, "finite and at least 0")
@@ -147,11 +152,12 @@ class Random:
             count = table.shape[0]
         picks = self._integers(count, shape) if p is None else self._weighted(p, count, shape)
         if table is None:
-            return self._deliver(picks)
+            return self._for_design(picks)
         rows = xp.take(table, xp.reshape(picks, (-1,)), axis=0)
-        return self._deliver(xp.reshape(rows, (*picks.shape, *table.shape[1:])))
+        return self._for_design(xp.reshape(rows, (*picks.shape, *table.shape[1:])))
 
     def _weighted(self, p: Any, count: int, shape: Any) -> Array:
+        """Integers below `count` with probabilities proportional to `p`, by inversion."""
         weights = read_numbers(p, "p")
         if tuple(weights.shape) != (count,):
             raise ValueError(f"p must be {count} weights, one a value; got {tuple(weights.shape)}.")
@@ -174,9 +180,10 @@ class Random:
     def _parameter(
         self, name: str, given: Any, shape: Shape, allowed: str = "positive and finite"
     ) -> Array:
+        """Check a distribution's parameter, and return it as an array that broadcasts."""
         value, is_allowed = read_numbers(given, name), _RANGES[allowed]
         lengths = zip(reversed(value.shape), reversed(shape), strict=False)
-        if value.ndim > len(shape) or any(own not in (1, wanted) for own, wanted in lengths):
+        if value.ndim > len(shape) or any(length not in (1, wanted) for length, wanted in lengths):
             raise ValueError(
                 f"{name} has the shape {tuple(value.shape)}, which doesn't broadcast to {shape}."
             )
@@ -202,11 +209,13 @@ class Random:
         return self._draw(lambda label, width: self._stream.integers(label, high, width), shape)
 
     def _draw(self, source: Callable[[int, int], Draw], shape: Any) -> Array:
+        """An array of `shape` from `source(label, width)`. Each call has a new label."""
         shape = _read_shape(shape)
         self._calls += 1
         return self._xp.reshape(source(self._calls, math.prod(shape))(Chunk(0, 1, 1)), shape)
 
-    def _deliver(self, values: Array) -> Array:
+    def _for_design(self, values: Array) -> Array:
+        """The draws as the design expects them: on the host if it is written for NumPy."""
         return np.array(self._backend.to_host(values)) if self._as_numpy else values
 
 
@@ -218,9 +227,10 @@ def _read_shape(shape: Any) -> Shape:
 
 
 def log_gamma(xp: Any, a: Array, normals: Array, uniforms: Array) -> Array:
-    """Logarithms, which don't underflow at a small `a`. `uniforms` has one row more.
+    """The logarithms of Gamma(a) draws, which don't underflow at a small `a`.
 
-    Marsaglia and Tsang (2000) give the law at a + 1, and a uniform's root brings it down to a.
+    `normals` has the shape (candidates, ...), and `uniforms` has one row more. The method of
+    Marsaglia and Tsang (2000) gives G from Gamma(a + 1), and G U^(1/a) is Gamma(a).
     """
     centre = a + 2 / 3
     step = normals / xp.sqrt(9 * centre)
@@ -228,11 +238,13 @@ def log_gamma(xp: Any, a: Array, normals: Array, uniforms: Array) -> Array:
     # Their bound, rearranged so that float32 keeps its digits at a large a.
     bound = 3 * centre * (log_root - step * (1 - step * (1 / 2 - step / 3)))
     accepted = (step > -1) & (xp.log(uniforms[1:, ...]) < bound)
-    return xp.log(centre) + 3 * _first(xp, accepted, log_root) + xp.log(uniforms[0, ...]) / a
+    return (
+        xp.log(centre) + 3 * _first_accepted(xp, accepted, log_root) + xp.log(uniforms[0, ...]) / a
+    )
 
 
 def small_poisson(xp: Any, mean: Array, uniforms: Array) -> Array:
-    """How many of the chances of at least 1, 2, ... exceed a uniform value."""
+    """Poisson draws by inversion: the number of k ≥ 1 with P(X ≥ k) above a uniform value."""
     k = xp.arange(1, _LARGEST_SMALL_COUNT + 1, dtype=mean.dtype, device=device(mean))
     mean = xp.maximum(mean, 1e-30)[..., None]
     chances = xp.exp(k * xp.log(mean) - mean - xp.cumulative_sum(xp.log(k)))
@@ -242,7 +254,10 @@ def small_poisson(xp: Any, mean: Array, uniforms: Array) -> Array:
 
 
 def large_poisson(xp: Any, mean: Array, places: Array, heights: Array) -> Array:
-    """Hörmann's (1993) transformed rejection, from two sets of uniform candidates."""
+    """Poisson draws by Hörmann's (1993) transformed rejection, for a mean of at least 10.
+
+    `places` and `heights` are uniform, of the shape (candidates, ...).
+    """
     b = 0.931 + 2.53 * xp.sqrt(mean)
     a = 0.02483 * b - 0.059
     edge = xp.maximum(xp.minimum(places, 1 - places), 1e-7)
@@ -251,11 +266,11 @@ def large_poisson(xp: Any, mean: Array, places: Array, heights: Array) -> Array:
     hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
     counts = whole + offset
     accepted = (counts >= 0) & (xp.log(heights * hat) <= _log_probability(xp, counts, mean))
-    return whole + _first(xp, accepted, offset)
+    return whole + _first_accepted(xp, accepted, offset)
 
 
 def _log_probability(xp: Any, counts: Array, mean: Array) -> Array:
-    """Poisson's, by Stirling's series, in a form whose large terms have already cancelled."""
+    """log P(X = counts) for Poisson X, by Stirling's series with its large terms cancelled."""
     k = xp.maximum(counts, 1.0)
     inverse, excess = 1 / k, k - mean
     series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
@@ -263,7 +278,7 @@ def _log_probability(xp: Any, counts: Array, mean: Array) -> Array:
     return xp.where(counts > 0, -deviance - xp.log(2 * math.pi * k) / 2 - series, -mean)
 
 
-def _first(xp: Any, accepted: Array, candidates: Array) -> Array:
+def _first_accepted(xp: Any, accepted: Array, candidates: Array) -> Array:
     """The first candidate that is accepted, or 0."""
     chosen = xp.zeros_like(candidates[0, ...])
     for row in reversed(range(candidates.shape[0])):

@@ -15,7 +15,7 @@ Pair = tuple[Array, Array]
 
 @dataclass(frozen=True, repr=False)
 class ReadyMade:
-    """A design that is known by its name and parameters, to a checkpoint too."""
+    """A design of `sdx.designs`. Its repr and checkpoints identify it by name and parameters."""
 
     name: str
     parameters: tuple[tuple[str, Any], ...]

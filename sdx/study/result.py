@@ -1,4 +1,4 @@
-"""What a study returns."""
+"""What a study returns, and the rejection rates and standard errors in its tables."""
 
 from __future__ import annotations
 
@@ -172,6 +172,7 @@ class Study:
         return describe(self).as_html()
 
     def _tabulate(self, alphas: tuple[float, ...], null: Null | None) -> Any:
+        """A data frame with a row for each design, n, test and level. `null` adjusts for size."""
         import pandas
 
         nulls = self._read_null(null)
@@ -197,13 +198,14 @@ class Study:
         designs = list(dict.fromkeys(key[0] for key in self._pvalues))
         given = null if isinstance(null, Mapping) else dict.fromkeys(designs, null)
         return {
-            check_choice("design", str(own), designs): check_choice("design", str(base), designs)
-            for own, base in given.items()
+            check_choice("design", str(name), designs): check_choice("design", str(base), designs)
+            for name, base in given.items()
         }
 
     def _arrange(
         self, null: Null | None, places: tuple[Factors, ...], digits: int, note: bool
     ) -> tuple[Any, int, str]:
+        """Check a printed table's options, and return its layout, its decimals and its note."""
         from sdx.report.study import note_on
         from sdx.report.study_tables import table_layout
 
@@ -220,7 +222,7 @@ def _saved(text: str, path: Destination) -> str:
 
 
 def pvalues_of(values: Any) -> Any:
-    """A test's p-values in float64, from the rows that its batches gave."""
+    """A test's p-values in float64, shape (replications,), from its `BatchResult.values`."""
     if len(values) == 2:
         return _warp_speed_pvalues(*values)
     if values.dtype != np.float32:
@@ -231,7 +233,11 @@ def pvalues_of(values: Any) -> Any:
 
 
 def _warp_speed_pvalues(statistics: Any, resampled: Any) -> Any:
-    """Each statistic against the resampled ones of all replications."""
+    """P-values by the warp-speed method of Giacomini, Politis and White (2013).
+
+    With one resampled statistic from each of R replications, p = (1 + #{resampled ≥ statistic}) /
+    (1 + R). All three arrays have the shape (R,).
+    """
     # At order 1 both lie on one lattice, so rounding must not decide a tie.
     relative = 2**-18 if statistics.dtype == np.float32 else 2**-34
     slack = relative * (np.abs(statistics) + np.median(np.abs(resampled)))
@@ -240,6 +246,8 @@ def _warp_speed_pvalues(statistics: Any, resampled: Any) -> Any:
 
 
 def rejection_rate(pvalues: Any, alpha: float, warp_speed: bool) -> tuple[float, float]:
+    """The share of p-values that are at most `alpha`, and its standard error."""
+
     def rate_at(level: float) -> float:
         return float(np.mean(pvalues <= level))
 
@@ -247,7 +255,10 @@ def rejection_rate(pvalues: Any, alpha: float, warp_speed: bool) -> tuple[float,
 
 
 def size_adjusted_rate(pvalues: Any, null: Any, alpha: float) -> tuple[float, float]:
-    """The rate at the cut-off that rejects exactly `alpha` of the p-values `null`."""
+    """The rejection rate and its standard error, at the cut-off that has size exactly `alpha`.
+
+    `null` holds the same test's p-values on a design in which H0 holds.
+    """
     ordered = np.sort(null)
 
     def rate_at(level: float) -> float:
@@ -264,6 +275,10 @@ def size_adjusted_rate(pvalues: Any, null: Any, alpha: float) -> tuple[float, fl
 def _with_error(
     rate_at: Callable[[float], float], alpha: float, count: int, has_estimated_cutoff: bool
 ) -> tuple[float, float]:
+    """Return `rate_at(alpha)` and its binomial standard error over `count` replications.
+
+    The error of a cut-off that was itself simulated is added by the delta method.
+    """
     rate = rate_at(alpha)
     variance = rate * (1 - rate) / count
     if has_estimated_cutoff:

@@ -1,4 +1,4 @@
-"""A study's tests, and their outcomes on a batch of samples."""
+"""Running a study's tests on a batch: keywords of `dominance_test`, or users' functions."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from sdx.resampling import read_resampling
 from sdx.resampling.permutation import Permutation
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.naming import name_pair
-from sdx.study.caught_warnings import collected
+from sdx.study.caught_warnings import capture_warnings
 from sdx.study.drawing import values_of
 from sdx.study.identity import describe
 
@@ -39,7 +39,7 @@ DEFAULTS = {
 
 Samples = tuple[Any, ...]
 
-_ROWS_OF_A_TRIAL = 11
+_TRIAL_ROWS = 11
 
 
 class StudyFailure(ValueError):
@@ -47,13 +47,14 @@ class StudyFailure(ValueError):
 
 
 @contextmanager
-def blamed_on(culprit: str) -> Iterator[None]:
+def failure_in(subject: str) -> Iterator[None]:
+    """Turn any error in the block into a `StudyFailure` that names `subject`."""
     try:
         yield
     except StudyFailure:
         raise
     except Exception as error:
-        raise StudyFailure(f"{culprit} failed. {type(error).__name__}: {error}") from error
+        raise StudyFailure(f"{subject} failed. {type(error).__name__}: {error}") from error
 
 
 def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +69,7 @@ def read_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Family:
+class VariantGroup:
     """Tests of `dominance_test` that differ in method or statistic only, and so share draws."""
 
     options: dict[str, Any]
@@ -76,6 +77,7 @@ class Family:
     variants: dict[str, tuple[Any, Any]]
 
     def prepare(self, samples: tuple[Any, ...], rng: Any, backend: str, alpha: float) -> Problem:
+        """Check a batch's two samples and build their grid, once for all the group's tests."""
         if len(samples) != 2:
             raise ValueError(
                 f"dominance_test compares two samples, and the design returns {len(samples)}. "
@@ -86,10 +88,14 @@ class Family:
         )
 
     def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
-        """P-values (1, replications); at warp speed, the statistic over one resampled copy."""
+        """Return each test's p-values, shape (1, replications).
+
+        At warp speed the shape is (2, replications): the statistics, and those of one resample
+        each.
+        """
         variants = []
         for name, (method, statistic) in self.variants.items():
-            with blamed_on(f"Test {name!r} {where}"):
+            with failure_in(f"Test {name!r} {where}"):
                 variants.append(read_variant(method, statistic, problem))
         resampling = read_resampling(
             problem, may_relabel=True, must_relabel=any(v.method._combines for v in variants)
@@ -105,8 +111,11 @@ class Family:
         }
 
 
-def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tuple[Family, ...]:
-    families: dict[str, Family] = {}
+def group_variants(
+    tests: Mapping[str, Mapping[str, Any]], warp_speed: bool
+) -> tuple[VariantGroup, ...]:
+    """Group the tests whose options agree in all but method and statistic."""
+    groups: dict[str, VariantGroup] = {}
     for name, given in tests.items():
         options = {**DEFAULTS, **given}
         variant = options.pop("method"), options.pop("statistic")
@@ -122,31 +131,35 @@ def families_of(tests: Mapping[str, Mapping[str, Any]], warp_speed: bool) -> tup
         options |= {"n_resamples": 1} if warped else {}
         # Only the very same function is sure to be the same weight.
         key = repr([id(v) if callable(v) else describe(v) for v in (*options.values(), warped)])
-        families.setdefault(key, Family(options, warped, {})).variants[name] = variant
-    return tuple(families.values())
+        groups.setdefault(key, VariantGroup(options, warped, {})).variants[name] = variant
+    return tuple(groups.values())
 
 
 def call_test(function: Callable[..., Any], samples: Samples, rng: Any, count: int) -> Any:
     """A function's p-values, of shape (1, replications), on the host."""
     pvalues = _call(function, samples, rng)
     _check_shape(pvalues, count)
-    if strays := int(np.sum(~((pvalues >= 0) & (pvalues <= 1)))):
-        raise ValueError(f"{strays} of its p-values are NaN or outside 0 to 1.")
+    if invalid := int(np.sum(~((pvalues >= 0) & (pvalues <= 1)))):
+        raise ValueError(f"{invalid} of its p-values are NaN or outside 0 to 1.")
     return pvalues[None, :]
 
 
 def check_axis(
     name: str, function: Callable[..., Any], samples: Samples, draw: Callable[[int], Samples]
 ) -> None:
-    """Where a p-value a column would pass for one a row, try another number of rows."""
+    """Refuse a function that returns a p-value for each column, instead of each row.
+
+    Its output's length hides that mistake if a batch has about as many rows as columns. Then it is
+    tried on `draw(rows)`, with another number of rows.
+    """
     shapes = [values_of(sample).shape for sample in samples]
     count, widths = shapes[0][0], [shape[1] for shape in shapes]
-    lookalikes = {width + step for width in (*widths, sum(widths)) for step in (-1, 0, 1)}
-    if count not in lookalikes:
+    ambiguous = {width + step for width in (*widths, sum(widths)) for step in (-1, 0, 1)}
+    if count not in ambiguous:
         return
-    rows = next(rows for rows in counting(_ROWS_OF_A_TRIAL) if rows not in lookalikes)
+    rows = next(rows for rows in counting(_TRIAL_ROWS) if rows not in ambiguous)
     try:
-        with collected():
+        with capture_warnings():
             pvalues = _call(function, draw(rows), 0)
     except Exception as error:  # The design or the test may be written for one batch size.
         warn(
@@ -159,6 +172,7 @@ def check_axis(
 
 
 def _call(function: Callable[..., Any], samples: Samples, rng: Any) -> Any:
+    """Call a test with the samples, and with `rng` if it takes one. Returns its p-values."""
     arguments: tuple[Any, ...] = samples
     try:
         parameters = inspect.signature(function).parameters

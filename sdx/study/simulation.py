@@ -28,10 +28,10 @@ from sdx.backend.target import Target
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.categories import refuse_distances
 from sdx.study.arguments import one_or_several, read_designs, read_rng, read_size, read_tests
-from sdx.study.batches import Cell, Outcome, Plan, default_batch_size
-from sdx.study.caught_warnings import Herald, Notice, collected
+from sdx.study.batches import BatchResult, StudyCell, StudyConfig, default_batch_size
+from sdx.study.caught_warnings import CaughtWarning, WarningCollector, capture_warnings
 from sdx.study.checkpoint import GENERATOR, Checkpoint
-from sdx.study.drawing import Design, Size, longest
+from sdx.study.drawing import Design, Size, largest_size
 from sdx.study.executors import (
     Task,
     WorkerWatch,
@@ -45,7 +45,7 @@ from sdx.study.identity import describe, digest, identify
 from sdx.study.pilot import Pilot
 from sdx.study.ready_made import ReadyMade
 from sdx.study.result import Key, Study, pvalues_of
-from sdx.study.running_tests import families_of
+from sdx.study.running_tests import group_variants
 
 _LAYOUT = "sdx study: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 
@@ -125,21 +125,21 @@ def simulate(
     pool = read_executor(executor)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     stored = store.study if store else {}
-    herald = Herald()
+    collector = WarningCollector()
 
     keywords = {name: test for name, test in tests.items() if not callable(test)}
     chosen = current_settings()
     if store:
         chosen = replace(chosen, withheld=store.withheld)
     seed, on_host = read_rng(rng, stored)
-    plan = Plan(
-        families=families_of(keywords, warp_speed),
+    config = StudyConfig(
+        groups=group_variants(keywords, warp_speed),
         functions={name: test for name, test in tests.items() if callable(test)},
         alpha=min(alphas),
         warp_speed=warp_speed,
         seed=seed,
         on_host=on_host,
-        target=_select_target(backend, rng, executor, herald),
+        target=_select_target(backend, rng, executor, collector),
         # Workers already take a core each.
         settings=chosen if pool is None else replace(chosen, threads=chosen.threads or 1),
     )
@@ -149,47 +149,55 @@ def simulate(
         for size in sizes
     }
     cells = [
-        _cell(name, design, size, batch_sizes[str(size)], plan, keywords)
+        _cell(name, design, size, batch_sizes[str(size)], config, keywords)
         for name, design in designs.items()
         for size in sizes
     ]
     if store:
-        store.claim(_manifest(designs, tests, batch_sizes, plan))
-    tally = _Tally(replications, herald)
+        store.claim(_manifest(designs, tests, batch_sizes, config))
+    results = _Results(replications, collector)
     try:
-        _run(cells, tally, store, pool, progress, WorkerWatch(executor))
+        _run(cells, results, store, pool, progress, WorkerWatch(executor))
     finally:
-        herald.flush()
+        collector.flush()
     return Study(
         replications=replications,
         alpha=alphas,
         warp_speed=warp_speed,
         seed=None if on_host else seed,
-        backend=plan.target.name,
-        _pvalues=tally.pvalues([(cell.name, cell.n, test) for cell in cells for test in tests]),
-        _warped=frozenset(name for f in plan.families if f.warp_speed for name in f.variants),
+        backend=config.target.name,
+        _pvalues=results.pvalues([(cell.name, cell.n, test) for cell in cells for test in tests]),
+        _warped=frozenset(name for g in config.groups if g.warp_speed for name in g.variants),
     )
 
 
-def _select_target(backend: Any, rng: Any, executor: Any, herald: Herald) -> Target:
+def _select_target(backend: Any, rng: Any, executor: Any, collector: WarningCollector) -> Target:
+    """Choose the study's backend and precision, here or on a Dask worker."""
     name = configured_backend() if backend is None else backend
     if not (is_dask(executor) and name in ("cupy", "auto")):
         return Target.select(backend, rng)
     # A cluster's GPUs are on its workers, and this machine may have none.
     chosen = replace(current_settings(), fallback=fallback_allowed())
-    target, notices = ask_a_worker(executor, _select_here, name, chosen)
-    herald.add("backend", notices)
+    target, caught = ask_a_worker(executor, _select_here, name, chosen)
+    collector.add("backend", caught)
     return target
 
 
-def _select_here(name: str, chosen: Settings) -> tuple[Target, list[Notice]]:
-    with collected() as notices, using(chosen):
-        return Target.select(name), notices
+def _select_here(name: str, chosen: Settings) -> tuple[Target, list[CaughtWarning]]:
+    """Choose the backend on this machine, and return it with any warning of a fallback."""
+    with capture_warnings() as caught, using(chosen):
+        return Target.select(name), caught
 
 
 def _cell(
-    name: str, design: Design, n: Size, batch_size: int, plan: Plan, keywords: dict[str, Any]
-) -> Cell:
+    name: str,
+    design: Design,
+    n: Size,
+    batch_size: int,
+    config: StudyConfig,
+    keywords: dict[str, Any],
+) -> StudyCell:
+    """One design at one size, with the key under which its compiled batch is cached."""
     if isinstance(design, Pilot):
         for order in (test["order"] for test in keywords.values() if test.get("order", 1) != 1):
             refuse_distances(design.categories, f"order {order}")
@@ -198,59 +206,64 @@ def _cell(
     if isinstance(design, ReadyMade) and not any(map(callable, options)):
         # Only a rule that chooses the subsample size makes p-values depend on the level.
         has_rule = any(isinstance(option, Subsampling) and option._rule for option in options)
-        common = (has_rule and plan.alpha, plan.warp_speed, plan.target, plan.settings)
+        common = (has_rule and config.alpha, config.warp_speed, config.target, config.settings)
         program = digest(design._identity(), n, batch_size, describe(keywords), common)
     else:
         program = secrets.token_hex()
-    return Cell(name, design, n, batch_size, plan, program)
+    return StudyCell(name, design, n, batch_size, config, program)
 
 
 def _manifest(
-    designs: Mapping[str, Any], tests: Mapping[str, Any], batch_sizes: dict[str, int], plan: Plan
+    designs: Mapping[str, Any],
+    tests: Mapping[str, Any],
+    batch_sizes: dict[str, int],
+    config: StudyConfig,
 ) -> dict[str, Any]:
+    """What a checkpoint stores to tell this study from others."""
     return {
         "sdx": __version__,
         "designs": sorted(designs),
-        "tests": {name: identify(_as_stored(test, plan)) for name, test in tests.items()},
+        "tests": {name: identify(_as_stored(test, config)) for name, test in tests.items()},
         "n": sorted(batch_sizes),
         "batch_sizes": batch_sizes,
-        "seed": plan.seed,
-        "on_host": plan.on_host,
-        "backend": _arithmetic(plan),
-        "warp_speed": plan.warp_speed,
-    } | ({GENERATOR: "philox"} if plan.target.name == "cupy" and not plan.on_host else {})
+        "seed": config.seed,
+        "on_host": config.on_host,
+        "backend": _arithmetic(config),
+        "warp_speed": config.warp_speed,
+    } | ({GENERATOR: "philox"} if config.target.name == "cupy" and not config.on_host else {})
 
 
-def _arithmetic(plan: Plan) -> str:
-    """The backend and its data's type, and the tests' where that is set to another."""
-    own = "float32" if plan.target.single_precision else "float64"
-    tested = plan.settings.precision or own
-    return f"{plan.target.name} {own}" + f" with precision {tested}" * (tested != own)
+def _arithmetic(config: StudyConfig) -> str:
+    """The backend and its precision, such as "numpy float64", and the tests' if it differs."""
+    drawn = "float32" if config.target.single_precision else "float64"
+    tested = config.settings.precision or drawn
+    return f"{config.target.name} {drawn}" + f" with precision {tested}" * (tested != drawn)
 
 
-def _as_stored(test: Any, plan: Plan) -> Any:
+def _as_stored(test: Any, config: StudyConfig) -> Any:
     """A checkpoint leaves defaults out, and in sdx 0.1 the bootstrap was one."""
-    was_default = "small_samples_permuted" in plan.settings.withheld
+    was_default = "small_samples_permuted" in config.settings.withheld
     if was_default and not callable(test) and test.get("resampler") == "bootstrap":
         return {key: value for key, value in test.items() if key != "resampler"}
     return test
 
 
-class _Tally:
-    """The batches so far, each in its place."""
+class _Results:
+    """The values of the batches that have finished, in the order of their replications."""
 
-    def __init__(self, replications: int, herald: Herald) -> None:
-        self.replications, self._herald = replications, herald
+    def __init__(self, replications: int, collector: WarningCollector) -> None:
+        self.replications, self._collector = replications, collector
         self._values: dict[Key, Any] = {}
         self._finished: dict[tuple[str, Size], set[int]] = {}
 
-    def batches(self, cell: Cell) -> int:
+    def batches(self, cell: StudyCell) -> int:
         return -(-self.replications // cell.batch_size)
 
-    def finished(self, cell: Cell) -> set[int]:
+    def finished(self, cell: StudyCell) -> set[int]:
         return self._finished.setdefault((cell.name, cell.n), set())
 
-    def add(self, cell: Cell, index: int, outcome: Outcome) -> None:
+    def add(self, cell: StudyCell, index: int, outcome: BatchResult) -> None:
+        """Store a batch's values. Replications past the study's last are dropped."""
         if index >= self.batches(cell):
             return
         for test, values in outcome.values.items():
@@ -261,16 +274,17 @@ class _Tally:
             place = self._values[key][:, index * cell.batch_size : (index + 1) * cell.batch_size]
             place[...] = values[:, : place.shape[1]]
         self.finished(cell).add(index)
-        self._herald.add((cell.name, cell.n), outcome.notices)
+        self._collector.add((cell.name, cell.n), outcome.caught)
 
-    def missing(self, cells: list[Cell]) -> Iterator[Task]:
-        """Every cell's first batch comes first, so that a faulty design shows early."""
+    def missing(self, cells: list[StudyCell]) -> Iterator[Task]:
+        """The batches to run. Every cell's first leads, so that a faulty design shows early."""
         yield from ((cell, 0) for cell in cells if 0 not in self.finished(cell))
         for cell in cells:
             later = range(1, self.batches(cell))
             yield from ((cell, index) for index in later if index not in self.finished(cell))
 
     def pvalues(self, keys: list[Key]) -> dict[Key, Any]:
+        """Read-only p-values of shape (replications,) for each (design, n, test)."""
         pvalues = {key: pvalues_of(self._values.pop(key)) for key in keys}
         for array in pvalues.values():
             array.flags.writeable = False
@@ -278,39 +292,44 @@ class _Tally:
 
 
 def _run(
-    cells: list[Cell],
-    tally: _Tally,
+    cells: list[StudyCell],
+    results: _Results,
     store: Checkpoint | None,
     pool: Executor | None,
     progress: bool | None,
     while_waiting: WorkerWatch,
 ) -> None:
-    def cost(cell: Cell) -> int:
-        return cell.batch_size * longest(cell.n)
+    """Fill `results` with the checkpoint's batches, and then compute and save the others."""
+
+    def cost(cell: StudyCell) -> int:
+        return cell.batch_size * largest_size(cell.n)
 
     for cell in cells:
         for index, outcome in store.load(cell) if store else ():
-            tally.add(cell, index, outcome)
-    total = sum(cost(cell) * tally.batches(cell) for cell in cells)
-    done = sum(cost(cell) * len(tally.finished(cell)) for cell in cells)
+            results.add(cell, index, outcome)
+    total = sum(cost(cell) * results.batches(cell) for cell in cells)
+    done = sum(cost(cell) * len(results.finished(cell)) for cell in cells)
     if done == total:
         return
     refuse_fork(pool)
     writing = store.writing() if store else nullcontext()
     with writing, progress_bar(progress, done, total) as advance:
 
-        def keep(cell: Cell, index: int, outcome: Outcome) -> None:
+        def keep(cell: StudyCell, index: int, outcome: BatchResult) -> None:
             if store:
                 store.save(cell, index, outcome)
-            tally.add(cell, index, outcome)
+            results.add(cell, index, outcome)
             advance(cost(cell))
 
-        run_tasks(tally.missing(cells), pool, keep, while_waiting)
+        run_tasks(results.missing(cells), pool, keep, while_waiting)
 
 
 @contextmanager
 def progress_bar(wanted: bool | None, done: int, total: int) -> Iterator[Callable[[int], Any]]:
-    """Gives a function that counts work. Unasked, a long run has a bar where someone watches."""
+    """Yield a function that advances a progress bar by an amount of work.
+
+    If `wanted` is None, the bar appears after a delay, and only in a terminal or a notebook.
+    """
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if wanted is None else wanted):
         yield lambda _: None

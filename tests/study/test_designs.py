@@ -6,7 +6,7 @@ import sdx
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.selector import backend_of
 from sdx.backend.target import data_stream
-from sdx.study.designs import DESIGNS, run_in
+from sdx.study.designs import DESIGNS, burn_in
 from sdx.study.random import Random
 from tests.backends import host
 
@@ -79,7 +79,7 @@ def test_ar1_follows_its_recursion_from_a_stationary_start():
 @pytest.mark.parametrize("n", [2, 37, 64])
 @pytest.mark.parametrize(("alpha", "beta"), [(0.1, 0.88), (0.6, 0.0), (0.0, 0.5)])
 def test_garch_follows_its_recursion(alpha, beta, n):
-    length = run_in(alpha, beta) + n
+    length = burn_in(alpha, beta) + n
     shocks = np.array(draw(designs.correlated_pairs(0.6), (3, length)))
     expected, variance = np.empty_like(shocks), 1.0
     for t in range(length):

@@ -49,7 +49,7 @@ def wait_for(condition):
 
 
 def test_an_executor_changes_no_number(executor, monkeypatch):
-    monkeypatch.setattr(executors, "_MOST_IN_FLIGHT", 5)
+    monkeypatch.setattr(executors, "_MAX_SUBMITTED", 5)
     designs = DESIGNS | {"lambda": lambda random, shape: normal(random, shape)}
     assert_same(small(designs, executor=executor), small(designs))
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import sdx
 from sdx.study.planning.curve import Trial
-from sdx.study.planning.steps import Search
+from sdx.study.planning.steps import SizeSearch
 from tests.backends import needs_jax
 
 shifted = sdx.designs.location_shift
@@ -63,7 +63,7 @@ def test_the_interval_covers_the_true_size():
     def trial(n, count, is_scout):
         return Trial(n, count, rng.binomial(count, z_power(0.1, (n, n))), 0.1, is_scout)
 
-    curves = [Search(trial, 0.8, 0.05, 5, 10**5, 2000).run().curve for _ in range(runs)]
+    curves = [SizeSearch(trial, 0.8, 0.05, 5, 10**5, 2000).run().curve for _ in range(runs)]
     exact = 2 * ((stats.norm.isf(0.05) + stats.norm.ppf(0.8)) / 0.1) ** 2
     covered = np.mean([c.interval[0] <= exact <= c.interval[1] for c in curves])
     assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / runs))

@@ -1,1 +1,1 @@
-"""The sample size that a test needs. It imports `study` and below."""
+"""Sample size planning: `required_size`, which finds n by a series of Monte Carlo studies."""

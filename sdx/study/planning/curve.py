@@ -17,7 +17,10 @@ _REACH = 30
 
 
 class Trial(NamedTuple):
-    """What was simulated at one size. A scout is a cheap one, which only shows the way."""
+    """The rejections that were simulated at one size.
+
+    A scout is a trial with few replications and resamples, which only locates the answer roughly.
+    """
 
     n: int
     replications: int
@@ -36,22 +39,26 @@ class Trial(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """The probit of the power is linear in √n, as it is for any test in large samples."""
+    """A power curve: power(n) = Φ(Φ⁻¹(target) + slope (√(n / crossing) - 1)).
+
+    Its probit is linear in √n, as any test's is in large samples. At n = `crossing` it is `target`.
+    """
 
     target: float
     crossing: float
     slope: float
     interval: tuple[float, float]
-    """Of 95%, for `crossing`."""
+    """A 95% interval for `crossing`."""
 
     def power(self, n: float) -> float:
         return _NORMAL.cdf(_probit(n, self.target, self.crossing, self.slope))
 
 
 def fit_curve(trials: Sequence[Trial], target: float, alpha: float) -> Curve:
-    """The posterior on a grid of crossings and slopes, which needs no start and can't diverge.
+    """Fit a `Curve` to the trials' binomial counts. Its crossing is the posterior median.
 
-    The prior is flat in the crossing's logarithm. The slope's is wide, around that of a z-test.
+    The posterior is computed on a grid, which needs no start and can't diverge. The prior is flat
+    in the crossing's logarithm. The slope's is wide, around that of a z-test.
     """
     usual = max(_NORMAL.inv_cdf(target) - _NORMAL.inv_cdf(alpha), 0.5)
     departures = np.linspace(-3.5, 2.5, 61)[:, None]

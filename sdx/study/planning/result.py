@@ -59,7 +59,7 @@ class RequiredSize:
     _curve: Curve | None
     _pilot: Pilot | None
     _order: int | None
-    """Of H0; None where the test is a function."""
+    """The order of dominance in H0; None where the test is a function."""
 
     @property
     def table(self) -> Any:

@@ -23,13 +23,13 @@ from sdx.backend.libraries import is_jax_array
 from sdx.backend.target import Target
 from sdx.study.arguments import read_designs, read_rng, read_tests
 from sdx.study.batches import default_batch_size
-from sdx.study.caught_warnings import Herald, Notice, collected
+from sdx.study.caught_warnings import CaughtWarning, WarningCollector, capture_warnings
 from sdx.study.drawing import Design
 from sdx.study.identity import digest
 from sdx.study.pilot import Pilot
 from sdx.study.planning.curve import Trial
 from sdx.study.planning.result import RequiredSize
-from sdx.study.planning.steps import FIRST_SIZE, NULL_HOLDS, Finding, Search
+from sdx.study.planning.steps import FIRST_SIZE, NULL_HOLDS, SearchResult, SizeSearch
 from sdx.study.ready_made import ReadyMade
 from sdx.study.running_tests import DEFAULTS, StudyFailure
 from sdx.study.simulation import progress_bar, simulate
@@ -108,19 +108,19 @@ def required_size(
         simulator = Simulator(
             designs, _name_of(test), test, alpha, ratio, seed, on_host, options, advance
         )
-        search = Search(simulator, float(power), alpha, *limits, replications)
+        search = SizeSearch(simulator, float(power), alpha, *limits, replications)
         try:
             finding = search.run()
         except StudyFailure as error:
             if simulator.latest_size > FIRST_SIZE:
                 raise
             raise StudyFailure(f"{error} If it needs larger samples, raise min_n.") from error
-    herald = Herald()
+    collector = WarningCollector()
     # That hint is for those who lay out a batch themselves.
     hint = " Observations lie on the last axis."
-    herald.add("search", [(kind, text.replace(hint, "")) for kind, text in simulator.notices])
-    herald.flush()
-    _voice_doubts(finding, search)
+    collector.add("search", [(kind, text.replace(hint, "")) for kind, text in simulator.caught])
+    collector.flush()
+    _warn_of_shortfall(finding, search)
     outcome, n, curve = finding
     return RequiredSize(
         outcome=outcome,
@@ -157,6 +157,7 @@ def _read_limits(min_n: Any, max_n: Any, ratio: float) -> tuple[int, int]:
 
 
 def _read_test(test: Any, keywords: dict[str, Any], pilot: Pilot | None) -> Any:
+    """Return the test as a function, or as one dict from `test` and the loose keywords."""
     if test is None or isinstance(test, Mapping):
         if twice := keywords.keys() & (test or {}).keys():
             raise TypeError(f"{min(twice)} is given in test and as a keyword. Give it once.")
@@ -170,6 +171,7 @@ def _read_test(test: Any, keywords: dict[str, Any], pilot: Pilot | None) -> Any:
 
 
 def _check_keywords(test: dict[str, Any], alpha: float, ratio: float, pilot: Pilot | None) -> None:
+    """Refuse options under which no size has power, and warn of those that a pilot can't serve."""
     if test["paired"] and ratio != 1:
         raise ValueError(f"Paired samples have one size, so ratio must be 1; got {ratio:g}.")
     resampler = getattr(test["resampler"], "name", test["resampler"])
@@ -188,6 +190,7 @@ def _check_keywords(test: dict[str, Any], alpha: float, ratio: float, pilot: Pil
 
 
 def _name_of(part: Any) -> str:
+    """A short name for a design or a test, written as a call where it has options."""
     if isinstance(part, dict):
         shown = (f"{key}={_short(value)}" for key, value in part.items())
         return f"dominance_test({', '.join(shown)})"
@@ -204,14 +207,16 @@ def _short(value: Any) -> str:
     return text if len(text) <= 60 and "\n" not in text else "..."
 
 
-def _interval(finding: Finding, least: int) -> tuple[int, int] | None:
+def _interval(finding: SearchResult, least: int) -> tuple[int, int] | None:
+    """The 95% interval for n in whole numbers, widened to hold the size that is reported."""
     if finding.n is None or finding.curve is None:
         return None
     low, high = map(math.ceil, finding.curve.interval)
     return max(low, least), max(high, finding.n)
 
 
-def _voice_doubts(finding: Finding, search: Search) -> None:
+def _warn_of_shortfall(finding: SearchResult, search: SizeSearch) -> None:
+    """Warn if no size was found, or if the last trial fell three standard errors short."""
     last = search.trials[-1]
     seen = f"At n = {last.n:,} the test rejected {last.rejections:,} of {last.replications:,} times"
     if finding.outcome == NULL_HOLDS:
@@ -226,13 +231,14 @@ def _voice_doubts(finding: Finding, search: Search) -> None:
 
 
 def sizes_at(n: int, ratio: float) -> tuple[int, int]:
+    """The sizes of x and y: n, and ratio * n rounded up."""
     # Rounded first, since 1.1 * 50 is above 55.
     return n, math.ceil(round(ratio * n, 6))
 
 
 @dataclass
 class Simulator:
-    """Runs one study a call, each with a seed of its own."""
+    """Runs a study at one size for each call, with a new seed, and returns it as a `Trial`."""
 
     designs: dict[str, Design]
     test_name: str
@@ -245,7 +251,7 @@ class Simulator:
     advance: Callable[[int], Any]
     backend: str = ""
     latest_size: int = 0
-    notices: list[Notice] = field(default_factory=list)
+    caught: list[CaughtWarning] = field(default_factory=list)
     """The latest study's warnings. Those of sizes that the search has left behind don't count."""
     _calls: int = 0
 
@@ -255,7 +261,7 @@ class Simulator:
         size = n if self.ratio == 1 else sizes_at(n, self.ratio)
         # A study computes whole batches, so they are cut to fit.
         batches = math.ceil(count / default_batch_size(size))
-        with collected() as self.notices:
+        with capture_warnings() as self.caught:
             study = simulate(
                 self.designs,
                 {self.test_name: self._scouting_test() if is_scout else self.test},
@@ -273,6 +279,7 @@ class Simulator:
         return Trial(n, count, int(np.sum(pvalues <= self.alpha)), float(pvalues.mean()), is_scout)
 
     def _scouting_test(self) -> Any:
+        """The test with just enough resamples for two p-values at or below alpha."""
         if callable(self.test):
             return self.test
         resamples = (DEFAULTS | self.test)["n_resamples"]

@@ -22,18 +22,20 @@ NEAR = 2.0
 _SMOOTH_FROM = 100
 
 
-class Finding(NamedTuple):
+class SearchResult(NamedTuple):
+    """How the search ended, the size if it found one, and the last power curve that it fitted."""
+
     outcome: str
     n: int | None = None
     curve: Curve | None = None
 
 
 @dataclass
-class Search:
-    """Climbs to the neighbourhood of the size, closes in on it, and checks it."""
+class SizeSearch:
+    """A search for the n between `low` and `high` at which the power reaches `target`."""
 
     simulate: Callable[[int, int, bool], Trial]
-    """Of a size, a number of replications, and whether it is a scout."""
+    """Takes a size, a number of replications, and whether the trial is a scout."""
     target: float
     alpha: float
     low: int
@@ -41,8 +43,9 @@ class Search:
     replications: int
     trials: list[Trial] = field(default_factory=list)
 
-    def run(self) -> Finding:
-        self._climb()
+    def run(self) -> SearchResult:
+        """Bracket the size, refit the power curve to rounds of trials around it, and check it."""
+        self._bracket()
         if self._falls_short():
             return self._give_up()
         curve = fit_curve(self.trials[-3:], self.target, self.alpha)
@@ -63,7 +66,8 @@ class Search:
                 rounds.pop(0)
         return self._check(curve)
 
-    def _climb(self) -> None:
+    def _bracket(self) -> None:
+        """Triple n, with cheap trials, until the rate is near the target or n is at its limit."""
         n = self._within_limits(FIRST_SIZE)
         enough = min(max(self.target, 0.5), 0.9)
         while True:
@@ -73,28 +77,31 @@ class Search:
             # A step that would end just under the limit goes all the way.
             n = n * _GROWTH if 2 * n * _GROWTH < self.high else self.high
 
-    def _check(self, curve: Curve) -> Finding:
+    def _check(self, curve: Curve) -> SearchResult:
+        """Simulate at the fitted size itself, and raise it if the rate there falls short."""
         least = self.low
         n = self._within_limits(curve.crossing)
         for _ in range(_MOST_CHECKS):
             trial = self._try(n, _SHARE_OF_A_CHECK)
             curve = self._fit(n)
-            surprise = trial.excess(curve.power(n))
-            if surprise < -2 and trial.rate < self.target:
+            z_score = trial.excess(curve.power(n))
+            if z_score < -2 and trial.rate < self.target:
                 least = n + 1
             n = max(self._within_limits(curve.crossing), least)
-            if surprise >= -2 and (n == trial.n or n >= _SMOOTH_FROM):
+            if z_score >= -2 and (n == trial.n or n >= _SMOOTH_FROM):
                 break
         if max(n, curve.crossing) > self.high:
-            return Finding(OUT_OF_REACH, curve=curve)
-        return Finding(REACHED, n, curve)
+            return SearchResult(OUT_OF_REACH, curve=curve)
+        return SearchResult(REACHED, n, curve)
 
     def _try(self, n: float, share: float) -> Trial:
+        """Run and record a trial at `n`, with a `share` of the replications."""
         count = math.ceil(share * self.replications)
         self.trials.append(self.simulate(self._within_limits(n), count, False))
         return self.trials[-1]
 
     def _fit(self, centre: int) -> Curve:
+        """The power curve through the full trials within a factor `NEAR` of `centre`."""
         near = [t for t in self.trials if not t.is_scout and 1 / NEAR <= t.n / centre <= NEAR]
         return fit_curve(near, self.target, self.alpha)
 
@@ -108,9 +115,10 @@ class Search:
         power = 0.9 * self.target if last.is_scout else self.target
         return last.n == self.high and last.excess(power) < -3.5
 
-    def _give_up(self) -> Finding:
+    def _give_up(self) -> SearchResult:
+        """Tell a true H0 from too little power, by the p-values at the largest size."""
         last = self.trials[-1]
         # Under H0 a p-value is at least as large as a uniform one.
         looks_uniform = last.mean_pvalue > 0.5 - 2.5 / math.sqrt(12 * last.replications)
         is_null = looks_uniform and last.excess(self.alpha) < 3
-        return Finding(NULL_HOLDS if is_null else OUT_OF_REACH)
+        return SearchResult(NULL_HOLDS if is_null else OUT_OF_REACH)
