@@ -178,7 +178,7 @@ class CallbackStream:
     def bootstrap_counts(self, label: int, size: int) -> Draw | None:
         if size < HostStream.bootstrap_counts_from:
             return None
-        return self._fetch(lambda host, _: host.tallies(label, size), size, np.int32)
+        return self._fetch(lambda host, _: host.bootstrap_counts(label, size), size, np.int32)
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
         return self._fetch(lambda host, _: host.subsets(label, size, count), count, np.int32)
