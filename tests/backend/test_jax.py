@@ -266,7 +266,7 @@ def test_the_faster_forms_on_one_cpu_change_no_result(monkeypatch, resampler):
     monkeypatch.setattr("sdx.backend.jax.streams._DRAWS_WORTH_UNROLLING", 0)
     fast = null(2**24 + 1)
     monkeypatch.undo()
-    monkeypatch.setattr(type(load_backend("jax")), "_flattens", lambda *_: False)
+    monkeypatch.setattr(type(load_backend("jax")), "_can_flatten", lambda *_: False)
     np.testing.assert_allclose(fast, null(2**24 + 2), atol=1e-5)
 
 
@@ -284,7 +284,7 @@ def test_an_accelerators_free_memory():
         def memory_stats(self):
             return {"bytes_limit": 900, "bytes_in_use": 200}
 
-    assert replace(load_backend("jax"), home=Card()).free_memory() == 700
+    assert replace(load_backend("jax"), default_device=Card()).free_memory() == 700
     assert load_backend("jax").free_memory() is None
 
 
