@@ -5,24 +5,23 @@
 
 from __future__ import annotations
 
-import math
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numba import int64, uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.kernels.jit import FLOAT, INTEGER, kernel, part, reads, together, writes
-from sdx.backend.numpy.kernels.lanes import (
-    exceeds,
-    fill_bytes,
-    in_all_lanes,
-    load,
-    load_apart,
-    maximum,
-    store,
+from sdx.backend.numpy.kernels.carry import carry
+from sdx.backend.numpy.kernels.jit import (
+    FLOAT,
+    INTEGER,
+    compiled_loop,
+    inlined,
+    reads,
+    tuple_of,
+    writes,
 )
+from sdx.backend.numpy.kernels.lanes import broadcast, exceeds, load, maximum, store
 from sdx.backend.numpy.tiles import LANES
 
 _PER_POINT, _TILED, _PER_CURVE = reads("float64", 2), writes("float64", 4), writes("float64", 3)
@@ -38,87 +37,87 @@ def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
 
 
 def drawn_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
-    """`carry_all` of `drawn_moments`, with the powers first; and any weights' sums."""
+    """Return the group's sums of weight * (t - x)+ ** j for j < `powers`, and of any weights.
+
+    `members` (resamples, data sets, group size) are rows of `table`. The results have the shapes
+    (powers, tiles, data sets, grid, `LANES`) and (tiles, data sets, `LANES`).
+    """
     tiles, (datasets, points) = len(members) // LANES, steps.shape
     sums = np.empty((powers, tiles, datasets, points, LANES))
-    totals, moments = np.empty((tiles, datasets, LANES)), np.empty((LANES, (points + 1) * powers))
-    count = members.shape[-1]
-    spare = (np.empty(count, np.uint64), np.empty(count), np.ones(count))
-    _drawn_sums(members, table, steps, _binomials(powers), spare, moments, sums, totals)
+    totals, count = np.empty((tiles, datasets, LANES)), members.shape[-1]
+    rows = (np.empty(count, np.uint64), np.empty(count), np.ones(count))
+    scratch = (rows, np.empty((points + 1) * powers * LANES), np.empty((powers, LANES)))
+    _group_sums(members.reshape(tiles, LANES, datasets, -1), table, steps, scratch, sums, totals)
     return sums, totals
 
 
-@cache
-def _binomials(count: int) -> Array:
-    return np.array([[math.comb(n, k) for k in range(count)] for n in range(count)], np.float64)
-
-
-@part
-def _bin(members: Array, table: Array, powers: int, spare: Any, moments: Array) -> float:
+@inlined
+def _bin(members: Array, table: Array, powers: int, rows: Any, moments: Array) -> float:
+    """Add one resample's weight * gap**j to its lane of `moments`, and return its weights' sum."""
     # All rows are looked up before any is added, so that no sum waits for memory.
-    (cells, gaps, weights), total = spare, 0.0
-    for place in range(len(members)):
-        row = table[members[place]]
-        cells[place], gaps[place] = int64(row[0]) * powers, row[1]
+    (cells, gaps, weights), total = rows, 0.0
+    for k in range(len(members)):
+        row = table[members[k]]
+        cells[k], gaps[k] = int64(row[0]) * powers * LANES, row[1]
         if len(row) > 2:
-            weights[place], total = row[2], total + row[2]
-    fill_bytes(moments, 0)
-    for place in range(len(members)):
-        cell, gap, term = cells[place], gaps[place], weights[place]
-        for degree in range(powers):
-            moments[cell + uint64(degree)] += term
+            weights[k], total = row[2], total + row[2]
+    for k in range(len(members)):
+        cell, gap, term = cells[k], gaps[k], weights[k]
+        for power in range(powers):
+            moments[cell + uint64(power * LANES)] += term
             term *= gap
     return total
 
 
-@kernel(
-    *(reads("uint32", 3), reads("float64", 3), _PER_POINT, _PER_POINT),
-    together(writes("uint64", 1), writes("float64", 1), writes("float64", 1)),
-    *(writes("float64", 2), writes("float64", 5), _PER_CURVE),
+@inlined
+def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, sums: Any, totals: Any) -> None:
+    """Bin one tile's groups into cells, and carry the cells' sums along the grid."""
+    members, table, steps, (rows, moments, higher) = inputs
+    for k in range(len(moments)):
+        moments[k] = 0.0
+    for lane in range(LANES):
+        group = members[tile, lane, dataset]
+        totals[tile, dataset, lane] = _bin(group, table[dataset], powers, rows, moments[lane:])
+    _, tiles, datasets, points, _ = sums.shape
+    start, stride = (tile * datasets + dataset) * points, tiles * datasets * points
+    total, area = broadcast(0.0), broadcast(0.0)
+    for k in range(powers - 2):
+        store(higher, k, 0.0)
+    for point in range(points):
+        area = carry(total, area, higher, powers, steps[dataset, point])
+        total = total + load(moments, point * powers)
+        store(sums, start + point, total)
+        if powers > 1:
+            area = area + load(moments, point * powers + 1)
+            store(sums, stride + start + point, area)
+        for power in range(2, powers):
+            value = load(higher, power - 2) + load(moments, point * powers + power)
+            store(higher, power - 2, value)
+            store(sums, power * stride + start + point, value)
+
+
+_ROWS = tuple_of(writes("uint64", 1), writes("float64", 1), writes("float64", 1))
+_SCRATCH = tuple_of(_ROWS, writes("float64", 1), writes("float64", 2))
+
+
+@compiled_loop(
+    reads("uint32", 4), reads("float64", 3), _PER_POINT, _SCRATCH, writes("float64", 5), _PER_CURVE
 )
-def _drawn_sums(
-    members: Array,
-    table: Array,
-    steps: Array,
-    binomials: Array,
-    spare: Any,
-    moments: Array,
-    sums: Array,
-    totals: Array,
+def _group_sums(
+    members: Array, table: Array, steps: Array, scratch: Any, sums: Array, totals: Array
 ) -> None:
-    powers, tiles, datasets, points, _ = sums.shape
-    apart, width = tiles * datasets * points, moments.shape[1]
-    for dataset in range(datasets):
-        for tile in range(tiles):
-            start = (tile * datasets + dataset) * points
-            for lane in range(LANES):
-                own, rows, target = (
-                    members[tile * LANES + lane, dataset],
-                    table[dataset],
-                    moments[lane],
-                )
-                if powers == 1:  # A constant lets the compiler unroll the loop.
-                    totals[tile, dataset, lane] = _bin(own, rows, int64(1), spare, target)
-                elif powers == 3:
-                    totals[tile, dataset, lane] = _bin(own, rows, int64(3), spare, target)
-                else:
-                    totals[tile, dataset, lane] = _bin(own, rows, powers, spare, target)
-            for degree in range(powers):
-                running = load_apart(moments, degree, width)
-                store(sums, degree * apart + start, running)
-                for point in range(1, points):
-                    gain = load_apart(moments, point * powers + degree, width)
-                    if degree:
-                        carried, step = load(sums, start + point - 1), steps[dataset, uint64(point)]
-                        for lower in range(1, degree):
-                            before = load(sums, lower * apart + start + point - 1)
-                            carried = carried * step + before * binomials[degree, uint64(lower)]
-                        gain = gain + carried * step
-                    running = running + gain
-                    store(sums, degree * apart + start + point, running)
+    inputs, powers = (members, table, steps, scratch), len(sums)
+    for dataset in range(len(steps)):
+        for tile in range(len(members)):
+            if powers == 1:  # A constant lets the compiler unroll the loops over the powers.
+                _tile_sums(inputs, tile, dataset, int64(1), sums, totals)
+            elif powers == 3:
+                _tile_sums(inputs, tile, dataset, int64(3), sums, totals)
+            else:
+                _tile_sums(inputs, tile, dataset, powers, sums, totals)
 
 
-@kernel(_TILED, _PER_POINT, FLOAT, FLOAT)
+@compiled_loop(_TILED, _PER_POINT, FLOAT, FLOAT)
 def equal_difference(total: Array, mean: Array, count: float, factor: float) -> None:
     """At order 1, where `total` becomes the difference."""
     tiles, datasets, points, _ = total.shape
@@ -129,14 +128,14 @@ def equal_difference(total: Array, mean: Array, count: float, factor: float) -> 
             store(total, place, (load(total, place) - count * own[point]) * (factor / count))
 
 
-@kernel(_TILED, _TILED, together(*[_PER_POINT] * 4, *[FLOAT] * 4), _PER_POINT, _PER_CURVE)
+@compiled_loop(_TILED, _TILED, tuple_of(*[_PER_POINT] * 4, *[FLOAT] * 4), _PER_POINT, _PER_CURVE)
 def equal_split(total: Array, squares: Array, split: Any, heed: Array, largest: Array) -> None:
     """`total` becomes the difference and `squares` its variance."""
     mean, constant, linear, guard, quadratic, per_square, count, factor = split
     tiles, datasets, points, _ = total.shape
     for tile in range(tiles):
         for dataset in range(datasets):
-            curve, most = tile * datasets + dataset, in_all_lanes(0.0)
+            curve, most = tile * datasets + dataset, broadcast(0.0)
             for point in range(points):
                 place, at = curve * points + point, (dataset, point)
                 shift = (load(total, place) - count * mean[at]) * (1 / count)
@@ -148,16 +147,16 @@ def equal_split(total: Array, squares: Array, split: Any, heed: Array, largest: 
             store(largest, curve, most)
 
 
-@part
+@inlined
 def _mean_and_variance(inverse: Any, ww: Any, wk: Any, wwk: Any, wwkk: Any, guard: float) -> Any:
     mean, share = wk * inverse, ww * inverse * inverse
     spread = maximum(wwkk - mean * (wwk * 2.0 - mean * ww), 0.0)
     return mean, spread * (inverse * inverse) + share * share * guard
 
 
-@kernel(
-    together(_PER_CURVE, _PER_CURVE, _TILED, _TILED, _TILED),
-    together(*[_PER_POINT] * 5),
+@compiled_loop(
+    tuple_of(_PER_CURVE, _PER_CURVE, _TILED, _TILED, _TILED),
+    tuple_of(*[_PER_POINT] * 5),
     *(_PER_POINT, FLOAT, INTEGER, _PER_POINT, _PER_CURVE),
 )
 def weighted_split(
@@ -167,7 +166,7 @@ def weighted_split(
     tiles, datasets, points, _ = drawn[2].shape
     for tile in range(tiles):
         for dataset in range(datasets):
-            curve, most = tile * datasets + dataset, in_all_lanes(0.0)
+            curve, most = tile * datasets + dataset, broadcast(0.0)
             w, ww, whole = load(drawn[0], curve), load(drawn[1], curve), pool[0][dataset, 0]
             usable = exceeds(w, least * whole) * exceeds(whole - w, least * whole)
             own, other = (
@@ -187,14 +186,14 @@ def weighted_split(
             store(largest, curve, most)
 
 
-@kernel(_TILED, _TILED, _PER_POINT, FLOAT, _PER_POINT, _PER_CURVE)
+@compiled_loop(_TILED, _TILED, _PER_POINT, FLOAT, _PER_POINT, _PER_CURVE)
 def swapped(
     difference: Array, variance: Array, squares: Array, count: float, heed: Array, largest: Array
 ) -> None:
     """Fills `variance`. `squares` include the guard."""
     tiles, datasets, points, _ = difference.shape
     for curve in range(tiles * datasets):
-        most, own, heeded = in_all_lanes(0.0), squares[curve % datasets], heed[curve % datasets]
+        most, own, heeded = broadcast(0.0), squares[curve % datasets], heed[curve % datasets]
         for point in range(points):
             value = load(difference, curve * points + point)
             value = own[point] - value * value * (1 / count)

@@ -1,49 +1,63 @@
-"""NumPy's SFC64, and how `host_draws.integers` cuts its output into words."""
+"""NumPy's SFC64 bit generator, and the way `host_draws.integers` turns its bits into integers."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from llvmlite import ir
-from numba import int64, uint64
+from numba import uint64
 
-from sdx.backend.numpy.kernels.jit import intrinsic, part
+from sdx.backend.base import Array
+from sdx.backend.numpy.kernels.jit import inlined, tuple_of
 
 State = tuple[Any, Any, Any, Any]
 
+DIVIDER = tuple_of(*[uint64] * 4)
+"""The Numba type of what `word_divider` returns."""
 
-@part
+
+@inlined
 def advance(state: State) -> tuple[Any, State]:
-    """The next 64 bits."""
+    """Return the next 64 random bits, and the new state."""
     a, b, c, counter = state
     bits = a + b + counter
     turned = (c << uint64(24)) | (c >> uint64(40))
     return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), turned + bits, counter + uint64(1))
 
 
-@part
+@inlined
 def seeded(seeds: Any, block: int) -> State:
+    """Return the state that NumPy's SFC64 starts from, given the three words `seeds[block]`."""
     state = (seeds[block, 0], seeds[block, 1], seeds[block, 2], uint64(1))
     for _ in range(12):
         _bits, state = advance(state)
     return state
 
 
-@part
-def word_rule(high: int) -> tuple[Any, Any, Any]:
-    """A word's width in bits, its mask, and the `inverse` of the run of words for one number."""
-    width = uint64(16 if high <= 2**12 else 32)
-    run = (uint64(1) << width) // uint64(high)
-    return width, (uint64(1) << width) - uint64(1), ~uint64(0) // run + uint64(1)
+@inlined
+def fill_raw(state: State, outputs: Array) -> State:
+    """Fill an array with the generator's next outputs of 64 bits, and return the new state."""
+    for k in range(len(outputs)):
+        outputs[k], state = advance(state)
+    return state
 
 
-@intrinsic
-def quotient(_: Any, word: Any, inverse: Any) -> Any:
-    """`word` // run, from 2 ** 64 / run rounded up. It is exact for words of up to 32 bits."""
+def word_divider(high: int) -> tuple[int, int, int, int]:
+    """Return how a random word becomes an integer below `high`: (bits, factor, addend, shift).
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(value, wide) for value in values))
-        return builder.trunc(builder.lshr(product, wide(64)), values[0].type)
+    (word * factor + addend) >> shift equals word // (2**bits // high), and is faster (Robison
+    2005, "N-bit unsigned division via N-bit multiply-add"). From `high` on, a word is drawn again.
+    """
+    bits = 16 if high <= 2**12 else 32
+    divisor = 2**bits // high
+    shift = bits + (divisor - 1).bit_length() - 1
+    factor, remainder = divmod(2**shift, divisor)
+    if 0 < remainder <= 2 ** (shift - bits):
+        return bits, factor, factor, shift
+    return bits, factor + (remainder > 0), 0, shift
 
-    return int64(uint64, uint64), generate
+
+@inlined
+def to_integer(word: Any, divider: Any) -> Any:
+    """Divide a word as `word_divider` says."""
+    _, factor, addend, shift = divider
+    return (word * factor + addend) >> shift

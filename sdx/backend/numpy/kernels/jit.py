@@ -1,4 +1,4 @@
-"""How kernels are compiled: once, for one signature, without the GIL and without allocating."""
+"""How loops are compiled: at import, for one signature, without the GIL and without allocating."""
 
 from __future__ import annotations
 
@@ -6,31 +6,36 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba import extending, types
+from numba import types
 
 from sdx.backend.numpy.cache import cache_folder
 
 Function = Callable[..., Any]
-intrinsic: Callable[[Function], Function] = extending.intrinsic
 
 INTEGER, FLOAT, FLAG = types.int64, types.float64, types.boolean
+# Without Numba's runtime a view of an array costs no reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def reads(dtype: str, axes: int) -> Any:
-    return types.Array(getattr(types, dtype), axes, "C", readonly=True)
+def reads(dtype: str, ndim: int) -> Any:
+    """Return the Numba type of a C-contiguous array that a loop only reads."""
+    return types.Array(getattr(types, dtype), ndim, "C", readonly=True)
 
 
-def writes(dtype: str, axes: int) -> Any:
-    return types.Array(getattr(types, dtype), axes, "C")
+def writes(dtype: str, ndim: int) -> Any:
+    """Return the Numba type of a C-contiguous array that a loop writes to."""
+    return types.Array(getattr(types, dtype), ndim, "C")
 
 
-def together(*members: Any) -> Any:
+def tuple_of(*members: Any) -> Any:
     return types.Tuple(members)
 
 
-def kernel(*arguments: Any) -> Callable[[Function], Function]:
-    """For a function that Python calls. Nothing checks its indices, so its caller must."""
+def compiled_loop(*arguments: Any) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, for these argument types, or read it from the cache.
+
+    Nothing checks its indices, so its caller must pass arrays of the right shapes.
+    """
 
     def compile_(function: Function) -> Function:
         compiled = numba.njit(nogil=True, **_OPTIONS)(function)
@@ -52,6 +57,6 @@ def kernel(*arguments: Any) -> Callable[[Function], Function]:
     return compile_
 
 
-def part(function: Function) -> Function:
-    """For a function that only kernels call. It is compiled into them."""
+def inlined(function: Function) -> Function:
+    """Mark a function that only compiled loops call. It is compiled into each of them."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

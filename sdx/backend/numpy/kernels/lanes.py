@@ -1,218 +1,169 @@
-"""A number for each resample of a tile, as one vector that kernels compute with like a float.
+"""A Numba type for a SIMD vector, with one lane for each of the `LANES` resamples of a tile.
 
-`load` and `store` count whole vectors from an array's start, whatever its shape.
+Compiled loops compute with a vector as with a number. Vectors hold float64 or int32, and an
+operation that mixes the two, or a vector and a number, gives what Python would. `load` and `store`
+count whole vectors from an array's start, whatever its shape, and check no bounds.
+
+These are the only hand-written intrinsics. `benchmarks/intrinsics.py` times them against plain
+Numba, which does not vectorise across resamples.
 """
 
 from __future__ import annotations
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
 
-from sdx.backend.numpy.kernels.jit import Function, intrinsic
+from sdx.backend.numpy.kernels.jit import Function
 from sdx.backend.numpy.tiles import LANES
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
+_intrinsic: Callable[[Function], Function] = extending.intrinsic
 
 
-class LaneType(types.Type):  # type: ignore[misc]
-    def __init__(self, name: str, vector: Any) -> None:
-        super().__init__(name)
-        self.vector = vector
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any) -> None:
+        super().__init__(f"sdx.Vector({element})")
+        self.element = element
 
 
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+@extending.register_model(_VectorType)
+class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, kind.vector)
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-register_model(LaneType)(_Model)
-FLOATS = LaneType("sdx.Lanes", _VECTOR)
+_FLOATS, _INTEGERS = _VectorType(types.float64), _VectorType(types.int32)
 
 
-def shuffled(builder: Any, first: Any, second: Any, places: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INDEX, len(places)), places)
-    return builder.shuffle_vector(first, second, mask)
+def _result_type(*kinds: Any) -> _VectorType:
+    """The vector type that holds all of these vectors and numbers."""
+    exact = all(kind == _INTEGERS or isinstance(kind, types.Integer) for kind in kinds)
+    return _INTEGERS if exact else _FLOATS
 
 
-def repeated(builder: Any, number: Any, count: int = LANES) -> Any:
-    empty = ir.Constant(ir.VectorType(number.type, count), ir.Undefined)
-    first = builder.insert_element(empty, number, _INDEX(0))
-    return shuffled(builder, first, first, [0] * count)
+def _convert(context: Any, builder: Any, value: Any, kind: Any, target: _VectorType) -> Any:
+    """Emit the conversion of a vector or a number of type `kind` to the type `target`."""
+    vector = context.get_value_type(target)
+    if isinstance(kind, _VectorType):
+        return value if kind == target else builder.sitofp(value, vector)
+    number, index = context.cast(builder, value, kind, target.element), ir.IntType(32)
+    first = builder.insert_element(vector(ir.Undefined), number, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if isinstance(kind, LaneType):
-        return value
-    return repeated(builder, context.cast(builder, value, kind, types.float64))
-
-
-def _elementwise(emit: Function) -> Function:
-    """A function of two vectors, either of which may be a plain number."""
+def _elementwise(on_floats: Function, on_integers: Function | None = None) -> Function:
+    """Make an intrinsic of two arguments from functions `(builder, left, right)` that emit it."""
 
     def typed(_: Any, left: Any, right: Any) -> Any:
+        result = _result_type(left, right) if on_integers else _FLOATS
+        emit = on_integers if on_integers and result == _INTEGERS else on_floats
+
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(values, signature.args, strict=True)
-            return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
+            return emit(builder, *(_convert(context, builder, *pair, result) for pair in pairs))
 
-        return FLOATS(left, right), generate
+        return result(left, right), generate
 
-    return intrinsic(typed)
+    return _intrinsic(typed)
 
 
-def _define(operation: Any, instruction: str) -> None:
-    apply = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b))
+def _overload(operation: Any, function: Function) -> None:
+    """Let Python's `operation` call `function` wherever an operand is a vector."""
 
     def implementation(left, right):  # type: ignore[no-untyped-def]
-        return (lambda left, right: apply(left, right)) if FLOATS in (left, right) else None
+        if isinstance(left, _VectorType) or isinstance(right, _VectorType):
+            return lambda left, right: function(left, right)
+        return None
 
     options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
-    overload(operation, jit_options=options)(implementation)
+    extending.overload(operation, jit_options=options)(implementation)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_overload(operator.add, _elementwise(ir.IRBuilder.fadd, ir.IRBuilder.add))
+_overload(operator.sub, _elementwise(ir.IRBuilder.fsub, ir.IRBuilder.sub))
+_overload(operator.mul, _elementwise(ir.IRBuilder.fmul, ir.IRBuilder.mul))
+_overload(operator.truediv, _elementwise(ir.IRBuilder.fdiv))
+_overload(operator.rshift, _elementwise(ir.IRBuilder.lshr, ir.IRBuilder.lshr))
 
-maximum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+maximum = _elementwise(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
+    lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b),
+)
 minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 exceeds = _elementwise(
-    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR)
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type)
 )
-"""1 where the first is the larger, and otherwise 0."""
+"""1.0 in the lanes where the first argument is the larger, and 0.0 in the others."""
 
 
-@intrinsic
-def in_all_lanes(_: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _as_vector(context, builder, values[0], number)
+@_intrinsic
+def broadcast(_: Any, number: Any) -> Any:
+    """Return a vector with `number` in every lane."""
 
-    return FLOATS(number), generate
-
-
-def _built_in(name: str) -> Function:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-        pairs = zip(values, signature.args, strict=True)
-        return builder.call(function, [_as_vector(context, builder, *pair) for pair in pairs])
+        return _convert(context, builder, values[0], number, signature.return_type)
 
-    return generate
+    return _result_type(number)(number), generate
 
 
-@intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    return FLOATS(value), _built_in("sqrt")
+@_intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    """Return the square root of each lane."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(values[0].type, [values[0].type]), f"llvm.sqrt.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return _FLOATS(_FLOATS), generate
 
 
-@intrinsic
-def multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
-    return FLOATS(left, right, total), _built_in("fmuladd")
-
-
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, place: Any, count: int) -> Any:
-    """To the `count` elements from the flat `place` on."""
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Emit the address of the vector number `index` of an array of type `kind`."""
     data = context.make_array(kind)(context, builder, array).data
-    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
-    return builder.bitcast(builder.gep(data, [place]), vector.as_pointer())
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    start = builder.gep(data, [builder.mul(index, index.type(LANES))])
+    return builder.bitcast(start, vector.as_pointer())
 
 
-def vector_at(context: Any, builder: Any, kind: Any, array: Any, place: Any) -> Any:
-    """Emits the load of an array's vector number `place`, in the array's own type."""
-    start = builder.mul(place, place.type(LANES))
-    return builder.load(_pointer(context, builder, kind, array, start, LANES), align=1)
-
-
-@intrinsic
-def load(_: Any, array: Any, place: Any) -> Any:
-    """From floats or signed integers."""
+@_intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the vector number `index` of a contiguous array of float64, int32 or int8."""
+    result = _result_type(array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        found = vector_at(context, builder, array, *values)
-        return found if array.dtype == types.float64 else builder.sitofp(found, _VECTOR)
+        vector = builder.load(_pointer(context, builder, array, *values), align=1)
+        is_narrow = array.dtype == types.int8
+        return builder.sext(vector, context.get_value_type(result)) if is_narrow else vector
 
-    return FLOATS(array, types.intp), generate
+    return result(array, types.intp), generate
 
 
-@intrinsic
-def store(_: Any, array: Any, place: Any, value: Any) -> Any:
+@_intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Set the vector number `index` of a contiguous array of float64 or int32."""
+
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        start = builder.mul(values[1], values[1].type(LANES))
-        target = _pointer(context, builder, array, values[0], start, LANES)
-        builder.store(_as_vector(context, builder, values[2], value), target, align=1)
+        vector = _convert(context, builder, values[2], value, _result_type(array.dtype))
+        builder.store(vector, _pointer(context, builder, array, *values[:2]), align=1)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, value), generate
 
 
-@intrinsic
-def interleave(_: Any, source: Any, start: Any, stride: Any, target: Any, place: Any) -> Any:
-    """Make 16 vectors of bytes, from the 16 bytes of each lane at `start` + lane * `stride`."""
+@_intrinsic
+def split_words(_: Any, first: Any, second: Any) -> Any:
+    """Return the eight 16-bit words of two 64-bit numbers as a vector, the lowest first."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        def at(kind: Any, array: Any, first: Any, step: Any, count: int) -> Any:
-            offset = builder.add(first, builder.mul(step, step.type(count)))
-            return _pointer(context, builder, kind, array, offset, 16)
+        pair = ir.VectorType(values[0].type, 2)(ir.Undefined)
+        for k, value in enumerate(values):
+            pair = builder.insert_element(pair, value, ir.IntType(32)(k))
+        words = builder.bitcast(pair, ir.VectorType(ir.IntType(16), LANES))
+        return builder.zext(words, context.get_value_type(_INTEGERS))
 
-        array, first, step = values[:3]
-        rows = [builder.load(at(source, array, first, step, k), align=1) for k in range(LANES)]
-        for _round in range(LANES.bit_length() - 1):
-            rows = [
-                shuffled(builder, a, b, [k + side for k in half for side in (0, 16)])
-                for a, b in zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
-                for half in (range(8), range(8, 16))
-            ]
-        first = builder.mul(values[4], values[4].type(LANES))
-        for count, row in enumerate(rows):
-            builder.store(row, at(target, values[3], first, first.type(16), count), align=1)
-        return context.get_dummy_value()
-
-    return types.none(source, types.intp, types.intp, target, types.intp), generate
-
-
-@intrinsic
-def load_apart(_: Any, array: Any, start: Any, stride: Any) -> Any:
-    """The reverse of `store_apart`."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            place = builder.add(values[1], builder.mul(values[2], values[2].type(lane)))
-            own = builder.load(builder.gep(data, [place]))
-            vector = builder.insert_element(vector, own, _INDEX(lane))
-        return vector
-
-    return FLOATS(array, types.intp, types.intp), generate
-
-
-@intrinsic
-def store_apart(_: Any, array: Any, start: Any, stride: Any, value: Any) -> Any:
-    """Put each lane at the flat place `start` + lane * `stride`."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        for lane in range(LANES):
-            place = builder.add(values[1], builder.mul(values[2], values[2].type(lane)))
-            own = builder.extract_element(values[3], _INDEX(lane))
-            builder.store(own, builder.gep(data, [place]))
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, types.intp, value), generate
-
-
-@intrinsic
-def fill_bytes(_: Any, array: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        own = context.make_array(array)(context, builder, values[0])
-        length = builder.mul(own.nitems, own.itemsize)
-        cgutils.memset(builder, own.data, length, builder.trunc(values[1], _BYTE))
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp), generate
+    return _INTEGERS(types.uint64, types.uint64), generate

@@ -10,8 +10,8 @@ from numba import int32, int64, uint64
 from sdx.backend import host_draws
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.generator import State, advance, seeded
-from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
+from sdx.backend.numpy.kernels.generator import State, advance, fill_raw, seeded
+from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, writes
 from sdx.backend.streams import HostStream
 
 _PIECE = 2**12
@@ -32,20 +32,19 @@ def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
     return counts.reshape(-1, stream.datasets, size)[chunk.start - first :][: chunk.size]
 
 
-@part
+@inlined
 def _common(state: State, edges: Array, words: Array, quarters: Array, counts: Array) -> State:
     a, b, c, d, e = edges[0], edges[1], edges[2], edges[3], edges[4]
     for start in range(0, len(counts), _PIECE):
         piece = counts[start : start + _PIECE]
-        for place in range((len(piece) + 3) // 4):
-            words[place], state = advance(state)
+        state = fill_raw(state, words[: (len(piece) + 3) // 4])
         for place in range(len(piece)):
             word = quarters[place]
             piece[place] = (word >= a) + (word >= b) + (word >= c) + (word >= d) - (word < e)
     return state
 
 
-@part
+@inlined
 def _rare(
     state: State, remainder: Array, eights: Array, counts: Array, start: int, stop: int
 ) -> Any:
@@ -62,7 +61,7 @@ def _rare(
     return state
 
 
-@part
+@inlined
 def _top_up(state: State, spare: int, counts: Array) -> Any:
     """By Lemire's method on 32-bit halves, as NumPy's `integers`. `spare` is a half, or -1."""
     size, missing = len(counts), 0
@@ -89,7 +88,7 @@ def _top_up(state: State, spare: int, counts: Array) -> Any:
     return state, spare
 
 
-@kernel(
+@compiled_loop(
     *(reads("uint64", 2), INTEGER, INTEGER, reads("uint16", 1), reads("float64", 1)),
     *(writes(dtype, 1) for dtype in ("uint64", "uint16", "uint64", "int8")),
 )
@@ -120,7 +119,7 @@ def places(changes: Array, ranks: Array) -> Array:
     return found
 
 
-@kernel(reads("int8", 3), reads("int64", 2), writes("int64", 3))
+@compiled_loop(reads("int8", 3), reads("int64", 2), writes("int64", 3))
 def _places(changes: Array, ranks: Array, found: Array) -> None:
     resamples, datasets, size = changes.shape
     for resample in range(resamples):

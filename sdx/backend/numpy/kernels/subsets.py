@@ -10,8 +10,16 @@ from numba import int64, uint64
 from sdx.backend.base import Array
 from sdx.backend.host_draws import DENSE_SUBSET
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.generator import State, advance, quotient, seeded, word_rule
-from sdx.backend.numpy.kernels.jit import INTEGER, kernel, part, reads, writes
+from sdx.backend.numpy.kernels.generator import (
+    DIVIDER,
+    State,
+    advance,
+    fill_raw,
+    seeded,
+    to_integer,
+    word_divider,
+)
+from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, writes
 from sdx.backend.streams import HostStream
 
 _FEW_TO_LOOK_UP = 8
@@ -30,7 +38,7 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
         _smallest_keys(seeds, sets, (1 << (size - 1).bit_length()) - 1, *spare, members)
     else:
         spare = [*np.empty((2, sets * count), np.uint32), np.zeros(size, np.uint32)]
-        _without_repeats(seeds, *spare, np.empty(sets, np.int64), members)
+        _without_repeats(seeds, word_divider(size), *spare, np.empty(sets, np.int64), members)
     return members.reshape(-1, stream.datasets, count)[chunk.start - first :][: chunk.size]
 
 
@@ -47,15 +55,13 @@ def signs(stream: HostStream, label: int, count: int, chunk: Chunk) -> Array:
     return own[chunk.start - first :][: chunk.size] >> 7 | 1
 
 
-@kernel(_SEEDS, writes("uint64", 2))
+@compiled_loop(_SEEDS, writes("uint64", 2))
 def _raw(seeds: Array, words: Array) -> None:
     for block in range(len(seeds)):
-        state = seeded(seeds, block)
-        for place in range(words.shape[1]):
-            words[block, place], state = advance(state)
+        fill_raw(seeded(seeds, block), words[block])
 
 
-@part
+@inlined
 def _threshold(keys: Array, count: int) -> Any:
     """What exactly `count` keys don't exceed. They are uniform, so interpolating soon finds it."""
     low, high, below, up_to = uint64(0), ~uint64(0), 0, len(keys)
@@ -72,7 +78,9 @@ def _threshold(keys: Array, count: int) -> Any:
             high, up_to = guess, found
 
 
-@kernel(_SEEDS, INTEGER, INTEGER, writes("uint64", 1), writes("uint32", 1), writes("uint32", 2))
+@compiled_loop(
+    _SEEDS, INTEGER, INTEGER, writes("uint64", 1), writes("uint32", 1), writes("uint32", 2)
+)
 def _smallest_keys(
     seeds: Array, sets: int, low_bits: int, keys: Array, chosen: Array, members: Array
 ) -> None:
@@ -90,26 +98,26 @@ def _smallest_keys(
                 members[own, place] = chosen[place]
 
 
-@part
-def _integers(state: State, high: int, count: int, drawn: Array, beyond: Array) -> State:
-    (bits, mask, inverse), is_first_round = word_rule(high), True
+@inlined
+def _integers(state: State, high: int, divider: Any, drawn: Array, rejected: Array) -> State:
+    """Fill `drawn` as `host_draws.integers` does. `rejected` is scratch space of the same size."""
+    bits, count, is_first_round = divider[0], len(drawn), True
     while count:
-        word, left, lost = uint64(0), 0, uint64(0)
-        for number in range(count):
+        unused, left, again = uint64(0), 0, uint64(0)
+        for k in range(count):
             if left == 0:
-                word, state = advance(state)
-                left = 64
-            place = uint64(number if is_first_round else beyond[number])
-            drawn[place] = value = quotient(word & mask, inverse)
-            word, left = word >> bits, left - int64(bits)
-            if value >= high:
-                beyond[lost] = place
-                lost += uint64(1)
-        count, is_first_round = int64(lost), False
+                (unused, state), left = advance(state), 64
+            index = uint64(k if is_first_round else rejected[k])
+            drawn[index] = value = to_integer(unused & ~(~uint64(0) << bits), divider)
+            unused, left = unused >> bits, left - int64(bits)
+            if value >= uint64(high):
+                rejected[again] = index
+                again += uint64(1)
+        count, is_first_round = int64(again), False
     return state
 
 
-@part
+@inlined
 def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> int:
     """Add those of `drawn` that are new to the first `have` of `members`."""
     few = len(drawn) <= _FEW_TO_LOOK_UP
@@ -129,9 +137,15 @@ def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> i
     return have
 
 
-@kernel(_SEEDS, *[writes("uint32", 1)] * 3, writes("int64", 1), writes("uint32", 2))
+@compiled_loop(_SEEDS, DIVIDER, *[writes("uint32", 1)] * 3, writes("int64", 1), writes("uint32", 2))
 def _without_repeats(
-    seeds: Array, drawn: Array, beyond: Array, seen: Array, have: Array, members: Array
+    seeds: Array,
+    divider: Any,
+    drawn: Array,
+    rejected: Array,
+    seen: Array,
+    have: Array,
+    members: Array,
 ) -> None:
     count, mark = members.shape[1], 0
     for block in range(len(seeds)):
@@ -141,7 +155,7 @@ def _without_repeats(
             have[own] = 0
         wanted = sets * count
         while wanted:
-            state = _integers(state, len(seen), wanted, drawn, beyond)
+            state = _integers(state, len(seen), divider, drawn[:wanted], rejected)
             used, wanted = 0, 0
             for own in range(sets):
                 if have[own] < count:

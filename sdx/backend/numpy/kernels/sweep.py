@@ -1,4 +1,7 @@
-"""From tallies to curves: one walk along the grid bins the sorted rows and carries their sums."""
+"""From bootstrap counts to tiled curves, in one walk along the grid and the sorted rows.
+
+A curve is the sum, over one or two samples, of factor * count * weight * (t - x)+ ** (order - 1).
+"""
 
 from __future__ import annotations
 
@@ -9,47 +12,36 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.integer_lanes import (
-    add_counts,
-    as_floats,
-    larger_sums,
-    mix_counts,
-    no_counts,
-)
+from sdx.backend.numpy.kernels.carry import carry
 from sdx.backend.numpy.kernels.jit import (
     FLAG,
     FLOAT,
     INTEGER,
-    kernel,
-    part,
+    compiled_loop,
+    inlined,
     reads,
-    together,
+    tuple_of,
     writes,
 )
-from sdx.backend.numpy.kernels.lanes import (
-    exceeds,
-    in_all_lanes,
-    load,
-    multiply_add,
-    store,
-    store_apart,
-)
-from sdx.backend.numpy.kernels.statistic import READINGS, nothing_yet, take_in
-from sdx.backend.numpy.tiles import LANES, Readings, in_chunk
+from sdx.backend.numpy.kernels.lanes import broadcast, exceeds, load, maximum, store
+from sdx.backend.numpy.kernels.readings import REDUCTIONS, accumulate, by_resample, initial_value
+from sdx.backend.numpy.tiles import LANES, Readings
 
 Term = tuple[Array, int, tuple[Any, ...]]
-"""A sample's tallies, a whole number to multiply them by, and its `rows`."""
+"""A sample's tiled counts, a whole number to multiply them by, and its `rows`."""
 
 _NO_FLOATS, _NO_INTEGERS = np.empty((0, 0)), np.empty((0, 0), np.int64)
-_NO_OUTPUT = np.empty((0, 0, 0))
-_NO_READINGS = (np.empty(0, np.int64), _NO_OUTPUT, _NO_OUTPUT)
-_FACTOR, _SIZE, _ENDS, _GAPS, _UNITS, _WEIGHTS = range(1, 7)
+_NO_REDUCTIONS = (np.empty(0, np.int64), np.empty((0, 0, 0)), np.empty((0, 0, 0)))
+_NO_RESULTS = np.empty((0, 0, 0, 0))
+_COUNTS, _FACTOR, _SIZE, _ENDS, _GAPS, _UNITS, _WEIGHTS = range(7)
+_MOST_ROWS_IN_INTEGERS = 2**15  # Beyond it a count times a factor could overflow 32 bits.
 
 
 def rows(size: int, ends: Array, gaps: Array, units: Array, weights: Array) -> tuple[Any, ...]:
-    """A sample in ascending order, of which `ends` rows lie at or below each point.
+    """Describe a sorted sample, of which `ends` (data sets, grid) rows are at or below each point.
 
-    The rest may be None: `Binned.gaps`, whose tally each row takes if not its own, and weights.
+    The rest are (data sets, size) or None: each row's distance to the next grid point, the unit
+    whose count it takes (by default its own), and its weight.
     """
     return (
         size,
@@ -68,177 +60,165 @@ def curves(
     centre: Array = None,
     out: Array = None,
 ) -> Array:
-    """`scale` times the sums of factor * tally * weight * (kernel - `centre`), tiled.
+    """Return `scale` times the sums of factor * count * weight * (kernel - `centre`), tiled.
 
     With a centre, a scale of None makes them weighted means, and 0 where there is no weight.
     """
     out = np.empty((len(terms[0][0]), *steps.shape, LANES)) if out is None else out
     centre = _NO_FLOATS if centre is None else np.ascontiguousarray(centre)
-    _sweep(*_arguments(terms, steps, order), scale or 0.0, centre, out, _NO_READINGS, _NO_OUTPUT)
+    _sweep(*_arguments(terms, steps, order), scale or 0.0, centre, out, _NO_REDUCTIONS, _NO_RESULTS)
     return out
 
 
 def read(
-    terms: list[Term], steps: Array, order: int, scale: float, readings: Readings, chunk: Chunk
+    terms: list[Term], steps: Array, order: int, scale: float, reductions: Readings, chunk: Chunk
 ) -> Array:
-    """`readings.read` of `curves`, each of which is read before it leaves the cache."""
-    one = np.empty((1, 1, steps.shape[1], LANES))
-    out = np.empty((len(readings.degrees), len(terms[0][0]) * LANES, len(steps)))
-    _sweep(*_arguments(terms, steps, order), scale, _NO_FLOATS, one, tuple(readings), out)
-    return in_chunk(out, chunk, axis=1)
+    """Reduce each of `curves` while it is in the cache; shape (reductions, resamples, curves)."""
+    curve = np.empty((1, 1, steps.shape[1], LANES))
+    results = np.empty((len(terms[0][0]), len(reductions.degrees), len(steps), LANES))
+    _sweep(*_arguments(terms, steps, order), scale, _NO_FLOATS, curve, tuple(reductions), results)
+    return by_resample(results, chunk)
 
 
 def _arguments(terms: list[Term], steps: Array, order: int) -> tuple[Any, ...]:
+    """Return the first arguments of `_sweep`, up to its scratch arrays."""
     first: Any = (*terms[0][:2], *terms[0][2])
     last: Any = (*terms[-1][:2], *terms[-1][2])
-    longest = max(first[_SIZE], last[_SIZE])
-    counts = order == 1 and longest < 2**15 and first[_WEIGHTS].size + last[_WEIGHTS].size == 0
-    spare = np.empty((order, LANES)), np.empty((2 * counts, longest + 1, LANES), np.int16)
-    return first, last, len(terms) == 2, np.ascontiguousarray(steps), *spare
+    longest, weights = max(first[_SIZE], last[_SIZE]), first[_WEIGHTS].size + last[_WEIGHTS].size
+    in_integers = order == 1 and longest < _MOST_ROWS_IN_INTEGERS and not weights
+    cumulative = np.empty((2 * in_integers, longest + 1, LANES), np.int32)
+    higher = np.empty((order, LANES))
+    return first, last, len(terms) == 2, np.ascontiguousarray(steps), higher, cumulative
 
 
-@part
-def _count_up(term: Any, curve: int, dataset: Any, running: Array, start: int) -> None:
-    """The running sums of the rows' tallies, from which order 1 is read without a branch."""
-    tallies, units = term[0], term[_UNITS]
-    total, first = no_counts(), curve * tallies.shape[2]
-    store(running, start, total)
-    for row in range(term[_SIZE]):
-        unit = units[dataset, uint64(row)] if len(units) else row
-        total = add_counts(total, tallies, first + unit)
-        store(running, start + row + 1, total)
-
-
-@part
-def _counted(running: Array, mix: Any, point: int) -> Any:
-    """Both samples' `running` sums at a point, each times its factor. The second's lie `apart`."""
-    ends, factor, other_ends, other, apart = mix
-    at = uint64(point)
-    return mix_counts(running, ends[at], factor, apart + other_ends[at], other)
-
-
-@part
-def _tally_and_factor(term: Any, curve: int, dataset: Any, row: int) -> Any:
-    tallies, factor, units, weights = term[0], term[_FACTOR], term[_UNITS], term[_WEIGHTS]
+@inlined
+def _count(term: Any, curve: int, dataset: Any, row: int) -> Any:
+    """Return how often a row is drawn in each resample of a tile."""
+    counts, units = term[_COUNTS], term[_UNITS]
     unit = units[dataset, uint64(row)] if len(units) else row
-    own = factor * weights[dataset, uint64(row)] if len(weights) else float(factor)
-    return load(tallies, curve * tallies.shape[2] + unit), own
+    return load(counts, curve * counts.shape[2] + unit)
 
 
-@part
+@inlined
 def _weight(term: Any, curve: int, dataset: Any, row: int) -> Any:
-    tally, factor = _tally_and_factor(term, curve, dataset, row)
-    return tally * factor
+    """Return a row's factor * count * weight."""
+    factor, weights = float(term[_FACTOR]), term[_WEIGHTS]
+    factor = factor * weights[dataset, uint64(row)] if len(weights) else factor
+    return _count(term, curve, dataset, row) * factor
 
 
-@part
-def _add_two(term: Any, curve: int, dataset: Any, row: int, point: Any, sums: Any) -> Any:
-    """A cell's rows, to the sums of the powers 0 and 1, which stay in registers."""
-    (total, area), stop = sums, term[_ENDS][dataset, point]
+@inlined
+def _cumulate(term: Any, factor: int, curve: int, dataset: Any, cumulative: Array) -> None:
+    """Store `factor` times the running sums of the rows' counts, starting with 0."""
+    total = broadcast(0)
+    store(cumulative, 0, total)
+    for row in range(term[_SIZE]):
+        total = total + _count(term, curve, dataset, row) * factor
+        store(cumulative, row + 1, total)
+
+
+@inlined
+def _add_rows(term: Any, at: Any, row: int, total: Any, area: Any, higher: Any, order: int) -> Any:
+    """Add the rows up to a grid point to the sums of `carry`. Return the next row and the sums."""
+    curve, dataset, point = at
+    stop = term[_ENDS][dataset, point]
     while row < stop:
-        tally, factor = _tally_and_factor(term, curve, dataset, row)
-        total = multiply_add(tally, factor, total)
-        area = multiply_add(tally, factor * term[_GAPS][dataset, uint64(row)], area)
+        value = _weight(term, curve, dataset, row)
+        total = total + value
+        if order > 1:
+            gap = term[_GAPS][dataset, uint64(row)]
+            value = value * gap
+            area = area + value
+            for k in range(order - 2):
+                value = value * gap
+                store(higher, k, load(higher, k) + value)
         row += 1
-    return row, (total, area)
+    return row, total, area
 
 
-@part
-def _add_any(term: Any, curve: int, dataset: Any, row: int, stop: int, sums: Array) -> int:
-    for own in range(row, stop):
-        weight = _weight(term, curve, dataset, own)
-        store(sums, 0, load(sums, 0) + weight)
-        for degree in range(1, len(sums)):
-            weight = weight * term[_GAPS][dataset, uint64(own)]
-            store(sums, degree, load(sums, degree) + weight)
-    return stop
+@inlined
+def _walk(terms: Any, curve: int, dataset: Any, grid: Any, order: int, out: Array) -> Any:
+    """Store one tile's curve in `out`. Return the summed weights at or below the last point."""
+    (first, second, both), (steps, higher, scale) = terms, grid
+    total, area, i, j = broadcast(0.0), broadcast(0.0), int64(0), int64(0)
+    for k in range(order - 2):
+        store(higher, k, 0.0)
+    for point in range(len(steps)):
+        area, at = carry(total, area, higher, order, steps[point]), (curve, dataset, uint64(point))
+        i, total, area = _add_rows(first, at, i, total, area, higher, order)
+        if both:
+            j, total, area = _add_rows(second, at, j, total, area, higher, order)
+        value = total if order == 1 else area if order == 2 else load(higher, order - 3)
+        store(out, point, value * scale)
+    return total
 
 
-@part
-def _step_ahead(sums: Array, step: float) -> None:
-    """The binomial theorem, by Pascal's triangle."""
-    for lowest in range(1, len(sums)):
-        for degree in range(len(sums) - 1, lowest - 1, -1):
-            store(sums, degree, load(sums, degree) + load(sums, degree - 1) * step)
-
-
-_TERM = together(
+_TERM = tuple_of(
     *(reads("int8", 4), INTEGER, INTEGER),
     *(reads(dtype, 2) for dtype in ("int64", "float64", "int64", "float64")),
 )
 
 
-@kernel(
-    *(_TERM, _TERM, FLAG, reads("float64", 2), writes("float64", 2), writes("int16", 3)),
-    *(FLOAT, reads("float64", 2), writes("float64", 4), READINGS, writes("float64", 3)),
+@compiled_loop(
+    *(_TERM, _TERM, FLAG, reads("float64", 2), writes("float64", 2), writes("int32", 3)),
+    *(FLOAT, reads("float64", 2), writes("float64", 4), REDUCTIONS, writes("float64", 4)),
 )
 def _sweep(
     first: Any,
     second: Any,
     both: bool,
     steps: Array,
-    sums: Array,
-    running: Array,
+    higher: Array,
+    cumulative: Array,
     scale: float,
     centre: Array,
-    out: Array,
-    readings: Any,
-    found: Array,
+    curves: Array,
+    reductions: Any,
+    results: Array,
 ) -> None:
-    (datasets, points), tiles, zero = steps.shape, len(first[0]), in_all_lanes(0.0)
-    is_bare_maximum = len(found) == 1 and readings[0][0] == 0 and len(readings[1]) == 0
-    now, none, low = 1.0 if len(centre) else scale, int64(-1), int64(0)
+    """Fill `curves`, or else `results`. Of the optional arrays, those not wanted are empty."""
+    (datasets, points), order, count = steps.shape, len(higher), results.shape[1]
+    only_maximum = count == 1 and reductions[0][0] == 0 and len(reductions[1]) == 0
+    early_scale, none, low = 1.0 if len(centre) else scale, int64(-1), int64(0)
     # A data set's tiles follow each other, so that the processor learns its cells' sizes.
     for row in range(datasets):
-        for tile in range(tiles):
-            dataset, curve, total, i, j = uint64(row), tile * datasets + row, zero, low, low
-            start, place = 0 if len(found) else curve * points, tile * LANES * datasets + row
-            if len(running):
-                apart, other = running.shape[1] * both, second[_FACTOR] * both
-                _count_up(first, curve, dataset, running, low)
+        dataset, terms, grid = uint64(row), (first, second, both), (steps[row], higher, early_scale)
+        ends, other_ends = first[_ENDS][dataset], second[_ENDS][dataset]
+        for tile in range(len(first[_COUNTS])):
+            curve, out = tile * datasets + row, curves[0, 0] if count else curves[tile, row]
+            if len(cumulative):
+                # Unweighted order 1 is a running count, which is looked up without a branch.
+                sums, others = cumulative[0], cumulative[1]
+                _cumulate(first, first[_FACTOR], curve, dataset, sums)
                 if both:
-                    _count_up(second, curve, dataset, running, apart)
-                mix = (first[_ENDS][dataset], first[_FACTOR], second[_ENDS][dataset], other, apart)
-                if is_bare_maximum:
-                    most = _counted(running, mix, low)
-                    for point in range(1, points):
-                        most = larger_sums(most, _counted(running, mix, point))
-                    store_apart(found, place, datasets, as_floats(most) * now)
+                    _cumulate(second, second[_FACTOR], curve, dataset, others)
+                if only_maximum and both:
+                    most = load(sums, ends[0]) + load(others, other_ends[0])
+                    for point in range(points):
+                        value = load(sums, ends[point]) + load(others, other_ends[point])
+                        most = maximum(most, value)
+                    store(results[tile], row, most * scale)
                     continue
+                value = broadcast(0)
                 for point in range(points):
-                    total = as_floats(_counted(running, mix, point))
-                    store(out, start + point, total * now)
-                i, j = mix[0][points - 1], mix[2][points - 1]
-            elif len(sums) == 2:
-                two = (zero, zero)
-                for point in range(points):
-                    two = (two[0], multiply_add(two[0], steps[dataset, uint64(point)], two[1]))
-                    i, two = _add_two(first, curve, dataset, i, uint64(point), two)
-                    if both:
-                        j, two = _add_two(second, curve, dataset, j, uint64(point), two)
-                    store(out, start + point, two[1] * now)
-                total = two[0]
+                    value = load(sums, ends[point])
+                    value = value + load(others, other_ends[point]) if both else value
+                    store(out, point, value * early_scale)
+                total = value * 1.0
+            elif order == 2:  # A constant lets the compiler drop the loops over higher powers.
+                total = _walk(terms, curve, dataset, grid, int64(2), out)
             else:
-                for degree in range(len(sums)):
-                    store(sums, degree, zero)
-                for point in range(points):
-                    _step_ahead(sums, steps[dataset, point])
-                    i = _add_any(first, curve, dataset, i, first[_ENDS][dataset, point], sums)
-                    if both:
-                        j = _add_any(second, curve, dataset, j, second[_ENDS][dataset, point], sums)
-                    store(out, start + point, load(sums, len(sums) - 1) * now)
-                total = load(sums, 0)
+                total = _walk(terms, curve, dataset, grid, order, out)
             if len(centre):
-                for beyond in range(i, first[_SIZE]):
+                for beyond in range(ends[-1], first[_SIZE]):
                     total = total + _weight(first, curve, dataset, beyond)
-                for beyond in range(j, second[_SIZE] if both else j):
+                for beyond in range(other_ends[-1], second[_SIZE] if both else 0):
                     total = total + _weight(second, curve, dataset, beyond)
                 usable = exceeds(total, 0.0)
-                factor = in_all_lanes(scale) if scale else usable / (total + (1.0 - usable))
+                factor = broadcast(scale) if scale else usable / (total + (1.0 - usable))
                 for point in range(points):
-                    centred = load(out, start + point) - total * centre[dataset, point]
-                    store(out, start + point, centred * factor)
-            for k in range(len(found)):
-                own, one = nothing_yet(readings, k), in_all_lanes(1.0)
-                own = take_in(own, out, start, none, one, readings, k, row, low, points)
-                store_apart(found, k * tiles * LANES * datasets + place, datasets, own)
+                    store(out, point, (load(out, point) - total * centre[dataset, point]) * factor)
+            for k in range(count):
+                result, one = initial_value(reductions, k), broadcast(1.0)
+                result = accumulate(result, out, low, none, one, reductions, k, row, low, points)
+                store(results[tile, k], row, result)
