@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdx.cli.diagnostics import TIME_NAME, code_warnings
+from sdx.cli.diagnostics import TIME_NAME, code_warnings, long_return_warning
 from sdx.cli.messages import tell
 from sdx.cli.output import PreprocessingLog
 from sdx.cli.preprocessing import take_returns
@@ -46,9 +46,10 @@ def read_returns(table: Table, arguments: argparse.Namespace, log: Preprocessing
         tell(f"warning: {warning}")
     index = None
     if arguments.returns:
-        rows = _oldest_first(table, periods, log)
-        if arguments.omit_missing:
-            rows = _priced(found, rows, log)
+        ordered = _oldest_first(table, periods, log)
+        rows = _priced(found, ordered, log) if arguments.omit_missing else ordered
+        if gap := long_return_warning(found[0], ordered, rows):
+            tell(f"warning: {gap}")
         found = [replace(source, rows=rows, values=source.values[rows]) for source in found]
         found = take_returns(found, arguments.returns, False, log)
     elif periods and not np.isnan(periods.times).any():

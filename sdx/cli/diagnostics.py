@@ -6,17 +6,22 @@ import argparse
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
 from sdx.cli.sources import Source
-from sdx.files.cells.dates import is_date
+from sdx.files.cells.column import Floats, Indices
+from sdx.files.cells.dates import as_dates, is_date
 from sdx.files.errors import TableError, shell_word
 from sdx.files.joining import in_order, normalized_keys
+from sdx.files.layout.header import is_word
+from sdx.files.table import Table
 
 TIME_NAME = re.compile(
     r"(?i)(.*[ _.])?(dat(e|es|um)|day|week|month|quarter|year|period|yyyymm(dd)?)"
 )
+_STAMP_NAME = re.compile(r"(?i)unix|epoch|time|date|^ts?$")
 _ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
 
 
@@ -35,9 +40,8 @@ def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> lis
     warnings = []
     for table, column in dict.fromkeys((source.table, source.column) for source in found):
         sharing = [source for source in found if (source.table, source.column) == (table, column)]
-        warnings += table.code_warnings(
-            column, np.concatenate([source.values for source in sharing])
-        )
+        if raw := [source.values for source in sharing if source.is_raw]:
+            warnings += table.code_warnings(column, np.concatenate(raw))
         for other in other_columns:
             with suppress(TableError):  # A covariate may be text.
                 values = table.numbers(other)
@@ -54,15 +58,64 @@ def code_warnings(found: list[Source], other_columns: Sequence[str] = ()) -> lis
 
 
 def date_column(source: Source) -> str | None:
-    """The column that dates a sample's rows, judged by its first cell or else by its name."""
+    """The column that dates a sample's rows, judged by its first cell, its name or its numbers."""
     table = source.table
     texts = {name: text for name, text in table.first_texts().items() if name != source.column}
     dated = [name for name, text in texts.items() if is_date(text)]
     named = [name for name in texts if TIME_NAME.fullmatch(name)]
     # Kenneth French's tables start with a nameless column of 192607 and the like.
-    if "v1" in texts and not dated + named:
-        return "v1" if re.fullmatch(r"(19|20)(\d\d){1,3}", table.labels("v1")[0] or "") else None
-    return next(iter(dated or (named if len(named) == 1 else [])), None)
+    is_nameless = "v1" in texts and not dated + named
+    if is_nameless and re.fullmatch(r"(19|20)(\d\d){1,3}", table.labels("v1")[0] or ""):
+        return "v1"
+    numeric = (name for name, text in texts.items() if not is_word(text))
+    stamped = (name for name in numeric if _unix_seconds(table, name) is not None)
+    return next(chain(dated, named if len(named) == 1 else [], stamped), None)
+
+
+def _unix_seconds(table: Table, name: str) -> Floats | None:
+    """A column's Unix times in seconds, if it holds such, in seconds or down to nanoseconds.
+
+    Volumes can be as large, so the column must have a name for a time, or run one way.
+    """
+    with suppress(TableError):
+        values = table.numbers(name, quietly=True)
+        present = values[~np.isnan(values)]
+        steps = np.diff(present)
+        is_counter = len(steps) >= 12 and ((steps > 0).all() or (steps < 0).all())
+        for per_second in (1, 1e3, 1e6, 1e9) if is_counter or _STAMP_NAME.search(name) else ():
+            # From 1980 to 2100.
+            if len(steps) and 3e8 < present.min() / per_second < present.max() / per_second < 4.1e9:
+                return values / per_second
+    return None
+
+
+def long_return_warning(source: Source, ordered: Indices, kept: Indices) -> str | None:
+    """A warning if a return spans far more rows or days than the others do.
+
+    `ordered` are the sample's rows from the oldest on, and `kept` those that have every price.
+    """
+    if len(kept) < 3:
+        return None
+    table, places = source.table, np.empty(len(source.table))
+    places[ordered] = np.arange(len(ordered))
+    spans = [(np.diff(places[kept]), 10, "rows")]
+    if column := date_column(source):
+        if (seconds := _unix_seconds(table, column)) is not None:
+            spans.append((np.diff(seconds[kept]) / 86400, 31, "days"))
+        elif dates := as_dates([t or "" for t in table.labels(column)[kept]], False, compact=True):
+            days = np.array([date[:10] for date in dates], dtype="datetime64[D]")
+            spans.append((np.diff(days).astype(float), 31, "days"))
+    for lengths, least, unit in spans:
+        # Weekends and nights recur, and so are among the usual spans.
+        usual = np.quantile(np.abs(lengths), 0.95, method="lower")
+        if lengths[longest := int(lengths.argmax())] > max(least, 5 * usual):
+            return (
+                f"{table.source}: one return spans {lengths[longest]:,.0f} {unit}, from "
+                f"{table.locate(kept[longest])} to {table.locate(kept[longest + 1])}, since prices "
+                "are missing between them. It counts like any other; keep one side of the gap "
+                "with --where."
+            )
+    return None
 
 
 def _id_column(source: Source) -> str | None:

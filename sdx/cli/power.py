@@ -54,6 +54,7 @@ def _run(arguments: argparse.Namespace) -> None:
     """Read the pilot samples, search for the sample size and print it."""
     from sdx._arguments import check_choice
     from sdx.cli.diagnostics import reading_warnings
+    from sdx.cli.outcomes import read_outcomes
     from sdx.cli.preprocessing import preprocess
     from sdx.cli.samples import build_samples
 
@@ -66,7 +67,7 @@ def _run(arguments: argparse.Namespace) -> None:
                 f"{flags.flag_of(flag)}. In Python, give sdx.required_size a design that "
                 "draws such samples."
             )
-    read = sources.find_sources(arguments, two_samples=True)
+    read = read_outcomes(sources.find_sources(arguments, two_samples=True), arguments)
     figure = output.prepare_figure(arguments, [source.path for source in read])
     check_choice("--plot-kind", arguments.plot_kind or "power", ("power",))
     found, log = preprocess(read, arguments)

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdx.cli.diagnostics import long_return_warning
+from sdx.cli.messages import tell
 from sdx.cli.output import PreprocessingLog
 from sdx.cli.samples import weight_columns
 from sdx.cli.sources import Source, join_parts
@@ -21,10 +23,11 @@ def preprocess(
     found: list[Source], arguments: argparse.Namespace
 ) -> tuple[list[Source], PreprocessingLog]:
     """Apply --on and --returns, and log them with the weights and the value labels."""
-    log = PreprocessingLog()
+    log, read = PreprocessingLog(), found
     if arguments.on is not None:
         found = join_sources(found, arguments.on, bool(arguments.returns), log)
     if arguments.returns:
+        _warn_of_gaps(read, found, arguments.on)
         found = take_returns(found, arguments.returns, bool(arguments.controls), log)
     if len(weights := weight_columns(found[0], arguments)) > 1:
         log.add("weights", weights, f"Weights: the product of {' and '.join(weights)}.")
@@ -32,12 +35,22 @@ def preprocess(
     return found, log
 
 
+def _warn_of_gaps(read: list[Source], joined: list[Source], on: str | None) -> None:
+    """Warn once if a return will span many rows that the join dropped, or that the file lacks."""
+    for before, after in zip(read, joined, strict=True):
+        kept = np.arange(len(after.table))[after.rows]
+        ordered = kept if on is None else join(join_parts([before], on)).rows[0]
+        if warning := long_return_warning(before, ordered, kept):
+            tell(f"warning: {warning}")
+            return
+
+
 def _show_labels(found: list[Source], arguments: argparse.Namespace, log: PreprocessingLog) -> None:
     """Log the outcome's value labels and which end counts as better, since codes are tested."""
     facts, lines = {}, []
     is_reversed = bool(getattr(arguments, "lower_is_better", False))
     for source in found:
-        if (scale := source.table.scale(source.column)) is None:
+        if (scale := source.scale) is None:
             continue
         codes = np.concatenate([s.values for s in found if s.column == source.column])
         codes = np.unique(codes[~np.isnan(codes)]).tolist()
@@ -105,7 +118,7 @@ def take_returns(
             )
         ratios = levels[1:] / levels[:-1]
         values = np.log(ratios) if kind == "log" else ratios - 1
-        changed.append(replace(source, rows=rows[1:], values=values))
+        changed.append(replace(source, rows=rows[1:], values=values, unit=None))
     controls = " The controls are used as they are." * has_controls
     log.add(
         "returns",

@@ -9,7 +9,7 @@ from sdx.files.options import ReadOptions
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading files")
     group.add_argument(
-        "--sheet", metavar="NAME", help="xlsx sheet, by name or number (default: first with data)"
+        "--sheet", metavar="NAME", help="a sheet's name or number (default: first with data)"
     )
     group.add_argument(
         "--table",

@@ -84,7 +84,7 @@ def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
 
 def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
     """The source's values, as an ordered categorical if they are the ranks of a factor."""
-    scale = source.table.scale(source.column)
+    scale = source.scale
     if scale is None or not scale.is_factor:
         return source.values
     if arguments.controls or arguments.returns:

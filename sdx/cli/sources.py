@@ -19,11 +19,12 @@ from sdx.files.errors import TableError, listing, shell_word
 
 if TYPE_CHECKING:
     from sdx.files.joining import KeyedRows
-    from sdx.files.table import Table
+    from sdx.files.table import Scale, Table
 
 
 _SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".parquet", ".dta", ".sav", ".sas7bdat"),
+    *(".xls", ".ods", ".feather", ".arrow"),
     *(".xpt", ".rds", ".rda", ".rdata", ".gz", ".bz2", ".xz", ".zip"),
 )
 
@@ -33,7 +34,7 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, TSV, JSON, xlsx, Parquet, Stata, SPSS, SAS or R, also compressed; - is stdin",
+        help="CSV, JSON, a workbook, Parquet, Feather, Stata, SPSS, SAS or R; - is stdin",
     )
     parser.add_argument(
         "columns", metavar="COLUMN", nargs="*", help="columns, or more files with their columns"
@@ -58,6 +59,9 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
     )
     group.add_argument(
         "--on", metavar="KEY[,KEY]", help="sort and join the samples by these dates or ids"
+    )
+    group.add_argument(
+        "--levels", nargs="+", metavar="ANSWER", help="answers in words, from lowest to highest"
     )
     add_returns_flag(group)
     group.add_argument(
@@ -90,6 +94,20 @@ class Source:
     values: Any
     # The column of its rows' frequencies.
     counts: str | None = None
+    # The unit of time of `values`, or the answers of which they are the ranks from 1.
+    unit: str | None = None
+    levels: tuple[str, ...] = ()
+    # Whether `values` are the file's numbers, among which codes for missing data may be.
+    is_raw: bool = True
+
+    @property
+    def scale(self) -> Scale | None:
+        """What `values` stand for, if they are codes."""
+        from sdx.files.table import Scale
+
+        if self.levels:
+            return Scale(dict(enumerate(self.levels, 1)), is_factor=True)
+        return self.table.scale(self.column)
 
     def place(self, rows: Any) -> Any:
         """Where those rows of the table are in `values`, while these are in the table's order."""
@@ -110,7 +128,7 @@ class Source:
 
 
 def find_sources(arguments: argparse.Namespace, two_samples: bool) -> list[Source]:
-    """Read the files, and return the samples that the command names.
+    """Read the files, and return the samples that the command names, as yet without values.
 
     In `--on id year` or `--by sex region`, the last word may be a sample's column, since samples
     can be named anywhere on the line. It is a further key only if it cannot be a sample's.
@@ -165,19 +183,20 @@ def listed_columns(table: Table, text: str) -> list[str]:
 
 
 def _read_table(arguments: argparse.Namespace, path: str) -> Table:
-    """Read a file, and keep the rows that meet every --where."""
+    """Read a file, and keep the rows that meet every --where and are no aggregates."""
     from sdx.files.reading import read_table
 
-    table = read_table(path, options_from(arguments))
+    wanted = (*arguments.columns, *filter(None, [arguments.by]))
+    table = read_table(path, replace(options_from(arguments), wanted=wanted))
     for condition in arguments.where:
         table = table.where(condition)
-    return table
+    return table.without_aggregates()
 
 
 def _find(
     arguments: argparse.Namespace, read_table: Callable[[str], Table], two_samples: bool
 ) -> list[Source]:
-    """Split the named columns by --by, --treated or --frequencies, and read their values."""
+    """Split the named columns by --by, --treated or --frequencies."""
     sources = _columns(arguments, read_table)
     if getattr(arguments, "treated", None) is not None:
         if arguments.by is not None or len(sources) != 1:
@@ -204,8 +223,6 @@ def _find(
     names = [source.name for source in sources]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"{repeated[0]!r} is named twice. Name different samples.")
-    read = cache(lambda table, column: table.numbers(column))
-    sources = [replace(s, values=read(s.table, s.column)[s.rows]) for s in sources]
     return sources[::-1] if getattr(arguments, "switch", False) else sources
 
 

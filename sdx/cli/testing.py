@@ -28,12 +28,13 @@ class _Command:
     def __call__(self, arguments: argparse.Namespace) -> None:
         from sdx.cli.advice import advise
         from sdx.cli.diagnostics import reading_warnings
+        from sdx.cli.outcomes import read_outcomes
         from sdx.cli.preprocessing import preprocess
         from sdx.cli.samples import build_samples
         from sdx.cli.treatment import is_treatment, treatment_samples
 
         keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
-        read = sources.find_sources(arguments, self.two_samples)
+        read = read_outcomes(sources.find_sources(arguments, self.two_samples), arguments)
         figure = output.prepare_figure(arguments, [source.path for source in read])
         found, log = preprocess(read, arguments)
         samples = (
@@ -41,11 +42,7 @@ class _Command:
             if is_treated
             else build_samples(found, arguments)
         )
-        if (
-            "support" in keywords
-            and (scale := found[0].table.scale(found[0].column))
-            and scale.is_factor
-        ):
+        if "support" in keywords and (scale := found[0].scale) and scale.is_factor:
             keywords["support"] = [scale.labels.get(end, end) for end in keywords["support"]]
         warnings = reading_warnings(read, arguments)
         for note in dict.fromkeys(note for source in found for note in source.table.notes):

@@ -37,7 +37,9 @@ def treatment_samples(
     step = -1 if getattr(arguments, "switch", False) else 1
     treated, control = found[::step]
     table, rows = treated.table, treated.rows | control.rows
-    both = replace(treated, rows=rows, values=table.numbers(treated.column)[rows])
+    values = np.empty(len(table))
+    values[treated.rows], values[control.rows] = treated.values, control.values
+    both = replace(treated, rows=rows, values=values[rows])
     column = table.resolve(arguments.treated)
     log.add(
         "treated", treated.name, f"Treated: {column} is {treated.name}. Control: {control.name}."

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sdx._arguments import check_flag, check_integer, warn
+from sdx.files.cells.durations import time_unit
 from sdx.files.errors import TableError, counted, listing
 from sdx.files.options import ReadOptions
 
@@ -37,9 +38,9 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a file as the command line does, into a pandas DataFrame.
 
-    It reads CSV, TSV, JSON, xlsx, Parquet and the files of Stata, SPSS, SAS and R, also
-    compressed. Each guess, and each number that looks like a code for missing data, gets an
-    `SdxWarning`. Ordered factors become ordered categoricals.
+    It reads CSV, TSV, JSON, workbooks, Parquet, Feather and the files of Stata, SPSS, SAS and R,
+    also compressed. Each guess, and each number that looks like a code for missing data, gets an
+    `SdxWarning`. Ordered factors become ordered categoricals, and durations timedeltas.
 
     Parameters
     ----------
@@ -51,7 +52,8 @@ def read_table(
     missing : number, str, list or dict, optional
         More codes, texts or value labels that mean missing. A dict gives them by column.
     columns : list of str, optional
-        The columns to read and to warn about. By default, all.
+        The columns to read and to warn about. By default, all. In JSON, one that holds an array of
+        numbers in each record gives a row for each number.
     where : str, optional
         Keep the rows that meet a condition such as ``"age >= 18 and region == North"``.
     value_labels : bool
@@ -94,12 +96,14 @@ def read_table(
             delimiter=delimiter,
             decimal=decimal,
             encoding=encoding,
+            wanted=tuple(names or ()),
         )
         found = reading.read_table(os.fspath(path), options)
         for entry in found.missing.unplaced if isinstance(missing, Mapping) else ():
             found.resolve(entry.rpartition("=")[0])
         if where is not None:
             found = found.where(where)
+        found = found.without_aggregates()
         series = list(found.series(names, use_labels))
     except TableError as error:
         raise TableError(in_keywords(str(error))) from None
@@ -117,6 +121,14 @@ def read_table(
         f"{found.source} has no column for missing={entry!r}, so it is taken as a cell's text"
         for entry in found.missing.unplaced
     ]
+    for column in series:
+        if units := found.unit_column(column.name):
+            labels = sorted(set(filter(None, found.labels(units))))
+            if len({time_unit(label) for label in labels} - {None}) > 1:
+                messages.append(
+                    f"{found.source}: the rows of {column.name!r} are in different units "
+                    f"({listing(labels)}); convert them by {units!r} before a test"
+                )
     for message in messages:
         warn(in_keywords(message))
     frame = pd.DataFrame({j: column.values for j, column in enumerate(series)})

@@ -26,6 +26,8 @@ class ReadOptions:
     # Each is a text, a code or a value label, alone or as COLUMN=TEXT.
     missing: tuple[str, ...] = ()
     table: str | None = None
+    # The names that the user asks for, which settle how JSON is laid out as a table.
+    wanted: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for field in ("delimiter", "decimal"):

@@ -9,13 +9,13 @@ from sdx.files.cells.column import Column, Contents
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError
 from sdx.files.formats.archives import Unpacked, unpack
-from sdx.files.formats.arrow import read_parquet
+from sdx.files.formats.arrow import read_arrow
 from sdx.files.formats.delimited import read_delimited
 from sdx.files.formats.json_records import is_json, read_records
 from sdx.files.formats.r import read_r
 from sdx.files.formats.stata_spss_sas import KINDS, read_spss_or_sas, read_stata
 from sdx.files.formats.text import to_utf8
-from sdx.files.formats.workbooks import read_excel
+from sdx.files.formats.workbooks import WORKBOOKS, read_workbook
 from sdx.files.layout.summaries import drop_summary_rows
 from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
@@ -37,7 +37,7 @@ def read_data(data: bytes, options: ReadOptions, source: str, file: Path | None 
     contents = _read_format(unpacked, source, file if unpacked.data is data else None)
     contents.notes[:0] = notes
     # No error: the flag may be meant for the other of two files.
-    if unpacked.options.sheet is not None and unpacked.kind != "xlsx":
+    if unpacked.options.sheet is not None and unpacked.kind not in WORKBOOKS:
         contents.notes.append(f"{source} is not a workbook, so --sheet does not apply to it")
     _name_columns(contents)
     if not contents.columns or not len(contents.rows):
@@ -56,14 +56,14 @@ def _read_format(unpacked: Unpacked, source: str, file: Path | None) -> Contents
         if is_json(text, source) and options.delimiter is None:
             return read_records(text, options, source, notes)
         return read_delimited(text, options, source, notes, file if text is data else None)
-    if kind == "xlsx":
-        return read_excel(data, options, source)
+    if kind in WORKBOOKS:
+        return read_workbook(unpacked, source)
     if kind in ("rds", "rda"):
         return read_r(data, kind, options, source)
     choose_table([""], options.table, source)
     if kind in KINDS:
         return read_spss_or_sas(data, kind, options, source)
-    return read_stata(data, source) if kind == "dta" else read_parquet(data, source)
+    return read_stata(data, source) if kind == "dta" else read_arrow(unpacked, source)
 
 
 def _read_bytes(path: str) -> bytes:

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdx.files.cells.categories import find_levels
+from sdx.files.cells.categories import Levels, find_levels
 from sdx.files.cells.column import Column, Contents, Floats, Mask, matching_columns
 from sdx.files.cells.conditions import matches, parse_condition
 from sdx.files.cells.conversion import TypedColumn, convert
+from sdx.files.cells.durations import find_unit_column
 from sdx.files.cells.missing import MissingValues
 from sdx.files.cells.missing_codes import missing_code_warnings
 from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import as_text, clean
 from sdx.files.errors import TableError, counted, listing, quoted
+from sdx.files.layout.summaries import drop_aggregates
 from sdx.files.options import ReadOptions
 
 # Each group costs a mask as long as the table, and more than this is a mistaken column.
@@ -92,6 +94,20 @@ class Table:
             reader = NumberReader(replace(self._contents, notes=[]), self._options)
         return reader.read(self._column(name), self._rows)
 
+    def outcome(self, name: str, is_histogram: bool = False) -> tuple[Floats, bool]:
+        """`numbers` for a column to be tested, and whether they are the seconds of durations."""
+        return self._reader.outcome(self._column(name), self._rows, is_histogram)
+
+    def unit_column(self, name: str) -> str | None:
+        """The column that gives the unit of each row of column `name`, if there is one."""
+        return find_unit_column(self.columns, self.resolve(name))
+
+    def without_aggregates(self) -> "Table":
+        """The rows that are runs of a benchmark, without the means and medians among them."""
+        table = copy(self)
+        table._rows = drop_aggregates(self._contents, self._rows)
+        return table
+
     def labels(self, name: str) -> NDArray[np.object_]:
         """Ids as trimmed text, `None` where missing. 007 is not 7, and letter case counts."""
         column = self._column(name)
@@ -131,8 +147,12 @@ class Table:
 
     def level(self, name: str, spelling: str) -> str:
         """The key of `groups(name)` that a user means by a label or a numeric code."""
-        levels = find_levels(self._column(name), self._rows, self._reader)
+        levels = self.levels(name)
         return levels.labels[levels.find(spelling)]
+
+    def levels(self, name: str) -> Levels:
+        """The column's different values in order, and each row's index among them."""
+        return find_levels(self._column(name), self._rows, self._reader)
 
     def where(self, condition: str) -> "Table":
         """The rows that meet every comparison, such as `age >= 18 and region == North`."""

@@ -30,6 +30,11 @@ SEEDS = {
     "eurostat": "unit,geo\\time\t2020 \t2019 \nEUR,AT\t3810 p\t: \nEUR,BE\t: c\t2\n",
     "json": LINES,
     "wrapped json": '{"a": [{"x": 1, "y": [2]}, {"x": 1e3}], "b": {"c": 1}}',
+    "runs": '{"results": [{"c": "a", "times": [1, 2], "e": [0, 0]}, {"times": [[3], [4]]}]}',
+    "split": '{"columns": ["a", "b"], "index": [0, 1], "data": [[1, 2], [3, 4]]}',
+    "by row": '{"0": {"a": 1, "b": "PT3M"}, "1": {"a": 2, "b": "PT4S"}}',
+    "comments": '# one, "\n#\n"a" "b"\n"1" 1.5ms 0:03:21\n# two\n"2" 1m3s 3:21.5\n',
+    "row names": '"a" "b"\n"1" 1.5ms 0:03:21\n"2" 1m3s 3:21.5\n',
     "gzip": gzip.compress(b"x,y\n1,2\n", mtime=0),
     "zip": zipped({"a.csv": "x,y\n1,2\n", "b.csv": "x\n1\n"}),
     "dta": dta({"x": [1, 2]}, value_labels={"x": {1: "no answer"}}, version=114),
@@ -62,7 +67,7 @@ def use(data, options):
         assert len(column.values) == len(table)
         assert all(map(in_keywords, column.warnings))
     for name in table.columns:
-        for step in (table.numbers, table.labels, table.groups, table.scale):
+        for step in (table.numbers, table.outcome, table.labels, table.groups, table.scale):
             with suppress(TableError):
                 step(name)
     join([KeyedRows(table, np.arange(len(table)), table.columns[:2])] * 2)

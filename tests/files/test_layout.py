@@ -108,7 +108,7 @@ def test_layouts(read, content, options, columns, last):
         (SAVED["cp1252"], {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (CLEAN.encode() + "3,Süd".encode("cp1252"), {}, "line 5 is not UTF-8"),
         (bytes(range(256)), {}, "not plain text"),
-        (b"\xd0\xcf\x11\xe0rest", {}, "save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0rest", {}, "is damaged or is not an xls workbook"),
     ],
     ids=lambda value: ascii(value)[:30],
 )

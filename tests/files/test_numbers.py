@@ -46,7 +46,9 @@ def test_spellings(read, text, value):
 def test_near_numbers_are_refused_with_line_and_text(read, text):
     with pytest.raises(TableError) as caught:
         read(column("1", text, "2")).numbers("x")
-    assert f"line 3, column 'x': {text!r} is not a number" in str(caught.value)
+    assert f"line 3, column 'x': {text!r} is {'a bound, ' * (text == '<5')}not a number" in str(
+        caught.value
+    )
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def test_where(read, condition, ids):
         ("id > 1,000", "give a number"),
         ("id > 9", "no row"),
         ("land != Chile", "no value 'Chile'; choose from"),
-        ("day > 31/01/2020", "cannot put"),
+        ("day > 31/31/2020", "cannot put"),
         ("code == 1", "line 4.*quote the value"),
     ],
 )

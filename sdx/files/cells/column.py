@@ -103,6 +103,8 @@ class Column:
     # How the text behind `numeric` was written, where the reader had to respell it.
     mark: str | None = None
     is_percent: bool = False
+    # Whether `numeric` holds the seconds of a column of durations.
+    is_duration: bool = False
     # Whole numbers such as 007, which are ids.
     is_padded: bool = False
     # What each of several header rows calls the column.
@@ -158,9 +160,14 @@ def numbered_rows(source: str, columns: list[Column], height: int, notes: list[s
     return Contents(source, columns, np.arange(height), lambda i: f"row {i + 1}", notes)
 
 
+def _without_hash(name: str) -> str:
+    """NumPy's `savetxt` writes its header as a comment."""
+    return folded(name).removeprefix("# ")
+
+
 def matching_columns(columns: list[Column], name: str) -> list[Column]:
     """The columns that `name` may mean: spelt exactly, or loosely, or as one row of the header."""
-    forms: list[Callable[[str], str]] = [str, clean, folded]
+    forms: list[Callable[[str], str]] = [str, clean, folded, _without_hash]
     for form in forms:
         if found := [column for column in columns if form(column.name) == form(name)]:
             return found

@@ -8,6 +8,8 @@ import numpy as np
 
 from sdx.files.cells.categories import EXACT_INTEGERS, find_levels
 from sdx.files.cells.column import Column, Indices, Mask
+from sdx.files.cells.dates import as_dates, as_iso
+from sdx.files.cells.durations import parse_duration
 from sdx.files.cells.numbers import NumberReader
 from sdx.files.cells.spelling import MISSING_LABELS, folded, parse_number
 from sdx.files.errors import TableError, quoted
@@ -30,6 +32,7 @@ _COMPARISON = re.compile(
     re.IGNORECASE,
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ t][\d:.+z-]+)?)?")
+_PERIOD = re.compile(r"\d{4}[- ]?([qhs]\d|w\d\d)")
 
 
 class Comparison(NamedTuple):
@@ -63,6 +66,8 @@ def matches(comparison: Comparison, column: Column, rows: Indices, reader: Numbe
     _, symbol, text, is_quoted = comparison
     compare = _OPERATORS[symbol]
     is_equality = compare in (operator.eq, operator.ne)
+    if (mask := _matches_time(comparison, column, rows, reader)) is not None:
+        return mask
     number = None if "," in text else parse_number(text, ".")
     is_long_id = is_equality and text.isdecimal() and float(text) >= EXACT_INTEGERS
     is_ranked = bool(reader.ranks(column))
@@ -92,13 +97,46 @@ def matches(comparison: Comparison, column: Column, rows: Indices, reader: Numbe
         outcomes = [compare(value, number.value) for value in levels.values]
     else:
         bound, keys = folded(text), [label.casefold() for label in levels.labels]
-        if all(map(_ISO_DATE.fullmatch, keys)) and re.fullmatch(r"\d{4}(-\d\d){0,2}", bound):
-            # Compare at the bound's precision, so that `<= 2020-12` includes all of December.
-            keys = [key[: len(bound)] for key in keys]
-        elif unordered := next((key for key in [bound, *keys] if re.search(r"\d", key)), None):
+        if unordered := next((key for key in [bound, *keys] if re.search(r"\d", key)), None):
             raise TableError(
                 f"--where cannot put {quoted(unordered)} in order in column {quoted(column.name)}; "
-                f"use {symbol} with numbers, words or dates written as 2024-01-31"
+                f"use {symbol} with numbers, words, dates such as 2024-01-31 or durations"
             )
         outcomes = [compare(key, bound) for key in keys]
     return np.array([*outcomes, False])[levels.codes]
+
+
+def _matches_time(
+    comparison: Comparison, column: Column, rows: Indices, reader: NumberReader
+) -> Mask | None:
+    """Compare durations with a duration, or dates with a date, a month, a quarter or a year.
+
+    Return None if the value or the column is none of these.
+    """
+    compare, text = _OPERATORS[comparison.operator], folded(comparison.value)
+    is_equality = compare in (operator.eq, operator.ne)
+    if (seconds := parse_duration(text)) is not None and not is_equality:
+        values, is_duration = reader.outcome(column, rows, is_histogram=True)
+        return compare(values, seconds) if is_duration else None
+    is_year = column.numeric is None and re.fullmatch(r"\d{4}", text)
+    is_period = _PERIOD.fullmatch(text)
+    bounds = {text if is_year or is_period else as_iso(text, first) for first in (False, True)}
+    if not any(bounds) or column.value_labels or reader.ranks(column):
+        return None
+    levels = find_levels(column, rows, reader)
+    labels = [label.casefold() for label in levels.labels]
+    readings = [as_dates(labels, first, compact=True) or [] for first in (False, True)]
+    if is_period:  # These sort as they are, beside others that are spelt alike.
+        readings = [labels * all(re.fullmatch(re.sub(r"\d", r"\\d", text), t) for t in labels)]
+    elif all(map(_ISO_DATE.fullmatch, labels)) and ":" not in text:
+        readings = [labels]  # The day as it is written, whatever its time zone.
+    if not readings[0] or (is_equality and text in labels) or (is_year and levels.values):
+        return None
+    # Compare at the bound's precision, so that `<= 2020-12` includes all of December.
+    outcomes = [[compare(k[: len(b)], b) for k in keys] for keys in readings for b in bounds if b]
+    if outcomes.count(outcomes[0]) < len(outcomes):
+        raise TableError(
+            f"--where cannot tell days from months in {quoted(text)} or column "
+            f"{quoted(column.name)}; write the dates year first, as 2024-01-31"
+        )
+    return np.array([*outcomes[0], False])[levels.codes]

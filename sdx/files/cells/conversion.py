@@ -24,10 +24,14 @@ class TypedColumn(NamedTuple):
 def convert(
     name: str, column: Column, rows: Indices, reader: NumberReader, use_labels: bool
 ) -> TypedColumn:
-    """Return `rows` of a column as numbers, categories, truth values, dates or text."""
+    """Return `rows` of a column as numbers, categories, durations, dates or text."""
     if reader.ranks(column):
         warnings = missing_code_warnings(column, reader.read(column, rows), reader)
         return TypedColumn(name, _texts(column, rows, reader), warnings)
+    if column.is_duration or _holds_measured_durations(column, rows, reader):
+        with suppress(TableError, OverflowError, ValueError):
+            seconds = reader.outcome(column, rows, is_histogram=False)[0]
+            return TypedColumn(name, pd.to_timedelta((seconds * 1e9).round(), unit="ns"), [])
     if column.factor or column.is_padded or not _is_mostly_numbers(column, rows, reader):
         return TypedColumn(name, _texts(column, rows, reader), [])
     if column.numeric is not None and np.isinf(column.numeric[rows]).any():
@@ -46,6 +50,15 @@ def convert(
         categories = pd.Categorical.from_codes(levels.codes, levels.labels, ordered=True)
         return TypedColumn(name, categories, warnings)
     return TypedColumn(name, _numbers(column, rows, reader, values), warnings)
+
+
+def _holds_measured_durations(column: Column, rows: Indices, reader: NumberReader) -> bool:
+    """Whether text holds durations, other than a few labels such as "30s" or times of day."""
+    if column.numeric is not None or column.factor or not reader.holds_durations(column, rows):
+        return False
+    texts = reader.first_texts(column, rows)
+    are_times_of_day = all(re.fullmatch(r"(0[6-9]|1\d|2[0-3]):\d\d:.*", text) for text in texts)
+    return len(texts) > min(12, len(rows) / 2) and not are_times_of_day
 
 
 def _is_mostly_numbers(column: Column, rows: Indices, reader: NumberReader) -> bool:

@@ -94,6 +94,7 @@ def outlying_codes(values: Floats, precision: type = float) -> list[float]:
     with np.errstate(all="ignore"):
         # Codes at one end would blur the view of the other.
         above = _count_outlying(distinct, counts, high, min(low, int((distinct < 0).sum())))
+        above = above or _count_heaped(distinct, counts, high)
         distinct_below, counts_below = distinct[: -above or None], counts[: -above or None]
         below = max(
             _count_outlying(-distinct_below[::-1], counts_below[::-1], low, 0, is_negated=True),
@@ -127,6 +128,22 @@ def _count_outlying(
         if ratio >= least and repeats.sum() * math.log(ratio) >= 2.5:
             return k
     return 0
+
+
+def _count_heaped(distinct: Floats, counts: Indices, most: int) -> int:
+    """How many of the `most` greatest values are a heap of nines that the tail does not explain.
+
+    A top code c that gathers k values of a Pareto tail with index a has k (2^a - 1) others
+    between c/2 and c. Even for a = 0.5 that is 0.4 k, so under k/10 shows a code.
+    """
+    codes = [
+        v for v in distinct[len(distinct) - most :] if re.fullmatch(r"99+[5-9]", as_text(float(v)))
+    ]
+    if not codes or codes[-1] != distinct[-1] or len(distinct) < 20:
+        return 0
+    codes = [code for code in codes if code > 0.9 * codes[-1]]
+    heap, near = counts[distinct >= codes[0]].sum(), counts[distinct >= codes[0] / 2].sum()
+    return len(codes) if heap >= 10 and 10 * (near - heap) < heap else 0
 
 
 def _negative_codes(distinct: Floats, counts: Indices, most: int) -> int:

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NoReturn
 
 import numpy as np
 
 from sdx.files.cells.column import Cells, Column, Contents, Floats, Indices
+from sdx.files.cells.durations import parse_duration
 from sdx.files.cells.missing import MissingValues
 from sdx.files.cells.spelling import (
     MISSING_NUMBERS,
@@ -26,9 +27,15 @@ _PERCENTAGES = "percentages are read as fractions, so 5% is 0.05"
 _CURES = {
     r"[-+]?(inf(inity)?|\u221e|[\d.,]+e\+?\d+)": "is not finite; correct it",
     r"true|false": "is a truth value, not a number; recode the column as 0 and 1",
+    r"\d+:[0-5]\d": "may end in minutes or in seconds; write it as hours:minutes:seconds",
     r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b.*|\d\d?:\d\d.*": "is a date or a time; choose another column",
+    r"[<>\u2264\u2265]=? ?[\d.,]+|[\d.,]+\+": "is a bound, not a number; put a value in its place",
+    r"-?[\d.,]+ ?[^\W\d]+(/\w+)?": "is not a number; write the column in one unit, and without it",
     r"=.+": "is a formula without a saved result; open the file in a spreadsheet and save it",
 }
+_TRUTH_VALUES = {"true": 1.0, "false": 0.0}
+# The last edge of a histogram, as Prometheus, R and Excel's Analysis ToolPak write it.
+_OPEN_EDGES = dict.fromkeys(("+inf", "inf", "infinity", "+infinity", "\u221e", "more"), math.inf)
 
 
 class NumberReader:
@@ -58,8 +65,57 @@ class NumberReader:
             return {}
         return {float(code): level for code, level in enumerate(levels, 1)}
 
-    def read(self, column: Column, rows: Indices) -> Floats:
-        """Return `rows` of a column as float64, with NaN where missing and ranks for a factor."""
+    def outcome(self, column: Column, rows: Indices, is_histogram: bool) -> tuple[Floats, bool]:
+        """As `read`, but truth values are 1 and 0, and durations seconds. Also says if they were.
+
+        The edges of a histogram may end in infinity.
+        """
+        words = _OPEN_EDGES if is_histogram else {}
+        if column.numeric is None and not self.ranks(column):
+            if self.holds_durations(column, rows):
+                return self._read_durations(column, rows, words), True
+            if set(map(str.lower, self.first_texts(column, rows))) <= _TRUTH_VALUES.keys():
+                words = _TRUTH_VALUES
+        return self.read(column, rows, words), column.is_duration
+
+    def first_texts(self, column: Column, rows: Indices) -> list[str]:
+        """The column's first 100 distinct cells that are not missing."""
+        rule, distinct = self.missing.rule(column), column.cells.take(rows).distinct
+        return [as_text(cell) for cell in distinct[:100] if not rule.covers(cell, MISSING_NUMBERS)]
+
+    def holds_durations(self, column: Column, rows: Indices) -> bool:
+        """Whether most of the column's first cells are durations."""
+        texts = self.first_texts(column, rows)
+        found = [any(parse_duration(t, mark, True) is not None for mark in ".,") for t in texts]
+        return 2 * sum(found) >= len(found) > 0
+
+    def _read_durations(self, column: Column, rows: Indices, words: Mapping[str, float]) -> Floats:
+        """Return seconds, under the decimal mark with which all cells can be read."""
+        cells, rule = column.cells.take(rows), self.missing.rule(column)
+        known = {"": math.nan, "0": 0.0, **words}
+        texts = ["" if rule.covers(c, MISSING_NUMBERS) else as_text(c) for c in cells.distinct]
+        # Beside 1:02:03, the cell 59:30 is minutes and seconds.
+        has_seconds = any(re.search(r":\d\d[:.,]", text) for text in texts)
+        may_be_comma = self.contents.delimiter == ";" or any("," in text for text in texts)
+        readings = [
+            np.array([known.get(t.lower(), parse_duration(t, mark, has_seconds)) for t in texts])
+            for mark in self._decimal or (".," if may_be_comma else ".")
+        ]
+        if not (valid := [values for values in readings if values.dtype != object]):
+            faults = min((np.flatnonzero(np.equal(r, np.array(None))) for r in readings), key=len)
+            self._refuse(column, cells, rows, faults.tolist(), None)
+        if differing := np.flatnonzero((valid[0] != valid[-1]) & ~np.isnan(valid[0])).tolist():
+            raise TableError(
+                f"{self._cite(column, cells, rows, differing)} is ambiguous; give --decimal point "
+                "or --decimal comma"
+            )
+        return valid[0][cells.codes]
+
+    def read(self, column: Column, rows: Indices, words: Mapping[str, float] = {}) -> Floats:
+        """Return `rows` of a column as float64, with NaN where missing and ranks for a factor.
+
+        `words` gives the values of some texts, in lower case, that are no numbers.
+        """
         if ranks := self.ranks(column):
             rule = self.missing.rule(column)
             known = {level: code for code, level in ranks.items() if not rule.covers(level)}
@@ -71,13 +127,13 @@ class NumberReader:
             stored = column.numeric if len(rows) == len(column.numeric) else column.numeric[rows]
             values = stored.astype(float)
         if values is None or np.isinf(values).any():
-            values = self._read_cells(column, rows)
+            values = self._read_cells(column, rows, words)
         elif column.is_percent:
             self.note(column, _PERCENTAGES)
         self.missing.blank(column, values)
         return values
 
-    def _read_cells(self, column: Column, rows: Indices) -> Floats:
+    def _read_cells(self, column: Column, rows: Indices, words: Mapping[str, float]) -> Floats:
         """Parse each distinct cell once. Refuse any that is no number, and mixed units."""
         cells = column.cells.take(rows)
         rule = self.missing.rule(column)
@@ -90,6 +146,8 @@ class NumberReader:
             number = parse_number(cell, mark) if isinstance(cell, str) else Number(float(cell))
             if (number is None or rule.texts) and rule.covers(cell, MISSING_NUMBERS):
                 values.append(math.nan)
+            elif words and as_text(cell).lower() in words:
+                values.append(words[as_text(cell).lower()])
             elif number is None or math.isinf(number.value):
                 faults.append(i)
             else:
@@ -182,13 +240,15 @@ class NumberReader:
         )
 
     def _refuse(
-        self, column: Column, cells: Cells, rows: Indices, faults: list[int], mark: str
+        self, column: Column, cells: Cells, rows: Indices, faults: list[int], mark: str | None
     ) -> NoReturn:
-        """Raise the error for cells that are no numbers, with the cure that fits the first."""
+        """Raise the error for cells that are no numbers, or without a `mark` no durations."""
         text = as_text(cells.distinct[cells.codes[cells.first_row(faults)]])
         cures = (cure for pattern, cure in _CURES.items() if re.fullmatch(pattern, text.lower()))
-        cure = next(cures, "is not a number; correct it")
-        if is_number(text) and not parse_number(text, mark):
+        cure = next(cures, f"is not a {'number' if mark else 'duration'}; correct it")
+        if not mark and is_number(text):
+            cure = "has no unit, unlike the durations beside it; add one, as in 5ms"
+        elif mark and is_number(text) and not parse_number(text, mark):
             basis = "--decimal gives" if self._decimal else "other cells have"
             cure = (
                 f"does not fit the decimal {_MARK_NAMES[mark]} that {basis}; "

@@ -33,6 +33,8 @@ _SIGNATURES = {
     "zip": rb"PK(\x03\x04|\x05\x06)",
     "dta": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "parquet": rb"PAR1[\x00-\x08\x15-\x1f]",
+    "feather": rb"ARROW1\x00|FEA1\x00|\xff{4}[\x00-\xff]{2}\x00\x00\x10\x00{3}",
+    "xls": rb"\xd0\xcf\x11\xe0",
     "sav": rb"\$FL[23]@\(#\)",
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
     "xpt": rb"HEADER RECORD\*{7}LIB",
@@ -40,13 +42,14 @@ _SIGNATURES = {
     "rds": rb"X\n\x00\x00\x00[\x02\x03]|B\n[\x02\x03]\x00\x00\x00"
     rb"|A\r?\n[23]\r?\n\d{6}\r?\n(131840|197888)\r?\n",
 }
+# Many programs call their tab-separated text .xls, so that name alone proves nothing.
 _SUFFIXES = {"zsav": "sav", "rdata": "rda"} | {
-    kind: kind for kind in ("xlsx", "dta", "parquet", "sav", "sas7bdat", "xpt", "rda", "rds")
+    kind: kind
+    for kind in ("xlsx", "ods", "feather", "dta", "parquet", "sav", "sas7bdat", "xpt", "rda", "rds")
 }
 _EXPORT = "export the data as CSV"
 _UNREADABLE = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as xlsx or CSV",
-    rb"(?s)PK\x03\x04.{26}mimetype": "an OpenDocument file; save it as xlsx or CSV",
+    rb"(?s)PK\x03\x04.{26}mimetype(?!.{0,80}spreadsheet)": f"an OpenDocument file; {_EXPORT}",
     rb"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
     rb"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
     rb"Rar!\x1a": "a RAR archive; unpack it first",
@@ -58,7 +61,6 @@ _UNREADABLE = {
     rb"SQLite format 3\x00": f"an SQLite database; {_EXPORT}",
     rb"\x89HDF|CDF[\x01\x02]": f"an HDF5 or NetCDF file; {_EXPORT}",
     rb"MATLAB \d\.\d MAT": f"a MATLAB file; {_EXPORT}",
-    rb"ARROW1\x00|FEA1\x00": "a Feather file; save it as Parquet",
     rb"\x93NUMPY": f"a NumPy array; {_EXPORT}",
     rb"\x80[\x02-\x05]": f"a Python pickle, which could run code; {_EXPORT}",
     rb"(?s).{40}ASCII SPSS PORT FILE": "an SPSS portable file; save it as .sav",
@@ -76,6 +78,8 @@ class Unpacked:
     kind: str
     # Without the option that chose a file in a zip.
     options: ReadOptions
+    # The bytes to which a format with a compression of its own may grow.
+    limit: int
 
 
 def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Unpacked:
@@ -84,8 +88,8 @@ def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> 
     name, layers = source, 0
     while (kind := find_format(data, name, source)) in (*_MODULES, "zip"):
         with as_table_errors(source, f"a {kind} file"):
-            if kind == "zip" and _is_workbook(data, limit, source):
-                return Unpacked(data, "xlsx", options)
+            if kind == "zip" and (workbook := _workbook_kind(data, limit, source)):
+                return Unpacked(data, workbook, options, limit)
             if (layers := layers + 1) > _MOST_LAYERS:
                 raise TableError(f"{source} holds archives within archives; unpack it first")
             if kind == "zip":
@@ -93,18 +97,18 @@ def unpack(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> 
             else:
                 data = _read_stream(data, _MODULES[kind], limit, source)
                 name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
-    return Unpacked(data, kind, options)
+    return Unpacked(data, kind, options, limit)
 
 
 def _limit(packed: int) -> int:
     return min(MOST_UNPACKED, max(ALWAYS_UNPACKED, MOST_GROWTH * packed))
 
 
-def _refuse(source: str, limit: int) -> NoReturn:
+def refuse_size(source: str, limit: int, cure: str = "unpack it first") -> NoReturn:
     growth = f" and grows over {MOST_GROWTH}-fold" * (limit < MOST_UNPACKED)
     raise TableError(
         f"{source} unpacks to more than {limit >> 20:,} MiB{growth}, which is past the limit; if "
-        "you trust it, unpack it first"
+        f"you trust it, {cure}"
     )
 
 
@@ -129,7 +133,7 @@ def _read_within(
         while piece := stream.read(1 << 20):
             size += len(piece)
             if size > limit():
-                _refuse(source, limit())
+                refuse_size(source, limit())
             pieces.append(piece)
             if size > ALWAYS_UNPACKED:
                 pieces.clear()
@@ -142,7 +146,7 @@ def _read_within(
 def _check_members(members: list[zipfile.ZipInfo], limit: int, source: str) -> None:
     """Refuse members of a zip that are too large, encrypted, or packed by a rare method."""
     if sum(member.file_size for member in members) > limit:
-        _refuse(source, limit)
+        refuse_size(source, limit)
     for member in members:
         if member.flag_bits & 1:
             raise TableError(f"{source} is protected by a password; unpack it first")
@@ -151,12 +155,13 @@ def _check_members(members: list[zipfile.ZipInfo], limit: int, source: str) -> N
             raise TableError(f"{source} is a zip of a rare kind (not Deflate); unpack it first")
 
 
-def _is_workbook(data: bytes, limit: int, source: str) -> bool:
-    """Whether a zip is a workbook. If so, check that it unpacks within the limit."""
+def _workbook_kind(data: bytes, limit: int, source: str) -> str | None:
+    """Return "xlsx" or "ods" if a zip is a workbook, and check that it unpacks within the limit."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
-        if "[Content_Types].xml" not in names:
-            return False
+        is_ods = {"mimetype", "content.xml"} <= set(names)
+        if "[Content_Types].xml" not in names and not is_ods:
+            return None
         if "xl/workbook.bin" in names:
             raise TableError(f"{source} is a binary .xlsb workbook; save it as xlsx or CSV")
         if any(name.startswith(("word/", "ppt/")) for name in names):
@@ -167,7 +172,7 @@ def _is_workbook(data: bytes, limit: int, source: str) -> bool:
             with archive.open(member) as part:
                 while part.read(1 << 20):
                     pass
-    return True
+    return "ods" if is_ods else "xlsx"
 
 
 def _read_member(

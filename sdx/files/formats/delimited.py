@@ -17,7 +17,13 @@ from sdx.files.cells.column import Column, Contents, cells_of
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
 from sdx.files.errors import TableError, as_table_errors, counted
 from sdx.files.formats.body import Body, Respelling, check_records, choose_respelling, exact_floats
-from sdx.files.formats.text import find_delimiter, head_records, records
+from sdx.files.formats.text import (
+    blank_comments,
+    find_delimiter,
+    head_records,
+    name_row_names,
+    records,
+)
 from sdx.files.layout.header import Header, find_header, is_word
 from sdx.files.layout.tables import REMARK, select_rows
 from sdx.files.options import ReadOptions
@@ -47,23 +53,34 @@ def read_delimited(
     """Read UTF-8 text with plain line feeds. `path` is a file with the same bytes, if any."""
     if is_eurostat(data) and options.delimiter in (None, "\t") and options.header_row in (None, 1):
         options = replace(options, header_row=1, decimal=".")
-        contents = _read(plain_tsv(data, source, notes), "\t", options, source, notes)
+        contents = _read(plain_tsv(data, source, notes), "\t", options, source, notes, {})
         # Its TOTAL is a code like any other.
         return replace(contents, may_have_summaries=False)
     delimiter = options.delimiter
     if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(?=\n)', data):
         data, delimiter, path = data[declared.end() :], delimiter or declared[1].decode(), None
-    delimiter = delimiter or find_delimiter(data, options, source)
-    if len(data) > ALWAYS_SCANNED and options.table is None:
+    plain, comments = blank_comments(data, options)
+    plain = name_row_names(plain, options, source)
+    if comments:
+        count = counted(len(comments), "comment line")
+        notes.append(f"{source}: skipped {count}, from line {min(comments)} on")
+    delimiter = delimiter or find_delimiter(plain, options, source)
+    if len(plain) > ALWAYS_SCANNED and options.table is None and not comments:
         with suppress(TableError):
-            text = _TextTable.find(data, 1, delimiter, options, source, path)
-            if (parsed := text.parse_rectangle()) and text.is_one_table(data, parsed[0]):
+            path = path if plain is data else None
+            text = _TextTable.find(plain, 1, delimiter, options, source, path)
+            if (parsed := text.parse_rectangle()) and text.is_one_table(plain, parsed[0]):
                 return text.contents(*parsed, [], notes)
-    return _read(data, delimiter, options, source, notes)
+    return _read(plain, delimiter, options, source, notes, comments)
 
 
 def _read(
-    data: bytes, delimiter: str, options: ReadOptions, source: str, notes: list[str]
+    data: bytes,
+    delimiter: str,
+    options: ReadOptions,
+    source: str,
+    notes: list[str],
+    comments: dict[int, str],
 ) -> Contents:
     """Scan every record for stacked tables and irregular rows, then parse the chosen table."""
     rows = ((record.line, record.cells) for record in records(data, delimiter, source))
@@ -71,19 +88,21 @@ def _read(
     end = _offset(data, extent.stop - 1) if extent.stop else len(data)
     part = data[_offset(data, extent.start - 1) : end]
     text = _TextTable.find(part, extent.start, delimiter, options, source, None)
-    if parsed := text.parse_rectangle():
-        return replace(text.contents(*parsed, [], notes), remarks=remarks)
-    body = text.body
-    empty, body.width = check_records(body, notes)
-    with as_table_errors(source, "a delimited text file"):
-        try:
-            frame = body.parse(na_values=_COMMON_MISSING, **exact_floats())
-        except OverflowError:
-            frame = body.parse(dtype=object)
-        if len(frame) <= max(empty, default=-1):
-            raise ValueError("its lines can be counted in two ways")
-    contents = text.contents(frame, Respelling(False, frozenset()), empty, notes)
-    return replace(contents, remarks=remarks)
+    body, empty = text.body, list[int]()
+    if not (parsed := text.parse_rectangle()):
+        empty, body.width = check_records(body, notes)
+        with as_table_errors(source, "a delimited text file"):
+            try:
+                frame = body.parse(na_values=_COMMON_MISSING, **exact_floats())
+            except OverflowError:
+                frame = body.parse(dtype=object)
+            if len(frame) <= max(empty, default=-1):
+                raise ValueError("its lines can be counted in two ways")
+        parsed = frame, Respelling(False, frozenset())
+    contents = text.contents(*parsed, empty, notes)
+    if len(contents.columns) == 1:  # Here an empty line is a missing value, but a comment is not.
+        contents.rows = contents.rows[~np.isin(contents.rows + body.first_line, list(comments))]
+    return replace(contents, remarks=[*remarks, *comments.values()])
 
 
 def _offset(data: bytes, lines: int) -> int:

@@ -2,13 +2,17 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from sdx.files.cells.column import Contents, column_of
+from sdx.files.cells.spelling import folded
 from sdx.files.errors import TableError, quoted
+from sdx.files.formats.archives import MOST_UNPACKED, refuse_size
+from sdx.files.layout.header import is_year
 from sdx.files.layout.tables import choose_table
 from sdx.files.options import ReadOptions
 
@@ -17,6 +21,9 @@ _START = re.compile(rb'[\s\[]*\{\s*("(?:[^"\\]|\\.)*"\s*:|\})')
 _SPACE = re.compile(r"(?:\s|(?://|#)[^\n]*)*")
 # Records whose keys all differ would make a huge table of nothing.
 _MOST_CELLS_A_BYTE = 20
+# The arrays of runs of hyperfine, pytest-benchmark and JMH, for a user who names no column.
+_RUNS = {"times", "stats.data", "rawdata"}
+_ROW_KEY = re.compile(r"\d+|\d{4}-\d\d-\d\d.*")
 
 
 def is_json(data: bytes, source: str) -> bool:
@@ -29,9 +36,10 @@ def is_json(data: bytes, source: str) -> bool:
 
 def read_records(data: bytes, options: ReadOptions, source: str, notes: list[str]) -> Contents:
     """Read the chosen list of records, with a column for each key."""
+    wanted = set(map(folded, options.wanted))
     try:
         values = list(_values(data.decode(), source))
-        tables = _tables(values[0]) if len(values) == 1 else [("", values)]
+        tables = _tables(values[0], wanted) if len(values) == 1 else [("", values)]
         records = tables[choose_table([name for name, _ in tables], options.table, source)][1]
         cells: dict[str, list[Any]] = {}
         for i, record in enumerate(records):
@@ -48,8 +56,44 @@ def read_records(data: bytes, options: ReadOptions, source: str, notes: list[str
                 cells[name][i] = value
     except RecursionError:
         raise TableError(f"{source} is JSON that is nested too deeply; give flat records") from None
-    columns = [column_of(name, values) for name, values in cells.items()]
-    return Contents(source, columns, np.arange(len(records)), lambda i: f"record {i + 1}", notes)
+    lengths = _expand_runs(cells, wanted, source) or [1] * len(records)
+    ends = np.cumsum(lengths)
+    columns = []
+    for name, values in cells.items():
+        columns.append(column_of(name, [json.dumps(v) if type(v) is list else v for v in values]))
+        columns[-1].aliases = (name.rpartition(".")[2],)
+    rows = np.arange(sum(lengths))
+    return Contents(source, columns, rows, lambda i: f"record {(ends <= i).sum() + 1}", notes)
+
+
+def _expand_runs(cells: dict[str, list[Any]], wanted: set[str], source: str) -> list[int]:
+    """Give each number of the wanted arrays a row, and return each record's count of rows.
+
+    The record's other values are repeated, and its other arrays of the same length go along.
+    Unless an array is wanted, nothing changes: a record's `mean` must not count once a run.
+    """
+    chosen = [
+        name
+        for name, values in cells.items()
+        if {folded(name), folded(name.rpartition(".")[2])} & (wanted or _RUNS)
+        and any(type(v) is list and v and not isinstance(v[0], str | dict) for v in values)
+    ]
+    for name in chosen:
+        # JMH has an array of runs for each fork.
+        cells[name] = [[run for part in _listed(v) for run in _listed(part)] for v in cells[name]]
+    lengths = [max(1, *map(len, runs)) for runs in zip(*map(cells.get, chosen), strict=True)]
+    if sum(lengths) * len(cells) > MOST_UNPACKED // 8:
+        refuse_size(source, MOST_UNPACKED, "save the runs as CSV")
+    for name, values in cells.items() if chosen else ():
+        cells[name] = []
+        for value, length in zip(values, lengths, strict=True):
+            is_runs = name in chosen or (type(value) is list and len(value) == length)
+            cells[name] += value + [None] * (length - len(value)) if is_runs else [value] * length
+    return lengths
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def _values(text: str, source: str) -> Iterator[Any]:
@@ -83,25 +127,54 @@ def _is_table(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(v, dict) for v in value)
 
 
-def _tables(value: Any) -> list[tuple[str, list[Any]]]:
+def _tables(value: Any, wanted: set[str]) -> list[tuple[str, list[Any]]]:
     """The lists of records in a JSON value, by name. Web services wrap theirs in an object."""
     if _is_table(value) or not isinstance(value, dict | list):
         return [("", value if isinstance(value, list) else [value])]
     members = value.items() if isinstance(value, dict) else (("", member) for member in value)
     if inner := [(name, member) for name, member in members if _is_table(member)]:
         return inner
-    if isinstance(value, list):
-        return [("", value)]
+    if isinstance(value, list):  # Bare numbers, or pandas' layout "values".
+        return [("", [_as_record(row) for row in value])]
+    if value.keys() - {"index"} in ({"columns", "data"}, {"name", "data"}):
+        # pandas' layout "split", of a frame or a series.
+        names = _listed(value.get("columns", value.get("name")))
+        names = [" ".join(map(str, _listed(name))) for name in names if name is not None]
+        rows = [_as_record(row, names) for row in _listed(value["data"])]
+        return [("", _with_index(zip_longest(_listed(value.get("index", [])), rows)))]
+    if _is_by_row(value, wanted):
+        return [("", _with_index(value.items()))]
     # Columns by name: as arrays, or by row as pandas writes them.
     if all(isinstance(column, list) for column in value.values()):
         value = {name: dict(enumerate(column)) for name, column in value.items()}
     if value and all(isinstance(column, dict) for column in value.values()):
-        rows: dict[Any, dict[str, Any]] = {}
+        by_row: dict[Any, dict[str, Any]] = {}
         for name, column in value.items():
             for row, cell in column.items():
-                rows.setdefault(row, {})[name] = cell
-        return [("", list(rows.values()))]
+                by_row.setdefault(row, {})[name] = cell
+        return [("", list(by_row.values()))]
     return [("", [value])]
+
+
+def _as_record(row: Any, names: Sequence[str] = ()) -> dict[str, Any]:
+    """Name the values of an array by `names`, and beyond those v1, v2, ... by position."""
+    if isinstance(row, dict):
+        return row
+    return {names[j] if j < len(names) else f"v{j + 1}": v for j, v in enumerate(_listed(row))}
+
+
+def _with_index(rows: Iterable[tuple[Any, Any]]) -> list[dict[str, Any]]:
+    return [_as_record(row) | {"index": index} for index, row in rows]
+
+
+def _is_by_row(value: dict[str, Any], wanted: set[str]) -> bool:
+    """Whether an object's keys name rows, as in pandas' layout "index", rather than columns."""
+    rows = list(value.values())
+    inner = set(map(folded, rows[0])) if rows and isinstance(rows[0], dict) else set()
+    if wanted & set(map(folded, value)) or not rows or isinstance(rows[0], list):
+        return False
+    is_index = all(map(_ROW_KEY.fullmatch, value)) and not any(map(_ROW_KEY.fullmatch, inner))
+    return bool(wanted & inner) or (is_index and not all(map(is_year, value)))
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -110,4 +183,4 @@ def _flat(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, json.dumps(value) if isinstance(value, list) else value
+            yield prefix + key, value

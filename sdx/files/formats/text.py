@@ -3,28 +3,26 @@
 import codecs
 import csv
 import io
+import json
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
+from itertools import dropwhile, islice
 from typing import NamedTuple
 
+from sdx.files.cells.dates import is_date
+from sdx.files.cells.durations import parse_duration
 from sdx.files.cells.spelling import is_number
 from sdx.files.errors import TableError, quoted
 from sdx.files.layout.header import HEAD_ROWS, FirstRows
 from sdx.files.options import ReadOptions
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 # A comma is last because it also occurs inside numbers.
 _CANDIDATES = "\t;|,"
 # A control character stands in for the delimiter of a file with one column.
 NO_DELIMITER = "\x1f"
+# Not "#N/A", "#1" or "# of rooms", which are cells.
+_COMMENT = re.compile(rb"(?m)^ *#(?:[#\[].*| (?!of ).*|$)")
 
 
 def to_utf8(data: bytes, encoding: str | None, source: str, notes: list[str]) -> bytes:
@@ -70,9 +68,8 @@ def _unfenced(data: bytes) -> bytes:
 
 def _evident_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark or UTF-16's zero bytes show, if any."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    if (marked := json.detect_encoding(data)) in ("utf-32", "utf-16", "utf-8-sig"):
+        return marked.removesuffix("-sig")
     # Digits and delimiters in UTF-16 have a zero in every other byte.
     even, odd = data[:2000:2], data[1:2000:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
@@ -132,7 +129,7 @@ def head_records(
     data: bytes, delimiter: str, options: ReadOptions, source: str, first_line: int = 1
 ) -> list[Record]:
     """The first records, as many as the search for the header looks at."""
-    walk = records(data, delimiter, source, first_line)
+    walk = dropwhile(lambda record: not record.cells, records(data, delimiter, source, first_line))
     return list(islice(walk, HEAD_ROWS + (options.header_row or 0)))
 
 
@@ -140,8 +137,6 @@ def find_delimiter(data: bytes, options: ReadOptions, source: str) -> str:
     """The candidate under which the file looks most like names above rows of equal length."""
     start = data[: 1 << 20]
     candidates = [mark for mark in _CANDIDATES if mark.encode() in start] + [NO_DELIMITER]
-    if len(candidates) == 1:
-        return NO_DELIMITER
     fits, errors = {}, []
     for mark in candidates:
         try:
@@ -149,7 +144,7 @@ def find_delimiter(data: bytes, options: ReadOptions, source: str) -> str:
         except TableError as error:
             errors.append(error)
     best = max(fits, key=fits.__getitem__, default=NO_DELIMITER)
-    if errors and (not fits or fits[best][0] < 2):
+    if errors and len(candidates) > 1 and (not fits or fits[best][0] < 2):
         raise errors[0]
     if best == "," and options.header_row == 0:
         lines = start.decode(errors="ignore").split()[:HEAD_ROWS]
@@ -160,7 +155,52 @@ def find_delimiter(data: bytes, options: ReadOptions, source: str) -> str:
                 f"{source}: {quoted(lines[0])} may be one number or two; give --decimal comma "
                 "for one or --delimiter comma for two"
             )
-    return best
+    return _space_or_none(data, options, source) if best == NO_DELIMITER else best
+
+
+def _space_or_none(data: bytes, options: ReadOptions, source: str) -> str:
+    """A space, if it splits all first lines alike and they are not values such as 1 234 or 5 ms."""
+    with suppress(TableError):
+        head = head_records(data, " ", options, source)
+        rows = FirstRows([record.cells for record in head])
+        lines = [" ".join(cells.values()) for cells in rows.filled.values()][-10:]
+        single = sum(bool(is_number(t) or parse_duration(t) or is_date(t)) for t in lines)
+        if rows.numeric and 2 * single < len(lines) and _fit(head, " ", options.header_row)[1] == 1:
+            return " "
+    return NO_DELIMITER
+
+
+def blank_comments(data: bytes, options: ReadOptions) -> tuple[bytes, dict[int, str]]:
+    """Empty the comment lines outside quotes, and return their texts by line number.
+
+    The last one above the table stays, since it may be the header.
+    """
+    lines = data.split(b"\n") if b"#" in data and _COMMENT.search(data) else []
+    top = next((i for i, line in enumerate(lines) if line.strip()[:1] not in b"#"), 0)
+    comments, quotes = {}, 0
+    for number, line in enumerate(lines, 1):
+        if quotes % 2 or not _COMMENT.match(line) or number in (top, options.header_row):
+            quotes += line.count(b'"')
+        else:
+            comments[number], lines[number - 1] = line.decode().strip(), b""
+    # If all rows start so, it is how they are labelled.
+    if not comments or not any(lines[top + 1 :]):
+        return data, {}
+    return b"\n".join(lines), comments
+
+
+def name_row_names(data: bytes, options: ReadOptions, source: str) -> bytes:
+    """Add the name that R's `write.table` leaves out of the header, above its row names."""
+    for mark in options.delimiter or "\t ,;" if options.header_row in (None, 1) else ():
+        with suppress(ValueError):
+            names, *body = (r.cells for r in head_records(data, mark, options, source) if r.cells)
+            if {len(row) for row in body} != {len(names) + 1} or not all(row[-1] for row in body):
+                continue
+            # Without R's quotes, the extra cell may come from a comma, or the names be a title.
+            is_quoted = re.match(rf'".*"\n"[^"\n]*"{re.escape(mark)}'.encode(), data)
+            if is_quoted or (mark in "\t " and names[1:] and any(map(is_number, body[0]))):
+                return f"row.names{mark}".encode() + data
+    return data
 
 
 def _fit(head: list[Record], mark: str, header_row: int | None) -> tuple[int, float]:

@@ -1,4 +1,4 @@
-"""Leaves out the totals, means and counts that people type under their data."""
+"""Leaves out the totals, means and counts that people type under their data, or that tools add."""
 
 import re
 from collections.abc import Callable
@@ -9,8 +9,8 @@ import numpy as np
 
 from sdx.files.cells.column import Column, Contents, Indices
 from sdx.files.cells.numbers import NumberReader
-from sdx.files.cells.spelling import as_text
-from sdx.files.errors import TableError, listing, quoted
+from sdx.files.cells.spelling import as_text, folded
+from sdx.files.errors import TableError, counted, listing, quoted
 from sdx.files.options import ReadOptions
 
 _MOST_ROWS = 30
@@ -23,6 +23,12 @@ _PLAIN = re.compile(
 )
 # These also name people, states and quarters, so they need more evidence.
 _AMBIGUOUS_LABEL = re.compile(r"n|m|min|max|sd|std|se|sem|var|cv|iqr|range|mode|q[1-3]|(25|50|75)%")
+# By a column's name, the cells that mark an aggregate. The group is the name of its runs, if any.
+_AGGREGATES = {
+    "run_type": r"(.+_)?aggregate",
+    "name": r"(.+)_(?:mean|median|stddev|cv|BigO|RMS)",
+    **dict.fromkeys(("run", "iteration", "repetition", "trial"), r"(?i)(.+_)?(mean|median|stddev)"),
+}
 _STATISTICS: dict[str, Callable[[Any], list[float]]] = {
     "n": lambda x: [len(x)],
     "m": lambda x: [x.mean()],
@@ -60,6 +66,27 @@ def drop_summary_rows(contents: Contents, options: ReadOptions) -> None:
         )
         contents.rows = rows[: -len(labels)]
     _note_summary_on_top(contents)
+
+
+def drop_aggregates(contents: Contents, rows: Indices) -> Indices:
+    """Return `rows` without a benchmark's aggregate records, unless there are no others.
+
+    They have the `run_type` "aggregate", or a name such as BM_sort_mean beside BM_sort.
+    """
+    is_aggregate = np.zeros(len(rows), dtype=bool)
+    for column in contents.columns:
+        if column.numeric is None and (pattern := _AGGREGATES.get(folded(column.name))):
+            codes, distinct = column.cells.take(rows)
+            names = {None, *distinct}
+            found = [re.fullmatch(pattern, as_text(cell)) for cell in distinct]
+            is_aggregate |= np.array([bool(m and m[1] in names) for m in found])[codes]
+    if not 0 < (count := int(is_aggregate.sum())) < len(rows):
+        return rows
+    contents.notes.append(
+        f"{contents.source}: left out {counted(count, 'aggregate')} of the runs, such as their "
+        f"mean, from {contents.locate(int(rows[is_aggregate.argmax()]))} on"
+    )
+    return rows[~is_aggregate]
 
 
 def _note_summary_on_top(contents: Contents) -> None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from typing import NamedTuple
 
 from sdx.files.cells.spelling import folded, is_number
@@ -59,7 +59,7 @@ def select_rows(
     rows: Iterable[tuple[int, Row]], options: ReadOptions, source: str, notes: list[str], unit: str
 ) -> tuple[RowRange, list[str]]:
     """The table to read among numbered rows, and the file's remarks."""
-    stack = _split(iter(rows), options)
+    stack = _split(dropwhile(lambda numbered: not filled_cells(numbered[1]), rows), options)
     places = [f"{unit} {table.header}" for table in stack.tables]
     if options.header_row and options.table is None:
         index = 0
