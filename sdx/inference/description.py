@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from sdx.backend import Array
 from sdx.curves.axis import power
 from sdx.inference.contrast import Contrast
@@ -16,6 +18,7 @@ def describe_contrast(contrast: Contrast, layout: Layout) -> dict[str, Array]:
     return {"grid": layout.grid, **shown, "lower_orders_agree": lower_orders_agree(contrast)}
 
 
+@np.errstate(invalid="ignore")  # A unit that overflows gets a warning of our own.
 def _in_the_datas_units(contrast: Contrast, layout: Layout, each: list[Array]) -> dict[str, Array]:
     backend, xp, unit = contrast.backend, contrast.backend.xp, contrast.axis.curve_unit
     samples, means = (contrast.first, contrast.second), xp.stack(each, axis=-1)

@@ -26,7 +26,8 @@ class Verdict(NamedTuple):
     def scaled(self, unit: Array) -> Verdict:
         """The same verdict with every statistic multiplied by `unit` (data sets,)."""
         statistic, pvalue, critical, reject, null = self
-        return Verdict(statistic * unit, pvalue, critical * unit, reject, null * unit[:, None])
+        with np.errstate(invalid="ignore"):  # A unit that overflows gets a warning of our own.
+            return Verdict(statistic * unit, pvalue, critical * unit, reject, null * unit[:, None])
 
 
 def most_exceedances(total: int, is_random: bool, alpha: float | TracedLevel) -> Any:
