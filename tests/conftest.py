@@ -9,8 +9,8 @@ from tests import backends
 
 FORMULAS = {"curves", "hypotheses", "inference", "methods", "resampling"}
 """The folders whose tests get the marker `formulas`."""
-RUN_ONCE = {"backend", "files", "project"}
-"""The folders whose tests choose the kernels themselves, or never reach them."""
+RUN_ONCE = {"backend", "files", "messages", "project"}
+"""The folders whose tests choose the kernels themselves, or have nothing to do with them."""
 THE_JAX_CASE = pytest.StashKey[bool]()
 
 os.environ.setdefault("MPLBACKEND", "Agg")

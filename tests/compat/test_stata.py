@@ -253,6 +253,7 @@ def test_no_critical_value_is_missing(normal):
         ("x y, resampling(subsampling) b1(9)", None, "both"),
         ("x y, resampling(subsampling) b1(9) b2(80)", None, r"b2\(\) must be less than"),
         ("x y, resampling(subsampling) legacy", None, "needs b1"),
+        ("x y, resampling(permutation) legacy", None, "no permutation test. Leave out legacy"),
         ("x y, ngrid(exact) legacy", None, "must be a number"),
     ],
 )
