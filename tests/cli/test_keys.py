@@ -14,7 +14,7 @@ def panel(run):
     """Each firm-year gains a little, which only the right pairs show."""
     rng = np.random.default_rng(0)
     old = pd.DataFrame(itertools.product(range(8), range(8, 13)), columns=["firm", "year"])
-    old["score"] = rng.normal(size=40).round(3) * 10
+    old["score"] = (640 * rng.normal(size=40)).round() / 64  # Every pandas reads these exactly.
     new = old.assign(score=old.score + 1)
     old.to_csv("old.csv", index=False)
     new.sample(frac=1, random_state=0).to_csv("new.csv", index=False)
