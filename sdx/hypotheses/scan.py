@@ -116,8 +116,18 @@ def subsample_scan(
     array([ True,  True,  True])
     """
     problem = prepare(name_pair(x, y), Options.among(locals(), resampler="subsampling"))
+    if any(problem.designs):
+        raise ValueError(
+            "subsample_scan takes no weights, frequencies, survey design or treatment groups, "
+            "which subsampling would ignore. Use dominance_test."
+        )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, must_relabel=variant.method._combines)
+    if variant.method._combines:
+        raise ValueError(
+            "method='adaptive' can reject too often with subsampling. Leave method out, or use "
+            "dominance_test with resampler='block_permutation'."
+        )
+    resampling = read_resampling(problem)
     candidates = candidate_sizes(None if sizes is None else read_sizes("sizes", sizes), problem)
     windows = tuple(window_count(problem.sizes, own) for own in candidates)
     scan = SizeScan(problem.order, variant, candidates, problem.options.alpha)

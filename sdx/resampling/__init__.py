@@ -40,7 +40,7 @@ _BY_DESIGN: dict[type[Resampler], type[Resampler]] = {
 }
 _SMALL, _LARGE, _UNEQUAL = 50, 5000, 1.25
 _REFUSALS = {
-    "survey": "has a survey design, and {} would ignore it. Use 'bootstrap' or 'multiplier'",
+    "survey": "has a survey design, and {} would ignore it. Use resampler='bootstrap'",
     "residuals": "is Residuals, and {} would ignore that their model was estimated. Use "
     "'bootstrap', or for time series 'stationary', 'block' or 'subsampling'",
 }
@@ -85,8 +85,8 @@ def _check_kinds(resampler: Resampler, problem: Problem) -> None:
     for sample, kind, tie in zip(problem.names, problem.kinds, problem.ties, strict=True):
         if tie and {"clusters", "survey"}.intersection(resampler._refuses):
             raise ValueError(
-                f"Sample {sample!r} {tie}, and {chosen} would ignore that. Use 'bootstrap' or "
-                "'multiplier'."
+                f"Sample {sample!r} {tie}, and {chosen} would ignore that. Use "
+                "resampler='bootstrap'."
             )
         if kind in resampler._refuses:
             raise ValueError(f"Sample {sample!r} {_REFUSALS[kind].format(chosen)}.")
