@@ -14,6 +14,7 @@ _COMMON_COUNTS = 5
 _LARGEST_COUNT = 24  # A Poisson(1) count exceeds it with a chance below 1e-25.
 _SHORTFALL_IN_SDS = 2.5
 DENSE_SUBSET = 5
+_NUMPYS_LIMIT = 10**9  # The largest total of its multivariate hypergeometric law.
 
 
 def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) -> Any:
@@ -73,6 +74,23 @@ def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -
         again = repeats.any(axis=-1)
         unsettled, pending = unsettled[again], pending[again]
     return drawn
+
+
+def hypergeometric(generator: np.random.Generator, counts: Any, count: int, draws: int) -> Any:
+    """How many of `count` items, drawn without replacement, come from each cell."""
+    total = int(counts.sum())
+    if total < _NUMPYS_LIMIT:
+        return generator.multivariate_hypergeometric(counts, count, draws)
+    # Items are taken or put back independently until the number is right. Every round treats
+    # them all alike, so every set of `count` is equally likely.
+    taken = np.zeros((draws, len(counts)), np.int64)
+    while (unsettled := np.flatnonzero(taken.sum(axis=-1) != count)).size:
+        held = taken[unsettled]
+        missing = count - held.sum(axis=-1, keepdims=True)
+        source = np.where(missing > 0, counts - held, held)
+        chance = np.abs(missing) / source.sum(axis=-1, keepdims=True)
+        taken[unsettled] = held + np.sign(missing) * generator.binomial(source, chance)
+    return taken
 
 
 def _totals(counts: Any) -> Any:

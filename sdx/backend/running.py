@@ -11,10 +11,9 @@ from sdx.backend.base import Backend
 from sdx.backend.config import Settings, current_settings, thread_count
 from sdx.backend.context import Context
 from sdx.backend.job import Job, power_of_two_below
-from sdx.backend.joined_streams import JoinedStreams
 from sdx.backend.progress import Progress
 from sdx.backend.seeds import host_words
-from sdx.backend.streams import HostStream, Seed
+from sdx.backend.streams import HostStream, JoinedStreams, Seed
 from sdx.backend.threads import map_on_threads
 from sdx.backend.trees import map_arrays
 

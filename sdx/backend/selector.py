@@ -16,7 +16,6 @@ from sdx.backend.base import Array, Backend
 from sdx.backend.config import BACKEND_NAMES, configured_backend, current_settings, fallback_allowed
 from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_host
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.backend.precision import in_precision
 from sdx.backend.trees import register_pytrees
 
 _INSTALL = {"jax": "pip install jax", "cupy": "pip install 'cupy-cuda12x[ctk]'"}
@@ -74,7 +73,21 @@ def describe_backend(name: str) -> str:
 def select_backend(requested: object, inputs: Sequence[Any], rng: Any = None) -> Backend:
     """The backend for a call: the one asked for, else the one that holds `inputs`."""
     register_pytrees()
-    return in_precision(_select(requested, inputs, rng), current_settings().precision)
+    return _in_precision(_select(requested, inputs, rng), current_settings().precision)
+
+
+def _in_precision(backend: Backend, precision: str | None) -> Backend:
+    if precision is None or (precision == "float32") == backend.single_precision:
+        return backend
+    if precision == "float32":
+        return backend.in_single_precision()
+    if double := backend.in_double_precision():
+        return double
+    cause, cure = "this device has no float64", "Leave precision out"
+    if backend.name == "jax":
+        cause = "JAX computes in float32 unless x64 is on, and sdx never changes that"
+        cure = "Call jax.config.update('jax_enable_x64', True) first"
+    raise ValueError(f"precision='float64' is set, but {cause}. {cure}, or use backend='numpy'.")
 
 
 def _select(requested: object, inputs: Sequence[Any], rng: Any) -> Backend:

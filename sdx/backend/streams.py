@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +14,6 @@ from numpy.random.bit_generator import ISeedSequence
 
 from sdx.backend import host_draws
 from sdx.backend.base import Array, Backend
-from sdx.backend.dealt_counts import dealt_counts
 from sdx.backend.job import Chunk, power_of_two_below
 
 Draw = Callable[[Chunk], Array]
@@ -118,14 +119,21 @@ class BlockStream:
     ) -> Draw:
         rows = self.block_rows(width, draws)
 
+        def block(first: int, total: int) -> Any:
+            generator = self._generator(BlockSeed(self.words, self.group, label, first))
+            return fill(generator, (min(rows, total - first), self.datasets, width))
+
+        # Chunks that are shorter than a block share it.
+        shared_block = lru_cache(maxsize=1)(lambda *place: self._join([block(*place)]))
+
         def draw(chunk: Chunk) -> Array:
             stop = min(chunk.start + chunk.size, chunk.total)
-            blocks = []
-            for first in range(chunk.start - chunk.start % rows, stop, rows):
-                generator = self._generator(BlockSeed(self.words, self.group, label, first))
-                shape = (min(rows, chunk.total - first), self.datasets, width)
-                blocks.append(fill(generator, shape)[max(chunk.start - first, 0) : stop - first])
-            drawn = self._join(blocks)
+            firsts = range(chunk.start - chunk.start % rows, stop, rows)
+            if len(firsts) == 1 and chunk.size < min(rows, chunk.total):
+                drawn = shared_block(firsts[0], chunk.total)
+            else:
+                drawn = self._join([block(first, chunk.total) for first in firsts])
+            drawn = drawn[chunk.start - firsts[0] : stop - firsts[0], ...]
             if stop - chunk.start == chunk.size:
                 return drawn
             # What fills an overhang is thrown away.
@@ -164,7 +172,9 @@ class HostStream(BlockStream):
         rows = self.backend.to_host(counts)
 
         def fill(rng: Any, shape: tuple[int, ...]) -> Any:
-            return np.stack([dealt_counts(rng, row, count, shape[0]) for row in rows], 1)
+            return np.stack(
+                [host_draws.hypergeometric(rng, row, count, shape[0]) for row in rows], 1
+            )
 
         return self._blocks(label, counts.shape[-1], fill)
 
@@ -197,6 +207,56 @@ class HostStream(BlockStream):
         if blocks[0].dtype.kind == "u":
             return self.backend.from_host(np.concatenate(blocks, dtype=np.intp, casting="unsafe"))
         return self.backend.from_host(blocks[0] if len(blocks) == 1 else np.concatenate(blocks))
+
+
+@dataclass(frozen=True)
+class JoinedStreams:
+    """A `Stream` made of the `BlockStream`s of consecutive groups."""
+
+    parts: Sequence[Any]
+
+    shuffles: ClassVar[float] = 0
+
+    def integers(self, label: int, high: int, width: int) -> Draw:
+        return self._joined([part.integers(label, high, width) for part in self.parts])
+
+    def bootstrap_counts(self, label: int, size: int) -> Draw | None:
+        return self._joined([part.bootstrap_counts(label, size) for part in self.parts])
+
+    def subsets(self, label: int, size: int, count: int) -> Draw:
+        return self._joined([part.subsets(label, size, count) for part in self.parts])
+
+    def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
+        return self._joined(
+            [part.hypergeometric(label, own, size, count) for part, own in self._dealt(counts)]
+        )
+
+    def normal(self, label: int, width: int) -> Draw:
+        return self._joined([part.normal(label, width) for part in self.parts])
+
+    def uniform(self, label: int, width: int) -> Draw:
+        return self._joined([part.uniform(label, width) for part in self.parts])
+
+    def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
+        return self._joined(
+            [part.multinomial(label, own, trials) for part, own in self._dealt(counts)]
+        )
+
+    def multinomial_pays(self, trials: int, cells: int) -> bool:
+        return self.parts[0].multinomial_pays(trials, cells)
+
+    def _dealt(self, counts: Array) -> list[tuple[Any, Array]]:
+        stops = accumulate(part.datasets for part in self.parts)
+        return [
+            (part, counts[stop - part.datasets : stop, ...])
+            for part, stop in zip(self.parts, stops, strict=True)
+        ]
+
+    def _joined(self, draws: list[Any]) -> Any:
+        if draws[0] is None:
+            return None
+        xp = self.parts[0].backend.xp
+        return lambda chunk: xp.concat([draw(chunk) for draw in draws], axis=1)
 
 
 def multinomial_by_halving(

@@ -8,8 +8,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
 Record = TypeVar("Record", bound=type)
 
 _unregistered: list[type] = []
@@ -20,11 +18,6 @@ def map_arrays(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     """Apply `function` to each array in `tree` and its counterparts in `others`."""
     if tree is None:
         return None
-    if not others and isinstance(tree, dict):  # The most common case, kept quick.
-        return {
-            key: function(own) if type(own) is np.ndarray else map_arrays(function, own)
-            for key, own in tree.items()
-        }
     if isinstance(tree, dict):
         return {key: map_arrays(function, tree[key], *(o[key] for o in others)) for key in tree}
     if isinstance(tree, (tuple, list)):

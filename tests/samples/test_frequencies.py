@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sdx
-from sdx.backend.dealt_counts import dealt_counts
+from sdx.backend.host_draws import hypergeometric
 from tests import naive
 from tests.backends import host
 from tests.common import ignore_doubts
@@ -102,7 +102,7 @@ def test_a_billion_rows(on, method):
 
 def test_dealing_beyond_numpys_limit():
     counts, total = np.array([3, 2 * 10**9, 10**9 - 3]), 3 * 10**9
-    dealt = dealt_counts(np.random.default_rng(0), counts, 10**9, 4000)
+    dealt = hypergeometric(np.random.default_rng(0), counts, 10**9, 4000)
     assert (dealt.sum(axis=1) == 10**9).all()
     frequencies = stats.binom.pmf(range(4), 3, 1 / 3) * 4000
     assert stats.chisquare(np.bincount(dealt[:, 0]), frequencies).pvalue > 1e-3

@@ -22,35 +22,15 @@ class NumPyBackend(Backend):
         # Values beyond the floating-point range get sdx's own message.
         return np.errstate(over="ignore", under="ignore")
 
+    def in_double_precision(self) -> Backend:
+        return numpy_backend()
+
     def from_host(self, values: Any) -> Array:
         values = np.asarray(values)
-        return values.astype(np.float64, copy=False) if values.dtype.kind == "f" else values
-
-    def as_float(self, array: Array) -> Array:
-        return array.astype(np.float64, copy=False)
-
-    def arange(self, count: int) -> Array:
-        return np.arange(count)
-
-    def as_index(self, array: Array) -> Array:
-        return array.astype(self.index_dtype)
-
-    def full(self, shape: tuple[int, ...], value: float) -> Array:
-        (array := np.empty(shape, self.dtype)).fill(value)
-        return array
-
-    def sort(self, values: Array) -> Array:
-        (ordered := values.copy()).sort()
-        return ordered
-
-    def sort_each(self, samples: Sequence[Array], threads: int) -> list[Array]:
-        return super().sort_each(samples, threads) if threads > 1 else list(map(self.sort, samples))
-
-    def largest(self, values: Array) -> Array:
-        return np.maximum.reduce(values, -1)
+        return self.as_float(values) if values.dtype.kind == "f" else values
 
     def cumsum(self, values: Array, axis: int = -1) -> Array:
-        return self.as_float(values.cumsum(axis))
+        return self.as_float(values.cumsum(axis, np.float64 if values.dtype.kind == "f" else None))
 
     def dot(self, left: Array, right: Array) -> Array:
         return np.vecdot(left, right)
@@ -85,12 +65,13 @@ class NumPyBackend(Backend):
             leading = term.shape[:-2]
             sums = np.zeros((*leading, flat.size))
             sums[..., filled] = np.add.reduceat(term.reshape(*leading, -1), starts, axis=-1)
-            return sums.reshape(*leading, datasets, count)
+            return self.as_float(sums).reshape(*leading, datasets, count)
 
         return np.tile(np.arange(count), datasets).repeat(flat).reshape(ordered.shape), add_up
 
     def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
-        return [np.bincount(ids, term, count) for term in terms]
+        sums = [np.bincount(ids, term, count) for term in terms]
+        return [self.as_float(total) if total.dtype.kind == "f" else total for total in sums]
 
 
 @cache
