@@ -36,10 +36,11 @@ class Backend:
     on_gpu: bool = False
 
     own_stream: ClassVar[Any] = None
-    """The library's kind of `BlockStream`; None draws on the host."""
+    """The library's subclass of `BlockStream`; None draws on the host."""
     run_compiled: ClassVar[Any] = None
     """Runs a job on a whole batch as one program, where the library can."""
     threaded: ClassVar[bool] = False
+    """Whether sdx should share the work among threads, because the library doesn't."""
 
     @lazy
     def single_precision(self) -> bool:
@@ -52,14 +53,14 @@ class Backend:
 
     @property
     def chunk_bytes(self) -> int:
-        """The working set that runs fastest, where the budget allows it."""
+        """The working memory of a chunk of resamples that runs fastest, if the budget allows it."""
         return 2**40 if self.on_gpu else 2**24
 
     def in_single_precision(self) -> Backend:
         return replace(self, dtype=self.xp.float32)
 
     def in_double_precision(self) -> Backend | None:
-        """This library and device in float64, if they have it."""
+        """Return this library and device in float64, or None if they lack it."""
         offered = self.xp.__array_namespace_info__().dtypes(device=self.device)
         return replace(self, dtype=offered["float64"]) if "float64" in offered else None
 
@@ -67,7 +68,7 @@ class Backend:
         """Raise if the library has loaded but can't compute."""
 
     def free_memory(self) -> int | None:
-        """The bytes left on a device that has memory of its own."""
+        """Return the bytes left on a GPU; None for the host."""
         return None
 
     def activate(self) -> AbstractContextManager[Any]:
@@ -100,26 +101,28 @@ class Backend:
         return self.xp.full(shape, value, dtype=self.dtype, device=self.device)
 
     def without_gradient(self, tree: Any) -> Any:
+        """Return the arrays in `tree` as constants to automatic differentiation."""
         return tree
 
     def sort(self, values: Array) -> Array:
         return self.xp.sort(values, axis=-1, stable=False)
 
     def sort_each(self, samples: Sequence[Array], threads: int) -> list[Array]:
+        """Sort each sample along its last axis, on several threads if they are large."""
         values = sum(math.prod(sample.shape) for sample in samples)
         worthwhile = self.threaded and 16 * values >= _VALUES_WORTH_A_THREAD
         return map_on_threads(self.sort, samples, threads if worthwhile else 1)
 
     def cumsum(self, values: Array, axis: int = -1) -> Array:
-        """Running sums, as floats."""
+        """Return the running sums, as floats."""
         return self.as_float(self.xp.cumulative_sum(values, axis=axis))
 
     def largest(self, values: Array) -> Array:
-        """The maximum over the last axis."""
+        """Return the maximum over the last axis."""
         return self.xp.max(values, axis=-1)
 
     def dot(self, left: Array, right: Array) -> Array:
-        """Sum of products over the last axis."""
+        """Return the sum of products over the last axis."""
         return self.xp.sum(left * right, axis=-1)
 
     def matmul(self, left: Array, right: Array) -> Array:
@@ -135,7 +138,7 @@ class Backend:
         return [xp.reshape(xp.take(xp.reshape(t, (-1,)), flat), indices.shape) for t in tables]
 
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
-        """Where `values` (..., data sets, m) belong in their own row of `ordered`."""
+        """Return where `values` (..., data sets, m) belong in their data set's row of `ordered`."""
         xp = self.xp
         datasets, length = ordered.shape
         if datasets == 1:
@@ -173,10 +176,14 @@ class Backend:
     def sorted_runs(
         self, points: Array, ordered: Array
     ) -> tuple[Array, Callable[[Array | None], Array]] | None:
-        """The cells of sorted values, and `segment_sums` of a term by them; None if no faster."""
+        """Bin sorted values (data sets, n) between `points`; None where that is no faster.
+
+        Returns each value's cell, and a function that gives `segment_sums` of one term by them.
+        """
         return None
 
     def _flat_sums(self, ids: Array, terms: Sequence[Array | None], count: int) -> list[Array]:
+        """Return `np.bincount(ids, term, count)` for each of the one-dimensional `terms`."""
         # The standard has no scatter-add: sort, then add up within each run by doubling.
         xp = self.xp
         order = xp.argsort(ids)
@@ -207,13 +214,15 @@ class Backend:
         return self.xp.stack([function(*(array[row, ...] for array in arrays)) for row in rows])
 
     def everywhere(self, condition: Array) -> bool | None:
-        """Whether all of `condition` is true; None inside a JAX trace, where nobody knows."""
+        """Return whether all of `condition` is true; None inside a JAX trace, which can't tell."""
         verdict = self.xp.all(condition)
         return None if is_traced(verdict) else bool(verdict)
 
     def with_late_checks(self, compute: Callable[[], Any]) -> Any:
-        """`compute()`. Where each `everywhere` would wait for a device, all are taken as true and
-        confirmed at the end. If one was false, `compute` runs again with the true answers.
+        """Return `compute()`, without waiting for a GPU at each `everywhere`.
+
+        A GPU backend takes them all as true and confirms them at the end. If one was false,
+        `compute` runs again with the true answers.
         """
         return compute()
 
@@ -221,7 +230,10 @@ class Backend:
         return isinstance(error, MemoryError)
 
     def map_chunks(self, function: Callable[[Chunk], Any], total: int, cost: int, job: Job) -> Any:
-        """Join `function` over chunks of `total` resamples that take `cost` bytes each."""
+        """Apply `function` to chunks of `total` resamples, and concatenate its arrays.
+
+        `cost` is the bytes of working memory that one resample needs.
+        """
         most = min(job.memory // cost, total * cost // (8 * _VALUES_WORTH_A_THREAD))
         threads = max(min(job.threads, most), 1)
         # A power of two keeps chunks aligned with the stream's blocks.
@@ -237,6 +249,7 @@ class Backend:
         return self.concatenate(map_on_threads(run_chunk, range(0, total, size), threads))
 
     def concatenate(self, parts: list[Any]) -> Any:
+        """Join nested containers of arrays along each array's first axis."""
         if len(parts) == 1:
             return parts[0]
         return map_arrays(lambda *arrays: self.xp.concat(arrays, axis=0), *parts)

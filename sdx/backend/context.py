@@ -14,7 +14,7 @@ from sdx.backend.threads import map_on_threads
 
 @dataclass(frozen=True)
 class Context:
-    """What a computation is handed beside its arrays."""
+    """The backend, random stream and job that a computation is handed beside its arrays."""
 
     backend: Backend
     stream: Stream
@@ -32,19 +32,19 @@ class Context:
         return self.backend.map_chunks(function, total, 8 * values * self.job.datasets, self.job)
 
     def map_in_chunks(self, function: Callable[[Chunk], Any], total: int, values: int) -> Any:
-        """`map_resamples` for side work, which doesn't count as progress."""
+        """Do as `map_resamples`, for side work that doesn't count as progress."""
         return replace(self, job=replace(self.job, progress=None)).map_resamples(
             function, total, values
         )
 
     def map_tasks(self, function: Callable[[Context, Any], Any], tasks: Sequence[Any]) -> Any:
-        """A list of `function(context, task)`. The tasks share threads, budget and progress."""
+        """Map `function(context, task)` over tasks that share threads, budget and progress."""
         job = self.job
         outer = job.threads if self.backend.threaded and len(tasks) >= 2 * job.threads else 1
-        own = replace(job, threads=job.threads // outer, memory=job.memory // outer)
-        part = replace(self, job=replace(own, share=job.share / len(tasks)))
+        job = replace(job, threads=job.threads // outer, memory=job.memory // outer)
+        part = replace(self, job=replace(job, share=job.share / len(tasks)))
         return map_on_threads(lambda task: function(part, task), tasks, outer)
 
     def positions(self, chunk: Chunk) -> Any:
-        """The numbers of a chunk's resamples; those that overhang repeat the last."""
+        """Return the numbers of a chunk's resamples. Those beyond the total repeat the last."""
         return self.xp.minimum(self.backend.arange(chunk.size) + chunk.start, chunk.total - 1)

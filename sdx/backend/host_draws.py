@@ -1,4 +1,4 @@
-"""Exact draws from NumPy's raw bits, at a fraction of the cost of its own methods."""
+"""Exact draws from NumPy's raw bits, at a fraction of the cost of its `Generator` methods."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _NUMPYS_LIMIT = 10**9  # The largest total of its multivariate hypergeometric la
 
 
 def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) -> Any:
-    """Uniform on 0 to `high` - 1, as the narrowest unsigned type that suits."""
+    """Draw integers uniformly from 0 to `high` - 1, in the narrowest unsigned type that suits."""
     if not 1 < high <= MOST_CHOICES:
         return generator.integers(high, size=shape)
     word = np.dtype("<u2" if high <= 2**12 else "<u4")
@@ -50,7 +50,7 @@ def bootstrap_counts(generator: np.random.Generator, shape: tuple[int, ...]) -> 
 
 
 def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -> Any:
-    """`shape[-1]` different numbers below `size`, with every such set equally likely."""
+    """Draw `shape[-1]` different numbers below `size`, with every such set equally likely."""
     count = shape[-1]
     if size <= DENSE_SUBSET * count:
         # The rows with the smallest random keys. A key's low bits hold its row's number.
@@ -77,7 +77,10 @@ def subsets(generator: np.random.Generator, size: int, shape: tuple[int, ...]) -
 
 
 def hypergeometric(generator: np.random.Generator, counts: Any, count: int, draws: int) -> Any:
-    """How many of `count` items, drawn without replacement, come from each cell."""
+    """Draw how many of `count` items, taken without replacement, come from each cell.
+
+    This is the multivariate hypergeometric law, for any total. The shape is (draws, cells).
+    """
     total = int(counts.sum())
     if total < _NUMPYS_LIMIT:
         return generator.multivariate_hypergeometric(counts, count, draws)
@@ -94,17 +97,19 @@ def hypergeometric(generator: np.random.Generator, counts: Any, count: int, draw
 
 
 def _totals(counts: Any) -> Any:
-    """Of each row. Bytes add up much faster than wider types, and eight counts fit in one."""
+    """Sum each row. Bytes add up much faster than wider types, and eight counts fit in one."""
     whole = counts.shape[-1] // 8 * 8
     folded = counts[:, :whole].reshape(len(counts), 8, -1).sum(axis=1, dtype=np.uint8)
     return folded.sum(axis=-1, dtype=np.intp) + counts[:, whole:].sum(axis=-1, dtype=np.intp)
 
 
 def _raw(generator: np.random.Generator, count: int, word: Any) -> Any:
+    """Return `count` random words of the unsigned type `word`."""
     return generator.bit_generator.random_raw(-(-count * word.itemsize // 8)).view(word)[:count]
 
 
 def _poisson(generator: np.random.Generator, count: int, size: int) -> Any:
+    """Draw `count` Poisson numbers by inversion: the common ones from 16 bits, the rest from 53."""
     edges, remainder = poisson_tables(size)
     words = _raw(generator, count, np.dtype("<u2"))
     drawn = (words >= edges[0]).view(np.uint8)
@@ -117,7 +122,11 @@ def _poisson(generator: np.random.Generator, count: int, size: int) -> Any:
 
 @lru_cache(maxsize=64)
 def poisson_tables(size: int) -> tuple[list[int], Any]:
-    """The 16-bit words that stand for each common count, and the CDF of all that they leave."""
+    """Tabulate the Poisson law with mean 1 - 2.5 / sqrt(size).
+
+    Returns the 16-bit words at which the counts 0 to 4 end, and the CDF of the probability that
+    this rounding and the larger counts leave over.
+    """
     counts, mean = range(_LARGEST_COUNT + 1), 1 - _SHORTFALL_IN_SDS / math.sqrt(size)
     words = np.array([_WORDS * math.exp(-mean) * mean**k / math.factorial(k) for k in counts])
     whole = words[:_COMMON_COUNTS].astype(int)

@@ -12,7 +12,7 @@ from sdx.backend.trees import map_arrays
 
 
 class Chunk(NamedTuple):
-    """`size` consecutive resamples out of `total`. Where sizes are fixed, the last may overhang."""
+    """`size` consecutive resamples out of `total`. On JAX the last chunk may reach beyond it."""
 
     start: Any
     size: int
@@ -21,7 +21,11 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """What to compute. Equal jobs share one compiled program on JAX."""
+    """A function to run on a batch, and the resources that it may use.
+
+    Equal jobs share one compiled program on JAX. `width` is the number of values in one data set,
+    `memory` the budget in bytes, and `share` this job's part of the whole call's progress.
+    """
 
     function: Callable[..., Any]
     batch_shape: tuple[int, ...]
@@ -47,9 +51,11 @@ class Job:
         return map_arrays(lambda a: xp.reshape(a, (*self.batch_shape, *a.shape[1:])), outcome)
 
     def report(self, done: float) -> None:
+        """Advance the progress bar by the fraction `done` of this job."""
         if self.progress is not None:
             self.progress.advance(done * self.share)
 
 
 def power_of_two_below(number: int) -> int:
+    """Return the largest power of two that is at most `number`, and at least 1."""
     return 1 << (max(number, 1).bit_length() - 1)

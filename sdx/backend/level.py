@@ -20,14 +20,17 @@ class TracedLevel(NamedTuple):
         return cls(_words(alpha), np.asarray(normal_quantile(alpha), dtype))
 
     def count_within(self, shares: Any) -> Any:
-        """How many of the host's `shares`, along their last axis, are at most alpha."""
-        (low, high), own = self.words, _words(shares)
-        return ((high > own[..., 1]) | ((high == own[..., 1]) & (low >= own[..., 0]))).sum(axis=-1)
+        """Count the `shares`, a NumPy array, that are at most alpha along their last axis."""
+        (low, high), words = self.words, _words(shares)
+        within = (high > words[..., 1]) | ((high == words[..., 1]) & (low >= words[..., 0]))
+        return within.sum(axis=-1)
 
 
 def normal_quantile(alpha: float | TracedLevel) -> Any:
+    """Return the standard normal quantile at `alpha`."""
     return alpha.quantile if isinstance(alpha, TracedLevel) else NormalDist().inv_cdf(alpha)
 
 
 def _words(values: Any) -> Any:
+    """Return the low and high 32 bits of each float64, on a new last axis."""
     return np.asarray(values, "<f8")[..., None].view("<u4")

@@ -62,7 +62,7 @@ def run(
 
 
 def _budget(backend: Backend, chosen: Settings) -> int:
-    """The memory that was set, or else on a GPU up to half of what is free."""
+    """Return the memory that was set, or else on a GPU up to half of what is free."""
     if not backend.on_gpu or chosen.memory_is_set:
         return chosen.memory
     free = backend.free_memory()

@@ -1,4 +1,4 @@
-"""Reading `rng`."""
+"""Turning the argument `rng` into a seed."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from sdx.backend.streams import Seed, hash_words
 
 
 def read_seed(rng: Any) -> Seed:
+    """Check `rng` and return its seed. A `Generator` is advanced by four 32-bit draws."""
     if isinstance(rng, np.random.Generator):
         return Seed(rng.integers(2**32, size=4, dtype=np.uint32), on_host=True, is_fresh=True)
     if is_jax_array(rng):
@@ -31,6 +32,7 @@ def read_seed(rng: Any) -> Seed:
 
 
 def host_words(seed: Seed) -> bytes:
+    """Return a seed as the bytes from which the generator of each block of draws is seeded."""
     if is_jax_array(seed.value):
         from sdx.backend.jax.streams import key_words
 

@@ -1,4 +1,4 @@
-"""Choosing where a call runs, and moving arrays there."""
+"""Choosing the library, device and precision of a call, and moving arrays there."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class BackendUnavailable(RuntimeError):
 
 
 def library_of(value: Any) -> str | None:
-    """The array library of `value`; None for lists, Series and other plain containers."""
+    """Name the array library of `value`; None for lists, Series and other plain containers."""
     if isinstance(value, np.ndarray):
         return "numpy"
     if is_jax_array(value):
@@ -45,7 +45,7 @@ def library_of(value: Any) -> str | None:
 
 
 def load_backend(name: str, held: Array = None) -> Backend:
-    """The named backend on the device of `held` or its default one, or `BackendUnavailable`."""
+    """Return a backend on the device of the array `held`, or raise `BackendUnavailable`."""
     if name == "numpy":
         return numpy_backend()
     try:
@@ -64,19 +64,20 @@ def load_backend(name: str, held: Array = None) -> Backend:
 
 
 def describe_backend(name: str) -> str:
-    """A backend's version, precision and devices, or `BackendUnavailable`."""
+    """Describe a backend's version, precision and devices, or raise `BackendUnavailable`."""
     precision = "float32" if load_backend(name).single_precision else "float64"
     devices = importlib.import_module(f"sdx.backend.{name}.backend").device_names()
     return f"{sys.modules[name].__version__}, {precision}, on {', '.join(devices)}"
 
 
 def select_backend(requested: object, inputs: Sequence[Any], rng: Any = None) -> Backend:
-    """The backend for a call: the one asked for, else the one that holds `inputs`."""
+    """Return the backend for a call: the one asked for, else the one that holds `inputs`."""
     register_pytrees()
     return _in_precision(_select(requested, inputs, rng), current_settings().precision)
 
 
 def _in_precision(backend: Backend, precision: str | None) -> Backend:
+    """Return `backend` in the precision that `sdx.settings` asks for, if it asks for one."""
     if precision is None or (precision == "float32") == backend.single_precision:
         return backend
     if precision == "float32":
@@ -91,6 +92,7 @@ def _in_precision(backend: Backend, precision: str | None) -> Backend:
 
 
 def _select(requested: object, inputs: Sequence[Any], rng: Any) -> Backend:
+    """Choose by, in turn: a JAX trace, the argument, the settings, and the inputs' library."""
     name = None if requested is None else check_choice("backend", requested, BACKEND_NAMES)
     if any(map(is_traced, (*inputs, rng))):
         if name not in (None, "jax", "auto"):
@@ -119,6 +121,7 @@ def _select(requested: object, inputs: Sequence[Any], rng: Any) -> Backend:
 
 
 def backend_of(array: Array) -> Backend:
+    """Return the backend of an array's library and device."""
     library = library_of(array)
     if library in ("numpy", None):
         return numpy_backend()
@@ -138,13 +141,14 @@ def backend_of(array: Array) -> Backend:
 
 
 def _place(array: Array) -> str | None:
-    """The devices that hold `array`; None for a JAX array that is free to move."""
+    """Name the devices that hold `array`; None for a JAX array that is free to move."""
     if is_jax_array(array):
         return ", ".join(sorted(map(str, array.devices()))) if array.committed else None
     return str(array.device)
 
 
 def _follow(arrays: Sequence[Array]) -> Backend:
+    """Return the backend that holds all `arrays`, or raise if they are in different places."""
     if all(isinstance(array, np.ndarray) for array in arrays):
         return numpy_backend()
     cure = "Move them to one place, or say where to compute with backend=."
@@ -160,6 +164,7 @@ def _follow(arrays: Sequence[Array]) -> Backend:
 
 
 def _usable_gpu(arrays: Sequence[Array]) -> Backend | None:
+    """Return a working GPU backend, preferably one that holds some of `arrays`; or None."""
     candidates = [(str(library_of(array)), array) for array in arrays if backend_of(array).on_gpu]
     # Importing JAX takes a second, and without a plugin it can only offer the CPU.
     accelerated = sys.modules.get("jax") or any(map(importlib.util.find_spec, _JAX_PLUGINS))
@@ -174,7 +179,7 @@ def _usable_gpu(arrays: Sequence[Array]) -> Backend | None:
 
 
 def move(array: Any, backend: Backend) -> Array:
-    """`array`, from any library and device, as floats on `backend`."""
+    """Return `array`, from any library and device, as floats on `backend`."""
     if library_of(array) == backend.name and _is_on(array, backend):
         return backend.as_float(array)
     return backend.from_host(to_host(array).astype(np.float64, copy=False))

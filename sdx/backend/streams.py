@@ -1,4 +1,4 @@
-"""Random streams whose draws depend on their place, never on how the work is cut up."""
+"""Random streams. A draw depends on its seed and position, never on chunks or threads."""
 
 from __future__ import annotations
 
@@ -26,16 +26,17 @@ class Stream(Protocol):
     shuffles: ClassVar[float]
     """The array elements that `subsets` keeps alive for each number that it could draw."""
 
-    def integers(self, label: int, high: int, width: int) -> Draw: ...
+    def integers(self, label: int, high: int, width: int) -> Draw:
+        """Draw `width` integers below `high`, with replacement."""
 
     def bootstrap_counts(self, label: int, size: int) -> Draw | None:
-        """How often each row comes up in a resample; None where `integers` is the faster way."""
+        """Draw how often each row is in a resample; None where `integers` is the faster way."""
 
     def subsets(self, label: int, size: int, count: int) -> Draw:
-        """`count` different numbers below `size`, in no particular order."""
+        """Draw `count` different numbers below `size`, in no particular order."""
 
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
-        """How many of such a subset fall in each cell; None where `subsets` is the faster way."""
+        """Draw how many of such a subset fall in each cell; None where `subsets` is faster."""
 
     def normal(self, label: int, width: int) -> Draw: ...
 
@@ -58,6 +59,7 @@ class Seed(NamedTuple):
 
 
 def hash_words(message: bytes, count: int, dtype: Any) -> Any:
+    """Return `count` unsigned integers from the SHAKE-128 hash of `message`."""
     little_endian = np.dtype(dtype).newbyteorder("<")
     digest = hashlib.shake_128(message).digest(count * little_endian.itemsize)
     return np.frombuffer(digest, little_endian).astype(dtype)
@@ -75,9 +77,10 @@ class BlockSeed(ISeedSequence):
 
 @dataclass(frozen=True)
 class BlockStream:
-    """Draws in blocks fixed by the shapes alone, each from a generator of its own.
+    """Draws in blocks of resamples that the shapes alone fix, each with a separate generator.
 
-    It serves one group of data sets; `group` tells the groups of a batch apart.
+    It serves one group of data sets; `group` tells the groups of a batch apart. A block holds about
+    `block_draws` numbers, and a group's data sets about `group_values`.
     """
 
     backend: Backend
@@ -112,11 +115,13 @@ class BlockStream:
         raise NotImplementedError
 
     def _join(self, blocks: list[Any]) -> Array:
+        """Concatenate blocks along the resamples, as one array of the backend."""
         raise NotImplementedError
 
     def _blocks(
         self, label: int, width: int, fill: Callable[[Any, tuple[int, ...]], Any], draws: int = 0
     ) -> Draw:
+        """Return a `Draw` whose blocks come from `fill(generator, shape)`."""
         rows = self.block_rows(width, draws)
 
         def block(first: int, total: int) -> Any:
@@ -136,7 +141,7 @@ class BlockStream:
             drawn = drawn[chunk.start - firsts[0] : stop - firsts[0], ...]
             if stop - chunk.start == chunk.size:
                 return drawn
-            # What fills an overhang is thrown away.
+            # Resamples beyond the total only pad the chunk, and are thrown away.
             filler = self.backend.arange(chunk.size) % (stop - chunk.start)
             return self.backend.xp.take(drawn, filler, axis=0)
 
@@ -192,7 +197,10 @@ class HostStream(BlockStream):
         )
 
     def seeds(self, label: int, rows: int, chunk: Chunk) -> tuple[Any, int, int]:
-        """For a kernel: the seeds (blocks, 3) of a chunk's blocks, and the resamples they span."""
+        """Return the seeds (blocks, 3) of a chunk's blocks, and the range of resamples they span.
+
+        Compiled loops draw from these what `_blocks` would.
+        """
         firsts = range(chunk.start - chunk.start % rows, chunk.start + chunk.size, rows)
         # As `BlockSeed` spells a place.
         start, shake = b"%b(%d, %d, " % (self.words, self.group, label), hashlib.shake_128
@@ -211,7 +219,7 @@ class HostStream(BlockStream):
 
 @dataclass(frozen=True)
 class JoinedStreams:
-    """A `Stream` made of the `BlockStream`s of consecutive groups."""
+    """A `Stream` for consecutive groups of data sets, each with the draws it would get alone."""
 
     parts: Sequence[Any]
 
@@ -227,9 +235,8 @@ class JoinedStreams:
         return self._joined([part.subsets(label, size, count) for part in self.parts])
 
     def hypergeometric(self, label: int, counts: Array, size: int, count: int) -> Draw | None:
-        return self._joined(
-            [part.hypergeometric(label, own, size, count) for part, own in self._dealt(counts)]
-        )
+        pairs = self._split(counts)
+        return self._joined([part.hypergeometric(label, rows, size, count) for part, rows in pairs])
 
     def normal(self, label: int, width: int) -> Draw:
         return self._joined([part.normal(label, width) for part in self.parts])
@@ -238,14 +245,14 @@ class JoinedStreams:
         return self._joined([part.uniform(label, width) for part in self.parts])
 
     def multinomial(self, label: int, counts: Array, trials: int) -> Draw:
-        return self._joined(
-            [part.multinomial(label, own, trials) for part, own in self._dealt(counts)]
-        )
+        pairs = self._split(counts)
+        return self._joined([part.multinomial(label, rows, trials) for part, rows in pairs])
 
     def multinomial_pays(self, trials: int, cells: int) -> bool:
         return self.parts[0].multinomial_pays(trials, cells)
 
-    def _dealt(self, counts: Array) -> list[tuple[Any, Array]]:
+    def _split(self, counts: Array) -> list[tuple[Any, Array]]:
+        """Pair each group's stream with its rows of `counts` (data sets, cells)."""
         stops = accumulate(part.datasets for part in self.parts)
         return [
             (part, counts[stop - part.datasets : stop, ...])

@@ -31,7 +31,7 @@ class Target(NamedTuple):
 
     @contextmanager
     def activate(self) -> Iterator[Backend]:
-        """The backend for a study's data. JAX gets this precision, whatever its own is here.
+        """The backend for a study's data. JAX gets this precision, whatever it is configured for.
 
         The others draw in float64, so that their data are centred before any cast.
         """
@@ -48,14 +48,14 @@ class Target(NamedTuple):
 
 
 def key_number(key: Array) -> int:
-    """A JAX key as an integer seed."""
+    """Return a JAX key as an integer seed."""
     from sdx.backend.jax.streams import as_key, key_words
 
     return int.from_bytes(key_words(as_key(key)), "big")
 
 
 def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream:
-    """Draws for one data set, from an integer seed or from a key inside a `SeededProgram`."""
+    """Return the stream of one data set, from an integer seed or a `SeededProgram`'s key."""
     if backend.name == "jax" and not on_host:
         from sdx.backend.jax.streams import KeyStream, key_from_words
 

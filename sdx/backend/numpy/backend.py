@@ -1,4 +1,4 @@
-"""NumPy: always there, and tuned for the processor's cache."""
+"""The NumPy backend, which is always available."""
 
 from __future__ import annotations
 
@@ -16,10 +16,12 @@ _SHORTEST_MEAN_RUN = 8
 
 
 class NumPyBackend(Backend):
+    """In float32 it still adds up in float64, since a long running sum would lose digits."""
+
     threaded = True
 
     def activate(self) -> AbstractContextManager[Any]:
-        # Values beyond the floating-point range get sdx's own message.
+        # Values beyond the floating-point range get a message from sdx instead.
         return np.errstate(over="ignore", under="ignore")
 
     def in_double_precision(self) -> Backend:

@@ -1,6 +1,8 @@
-"""The layout that the kernels share, and the loop over chunks that suits them.
+"""The memory layout of the compiled loops, and the loop over chunks that suits it.
 
-Tiled curves have the shape (tiles, data sets, grid, `LANES`). Resample r lies in lane r % `LANES`.
+A tile is `LANES` resamples side by side on an array's last axis, so that one SIMD instruction
+serves them all. Tiled curves have the shape (tiles, data sets, grid, `LANES`). Resample r lies in
+lane r % `LANES`.
 """
 
 from __future__ import annotations
@@ -33,11 +35,12 @@ class Readings(NamedTuple):
 
 
 def tiles_of(chunk: Chunk) -> int:
+    """Count the tiles that a chunk's resamples touch."""
     return -(-(chunk.start % LANES + chunk.size) // LANES)
 
 
 def in_lanes(values: Array, chunk: Chunk) -> Array:
-    """`values` (resamples, ...), with zeros in the lanes that the chunk leaves unused."""
+    """Pad `values` (resamples, ...) with zeros for the lanes that the chunk leaves unused."""
     skipped, count = chunk.start % LANES, tiles_of(chunk) * LANES
     if count == chunk.size:
         return np.ascontiguousarray(values)
@@ -48,22 +51,24 @@ def in_lanes(values: Array, chunk: Chunk) -> Array:
 
 def in_chunk(values: Array, chunk: Chunk, axis: int = 0) -> Array:
     """The reverse of `in_lanes`, on the first or the second axis."""
-    own = slice(chunk.start % LANES, chunk.start % LANES + chunk.size)
-    return values[:, own] if axis else values[own]
+    used = slice(chunk.start % LANES, chunk.start % LANES + chunk.size)
+    return values[:, used] if axis else values[used]
 
 
 def tiled(curves: Array, chunk: Chunk) -> Array:
+    """Rearrange a chunk's curves (resamples, data sets, grid) as tiles."""
     by_tile = in_lanes(curves, chunk).reshape(-1, LANES, *curves.shape[1:])
     return np.ascontiguousarray(by_tile.transpose(0, 2, 3, 1))
 
 
 def untiled(curves: Array, chunk: Chunk) -> Array:
+    """Rearrange tiles as a chunk's curves (resamples, data sets, grid)."""
     by_lane = np.ascontiguousarray(curves.transpose(0, 3, 1, 2))
     return in_chunk(by_lane.reshape(-1, *curves.shape[1:3]), chunk)
 
 
 def weighed(curves: Array, curve_weight: Array) -> Array:
-    """`Contrast.weigh`, for tiles."""
+    """Multiply tiled curves by `curve_weight` (data sets, grid), unless it is None."""
     return curves if curve_weight is None else curves * curve_weight[..., None]
 
 

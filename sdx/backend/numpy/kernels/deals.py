@@ -1,6 +1,7 @@
-"""From the members of a relabelled group to the difference and its variance, tiled.
+"""The permutation's difference of two curves, and its variance, from the rows of one group.
 
-`largest` takes each resample's maximum of the variance times `heed`.
+All arrays of resamples are tiled. Each function with the argument `largest` (tiles, data sets,
+`LANES`) fills it with the maximum over the grid of variance * `squared_weights`.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ _PER_POINT, _TILED, _PER_CURVE = reads("float64", 2), writes("float64", 4), writ
 
 
 def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
-    """Each row's cell, gap and weight side by side, so that one look into memory finds them."""
+    """Put each row's cell, gap and any weight side by side, for one memory access to find."""
     table = np.empty((*cells.shape, 2 if weights is None else 3))
     table[..., 0], table[..., 1] = cells, 0.0 if gaps is None else gaps
     if weights is not None:
@@ -119,36 +120,46 @@ def _group_sums(
 
 @compiled_loop(_TILED, _PER_POINT, FLOAT, FLOAT)
 def equal_difference(total: Array, mean: Array, count: float, factor: float) -> None:
-    """At order 1, where `total` becomes the difference."""
+    """Turn the group's `total` into factor * (total / count - the pool's mean), in place."""
     tiles, datasets, points, _ = total.shape
     for curve in range(tiles * datasets):
-        own = mean[curve % datasets]
+        means = mean[curve % datasets]
         for point in range(points):
-            place = curve * points + point
-            store(total, place, (load(total, place) - count * own[point]) * (factor / count))
+            index = curve * points + point
+            store(total, index, (load(total, index) - count * means[point]) * (factor / count))
 
 
 @compiled_loop(_TILED, _TILED, tuple_of(*[_PER_POINT] * 4, *[FLOAT] * 4), _PER_POINT, _PER_CURVE)
-def equal_split(total: Array, squares: Array, split: Any, heed: Array, largest: Array) -> None:
-    """`total` becomes the difference and `squares` its variance."""
+def equal_split(
+    total: Array, squares: Array, split: Any, squared_weights: Array, largest: Array
+) -> None:
+    """Turn an unweighted group's `total` and `squares` into the difference and its variance.
+
+    With shift = total / count - the pool's mean, the difference is factor * shift, and the variance
+    is squares * per_square + constant - linear * shift - quadratic * shift**2, at least `guard`.
+    """
     mean, constant, linear, guard, quadratic, per_square, count, factor = split
     tiles, datasets, points, _ = total.shape
     for tile in range(tiles):
         for dataset in range(datasets):
             curve, most = tile * datasets + dataset, broadcast(0.0)
             for point in range(points):
-                place, at = curve * points + point, (dataset, point)
-                shift = (load(total, place) - count * mean[at]) * (1 / count)
-                own = load(squares, place) * per_square + constant[at]
-                own = maximum(own - shift * (shift * quadratic + linear[at]), guard[at])
-                store(total, place, shift * factor)
-                store(squares, place, own)
-                most = maximum(most, own * heed[at])
+                index, at = curve * points + point, (dataset, point)
+                shift = (load(total, index) - count * mean[at]) * (1 / count)
+                variance = load(squares, index) * per_square + constant[at]
+                variance = maximum(variance - shift * (shift * quadratic + linear[at]), guard[at])
+                store(total, index, shift * factor)
+                store(squares, index, variance)
+                most = maximum(most, variance * squared_weights[at])
             store(largest, curve, most)
 
 
 @inlined
 def _mean_and_variance(inverse: Any, ww: Any, wk: Any, wwk: Any, wwkk: Any, guard: float) -> Any:
+    """Return a weighted mean of kernels k and its variance, from sums of products of w and k.
+
+    `inverse` is 1 / sum(w), and the variance is sum(w**2 * (k - mean)**2) / sum(w)**2.
+    """
     mean, share = wk * inverse, ww * inverse * inverse
     spread = maximum(wwkk - mean * (wwk * 2.0 - mean * ww), 0.0)
     return mean, spread * (inverse * inverse) + share * share * guard
@@ -160,43 +171,59 @@ def _mean_and_variance(inverse: Any, ww: Any, wk: Any, wwk: Any, wwkk: Any, guar
     *(_PER_POINT, FLOAT, INTEGER, _PER_POINT, _PER_CURVE),
 )
 def weighted_split(
-    drawn: Any, pool: Any, guard: Array, least: float, sign: int, heed: Array, largest: Array
+    drawn: Any,
+    pool: Any,
+    guard: Array,
+    least: float,
+    sign: int,
+    squared_weights: Array,
+    largest: Array,
 ) -> None:
-    """Of `drawn`, wk becomes the difference and wwkk its variance."""
+    """Turn a weighted group's sums into the difference and its variance, in place.
+
+    `drawn` and `pool` hold the sums of w, ww, wk, wwk and wwkk, for weights w and kernels k. Of
+    `drawn`, wk becomes the difference and wwkk its variance. Where either group has no more than
+    the share `least` of the weight, the difference is 0.
+    """
     tiles, datasets, points, _ = drawn[2].shape
     for tile in range(tiles):
         for dataset in range(datasets):
             curve, most = tile * datasets + dataset, broadcast(0.0)
             w, ww, whole = load(drawn[0], curve), load(drawn[1], curve), pool[0][dataset, 0]
             usable = exceeds(w, least * whole) * exceeds(whole - w, least * whole)
-            own, other = (
+            inverse, other_inverse = (
                 1.0 / (w * usable + (1.0 - usable)),
                 1.0 / ((whole - w) * usable + (1.0 - usable)),
             )
             for point in range(points):
-                place, at = curve * points + point, (dataset, point)
-                wk, wwk, wwkk = load(drawn[2], place), load(drawn[3], place), load(drawn[4], place)
-                first, variance = _mean_and_variance(own, ww, wk, wwk, wwkk, guard[at])
+                index, at = curve * points + point, (dataset, point)
+                wk, wwk, wwkk = load(drawn[2], index), load(drawn[3], index), load(drawn[4], index)
+                first, variance = _mean_and_variance(inverse, ww, wk, wwk, wwkk, guard[at])
                 wk, wwk, wwkk = pool[2][at] - wk, pool[3][at] - wwk, pool[4][at] - wwkk
                 rest = pool[1][dataset, 0] - ww
-                second, more = _mean_and_variance(other, rest, wk, wwk, wwkk, guard[at])
-                store(drawn[2], place, (first - second) * (usable * float(sign)))
-                store(drawn[4], place, variance + more)
-                most = maximum(most, (variance + more) * heed[at])
+                second, more = _mean_and_variance(other_inverse, rest, wk, wwk, wwkk, guard[at])
+                store(drawn[2], index, (first - second) * (usable * float(sign)))
+                store(drawn[4], index, variance + more)
+                most = maximum(most, (variance + more) * squared_weights[at])
             store(largest, curve, most)
 
 
 @compiled_loop(_TILED, _TILED, _PER_POINT, FLOAT, _PER_POINT, _PER_CURVE)
 def swapped(
-    difference: Array, variance: Array, squares: Array, count: float, heed: Array, largest: Array
+    difference: Array,
+    variance: Array,
+    squares: Array,
+    count: float,
+    squared_weights: Array,
+    largest: Array,
 ) -> None:
-    """Fills `variance`. `squares` include the guard."""
+    """Fill `variance` with squares - difference**2 / count, for `count` pairs swapped at random."""
     tiles, datasets, points, _ = difference.shape
     for curve in range(tiles * datasets):
-        most, own, heeded = broadcast(0.0), squares[curve % datasets], heed[curve % datasets]
+        most, dataset = broadcast(0.0), curve % datasets
         for point in range(points):
             value = load(difference, curve * points + point)
-            value = own[point] - value * value * (1 / count)
+            value = squares[dataset, point] - value * value * (1 / count)
             store(variance, curve * points + point, value)
-            most = maximum(most, value * heeded[point])
+            most = maximum(most, value * squared_weights[dataset, point])
         store(largest, curve, most)

@@ -1,4 +1,4 @@
-"""`host_draws.bootstrap_counts`, draw for draw."""
+"""The bootstrap counts of large samples: the same draws as `host_draws.bootstrap_counts`."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _RARE = 4
 
 
 def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
-    """`stream.bootstrap_counts` less 1."""
+    """Return `stream.bootstrap_counts` less 1, as int8 of shape (resamples, data sets, size)."""
     rows = stream.block_rows(size, stream.block_counts)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     edges, remainder = host_draws.poisson_tables(size)
@@ -34,13 +34,14 @@ def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
 
 @inlined
 def _common(state: State, edges: Array, words: Array, quarters: Array, counts: Array) -> State:
+    """Fill `counts` with Poisson counts less 1 from 16 bits each, or with the marker `_RARE`."""
     a, b, c, d, e = edges[0], edges[1], edges[2], edges[3], edges[4]
     for start in range(0, len(counts), _PIECE):
         piece = counts[start : start + _PIECE]
         state = fill_raw(state, words[: (len(piece) + 3) // 4])
-        for place in range(len(piece)):
-            word = quarters[place]
-            piece[place] = (word >= a) + (word >= b) + (word >= c) + (word >= d) - (word < e)
+        for index in range(len(piece)):
+            word = quarters[index]
+            piece[index] = (word >= a) + (word >= b) + (word >= c) + (word >= d) - (word < e)
     return state
 
 
@@ -48,32 +49,37 @@ def _common(state: State, edges: Array, words: Array, quarters: Array, counts: A
 def _rare(
     state: State, remainder: Array, eights: Array, counts: Array, start: int, stop: int
 ) -> Any:
+    """Replace each `_RARE` by a draw from `remainder`. `eights` views eight counts at a time."""
     for eight in range(start // 8, (stop + 7) // 8):
         some = eights[uint64(eight)]
         if some & ~(some >> uint64(5)) & uint64(0x0404040404040404):
-            for place in range(max(8 * eight, start), min(8 * eight + 8, stop)):
-                if counts[place] == _RARE:
+            for index in range(max(8 * eight, start), min(8 * eight + 8, stop)):
+                if counts[index] == _RARE:
                     bits, state = advance(state)
                     share, count = (bits >> uint64(11)) * 2.0**-53, 0
                     while remainder[count] <= share:
                         count += 1
-                    counts[place] = count - 1
+                    counts[index] = count - 1
     return state
 
 
 @inlined
 def _top_up(state: State, spare: int, counts: Array) -> Any:
-    """By Lemire's method on 32-bit halves, as NumPy's `integers`. `spare` is a half, or -1."""
+    """Add single draws to one resample until it has as many as rows; start afresh if it has more.
+
+    It draws by Lemire's method on 32-bit halves, as NumPy's `integers`. `spare` is a half that is
+    left over, or -1.
+    """
     size, missing = len(counts), 0
     for start in range(0, size, _PIECE):
         piece, total = counts[start : start + _PIECE], int32(0)
-        for place in range(len(piece)):
-            total = int32(total + piece[place])
+        for index in range(len(piece)):
+            total = int32(total + piece[index])
         missing -= total
     if missing < 0:
         missing = size
-        for place in range(size):
-            counts[place] = -1
+        for index in range(size):
+            counts[index] = -1
     unfair = uint64(2**32 % size)
     while missing:
         if spare < 0:
@@ -103,6 +109,7 @@ def _fill(
     eights: Array,
     counts: Array,
 ) -> None:
+    """Fill the flat `counts`, with one generator for each block of `rows` resamples."""
     for block in range(len(seeds)):
         start = block * rows * size
         stop, spare = min(start + rows * size, len(counts)), int64(-1)
@@ -113,7 +120,7 @@ def _fill(
 
 
 def places(changes: Array, ranks: Array) -> Array:
-    """The rows at the ascending `ranks` (data sets, m) of each resample, counted from 1."""
+    """Return the rows at the ascending `ranks` (data sets, m), from 1, of each sorted resample."""
     found = np.empty((len(changes), *ranks.shape), np.int64)
     _places(np.ascontiguousarray(changes), np.ascontiguousarray(ranks, np.int64), found)
     return found
@@ -124,9 +131,9 @@ def _places(changes: Array, ranks: Array, found: Array) -> None:
     resamples, datasets, size = changes.shape
     for resample in range(resamples):
         for dataset in range(datasets):
-            own, row, before = changes[resample, dataset], 0, 0
+            counts, row, before = changes[resample, dataset], 0, 0
             for k in range(ranks.shape[1]):
-                while row < size - 1 and before + own[uint64(row)] + 1 < ranks[dataset, k]:
-                    before += own[uint64(row)] + 1
+                while row < size - 1 and before + counts[uint64(row)] + 1 < ranks[dataset, k]:
+                    before += counts[uint64(row)] + 1
                     row += 1
                 found[resample, dataset, k] = row

@@ -1,4 +1,4 @@
-"""`host_draws.subsets`, set for set, and the signs of swapped pairs."""
+"""The permutation's draws: the same subsets as `host_draws.subsets`, and the signs of pairs."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SEEDS = reads("uint64", 2)
 
 
 def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk) -> Array:
-    """The sets of `stream.subsets`, each in an order of its own."""
+    """Return `stream.subsets`, each in another order; shape (resamples, data sets, count)."""
     rows = stream.block_rows(count)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     members = np.empty(((stop - first) * stream.datasets, count), np.uint32)
@@ -43,16 +43,17 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
 
 
 def signs(stream: HostStream, label: int, count: int, chunk: Chunk) -> Array:
-    """1 - 2 * `stream.integers` below 2."""
+    """Return 1 - 2 * `stream.integers(label, 2, count)`; shape (resamples, data sets, count)."""
     rows = stream.block_rows(count)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     words = np.empty(
         (len(seeds), -(-min(rows, stop - first) * stream.datasets * count // 4)), "<u8"
     )
     _raw(seeds, words)
-    own: Array = words.view(np.int8)[:, 1 : 2 * rows * stream.datasets * count : 2].ravel()
-    own = own[: (stop - first) * stream.datasets * count].reshape(-1, stream.datasets, count)
-    return own[chunk.start - first :][: chunk.size] >> 7 | 1
+    # A word's highest bit decides, and that is the sign of its second byte.
+    bytes_: Array = words.view(np.int8)[:, 1 : 2 * rows * stream.datasets * count : 2].ravel()
+    bytes_ = bytes_[: (stop - first) * stream.datasets * count].reshape(-1, stream.datasets, count)
+    return bytes_[chunk.start - first :][: chunk.size] >> 7 | 1
 
 
 @compiled_loop(_SEEDS, writes("uint64", 2))
@@ -63,7 +64,7 @@ def _raw(seeds: Array, words: Array) -> None:
 
 @inlined
 def _threshold(keys: Array, count: int) -> Any:
-    """What exactly `count` keys don't exceed. They are uniform, so interpolating soon finds it."""
+    """Find a value that exactly `count` of the uniform `keys` don't exceed, by interpolation."""
     low, high, below, up_to = uint64(0), ~uint64(0), 0, len(keys)
     while True:
         step = uint64((high - low) * ((count - below) / (up_to - below)))
@@ -84,9 +85,10 @@ def _threshold(keys: Array, count: int) -> Any:
 def _smallest_keys(
     seeds: Array, sets: int, low_bits: int, keys: Array, chosen: Array, members: Array
 ) -> None:
+    """Fill each row of `members` with the rows that get the smallest random keys."""
     for block in range(len(seeds)):
         state = seeded(seeds, block)
-        for own in range(block * sets, min((block + 1) * sets, len(members))):
+        for subset in range(block * sets, min((block + 1) * sets, len(members))):
             for row in range(len(keys)):
                 bits, state = advance(state)
                 keys[row] = bits & ~uint64(low_bits) | uint64(row)
@@ -94,8 +96,8 @@ def _smallest_keys(
             for row in range(len(keys)):
                 chosen[taken] = row
                 taken += uint64(keys[row] <= threshold)
-            for place in range(members.shape[1]):
-                members[own, place] = chosen[place]
+            for k in range(members.shape[1]):
+                members[subset, k] = chosen[k]
 
 
 @inlined
@@ -119,12 +121,15 @@ def _integers(state: State, high: int, divider: Any, drawn: Array, rejected: Arr
 
 @inlined
 def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> int:
-    """Add those of `drawn` that are new to the first `have` of `members`."""
+    """Append those of `drawn` that are new to the first `have` of `members`; return their number.
+
+    `seen` holds `mark` for the rows that this subset has, so it never needs clearing.
+    """
     few = len(drawn) <= _FEW_TO_LOOK_UP
-    for place in range(0 if few else have):
-        seen[members[place]] = mark
-    for place in range(len(drawn)):
-        row, found = drawn[place], False
+    for k in range(0 if few else have):
+        seen[members[k]] = mark
+    for k in range(len(drawn)):
+        row, found = drawn[k], False
         if few:
             for other in range(have):
                 found |= members[other] == row
@@ -147,19 +152,22 @@ def _without_repeats(
     have: Array,
     members: Array,
 ) -> None:
+    """Fill each row of `members` by drawing with replacement, and again for every repeat."""
     count, mark = members.shape[1], 0
     for block in range(len(seeds)):
         state, first = seeded(seeds, block), block * len(have)
         sets = min(len(have), len(members) - first)
-        for own in range(sets):
-            have[own] = 0
+        for subset in range(sets):
+            have[subset] = 0
         wanted = sets * count
         while wanted:
             state = _integers(state, len(seen), divider, drawn[:wanted], rejected)
             used, wanted = 0, 0
-            for own in range(sets):
-                if have[own] < count:
-                    stop = used + count - have[own]
+            for subset in range(sets):
+                if have[subset] < count:
+                    stop = used + count - have[subset]
                     offered, used, mark = drawn[used:stop], stop, mark + 1
-                    have[own] = _admit(members[first + own], have[own], offered, seen, mark)
-                    wanted += count - have[own]
+                    have[subset] = _admit(
+                        members[first + subset], have[subset], offered, seen, mark
+                    )
+                    wanted += count - have[subset]
