@@ -16,6 +16,7 @@ TOPICS = (
     "permutation",
     "peers",
     "compiled",
+    "intrinsics",
     "devices",
     "launches",
     "precision",

@@ -35,16 +35,21 @@ class Row:
         return self.value <= self.bound if self.at_most else self.value >= self.bound
 
 
-def seconds(*calls: Callable[[], Any], rounds: int = 3, at_least: float = 0.1) -> list[float]:
+def seconds(
+    *calls: Callable[[], Any],
+    rounds: int = 3,
+    at_least: float = 0.1,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each call's best time. Calls take turns, so that a busy spell slows them all alike."""
     best = [float("inf")] * len(calls)
     for _ in range(rounds):
         for place, call in enumerate(calls):
             spent = 0.0
             while spent < at_least:
-                start = time.perf_counter()
+                start = clock()
                 call()
-                took = time.perf_counter() - start
+                took = clock() - start
                 best[place], spent = min(best[place], took), spent + took
     return best
 
