@@ -9,18 +9,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import sdx
+from sdx.files.cells.durations import parse_duration
 
 
 def _number_or_name(text: str) -> int | str:
     return int(text) if re.fullmatch(r"[+-]?\d+", text) else text
 
 
-def _end(text: str) -> float | None:
+def _end(text: str) -> float | str | None:
     """Parse an end of --support. "none" leaves it open."""
+    if parse_duration(text) is not None:
+        return text
     try:
         return None if text.lower() in ("none", ".") else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no number, and not 'none'") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no number, and not 'none' or a duration"
+        ) from None
 
 
 def _switch(help_text: str) -> dict[str, Any]:
@@ -63,7 +68,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": _end,
         "nargs": 2,
         "metavar": ("LOW", "HIGH"),
-        "help": "test only over this range; none leaves an end open",
+        "help": "test only over this range, such as 0 5ms; none leaves an end open",
     },
     "alpha": {"type": float, "help": "significance level (default: 0.05)"},
     "seed": {"type": int, "help": "repeat an earlier run (default: random, and reported)"},
@@ -131,8 +136,9 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def in_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as flags."""
-    names = "|".join([*_FLAGS, "single_cluster", "trim", "fay", "flexible"])
+    names = "|".join([*_FLAGS, "single_cluster", "cumulative", "trim", "fay", "flexible"])
     message = message.replace("replicate_factor", "--replicate-factor")
+    message = message.replace("cumulative=False silences", "--no-cumulative silences")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)
     message = re.sub(rf"\buse ({names})=False", lambda m: f"leave out {flag_of(m[1])}", message)
     message = re.sub(rf"\b({names})='?([\w.]*\w)'?", lambda m: f"{flag_of(m[1])} {m[2]}", message)

@@ -12,12 +12,15 @@ import pandas as pd
 
 import sdx
 from sdx.cli.sources import Source
+from sdx.samples.durations import with_unit
 from sdx.samples.groups import survey_samples
 from sdx.samples.replicates import without_flag_columns
 
 
 def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[Any]:
     """Return a `Sample` or `Residuals` for each source, with the design that the flags give."""
+    if arguments.cumulative and not arguments.frequencies:
+        raise ValueError("--cumulative needs --frequencies.")
     if arguments.controls:
         return [_residuals(source, arguments) for source in found]
     if arguments.model or arguments.keep_intercept:
@@ -83,10 +86,10 @@ def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
-    """The source's values, as an ordered categorical if they are the ranks of a factor."""
+    """The source's values with their unit, or as an ordered categorical if they are ranks."""
     scale = source.scale
     if scale is None or not scale.is_factor:
-        return source.values
+        return with_unit(source.values, source.unit)
     if arguments.controls or arguments.returns:
         raise ValueError(
             f"{source.column!r} holds ordered categories, but --controls and --returns need "
@@ -98,7 +101,9 @@ def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
 
 def _sample(source: Source, arguments: argparse.Namespace) -> Any:
     design = design_of(source, arguments) | {"single_cluster": arguments.single_cluster}
-    return sdx.Sample(outcome_of(source, arguments), name=source.name, **design)
+    return sdx.Sample(
+        outcome_of(source, arguments), name=source.name, cumulative=arguments.cumulative, **design
+    )
 
 
 def _residuals(source: Source, arguments: argparse.Namespace) -> Any:

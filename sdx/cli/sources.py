@@ -71,6 +71,11 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         help="how often each row occurs; several columns of counts give a sample each",
     )
     group.add_argument(
+        "--cumulative",
+        action=argparse.BooleanOptionalAction,
+        help="each frequency counts all values up to its own",
+    )
+    group.add_argument(
         "--controls", nargs="+", metavar="COLUMN", help="test the residuals on these columns"
     )
     group.add_argument(

@@ -18,7 +18,16 @@ from sdx.files.errors import TableError
 from sdx.files.table import Table
 
 _OWN_FLAGS = ("covariates", "categorical", "flexible", "instrument", "target", "trim")
-_OTHER_FLAGS = ("paired", "controls", "frequencies", "replicate_weights", "fay", "on", "returns")
+_OTHER_FLAGS = (
+    "paired",
+    "controls",
+    "frequencies",
+    "cumulative",
+    "replicate_weights",
+    "fay",
+    "on",
+    "returns",
+)
 
 
 def is_treatment(arguments: argparse.Namespace) -> bool:

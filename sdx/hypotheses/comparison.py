@@ -28,8 +28,8 @@ from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling import read_resampling
+from sdx.samples.histograms import are_ordinal
 from sdx.samples.naming import name_samples
-from sdx.samples.observed import read_sample
 
 _ORDERS = (1, 2, 3)
 _RELATIONS = {
@@ -230,7 +230,7 @@ def compare(
     ['calm']
     """
     named = name_samples(samples, at_least=2)
-    is_ordinal = orders is _ORDERS and read_sample(*next(iter(named.items()))).categories
+    is_ordinal = orders is _ORDERS and are_ordinal(named)
     orders = _read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
     problem = prepare(named, options, hold_doubts=True)

@@ -57,6 +57,8 @@ class DominanceResult(Result):
     order, lower_is_better, method, statistic_name, resampler, paired, n_resamples, alpha
     support, tuning
         The settings that were used.
+    unit
+        For durations, the unit of `grid`, `means` and the other outcomes: "s" for timedeltas.
     categories
         The labels of ordered categories, for which `grid`, `location` and `support` hold the codes
         0, 1, 2, ... and the means are NaN; otherwise None.

@@ -51,6 +51,7 @@ class Result:
     seed: int | None = static_field()
     lower_is_better: bool = field(default=False, metadata={"static": True})
     categories: tuple[str, ...] | None = field(default=None, metadata={"static": True})
+    unit: str | None = field(default=None, metadata={"static": True})
     _designs: tuple[Design | None, ...] = field(default=(), metadata={"static": True})
     _exhaustive: bool = field(default=False, metadata={"static": True})
     _automatic: bool = field(default=False, metadata={"static": True})
@@ -152,6 +153,7 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "support": mirrored_support(support) if options.lower_is_better else support,
         "lower_is_better": options.lower_is_better,
         "categories": problem.categories,
+        "unit": problem.unit,
         "_designs": problem.designs,
         "_exhaustive": resampling.exhaustive,
         "_automatic": options.resampler == "auto",

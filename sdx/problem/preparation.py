@@ -22,6 +22,7 @@ from sdx.problem.options import Options, in_codes, read_grid
 from sdx.problem.problem import Problem
 from sdx.problem.staging import lay_out
 from sdx.samples.checks import batch_shape, check_samples, too_few_rows
+from sdx.samples.durations import grid_and_support
 from sdx.samples.observed import Observed, read_sample
 from sdx.samples.values import holds
 
@@ -39,6 +40,9 @@ def prepare(
     samples = check_samples(samples, options.paired, options.nan_policy, for_inference)
     if categories := samples[0].categories:
         options = in_codes(options, categories)
+    else:
+        converted = grid_and_support(options.grid, options.support, samples[0].unit)
+        options = replace(options, **converted)
     rule, given = read_grid(options.grid, options.support)
     doubts = too_few_rows(samples) if for_inference else ()
     for doubt in () if hold_doubts else doubts:
@@ -60,6 +64,7 @@ def prepare(
         traits=tuple(map(_traits, samples)),
         designs=tuple(sample.design for sample in samples),
         categories=categories,
+        unit=samples[0].unit,
         doubts=doubts,
         batch_shape=batch,
         rule=rule,

@@ -34,6 +34,8 @@ class Problem:
     traits: tuple[Traits, ...]
     designs: tuple[Design | None, ...]
     categories: Categories | None
+    unit: str | None
+    """Of time, if the samples are durations."""
     doubts: tuple[str, ...]
     """What a test's warning must say of these samples."""
     batch_shape: tuple[int, ...]

@@ -143,7 +143,8 @@ def _draw_quantiles(result: AlmostDominanceResult, ax: Any) -> None:
     scales.per_cent(ax.xaxis)
     ax.set_xlabel("share of the sample, lowest first")
     better = "lower" if result.lower_is_better else "higher"
-    scales.fit(ax, "y", curves, f"quantile\n(the {better} curve is better)")
+    unit = f" in {result.unit}" * bool(result.unit)
+    scales.fit(ax, "y", curves, f"quantile{unit}\n(the {better} curve is better)")
     plotting.legend(ax, keys)
     plotting.title(ax, _caption(result, "quantile", result.quantile_ratio, result.quantile_upper))
 

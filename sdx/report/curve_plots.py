@@ -39,10 +39,27 @@ def outcome_axis(result: Any, ax: Any) -> None:
     else:
         spread = _data_locations(result)
         scales.fit(ax, "x", spread, label)
+        if result.unit:
+            _show_unit(result, ax)
         # Stretched, an even grid's first step would pass for a range without data.
         if ax.get_xscale() != "linear" and not np.array_equal(spread, to_host(result.grid)):
             count = result.grid.shape[-1]
             ax.set_xlabel(f"{ax.get_xlabel()}\ncomputed at {count:,} evenly spaced points only")
+
+
+def _show_unit(result: Any, ax: Any) -> None:
+    """Name the unit of time on the x axis. A linear axis is ticked in the report's unit."""
+    from matplotlib.ticker import MaxNLocator
+
+    size, suffix = digits.shown_unit(result)
+    if ax.get_xscale() != "linear":
+        suffix = f" {result.unit}"
+    elif size != 1:
+        low, high = ax.get_xlim()
+        ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low / size, high / size))
+        ticks = ticks[(low <= ticks * size) & (ticks * size <= high)]
+        ax.set_xticks(ticks * size, [digits.number(tick, 10) for tick in ticks])
+    ax.set_xlabel(ax.get_xlabel().replace("outcome", f"duration in{suffix}", 1))
 
 
 def _data_locations(result: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
+from sdx.files.cells.durations import NANOSECONDS
 
 
 def place_of(value: float, digit: int = 1) -> int:
@@ -57,8 +58,23 @@ def shares(first: float, second: float, size: int) -> tuple[str, str, str]:
     return f"{high:.{decimals}f}%", f"{low:.{decimals}f}%", f"{abs(high - low):.{decimals}f}"
 
 
-def _middle_and_spread(result: Any) -> tuple[float, float]:
-    low, middle, high = np.quantile(to_host(result.grid).astype(float), [0.25, 0.5, 0.75])
+def shown_unit(result: Any) -> tuple[float, str]:
+    """Return the size of the unit in which outcomes are shown, and its suffix such as " ms".
+
+    Seconds give way to the unit that suits the grid's median. Plain numbers get (1, "").
+    """
+    if result.unit != "s":
+        return 1.0, f" {result.unit}" * bool(result.unit)
+    middle = abs(_middle_and_spread(result)[0]) or float(np.abs(to_host(result.grid)).max())
+    sizes = {unit: nanoseconds / 1e9 for unit, nanoseconds in NANOSECONDS.items()}
+    # 90 s reads better than 1.5 min.
+    fitting = [unit for unit, size in sizes.items() if middle >= size * (5 if size > 1 else 1)]
+    unit = fitting[-1] if fitting else "s"
+    return sizes[unit], f" {unit}"
+
+
+def _middle_and_spread(result: Any, size: float = 1.0) -> tuple[float, float]:
+    low, middle, high = np.quantile(to_host(result.grid).astype(float) / size, [0.25, 0.5, 0.75])
     return float(middle), float(high - low)
 
 
@@ -67,18 +83,21 @@ def outcome(result: Any, value: Any) -> str:
     value = float(to_host(value))
     if result.categories:
         return f'"{result.categories[min(max(round(value), 0), len(result.categories) - 1)]}"'
-    middle, spread = _middle_and_spread(result)
+    size, suffix = shown_unit(result)
+    value = float(f"{value / size:.15g}") if suffix else value
+    middle, spread = _middle_and_spread(result, size)
     # A round value, such as a rating or a price, may have ties and must not move.
     if not (spread and math.isfinite(value)) or float(f"{value:.6g}") == value:
-        return number(value, 10)
+        return number(value, 10) + suffix
     scale = min(abs(value), max(spread, abs(value - middle)))
-    return trimmed(down_to(value, place_of(scale, 3)))
+    return trimmed(down_to(value, place_of(scale, 3))) + suffix
 
 
 def means(result: Any, values: Any) -> list[str]:
     """Format means down to about the second digit of their standard error."""
-    values = [float(value) for value in to_host(values)]
-    error = _middle_and_spread(result)[1] / math.sqrt(min(result.sizes))
+    size, suffix = shown_unit(result)
+    values = [float(value) / size for value in to_host(values)]
+    error = _middle_and_spread(result, size)[1] / math.sqrt(min(result.sizes))
     if not (error and math.isfinite(error)):
-        return [number(value, 6) for value in values]
-    return [down_to(value, place_of(error, 2)) for value in values]
+        return [number(value, 6) + suffix for value in values]
+    return [down_to(value, place_of(error, 2)) + suffix for value in values]

@@ -103,7 +103,8 @@ def means(result: Any) -> str:
     first, second, side = (low, high, "lower") if result.lower_is_better else (high, low, "higher")
     figures = f"{shown[first]} against {shown[second]}"
     if shown[0] == shown[1]:
-        figures = f"by {digits.number(abs(gap), 1)}"
+        size, suffix = digits.shown_unit(result)
+        figures = f"by {digits.number(abs(gap) / size, 1)}{suffix}"
     return f"{names[first]} is {side} on average than {names[second]} ({figures})."
 
 

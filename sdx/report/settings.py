@@ -68,6 +68,8 @@ def setting_rows(result: Any) -> list[Row]:
     rows = _labelled("samples", _samples(result))
     if result.categories:
         rows.append(("categories", " < ".join(map(words.in_quotes, result.categories))))
+    if result.unit:
+        rows.append(("unit", f"{result.unit}, where no other is shown"))
     rows += _labelled("design", _designs(result))
     drawn = resampling(result)
     if result.n_resamples:

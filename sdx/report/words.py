@@ -73,8 +73,11 @@ def over_support(result: Any) -> str:
     support = result.support
     if support is None or all(map(math.isinf, support)):
         return ""
+    size, suffix = digits.shown_unit(result)
     low, high = (
-        digits.outcome(result, end) if result.categories and math.isfinite(end) else number(end, 12)
+        digits.outcome(result, end)
+        if result.categories and math.isfinite(end)
+        else number(end / size, 12) + suffix
         for end in support
     )
     if math.isinf(support[0]):
@@ -130,7 +133,10 @@ def gap(result: Any, order: int, location: Any, curves: Any, names: Sequence[str
             f"point{'s' * (points != '1')}"
         )
     # A curve of order s is the mean of the shortfall to the power s - 1, over (s - 1)!.
-    of_x, of_y = digits.apart(*(math.factorial(order - 1) * value for value in (first, second)))
+    size, suffix = digits.shown_unit(result)
+    factor, power = math.factorial(order - 1) / size ** (order - 1), f"^{order - 1}" * (order > 2)
+    shown = digits.apart(factor * first, factor * second)
+    of_x, of_y = (text + suffix + power * bool(suffix) for text in shown)
     what = "excess over it" if result.lower_is_better else "shortfall below it"
     what = {2: what, 3: f"squared {what}"}.get(order, f"{what}, to the power {order - 1},")
     return f"{where}: the average {what} is {of_x} in {x} and {of_y} in {y}"

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 Categories = tuple[str, ...]
+# The last category of histograms that count the values above their last edge.
+OPEN_BUCKET = "+Inf"
 
 
 def read_ordered(value: Any) -> tuple[Any, Categories] | None:
@@ -57,6 +59,11 @@ def code_of(label: Any, categories: Categories, argument: str) -> float:
 
 def refuse_distances(categories: Categories | None, what: str) -> None:
     """Raise if the samples are categories, since `what` needs distances between outcomes."""
+    if categories and categories[-1] == OPEN_BUCKET:
+        raise ValueError(
+            f"A histogram has values in its open last bucket, and {what} needs to know how large "
+            "they are. Test at order 1, or give that bucket a finite edge."
+        )
     if categories:
         raise ValueError(
             f"The samples are ordered categories ({_ordering(categories)}), and {what} needs "

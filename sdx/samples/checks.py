@@ -15,6 +15,8 @@ from sdx.backend.libraries import is_traced, to_host
 from sdx.samples.categories import common_categories, recoded
 from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
+from sdx.samples.durations import check_one_unit
+from sdx.samples.histograms import read_histograms
 from sdx.samples.observed import Observed, is_misaligned
 from sdx.samples.replicates import replicate_changes, variance_factor
 from sdx.samples.residuals import check_regressors
@@ -35,7 +37,8 @@ def check_samples(
     """
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     batch_shape(samples)
-    samples = _with_common_categories(samples)
+    check_one_unit({sample.name: sample.unit for sample in samples})
+    samples = _with_common_categories(read_histograms(samples))
     if paired:
         _check_pairing(samples)
     samples = drop_zero_weights(samples, paired)

@@ -54,6 +54,7 @@ def groups(
     single_cluster: str = "error",
     frequencies: Any = None,
     where: Any = None,
+    cumulative: bool | None = None,
 ) -> dict[Any, Any]:
     """Split a long frame into named samples, for `compare` or any other test.
 
@@ -74,7 +75,7 @@ def groups(
         Several are multiplied, as a household's weight by its size.
     clusters, strata, frequencies : column name, optional
     replicate_weights : list of column names, or a pattern such as ``"brr_*"``, optional
-    replicate_factor, fay, single_cluster
+    replicate_factor, fay, single_cluster, cumulative
         As in `Sample`.
     where : booleans, one a row, optional
         The rows to use. The others still count for the design.
@@ -108,6 +109,8 @@ def groups(
         values = {name: marked_as_group(outcome.take(rows), name) for name, rows in members.items()}
     parts = {"weights": weights, "clusters": clusters, "strata": strata, "frequencies": frequencies}
     has_replicates = not (replicate_weights is replicate_factor is fay is None)
+    if cumulative and frequencies is None:
+        raise ValueError("cumulative=True needs frequencies, the column of running totals.")
     if not has_replicates and not any(map(listed_names, parts.values())):
         return _Groups({name: column.rename(name) for name, column in values.items()})
     samples = survey_samples(
@@ -120,6 +123,8 @@ def groups(
         single_cluster=single_cluster,
         units=units,
     )
+    if cumulative is not None:
+        samples = {name: replace(sample, cumulative=cumulative) for name, sample in samples.items()}
     return _Groups(samples)
 
 

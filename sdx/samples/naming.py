@@ -10,6 +10,7 @@ import numpy as np
 
 from sdx._arguments import warn
 from sdx.samples.categories import read_ordered
+from sdx.samples.durations import read_durations
 from sdx.samples.residuals import Residuals
 from sdx.samples.sample import Sample
 from sdx.samples.values import as_numpy_or_pandas, is_table, read_numbers
@@ -106,7 +107,7 @@ def check_is_wide(frame: Any) -> None:
     names, distinct = list(frame.columns), {}
     for name in names if len(set(names)) == len(names) else ():
         column = as_numpy_or_pandas(frame[name])[:: max(len(frame) // _ROWS_LOOKED_AT, 1)]
-        if read_ordered(column):
+        if read_ordered(column) or read_durations(column, f"Sample {name!r}"):
             continue
         try:
             values = read_numbers(column, "")

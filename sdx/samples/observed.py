@@ -12,6 +12,7 @@ from sdx.backend.selector import backend_of, library_of
 from sdx.samples.categories import Categories, read_ordered, refuse_distances
 from sdx.samples.clusters import read_labels, read_single_cluster
 from sdx.samples.design import Design
+from sdx.samples.durations import read_durations
 from sdx.samples.models import Model
 from sdx.samples.naming import GROUP_ATTRIBUTE, name_of
 from sdx.samples.replicates import read_replicates
@@ -35,6 +36,8 @@ class Observed:
     design: Design | None = None
     given: Sample | None = None
     categories: Categories | None = None
+    unit: str | None = None
+    """Of time, if the values are durations."""
     regressors: Array = None
     """Of the shape (..., regressors, observations)."""
     regressor_names: tuple[str, ...] = ()
@@ -129,10 +132,11 @@ def _read_values(name: str, source: Any) -> Observed:
         source = as_numpy_or_pandas(source[next(iter(source.columns))])
     index = source.index if hasattr(source, "iloc") else None
     codes, categories = read_ordered(source) or (source, None)
-    values = read_observations(codes, f"Sample {name!r}")
+    numbers, unit = read_durations(codes, f"Sample {name!r}") or (codes, None)
+    values = read_observations(numbers, f"Sample {name!r}")
     group = None if index is None else source.attrs.get(GROUP_ATTRIBUTE)
     return Observed(
-        name, values, categories=categories, is_array=is_array, index=index, group=group
+        name, values, categories=categories, unit=unit, is_array=is_array, index=index, group=group
     )
 
 

@@ -20,6 +20,7 @@ class Sample:
     Parameters
     ----------
     values : array, list or Series
+        Numbers, durations or ordered categories.
     weights : array, list or Series, optional
         How many units of the population each row stands for. Only their ratios matter, and a row
         of weight 0 is left out.
@@ -31,6 +32,7 @@ class Sample:
         What reports and plots call the sample.
     frequencies : sequence of whole numbers, optional
         How often each row was observed, as in a histogram. Unlike weights, they add evidence.
+        The last value may be infinite. If that open bucket holds rows, only order 1 can be tested.
     replicate_weights : data frame or array of shape (rows, replicates), optional
         In place of clusters and strata. Samples with equally many share each draw of them.
     replicate_factor : float, floats or {"balanced", "bootstrap", "jackknife", "successive"}
@@ -42,6 +44,9 @@ class Sample:
     single_cluster : {"error", "certainty", "centred"}
         For a stratum with one cluster: refuse it, let it add no variance, or measure it from
         the grand mean, which is the cautious choice.
+    cumulative : bool, optional
+        Whether each frequency counts all values up to its own, as in Prometheus and HdrHistogram.
+        By default it does not, and frequencies that look so get a warning.
 
     Examples
     --------
@@ -61,6 +66,7 @@ class Sample:
     replicate_factor: Any = None
     fay: float | None = None
     single_cluster: str = "error"
+    cumulative: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)

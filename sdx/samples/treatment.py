@@ -12,6 +12,7 @@ from sdx._arguments import check_choice, check_flag, check_number, suggests_keyw
 from sdx.backend.libraries import to_host
 from sdx.samples.clusters import number_clusters, read_labels, read_single_cluster
 from sdx.samples.design import Design, Treatment
+from sdx.samples.durations import with_unit
 from sdx.samples.naming import name_of
 from sdx.samples.observed import check_aligned, read_sample
 from sdx.samples.propensity import Covariate, curved_terms, fit_logit, read_covariates, regressors
@@ -158,6 +159,7 @@ def treatment_groups(
             import pandas
 
             values = pandas.Categorical.from_codes(values.astype(int), outcome.categories, True)
+        values = with_unit(values, outcome.unit)
         by_row = {"cluster": cluster[member], "loadings": (fit.matrix.T * slopes)[:, member]}
         return Domain(values, row_weights[member], name=name, survey=survey, by_row=by_row)
 

@@ -148,3 +148,44 @@ def test_a_return_over_a_long_gap(run):
     )
     frame.drop(range(30, 330)).to_csv("p.csv", index=False)
     assert "one return spans 421 days" in run(line).err
+
+
+def test_the_report_and_the_support_have_units(run):
+    benchmark("old.json", [100.5, 110, 120, 130], "ns")
+    benchmark("new.json", [0.15, 0.16, 0.17, 0.18], "us")
+    line = "test old.json new.json real_time --support 0 0.155us"
+    assert "between 0 ns and 155 ns" in run(line).out
+    assert run.json(line)["unit"] == "ns"
+
+
+@pytest.mark.parametrize("last", ["+Inf", "10"])
+def test_cumulative_buckets(run, last):
+    save("h.csv", le=[0.1, 0.25, 0.5, last], old=[100, 180, 200, 200], new=[140, 190, 200, 200])
+    line = "test h.csv le --frequencies old new --lower-is-better"
+    assert "pass --cumulative. If not, --no-cumulative" in run(line).err
+    assert run(line, "--no-cumulative").err == ""
+    found = run.json(line, "--cumulative")
+    assert (found["sizes"], found["statistic"]) == ([200, 200], pytest.approx(2))
+    assert "needs --frequencies" in run("test h.csv old new --cumulative", status=2).err
+
+
+def test_buckets_of_durations_with_a_full_open_one(run):
+    save("h.csv", le=["500us", "1ms", "+Inf"], old=[100, 60, 40], new=[140, 50, 10])
+    line = "test h.csv le --frequencies old new --lower-is-better"
+    assert run.json(line)["statistic"] == pytest.approx(2)
+    assert "open last bucket" in run(line, "--order", 2, status=2).err
+
+
+def test_a_table_of_percentiles(run):
+    rows = [
+        (0.016, 0.0, 1, 1.0),
+        (0.98, 0.5, 50, 2.0),
+        (9.1, 0.99, 99, 100.0),
+        (9.1, 1.0, 99, "inf"),
+    ]
+    lines = [f"{a:9.3f} {b:12.6f} {c:10} {d:>12}" for a, b, c, d in rows]
+    header = "    Value   Percentile   TotalCount 1/(1-Percentile)\n\n"
+    for name in ("a.hgrm", "b.hgrm"):
+        Path(name).write_text(header + "\n".join(lines) + "\n#[Mean = 2.0, StdDeviation = 1.0]\n")
+    found = run.json("test a.hgrm b.hgrm Value --frequencies TotalCount --cumulative")
+    assert found["sizes"] == [99, 99]
