@@ -1,15 +1,18 @@
 """Every resampler or method that a message advises is accepted, in each test and design."""
 
+import ast
 import inspect
 import itertools
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sdx
 from sdx import Residuals, Sample
+from sdx.cli import main
 from tests.messages.test_samples import ARM, FRAME, HISTOGRAM, ROWS, Z, arms, replicated
 
 X, Y = np.random.default_rng(1).lognormal(0, 1.6, (2, 120))
@@ -92,3 +95,30 @@ def test_what_is_advised_is_not_then_refused(name):
                         faults.append(f"{design}, {options}: {message} Then: {again}")
     assert not faults, "\n".join(faults)
     assert followed
+
+
+def test_every_flag_and_function_that_a_message_names_exists(capsys):
+    def help_of(*words):
+        with pytest.raises(SystemExit):
+            main([*words, "--help"])
+        return capsys.readouterr().out
+
+    commands = re.findall(r"^    (\w+)(?:  |$)", help_of(), re.M)
+    flags = set(
+        re.findall(
+            r"--[a-z][\w-]+", " ".join([help_of("stata", "install"), *map(help_of, commands)])
+        )
+    )
+    texts = " ".join(
+        part.value
+        for path in Path(sdx.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Raise | ast.Return)
+        or "warn" in getattr(getattr(node, "func", 0), "id", "")
+        for part in ast.walk(node)
+        if isinstance(part, ast.Constant) and isinstance(part.value, str) and " " in part.value
+    )
+    named = set(re.findall(r"(?<![\w-])--[a-z][\w-]+", texts))
+    assert len(named) > 30
+    assert sorted(named - flags) == []
+    assert not {name for name in re.findall(r"\bsdx\.(\w+)", texts) if not hasattr(sdx, name)}
