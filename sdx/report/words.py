@@ -101,9 +101,10 @@ def covers_best_outcomes(result: Any) -> bool:
 
 def curve(result: Any, order: int) -> str:
     """Name the result's curve at `order`, for an axis or a sentence."""
+    unit = (f", in {result.unit}" + f"^{order - 1}" * (order > 2)) * bool(result.unit)
     if result.lower_is_better:
-        return "share at or above" if order == 1 else f"integrated upper tail, order {order}"
-    return "share at or below" if order == 1 else f"integrated CDF, order {order}"
+        return "share at or above" if order == 1 else f"integrated upper tail, order {order}{unit}"
+    return "share at or below" if order == 1 else f"integrated CDF, order {order}{unit}"
 
 
 def ranges(result: Any, found: Sequence[tuple[float, float]]) -> str:
