@@ -23,11 +23,11 @@ from numba import extending, types
 
 import sdx
 from benchmarks.measure import Row, against, seconds, using
-from sdx.backend.numpy.kernels import jit
+from sdx.backend.numpy.loops import jit
 from sdx.backend.numpy.tiles import LANES
 
 TITLE = "Hand-written intrinsics"
-PACKAGE = "sdx.backend.numpy.kernels"
+PACKAGE = "sdx.backend.numpy.loops"
 CURVES = ("carry", "readings", "sweep")
 Plain = namedtuple("Plain", [f"lane{k}" for k in range(LANES)])
 
@@ -83,7 +83,7 @@ def with_plain_loops(call, names, vectors):
     """`call`, with the loops of these modules compiled from `vectors`."""
     real = [importlib.import_module(f"{PACKAGE}.{name}") for name in names]
     with (
-        mock.patch.dict(sys.modules, {f"{PACKAGE}.lanes": vectors}),
+        mock.patch.dict(sys.modules, {f"{PACKAGE}.vectors": vectors}),
         mock.patch.dict(vars(sys.modules[PACKAGE])),
         mock.patch.object(jit, "cache_folder", return_value=None),
     ):

@@ -10,7 +10,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-_SOURCES = Path(__file__).with_name("kernels")
+_SOURCES = Path(__file__).with_name("loops")
 
 
 @cache
@@ -33,7 +33,7 @@ def cache_folder() -> Path | None:
     files = [*sorted(_SOURCES.glob("*.py")), *filter(None, [numba_source()])]
     state = repr([(str(file), file.stat().st_mtime_ns) for file in files]) + sys.version
     for home in homes:
-        folder = home / f"kernels-{hashlib.sha256(state.encode()).hexdigest()[:12]}"
+        folder = home / f"loops-{hashlib.sha256(state.encode()).hexdigest()[:12]}"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):

@@ -57,7 +57,7 @@ def load(modules: Iterable[str]) -> Any:
     for name in modules:
         with _loading:
             try:
-                module = importlib.import_module(f"sdx.backend.numpy.kernels.{name}")
+                module = importlib.import_module(f"sdx.backend.numpy.loops.{name}")
             except Exception as error:  # Numba refuses a NumPy that is newer than itself, for one.
                 cause = " ".join(str(error).split())[:200].rstrip(".")
                 raise ImportError(f"{NEEDS_NUMBA} It failed with: {cause}.") from error

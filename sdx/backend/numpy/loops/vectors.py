@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from sdx.backend.numpy.kernels.jit import Function
+from sdx.backend.numpy.loops.jit import Function
 from sdx.backend.numpy.tiles import LANES
 
 _intrinsic: Callable[[Function], Function] = extending.intrinsic

@@ -12,8 +12,8 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.carry import carry
-from sdx.backend.numpy.kernels.jit import (
+from sdx.backend.numpy.loops.carry import carry
+from sdx.backend.numpy.loops.jit import (
     FLAG,
     FLOAT,
     INTEGER,
@@ -23,8 +23,8 @@ from sdx.backend.numpy.kernels.jit import (
     tuple_of,
     writes,
 )
-from sdx.backend.numpy.kernels.lanes import broadcast, exceeds, load, maximum, store
-from sdx.backend.numpy.kernels.readings import REDUCTIONS, accumulate, by_resample, initial_value
+from sdx.backend.numpy.loops.readings import REDUCTIONS, accumulate, by_resample, initial_value
+from sdx.backend.numpy.loops.vectors import broadcast, exceeds, load, maximum, store
 from sdx.backend.numpy.tiles import LANES, Readings
 
 Term = tuple[Array, int, tuple[Any, ...]]

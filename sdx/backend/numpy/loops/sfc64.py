@@ -7,7 +7,7 @@ from typing import Any
 from numba import uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.kernels.jit import inlined, tuple_of
+from sdx.backend.numpy.loops.jit import inlined, tuple_of
 
 State = tuple[Any, Any, Any, Any]
 

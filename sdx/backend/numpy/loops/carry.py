@@ -9,8 +9,8 @@ import numpy as np
 from numba import uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.kernels.jit import inlined
-from sdx.backend.numpy.kernels.lanes import load, store
+from sdx.backend.numpy.loops.jit import inlined
+from sdx.backend.numpy.loops.vectors import load, store
 
 _MOST_POWERS = 40  # The variance at the highest order, 20, needs the powers 0 to 38.
 _BINOMIALS = np.array(

@@ -10,7 +10,8 @@ from numba import int64, uint64
 from sdx.backend.base import Array
 from sdx.backend.host_draws import DENSE_SUBSET
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.generator import (
+from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, writes
+from sdx.backend.numpy.loops.sfc64 import (
     DIVIDER,
     State,
     advance,
@@ -19,7 +20,6 @@ from sdx.backend.numpy.kernels.generator import (
     to_integer,
     word_divider,
 )
-from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, writes
 from sdx.backend.streams import HostStream
 
 _FEW_TO_LOOK_UP = 8

@@ -12,8 +12,8 @@ import numpy as np
 from numba import int64, uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.kernels.carry import carry
-from sdx.backend.numpy.kernels.jit import (
+from sdx.backend.numpy.loops.carry import carry
+from sdx.backend.numpy.loops.jit import (
     FLOAT,
     INTEGER,
     compiled_loop,
@@ -22,7 +22,7 @@ from sdx.backend.numpy.kernels.jit import (
     tuple_of,
     writes,
 )
-from sdx.backend.numpy.kernels.lanes import broadcast, exceeds, load, maximum, store
+from sdx.backend.numpy.loops.vectors import broadcast, exceeds, load, maximum, store
 from sdx.backend.numpy.tiles import LANES
 
 _PER_POINT, _TILED, _PER_CURVE = reads("float64", 2), writes("float64", 4), writes("float64", 3)

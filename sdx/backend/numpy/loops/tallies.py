@@ -12,7 +12,8 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.generator import (
+from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, writes
+from sdx.backend.numpy.loops.sfc64 import (
     DIVIDER,
     State,
     advance,
@@ -20,8 +21,7 @@ from sdx.backend.numpy.kernels.generator import (
     to_integer,
     word_divider,
 )
-from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, writes
-from sdx.backend.numpy.kernels.lanes import split_words, store
+from sdx.backend.numpy.loops.vectors import split_words, store
 from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
 from sdx.backend.streams import HostStream
 

@@ -10,8 +10,8 @@ from numba import int32, int64, uint64
 from sdx.backend import host_draws
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.generator import State, advance, fill_raw, seeded
-from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, writes
+from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, writes
+from sdx.backend.numpy.loops.sfc64 import State, advance, fill_raw, seeded
 from sdx.backend.streams import HostStream
 
 _PIECE = 2**12

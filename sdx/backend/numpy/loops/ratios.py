@@ -6,8 +6,8 @@ import numpy as np
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, reads, writes
-from sdx.backend.numpy.kernels.lanes import broadcast, load, maximum, sqrt, store
+from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, reads, writes
+from sdx.backend.numpy.loops.vectors import broadcast, load, maximum, sqrt, store
 from sdx.backend.numpy.tiles import LANES, untiled
 
 _NO_VARIANCE = np.empty((0, 0, 0, 0))

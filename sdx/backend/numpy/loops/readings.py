@@ -12,8 +12,8 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.kernels.jit import INTEGER, compiled_loop, inlined, reads, tuple_of, writes
-from sdx.backend.numpy.kernels.lanes import broadcast, load, maximum, minimum, store
+from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, tuple_of, writes
+from sdx.backend.numpy.loops.vectors import broadcast, load, maximum, minimum, store
 from sdx.backend.numpy.tiles import LANES, Readings, untiled
 
 REDUCTIONS = tuple_of(reads("int64", 1), reads("float64", 3), reads("float64", 3))
