@@ -1,4 +1,4 @@
-"""When the kernels are loaded, where they are kept, and what happens without them."""
+"""When the compiled loops are loaded, where they are kept, and what happens without them."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ import pytest
 
 import sdx
 from sdx.backend.config import compiled_setting, current_settings
-from sdx.backend.numpy import cache, compiled
+from sdx.backend.numpy import compiled
 from sdx.backend.threads import map_on_threads
 from tests.backend.test_selector import in_a_new_process
 from tests.backends import SELECTED
@@ -33,7 +33,7 @@ def loads(monkeypatch):
     monkeypatch.setattr(compiled, "_forgone", Counter())
     monkeypatch.setattr(compiled, "_unusable", set())
     monkeypatch.setattr(compiled, "load", load)
-    monkeypatch.setattr(cache, "is_cached", lambda module: True)
+    monkeypatch.setattr(compiled, "is_cached", lambda module: True)
     # A hundredth of the real costs, so that the tests are quick.
     for cost in ("_TO_IMPORT_NUMBA", "_TO_READ_A_MODULE", "_TO_COMPILE_A_MODULE"):
         monkeypatch.setattr(compiled, cost, getattr(compiled, cost) // 100)
@@ -56,7 +56,7 @@ def test_auto_loads_once_a_loop_has_done_enough_work(loads):
 
 
 def test_auto_waits_longer_where_it_must_compile(loads, monkeypatch):
-    monkeypatch.setattr(cache, "is_cached", lambda module: False)
+    monkeypatch.setattr(compiled, "is_cached", lambda module: False)
     assert 100 < calls_until(loads) < 400
 
 
@@ -105,8 +105,8 @@ def test_the_setting_beats_the_variable(monkeypatch):
 
 def test_a_second_process_reads_the_cache(tmp_path):
     code = """
-from sdx.backend.numpy import cache, compiled
-print(cache.is_cached("ratios"), len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
+from sdx.backend.numpy import compiled
+print(compiled.is_cached("ratios"), len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
     runs = [in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     assert runs == ["False 0", "True 1"]
 
@@ -114,21 +114,21 @@ print(cache.is_cached("ratios"), len(compiled.load(["ratios"]).ratios._reduce.st
 @pytest.mark.skipif(sys.platform == "win32", reason="the home folder is found otherwise")
 def test_a_read_only_install_caches_at_home_or_not_at_all(tmp_path, monkeypatch):
     # A file where a folder should be stops even an administrator.
-    (sources := tmp_path / "kernels").mkdir()
+    (sources := tmp_path / "loops").mkdir()
     (blocked := sources / "__pycache__").touch()
-    monkeypatch.setattr(cache, "_SOURCES", sources)
+    monkeypatch.setattr(compiled, "_SOURCES", sources)
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     (source := sources / "lanes.py").touch()
-    first = cache.cache_folder.__wrapped__()
+    first = compiled.cache_folder.__wrapped__()
     assert first.parent == tmp_path / "home" / "sdx"
     os.utime(source, (1, 1))
-    assert cache.cache_folder.__wrapped__() != first, "a changed source needs a new cache"
+    assert compiled.cache_folder.__wrapped__() != first, "a changed source needs a new cache"
     monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
     code = f"""
-from sdx.backend.numpy import cache, compiled
-cache._SOURCES = cache.Path({str(sources)!r})
-print(cache.cache_folder(), len(compiled.load(["ratios"]).ratios._reduce.signatures))"""
+from sdx.backend.numpy import compiled
+compiled._SOURCES = compiled.Path({str(sources)!r})
+print(compiled.cache_folder(), len(compiled.load(["ratios"]).ratios._reduce.signatures))"""
     assert in_a_new_process(code) == "None 1"
 
 

@@ -1,40 +1,49 @@
-"""Whether a computation uses the Numba kernels, and loading them when it does."""
+"""Whether a computation uses the compiled loops, how they are loaded, and where they are cached.
+
+Numba is imported only when a module of `loops` is loaded.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import importlib
+import os
 import sys
 import threading
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
-from sdx.backend.base import Backend
 from sdx.backend.config import NEEDS_NUMBA, compiled_setting
 from sdx.backend.context import Context
-from sdx.backend.numpy import cache
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import HostStream
 
-# In values, each of which costs the array form some 5 ns more than a kernel.
+# Costs in array elements, each of which takes array code some 5 ns more than a compiled loop.
 _TO_IMPORT_NUMBA, _TO_READ_A_MODULE, _TO_COMPILE_A_MODULE = 10**8, 4 * 10**6, 3 * 10**8
 _PATIENCE = 2
 """Loading waits for this many times its own cost, so a job that ends just then loses little."""
 
+_SOURCES = Path(__file__).with_name("loops")
+
 _loaded = SimpleNamespace()
 _unusable: set[str] = set()
 _forgone: Counter[str] = Counter()
+"""For each module, the array elements that it could have spared this process so far."""
 _loading = threading.Lock()
 
 
 def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
-    """An object with these modules of `kernels` as attributes; None if the array form is to run.
+    """Return an object with these modules of `loops` as attributes; None if array code is to run.
 
-    `values` is how many array elements the kernels would spare each data set of this computation.
+    `values` is how many array elements the loops would spare each data set of this computation.
     """
-    wanted = _suits(context.backend) and compiled_setting()
+    wanted = context.backend == numpy_backend() and compiled_setting()
     if not wanted or type(context.stream) is not HostStream or context.job.engine == "dense":
         return None
     missing = [module for module in modules if not hasattr(_loaded, module)]
@@ -49,11 +58,8 @@ def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
     return load(missing)
 
 
-def _suits(backend: Backend) -> bool:
-    return backend.name == "numpy" and backend.dtype is np.float64
-
-
 def load(modules: Iterable[str]) -> Any:
+    """Import these modules of `loops`, which compiles them or reads them from the cache."""
     for name in modules:
         with _loading:
             try:
@@ -61,16 +67,52 @@ def load(modules: Iterable[str]) -> Any:
             except Exception as error:  # Numba refuses a NumPy that is newer than itself, for one.
                 cause = " ".join(str(error).split())[:200].rstrip(".")
                 raise ImportError(f"{NEEDS_NUMBA} It failed with: {cause}.") from error
-            cache.note_cached(name)
+            if (folder := cache_folder()) is not None:
+                with suppress(OSError):
+                    (folder / name).touch()  # For `is_cached`.
             setattr(_loaded, name, module)
     return _loaded
 
 
 def _repays(modules: list[str], values: int, share: float) -> bool:
-    """Whether the process's work so far and this call, of which this is a `share`, are enough."""
+    """Return whether the work so far and this call, of which this is a `share`, repay loading."""
     credit = (min(_forgone[module] for module in modules) + values / share) / _PATIENCE
     _forgone.update(dict.fromkeys(modules, values))
     credit -= len(modules) * _TO_READ_A_MODULE + ("numba" not in sys.modules) * _TO_IMPORT_NUMBA
-    if credit < 0 or _unusable.intersection(modules) or cache.numba_source() is None:
+    if credit < 0 or _unusable.intersection(modules) or _numba_source() is None:
         return False
-    return credit >= _TO_COMPILE_A_MODULE * sum(not cache.is_cached(name) for name in modules)
+    return credit >= _TO_COMPILE_A_MODULE * sum(not is_cached(name) for name in modules)
+
+
+@cache
+def _numba_source() -> Path | None:
+    """Return the path of Numba's first file without importing it; None if it isn't installed."""
+    spec = find_spec("numba")
+    return Path(spec.origin) if spec and spec.origin else None
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for compiled code, or None if there is none.
+
+    Numba checks only the file that defines a loop, and misses a change in those that it imports.
+    So the folder's name depends on them all.
+    """
+    homes = [_SOURCES / "__pycache__"]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        homes.insert(0, Path(chosen))
+    with suppress(RuntimeError):  # A user may have no home.
+        homes.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sdx")
+    files = [*sorted(_SOURCES.glob("*.py")), *filter(None, [_numba_source()])]
+    state = repr([(str(file), file.stat().st_mtime_ns) for file in files]) + sys.version
+    for home in homes:
+        folder = home / f"loops-{hashlib.sha256(state.encode()).hexdigest()[:12]}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def is_cached(module: str) -> bool:
+    return (folder := cache_folder()) is not None and (folder / module).exists()

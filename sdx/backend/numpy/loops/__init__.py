@@ -1,5 +1,5 @@
-"""Numba kernels: faster forms of what the Array API code defines. `..compiled` loads them.
+"""Loops compiled by Numba: twins of the draws, the carry, the reductions and the variances.
 
-They work on tiles of `LANES` resamples, which lie side by side on an array's last axis, so that
-one vector instruction serves several. Importing a module compiles it, or reads it from the cache.
+The Array API code defines every result. These work on tiles (see `..tiles`). Importing a module
+compiles it or reads it from the cache, so only `..compiled` imports them, and only when it pays.
 """

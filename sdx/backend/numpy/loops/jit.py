@@ -8,7 +8,7 @@ from typing import Any
 import numba
 from numba import types
 
-from sdx.backend.numpy.cache import cache_folder
+from sdx.backend.numpy.compiled import cache_folder
 
 Function = Callable[..., Any]
 
