@@ -106,7 +106,8 @@ def test_the_setting_beats_the_variable(monkeypatch):
 def test_a_second_process_reads_the_cache(tmp_path):
     code = """
 from sdx.backend.numpy import compiled
-print(compiled.is_cached("ratios"), len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
+print(compiled.is_cached("ratios"), end=" ")
+print(len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
     runs = [in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     assert runs == ["False 0", "True 1"]
 
