@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +28,7 @@ class KeyedRows(NamedTuple):
         return list(zip(*([text or "" for text in column] for column in labels), strict=True))
 
 
-@dataclass(frozen=True)
-class Join:
+class Join(NamedTuple):
     """The rows that several parts have in common."""
 
     # For each part, its rows whose key every part has, in the order of the keys.

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sdx.files.errors import TableError
-from sdx.files.formats import body, delimited
+from sdx.files.formats import delimited
 from tests.files.test_formats import workbook
 
 
@@ -172,8 +172,7 @@ def test_respelling_in_bulk_agrees_with_reading_each_cell(read, monkeypatch, del
     rows = [["x", "y", "g"], *[[usual, "3", "St. Ives"]] * 110, [odd, "4", "a,b"]]
     csv.writer(stream := io.StringIO(), delimiter=delimiter).writerows(rows)
     in_bulk = outcome(read, stream.getvalue())
-    never = body.Respelling(False, frozenset())
-    monkeypatch.setattr(delimited, "choose_respelling", lambda *_: never)
+    monkeypatch.setattr(delimited._TextTable, "parse_rectangle", lambda _: None)
     assert in_bulk == outcome(read, stream.getvalue())
 
 

@@ -1,6 +1,7 @@
 """Parses the rows under a text file's header with pandas, and checks those that look irregular."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,12 +14,8 @@ import numpy as np
 import pandas as pd
 
 from sdx.files.cells.column import Cells, cells_of
-from sdx.files.cells.spelling import is_number
 from sdx.files.errors import TableError, as_table_errors, counted, quoted
 from sdx.files.formats.text import Record, records
-
-# A point must not survive: beside a decimal comma it separates thousands.
-_POINT = b"~"
 
 
 @cache
@@ -138,75 +135,28 @@ def check_records(body: Body, notes: list[str]) -> tuple[list[int], int]:
     return empty, width
 
 
-@dataclass(frozen=True)
-class Respelling:
-    """Rewrites decimal commas and per cent signs in bulk, so that pandas can parse the numbers.
+def parse_percentages(body: Body, columns: set[int], **settings: Any) -> Any:
+    """Parse the body with its per cent signs rewritten in bulk, as exponents that pandas reads.
 
-    Whatever does not come out as a number is read from the original text, cell by cell.
+    Return None unless every number of these columns has the sign, and no other cell has one.
     """
-
-    commas: bool
-    percent_columns: frozenset[int]
-
-    def __bool__(self) -> bool:
-        return self.commas or bool(self.percent_columns)
-
-    def apply(self, data: bytes, delimiter: str) -> bytes:
-        """Turn decimal commas into points, and drop the space before a per cent sign."""
-        if self.commas and delimiter == ",":
-            codes = np.frombuffer(data.replace(b".", _POINT), np.uint8).copy()
-            is_quoted = np.logical_xor.accumulate(codes == ord('"'))
-            codes[is_quoted & (codes == ord(","))] = ord(".")
-            data = codes.tobytes()
-        elif self.commas:
-            data = data.translate(bytes.maketrans(b".,", _POINT + b"."))
-        if self.percent_columns:
-            for space in (" ", "\u00a0", "\u202f"):
-                if space != delimiter and space.encode()[:1] in data:
-                    data = data.replace(f"{space}%".encode(), b"%")
-        return data
-
-    def for_pandas(self, data: bytes) -> bytes:
-        # Moving the exponent rounds once; dividing by 100 would round twice.
-        return data.replace(b"%", b"e-2") if self.percent_columns else data
-
-    def holds(self, data: bytes, delimiter: str, frame: Any) -> bool:
-        """Whether every number of the per cent columns had its sign, and no other cell."""
-        if not self.percent_columns:
-            return True
-        others = bytes(set(range(256)) - set(f"{delimiter}\n%".encode()))
-        kept, width = data.translate(None, others), len(frame.columns)
-        full_row = delimiter.join("%" * (j in self.percent_columns) for j in range(width))
-        # Mostly no cell is missing, which spares placing each sign.
-        if kept + b"\n" == f"{full_row}\n".encode() * len(frame):
-            return not any(frame.iloc[:, j].hasnans for j in self.percent_columns)
-        separators = np.frombuffer(kept, np.uint8)
-        signs = np.flatnonzero(separators == ord("%"))
-        if len(separators) - len(signs) != frame.size - 1:
-            return False
-        found = np.bincount((signs - np.arange(len(signs))) % width, minlength=width)
-        return all(
-            found[j] == (series.count() if j in self.percent_columns else 0)
-            for j, (_, series) in enumerate(frame.items())
-        )
-
-    def restore(self, text: str) -> str:
-        """Undo `apply` well enough to recognise a label such as "Std. Dev."."""
-        return text.translate(str.maketrans("." + _POINT.decode(), ",.")) if self.commas else text
-
-    def may_have_changed(self, text: object) -> bool:
-        return bool(self) and any(piece in str(text) for piece in (".", _POINT.decode(), "e-2"))
-
-
-def choose_respelling(
-    samples: list[list[str]], marks: list[str | None], decimal: str | None, delimiter: str
-) -> Respelling:
-    """Choose what to rewrite, from each column's first cells and the decimal mark they show."""
-    if delimiter in ".%e-2" + _POINT.decode():
-        return Respelling(False, frozenset())
-    numbers = [[text.strip() for text in sample if is_number(text)] for sample in samples]
-    percent = (
-        j for j, texts in enumerate(numbers) if texts and all(t.endswith("%") for t in texts)
+    data, delimiter = bytes(body.data), body.delimiter
+    for space in (" ", "\u00a0", "\u202f"):
+        if space != delimiter and space.encode()[:1] in data:
+            data = data.replace(f"{space}%".encode(), b"%")
+    # Moving the exponent rounds once; dividing by 100 would round twice.
+    frame = body.parse(data.replace(b"%", b"e-2"), **settings)
+    if delimiter == "," and settings["decimal"] == ",":
+        data = re.sub(rb'(?<=\d),(?=\d+%?")', b"", data)  # These commas are no delimiters.
+    others = bytes(set(range(256)) - set(f"{delimiter}\n%".encode()))
+    kept, width = data.translate(None, others), len(frame.columns)
+    full_row = delimiter.join("%" * (j in columns) for j in range(width))
+    # Mostly no cell is missing, which spares placing each sign.
+    if kept + b"\n" == f"{full_row}\n".encode() * len(frame):
+        return None if any(frame.iloc[:, j].hasnans for j in columns) else frame
+    signs = np.flatnonzero(np.frombuffer(kept, np.uint8) == ord("%"))
+    found = np.bincount((signs - np.arange(len(signs))) % width, minlength=width)
+    expected = [frame.iloc[:, j].count() * (j in columns) for j in range(width)]
+    return (
+        frame if len(kept) - len(signs) == frame.size - 1 and found.tolist() == expected else None
     )
-    commas = decimal == "," or (decimal is None and "," in marks and "." not in marks)
-    return Respelling(commas, frozenset(percent))

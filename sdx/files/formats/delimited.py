@@ -3,6 +3,7 @@
 import io
 import re
 from collections import Counter
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,7 +17,7 @@ import pandas as pd
 from sdx.files.cells.column import Column, Contents, cells_of
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, is_number, proven_mark
 from sdx.files.errors import TableError, as_table_errors, counted
-from sdx.files.formats.body import Body, Respelling, check_records, choose_respelling, exact_floats
+from sdx.files.formats.body import Body, check_records, exact_floats, parse_percentages
 from sdx.files.formats.text import (
     blank_comments,
     find_delimiter,
@@ -69,8 +70,8 @@ def read_delimited(
         with suppress(TableError):
             path = path if plain is data else None
             text = _TextTable.find(plain, 1, delimiter, options, source, path)
-            if (parsed := text.parse_rectangle()) and text.is_one_table(plain, parsed[0]):
-                return text.contents(*parsed, [], notes)
+            if (frame := text.parse_rectangle()) is not None and text.is_one_table(plain, frame):
+                return text.contents(frame, [], notes)
     return _read(plain, delimiter, options, source, notes, comments)
 
 
@@ -89,7 +90,7 @@ def _read(
     part = data[_offset(data, extent.start - 1) : end]
     text = _TextTable.find(part, extent.start, delimiter, options, source, None)
     body, empty = text.body, list[int]()
-    if not (parsed := text.parse_rectangle()):
+    if (frame := text.parse_rectangle()) is None:
         empty, body.width = check_records(body, notes)
         with as_table_errors(source, "a delimited text file"):
             try:
@@ -98,8 +99,7 @@ def _read(
                 frame = body.parse(dtype=object)
             if len(frame) <= max(empty, default=-1):
                 raise ValueError("its lines can be counted in two ways")
-        parsed = frame, Respelling(False, frozenset())
-    contents = text.contents(*parsed, empty, notes)
+    contents = text.contents(frame, empty, notes)
     if len(contents.columns) == 1:  # Here an empty line is a missing value, but a comment is not.
         contents.rows = contents.rows[~np.isin(contents.rows + body.first_line, list(comments))]
     return replace(contents, remarks=[*remarks, *comments.values()])
@@ -120,6 +120,9 @@ class _TextTable:
     samples: list[list[str]]
     marks: list[str | None]
     options: ReadOptions
+    # The decimal mark with which pandas has parsed the body, and the columns of percentages.
+    parsed_mark: str = "."
+    percent_columns: Collection[int] = ()
 
     @classmethod
     def find(
@@ -163,44 +166,35 @@ class _TextTable:
         repeats = not cannot_repeat and self.header_line and data.count(self.header_line) > 1
         return not repeats and not any(map(REMARK.match, tail))
 
-    def parse_rectangle(self) -> tuple[Any, Respelling] | None:
-        """The parsed columns, if each row is one line of full width and none is empty."""
-        body, samples = self.body, self.samples
+    def parse_rectangle(self) -> Any:
+        """The parsed frame if each row is one line of full width and none is empty, else None."""
+        body, samples, decimal = self.body, self.samples, self.options.decimal
         groups = {
-            str(j): "category" for j, sample in enumerate(samples) if _looks_like_groups(sample)
+            str(j): "category" for j, texts in enumerate(samples) if _looks_like_groups(texts)
         }
         missing = {str(j): [""] if str(j) in groups else _COMMON_MISSING for j in range(body.width)}
-        settings = {"dtype": groups, "na_values": missing, **exact_floats()}
-        respelling = choose_respelling(samples, self.marks, self.options.decimal, body.delimiter)
-        parsed = body
+        mark = decimal or ("," if "," in self.marks and "." not in self.marks else ".")
+        settings = {"dtype": groups, "na_values": missing, "decimal": mark, **exact_floats()}
+        percent = {j for j, texts in enumerate(samples) if _are_percentages(texts)}
         try:
-            if respelling:
-                data = respelling.apply(bytes(body.data), body.delimiter)
-                frame = body.parse(respelling.for_pandas(data), **settings)
-                if respelling.holds(data, body.delimiter, frame):
-                    # Without the commas inside quotes, its shape is quicker to check.
-                    parsed = replace(body, data=memoryview(data))
-                else:
-                    respelling = Respelling(False, frozenset())
-            if not respelling:
-                frame = body.parse(**settings)
+            can_rewrite = percent and body.delimiter not in "%e-2"
+            frame = parse_percentages(body, percent, **settings) if can_rewrite else None
+            if frame is None:
+                frame, percent = body.parse(**settings), set()
         except (ValueError, TypeError, OverflowError):
             return None
         finally:
             # Later readings use the bytes in hand, whatever becomes of the file.
             body.path = None
-        is_plain = parsed.is_rectangular(frame) and not _has_empty_rows(frame)
-        return (frame, respelling) if is_plain else None
+        if not body.is_rectangular(frame) or _has_empty_rows(frame):
+            return None
+        self.parsed_mark, self.percent_columns = mark, percent
+        return frame
 
-    def contents(
-        self, frame: Any, respelling: Respelling, empty: list[int], notes: list[str]
-    ) -> Contents:
+    def contents(self, frame: Any, empty: list[int], notes: list[str]) -> Contents:
         """Wrap the parsed frame's columns, and leave out the rows at the positions `empty`."""
         body, width = self.body, len(self.samples)
-        columns = [
-            self.heading.name(j, self._column(j, frame.iloc[:, j], respelling))
-            for j in range(width)
-        ]
+        columns = [self.heading.name(j, self._column(j, frame.iloc[:, j])) for j in range(width)]
         # With one column, an empty line is a missing value: dropping it would shift paired data.
         kept = np.arange(len(frame))
         if empty and width > 1:
@@ -211,26 +205,19 @@ class _TextTable:
             body.source, columns, kept, body.locate, notes, body.delimiter, hint, self.above, True
         )
 
-    def _column(self, j: int, series: Any, respelling: Respelling) -> Column:
+    def _column(self, j: int, series: Any) -> Column:
         """Keep pandas' numbers where they can be trusted. Other columns are read from the text."""
         column = Column("", partial(self.body.texts, j), peek=series.array.__getitem__)
-        if respelling:
-            column.peek = partial(self._peek, j, series, respelling)
         if isinstance(series.dtype, pd.CategoricalDtype):
-            if not any(map(respelling.may_have_changed, series.cat.categories)):
-                column.load_cells = partial(cells_of, series)
+            column.load_cells = partial(cells_of, series)
         elif series.dtype.kind in "iu":
             column.numeric = series.to_numpy()
             column.is_padded = any(re.match(r"0\d\d", text) for text in self.samples[j])
-        elif series.dtype.kind == "f" and self._has_mark(j, "," if respelling.commas else "."):
+        elif series.dtype.kind == "f" and self._has_mark(j, self.parsed_mark):
             column.numeric = series.to_numpy()
-            column.mark = "," if respelling.commas else None
-            column.is_percent = j in respelling.percent_columns
+            column.mark = "," if self.parsed_mark == "," else None
+            column.is_percent = j in self.percent_columns
         return column
-
-    def _peek(self, j: int, series: Any, respelling: Respelling, position: int) -> object:
-        cell = series.array[position]
-        return respelling.restore(cell) if isinstance(cell, str) else cell
 
     def _has_mark(self, j: int, mark: str) -> bool:
         """Whether column `j` surely has this decimal mark."""
@@ -243,6 +230,11 @@ class _TextTable:
 def _looks_like_groups(sample: list[str]) -> bool:
     distinct = {text for text in sample if folded(text) not in MISSING_NUMBERS}
     return 0 < len(distinct) <= len(sample) / 2 and not any(map(is_number, distinct))
+
+
+def _are_percentages(sample: list[str]) -> bool:
+    numbers = [text.strip() for text in sample if is_number(text)]
+    return bool(numbers) and all(text.endswith("%") for text in numbers)
 
 
 def _has_empty_rows(frame: Any) -> bool:

@@ -164,7 +164,7 @@ def _as_record(row: Any, names: Sequence[str] = ()) -> dict[str, Any]:
 
 
 def _with_index(rows: Iterable[tuple[Any, Any]]) -> list[dict[str, Any]]:
-    return [_as_record(row) | {"index": index} for index, row in rows]
+    return [{"index": index} | _as_record(row) for index, row in rows]
 
 
 def _is_by_row(value: dict[str, Any], wanted: set[str]) -> bool:
