@@ -12,8 +12,7 @@ from sdx.files.formats.archives import Unpacked, unpack
 from sdx.files.formats.arrow import read_arrow
 from sdx.files.formats.delimited import read_delimited
 from sdx.files.formats.json_records import is_json, read_records
-from sdx.files.formats.r import read_r
-from sdx.files.formats.stata_spss_sas import KINDS, read_spss_or_sas, read_stata
+from sdx.files.formats.packages import KINDS, read_r, read_spss_or_sas, read_stata
 from sdx.files.formats.text import to_utf8
 from sdx.files.formats.workbooks import WORKBOOKS, read_workbook
 from sdx.files.layout.summaries import drop_summary_rows
