@@ -6,6 +6,7 @@ import contextlib
 import csv
 import io
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -46,17 +47,17 @@ def rows() -> Iterator[Row]:
             frame.to_csv(Path(folder, name), index=False, **settings)
             return Path(folder, name)
 
-        def row(work: str, bound: int, path: Path, twin: Path | None = None, **read: Any) -> Row:
+        def row(work: str, bound: float, path: Path, twin: Path | None = None, **read: Any) -> Row:
             words = "a --by area" if "--by" in work else "a b"
-            own, baseline = seconds(
-                partial(command, path, words), partial(by_hand, twin or path, **read), rounds=5
-            )
-            measure = "time over read_csv and the test"
+            calls = partial(command, path, words), partial(by_hand, twin or path, **read)
+            # CPU time, since pandas may read on several cores, and others may use them too.
+            took, baseline = seconds(*calls, rounds=5, clock=time.process_time)
+            measure = "CPU time over read_csv and the test"
             work = f"a CSV of a million rows, {work}"
-            return Row(work, measure, own / baseline, bound, True, against(own, baseline))
+            return Row(work, measure, took / baseline, bound, True, against(took, baseline))
 
         plain = saved("plain.csv")
-        yield row("two columns", 2, plain)
+        yield row("two columns", 1.5, plain)
         yield row("--by", 2, saved("grouped.csv", grouped))
         yield row(
             "gzipped", 2, saved("a.csv.gz", compression={"method": "gzip", "compresslevel": 1})

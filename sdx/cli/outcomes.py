@@ -14,7 +14,7 @@ import numpy as np
 
 from sdx.cli.messages import tell
 from sdx.cli.sources import Source
-from sdx.files.cells.durations import NANOSECONDS, time_unit
+from sdx.files.cells.durations import NANOSECONDS, find_unit_column, time_unit
 from sdx.files.cells.spelling import MISSING_NUMBERS, folded, parse_number
 from sdx.files.errors import TableError, listing, quoted, shell_word
 
@@ -50,7 +50,7 @@ def _row_units(source: Source) -> np.ndarray | None:
     if source.unit:
         return np.full(len(source.values), NANOSECONDS[source.unit])
     table = source.table
-    if (column := table.unit_column(source.column)) is None:
+    if (column := find_unit_column(table.columns, source.column)) is None:
         return None
     levels = table.levels(column)
     codes, is_used = levels.codes[source.rows], ~np.isnan(source.values)
@@ -92,7 +92,7 @@ def _warn_of_other_units(sources: list[Source]) -> None:
     """Warn if the rows have different units that are not of time, and so are not converted."""
     labels, name = set[str](), ""
     for source in sources:
-        if column := source.table.unit_column(source.column):
+        if column := find_unit_column(source.table.columns, source.column):
             levels, name = source.table.levels(column), column
             codes = np.unique(levels.codes[source.rows][~np.isnan(source.values)])
             labels |= {levels.labels[code] for code in codes if code >= 0}

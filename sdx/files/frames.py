@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sdx._arguments import check_flag, check_integer, warn
-from sdx.files.cells.durations import time_unit
+from sdx.files.cells.durations import find_unit_column, time_unit
 from sdx.files.errors import TableError, counted, listing
 from sdx.files.options import ReadOptions
 
@@ -121,8 +121,9 @@ def read_table(
         f"{found.source} has no column for missing={entry!r}, so it is taken as a cell's text"
         for entry in found.missing.unplaced
     ]
-    for column in series:
-        if units := found.unit_column(column.name):
+    # Looking for each column's units would be slow in a wide table that has none.
+    for column in series if "unit" in str(found.columns).lower() else ():
+        if found.columns.count(units := find_unit_column(found.columns, column.name) or "") == 1:
             labels = sorted(set(filter(None, found.labels(units))))
             if len({time_unit(label) for label in labels} - {None}) > 1:
                 messages.append(

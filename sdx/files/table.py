@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from sdx.files.cells.categories import EXACT_INTEGERS, Levels, find_levels
 from sdx.files.cells.column import Column, Contents, Floats, Indices, Mask, matching_columns
 from sdx.files.cells.conditions import matches, parse_condition
-from sdx.files.cells.durations import find_unit_column
 from sdx.files.cells.missing import MissingValues
 from sdx.files.cells.missing_codes import missing_code_warnings
 from sdx.files.cells.numbers import NumberReader
@@ -107,10 +106,6 @@ class Table:
     def outcome(self, name: str, is_histogram: bool = False) -> tuple[Floats, bool]:
         """`numbers` for a column to be tested, and whether they are the seconds of durations."""
         return self._reader.outcome(self._column(name), self._rows, is_histogram)
-
-    def unit_column(self, name: str) -> str | None:
-        """The column that gives the unit of each row of column `name`, if there is one."""
-        return find_unit_column(self.columns, self.resolve(name))
 
     def without_aggregates(self) -> "Table":
         """The rows that are runs of a benchmark, without the means and medians among them."""
@@ -259,8 +254,8 @@ def _holds_measured_durations(column: Column, rows: Indices, reader: NumberReade
     if column.numeric is not None or column.factor or not reader.holds_durations(column, rows):
         return False
     texts = reader.first_texts(column, rows)
-    are_times_of_day = all(re.fullmatch(r"(0[6-9]|1\d|2[0-3]):\d\d:.*", text) for text in texts)
-    return len(texts) > min(12, len(rows) / 2) and not are_times_of_day
+    times_of_day = sum(bool(re.fullmatch(r"(0[1-9]|1\d|2[0-3]):\d\d:.*", text)) for text in texts)
+    return len(texts) > min(12, len(rows) / 2) and 2 * times_of_day < len(texts)
 
 
 def _is_mostly_numbers(column: Column, rows: Indices, reader: NumberReader) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
+from itertools import takewhile
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _CLOCK = (
@@ -68,11 +69,7 @@ def is_date(text: str) -> bool:
 def as_dates(texts: Sequence[str], day_first: bool, compact: bool) -> list[str] | None:
     """All of `texts` as dates. `day_first` counts only where they fit both orders."""
     for order in (day_first, not day_first):
-        dates = []
-        for text in texts:
-            if (iso := as_iso(text, order, compact)) is None:
-                break
-            dates.append(iso)
-        else:
+        dates = list(takewhile(bool, (as_iso(text, order, compact) or "" for text in texts)))
+        if len(dates) == len(texts):
             return dates
     return None

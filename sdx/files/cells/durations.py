@@ -27,6 +27,7 @@ _SPELLINGS = {
 _UNIT = re.compile("|".join(f"({re.sub(r'[(]', '(?:', p)})" for p in _SPELLINGS.values()))
 _PART = re.compile(r"([\d.,]+(?:e[-+]?\d\d?)?) ?([^\W\d]+)[ ,+]*")
 _CLOCK = re.compile(r"(?<![\d:.])(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d)(?:[.,](\d+))?$")
+_UNIT_NAME = re.compile(r"(?i)(.*?)[ _.]?units?")
 _MEASURE = re.compile(r"(?i)time|latency|duration|elapsed|value|score|result|mean|median")
 
 
@@ -73,7 +74,7 @@ def find_unit_column(names: list[str], name: str) -> str | None:
     A plain `unit` belongs to the column before it, and to those with names such as `value`.
     """
     for before, other in zip(["", *names], names, strict=False):
-        if other != name and (match := re.fullmatch(r"(?i)(.*?)[ _.]?units?", other)):
+        if other != name and (match := _UNIT_NAME.fullmatch(other)):
             stem = match[1].lower()
             is_measure = before == name or _MEASURE.search(name)
             if (stem and stem in name.lower()) or (stem in ("", "time") and is_measure):

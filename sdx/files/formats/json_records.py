@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -101,10 +102,7 @@ def _values(text: str, source: str) -> Iterator[Any]:
 
     def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
-            keys = [key for key, _ in pairs]
-            twice = next(
-                key for key, kept in zip(keys, [*found, None], strict=False) if key != kept
-            )
+            twice = mode(key for key, _ in pairs)
             raise TableError(f"{source} has the key {quoted(twice)} twice in a record; rename one")
         return found
 
