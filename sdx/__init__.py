@@ -28,7 +28,7 @@ _HOMES = {
     "Study": "study.result",
     "SubsampleScan": "hypotheses.scan",
     "Subsampling": "resampling.subsampling",
-    "TailWeight": "curves.tail_weight",
+    "TailWeight": "problem.tail_weight",
     "almost_dominance": "hypotheses.almost",
     "compare": "hypotheses.comparison",
     "designs": "designs",
@@ -57,7 +57,6 @@ if TYPE_CHECKING:
     from sdx import designs as designs
     from sdx._arguments import SdxWarning as SdxWarning
     from sdx.backend.config import settings as settings
-    from sdx.curves.tail_weight import TailWeight as TailWeight
     from sdx.files.frames import read_table as read_table
     from sdx.hypotheses.almost import AlmostDominanceResult as AlmostDominanceResult
     from sdx.hypotheses.almost import almost_dominance as almost_dominance
@@ -85,6 +84,7 @@ if TYPE_CHECKING:
     from sdx.methods.selective_recentring import SelectiveRecentering as SelectiveRecentering
     from sdx.portfolio.result import Portfolio as Portfolio
     from sdx.portfolio.search import dominating_portfolio as dominating_portfolio
+    from sdx.problem.tail_weight import TailWeight as TailWeight
     from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
     from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
     from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap

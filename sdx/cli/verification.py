@@ -9,7 +9,7 @@ import numpy as np
 
 from sdx.backend.config import settings
 from sdx.backend.libraries import to_host
-from sdx.inference.two_samples import run_variants
+from sdx.inference.pair_tests import run_variants
 from sdx.methods import METHODS, read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

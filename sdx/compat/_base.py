@@ -24,8 +24,8 @@ from sdx.compat._curves import (
     flat,
     row_chunks,
 )
-from sdx.curves.axis import MAX_ORDER
-from sdx.curves.grids import MAX_POINTS
+from sdx.estimators.grid import MAX_ORDER
+from sdx.problem.grid_rules import MAX_POINTS
 from sdx.problem.options import MAX_RESAMPLES
 
 RESAMPLINGS = ("bootstrap", "subsampling", "paired_bootstrap")

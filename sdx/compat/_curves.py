@@ -17,9 +17,9 @@ from sdx.backend import Array
 from sdx.backend.config import current_settings
 from sdx.backend.libraries import to_host
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.curves.axis import MAX_ORDER, Axis, kernel
-from sdx.curves.engines import Binned
-from sdx.curves.grids import MAX_POINTS
+from sdx.estimators.grid import MAX_ORDER, Axis, kernel
+from sdx.estimators.engines import Binned
+from sdx.problem.grid_rules import MAX_POINTS
 from sdx.samples.values import read_numbers, read_observations
 
 

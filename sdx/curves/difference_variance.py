@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from sdx.backend import Array
-from sdx.curves.replicate_curves import ReplicateCurves
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import share_a_design
 from sdx.curves.variance import linearised_variance, squared_influence
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.replicates import ReplicateCurves
+from sdx.estimators.survey import share_a_design
 
 
 def difference_variance(first: SampleCurves, second: SampleCurves, paired: bool) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from sdx.backend import Array, Chunk
-from sdx.curves.axis import kernel
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.grid import kernel
+from sdx.estimators.independent import SampleCurves
 
 
 def linearised_variance(samples: Sequence[SampleCurves], signs: Sequence[float]) -> Array:

@@ -11,7 +11,7 @@ from sdx.backend.trees import pytree
 from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import refuse_pooling
-from sdx.inference.violation_bounds import ViolationBounds
+from sdx.inference.violation_ratios import ViolationBounds
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling

@@ -10,9 +10,9 @@ from sdx._arguments import check_integer, is_integer, suggests_keywords
 from sdx.backend import Array, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import move
-from sdx.curves.axis import MAX_ORDER
-from sdx.curves.quantiles import quantiles
-from sdx.problem.layout import Layout
+from sdx.estimators.grid import MAX_ORDER
+from sdx.estimators.quantiles import quantiles
+from sdx.problem.data import Layout
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem

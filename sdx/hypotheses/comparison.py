@@ -12,11 +12,10 @@ from sdx._arguments import check_choice, check_integer, is_integer, suggests_key
 from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
-from sdx.curves.axis import MAX_ORDER
-from sdx.curves.tail_weight import TailWeight
+from sdx.estimators.grid import MAX_ORDER
 from sdx.files.writing import write_csv
 from sdx.hypotheses.result import Result, fields_of, plain
-from sdx.inference.doubts import voice_doubts
+from sdx.inference.diagnostics import voice_doubts
 from sdx.inference.family import Family
 from sdx.inference.method import Variant
 from sdx.inference.pairs import check_pairwise
@@ -27,6 +26,7 @@ from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
+from sdx.problem.tail_weight import TailWeight
 from sdx.resampling import read_resampling
 from sdx.samples.histograms import are_ordinal
 from sdx.samples.naming import name_samples

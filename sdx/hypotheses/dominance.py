@@ -11,9 +11,9 @@ from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.ranges import marked_ranges
 from sdx.hypotheses.result import Result, as_scalar, fields_of, plain
 from sdx.inference.best_of_three import COMPONENTS
-from sdx.inference.doubts import voice_doubts
+from sdx.inference.diagnostics import voice_doubts
+from sdx.inference.pair_tests import TwoSampleStatistic, run_variants, with_gradient
 from sdx.inference.pvalues import check_resamples
-from sdx.inference.two_samples import TwoSampleStatistic, run_variants, with_gradient
 from sdx.methods import check_statistic, read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

@@ -11,7 +11,7 @@ from sdx.backend.config import settings
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.selector import move
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.lorenz_curve import has_positive_mean
+from sdx.curves.lorenz import has_positive_mean
 from sdx.hypotheses.result import Result, fields_of
 from sdx.inference.lorenz_gap import LorenzGap
 from sdx.inference.pvalues import check_refits, check_resamples

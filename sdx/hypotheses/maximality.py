@@ -13,11 +13,11 @@ from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, fields_of, plain
-from sdx.inference.closest_pair import ClosestPair, SmallestStatistic
-from sdx.inference.doubts import voice_doubts
+from sdx.inference.diagnostics import voice_doubts
+from sdx.inference.maximality import ClosestPair, SmallestStatistic
+from sdx.inference.pair_tests import with_gradient
 from sdx.inference.pairs import check_pairwise
 from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.two_samples import with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

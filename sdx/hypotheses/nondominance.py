@@ -9,8 +9,8 @@ from sdx._arguments import suggests_keywords, warn
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, fields_of
+from sdx.inference.min_t import SmallestRatio
 from sdx.inference.pvalues import check_refits
-from sdx.inference.smallest_ratio import SmallestRatio
 from sdx.inference.standard_errors import (
     has_variance_formula,
     refuse_pooling,

@@ -9,7 +9,7 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.memory import check_fits
 from sdx.hypotheses.building_blocks import in_given_order
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling

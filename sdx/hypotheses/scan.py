@@ -10,9 +10,9 @@ from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, fields_of
+from sdx.inference.pair_tests import with_gradient
 from sdx.inference.pvalues import check_refits
 from sdx.inference.size_scan import SizeScan
-from sdx.inference.two_samples import with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

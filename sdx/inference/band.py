@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx.backend import Array, Chunk, Context
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.pvalues import decide
 from sdx.inference.standard_errors import imbalance, relative_rounding, rounding_of, standard_error
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
 from sdx.resampling.scheme import Resampling
 
 

@@ -15,16 +15,16 @@ import numpy as np
 
 from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
-from sdx.curves.grids import extremes
-from sdx.curves.sample_curves import SampleCurves
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
+from sdx.estimators.independent import SampleCurves
 from sdx.inference.method import Calibration
 from sdx.inference.pvalues import critical_value, most_exceedances
-from sdx.inference.relabelled import Relabelled
 from sdx.inference.standard_errors import rounding_of
 from sdx.inference.statistics import Supremum
+from sdx.problem.grid_rules import extremes
+from sdx.process.compiled.permutation import TiledDeal
+from sdx.process.permuted import Relabelled
 from sdx.resampling.relabelling import Deal
-from sdx.resampling.tiled_deals import TiledDeal
 
 COMPONENTS = ("tail", "broad", "largest")
 _CLEARLY_BETTER = -2.0

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from sdx.backend import Array
-from sdx.curves.axis import power
-from sdx.inference.contrast import Contrast
-from sdx.problem.layout import Layout
+from sdx.curves.contrast import Contrast
+from sdx.estimators.grid import power
+from sdx.problem.data import Layout
 
 
 def describe_contrast(contrast: Contrast, layout: Layout) -> dict[str, Array]:

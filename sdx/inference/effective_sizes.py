@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdx.backend import Array, Context
-from sdx.problem.layout import Layout, each_alone
+from sdx.problem.data import Layout, each_alone
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Context
-from sdx.curves.tail_weight import TailWeight
 from sdx.inference.method import Variant
 from sdx.inference.pairs import Pairs, largest_violation
 from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.inference.pvalues import decide
 from sdx.inference.tiled_pairs import every_null
-from sdx.problem.layout import Layout, at_the_top
+from sdx.problem.data import Layout, at_the_top
+from sdx.problem.tail_weight import TailWeight
+from sdx.process.compiled.bootstrap import TiledBootstrap
 from sdx.resampling.chunks import map_plan
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
-from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx.backend import Array, Chunk, Context
-from sdx.curves.axis import Axis, power
-from sdx.curves.lorenz_curve import LorenzCurve
-from sdx.curves.sample_curves import SampleCurves
-from sdx.inference.contrast import convergence_rate
+from sdx.curves.contrast import convergence_rate
+from sdx.curves.lorenz import LorenzCurve
+from sdx.estimators.grid import Axis, power
+from sdx.estimators.independent import SampleCurves
 from sdx.inference.pvalues import decide
 from sdx.inference.standard_errors import relative_rounding
 from sdx.inference.statistics import STATISTICS
-from sdx.problem.layout import Layout, each_alone, pooled
+from sdx.problem.data import Layout, each_alone, pooled
 from sdx.resampling.scheme import Resampling
 
 

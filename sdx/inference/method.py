@@ -10,10 +10,10 @@ from sdx._arguments import check_positive
 from sdx.backend import Array
 from sdx.backend.lazy import lazy
 from sdx.backend.numpy.tiles import Readings
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.statistics import Functional
-from sdx.inference.tiled_process import TiledProcess, readings_of
 from sdx.problem.problem import Problem
+from sdx.process.compiled.reductions import TiledProcess, readings_of
 
 
 def _unchanged(values: Array) -> Array:

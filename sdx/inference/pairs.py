@@ -18,14 +18,14 @@ from sdx.backend import Array, Chunk, Context
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.backend.numpy.tiles import MOST_POINTS, Readings, tiled, weighed
 from sdx.backend.trees import map_arrays
-from sdx.curves.axis import Axis, power
-from sdx.curves.sample_curves import SampleCurves
-from sdx.inference.contrast import Contrast, convergence_rate
+from sdx.curves.contrast import Contrast, convergence_rate
+from sdx.estimators.grid import Axis, power
+from sdx.estimators.independent import SampleCurves
 from sdx.inference.method import Variant
-from sdx.inference.nulls import is_centred, window_process
 from sdx.inference.statistics import STATISTICS
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
 from sdx.problem.problem import Problem
+from sdx.process.centred import is_centred, window_process
 from sdx.resampling.scheme import Plan, Resampling
 
 

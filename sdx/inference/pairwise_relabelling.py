@@ -7,10 +7,10 @@ from itertools import combinations, permutations
 from typing import Any, NamedTuple
 
 from sdx.backend import Array, Context
+from sdx.curves.contrast import Contrast
 from sdx.inference.best_of_three import BestOfThree
-from sdx.inference.contrast import Contrast
 from sdx.inference.pairs import Group, Pairs
-from sdx.inference.relabelled import Relabelled, end_curves
+from sdx.process.permuted import Relabelled, end_curves
 from sdx.resampling.relabelling import Deal
 from sdx.resampling.scheme import Resampling
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx.backend import Context
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
-from sdx.inference.nulls import resampled_statistics
 from sdx.inference.size_rules import decide_each
 from sdx.inference.statistics import STATISTICS
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
+from sdx.process.centred import resampled_statistics
 from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.subsampling import Sizes
 

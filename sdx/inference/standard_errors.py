@@ -6,8 +6,8 @@ from typing import Any
 
 from sdx.backend import Array, Backend, Chunk
 from sdx.backend.job import power_of_two_below
+from sdx.curves.contrast import Contrast
 from sdx.curves.difference_variance import difference_variance
-from sdx.inference.contrast import Contrast
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampling
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Protocol
 
 from sdx.backend import Array, Backend
-from sdx.curves.axis import Axis, power
+from sdx.estimators.grid import Axis, power
 
 
 class Functional(Protocol):

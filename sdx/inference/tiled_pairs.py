@@ -8,7 +8,7 @@ from sdx.backend import Array, Chunk
 from sdx.backend.numpy.tiles import Readings, weighed
 from sdx.inference.method import Calibration
 from sdx.inference.pairs import Group, Pairs
-from sdx.resampling.tiled_bootstrap import TiledBootstrap
+from sdx.process.compiled.bootstrap import TiledBootstrap
 
 _PAIRS_A_GROUP = 32
 

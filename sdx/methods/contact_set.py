@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sdx.backend import Array
 from sdx.backend.config import is_corrected
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
 from sdx.inference.statistics import Functional
 from sdx.problem.problem import Problem

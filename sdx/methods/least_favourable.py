@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
 from sdx.inference.statistics import Functional
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sdx._arguments import check_flag
 from sdx.backend import Array
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
 from sdx.inference.statistics import Functional
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sdx.backend import Array, Backend
 from sdx.backend.selector import move
-from sdx.curves.tail_weight import TailWeight
+from sdx.problem.tail_weight import TailWeight
 from sdx.samples.values import holds, read_numbers
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from sdx.backend import Array, Backend
-from sdx.curves.grids import GridRule, extremes
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
+from sdx.problem.grid_rules import GridRule, extremes
 from sdx.problem.problem import Problem
 from sdx.samples.models import Model, State
 

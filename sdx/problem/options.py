@@ -12,8 +12,8 @@ import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
 from sdx.backend import Array
-from sdx.curves.axis import MAX_ORDER
-from sdx.curves.grids import MAX_POINTS, GridRule
+from sdx.estimators.grid import MAX_ORDER
+from sdx.problem.grid_rules import MAX_POINTS, GridRule
 from sdx.samples.categories import Categories, code_of, refuse_distances
 from sdx.samples.values import holds, read_observations
 

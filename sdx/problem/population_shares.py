@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 from sdx.backend import Array, Context
 from sdx.backend.selector import move
-from sdx.curves.grids import GridRule
-from sdx.curves.quantiles import breakpoints
+from sdx.estimators.quantiles import breakpoints
+from sdx.problem.data import Layout
+from sdx.problem.grid_rules import GridRule
 from sdx.problem.grid_weights import evaluate_weight, is_usable_weight
-from sdx.problem.layout import Layout
 from sdx.problem.options import Options, read_grid
 from sdx.problem.preparation import check_grid_fits
 from sdx.problem.problem import Problem

@@ -15,8 +15,8 @@ from sdx.backend.libraries import is_traced
 from sdx.backend.memory import check_fits
 from sdx.backend.seeds import host_words, read_seed
 from sdx.backend.selector import select_backend
-from sdx.curves.grids import extremes
-from sdx.problem.layout import Layout, Traits
+from sdx.problem.data import Layout, Traits
+from sdx.problem.grid_rules import extremes
 from sdx.problem.mirror import mirrored
 from sdx.problem.options import Options, in_codes, read_grid
 from sdx.problem.problem import Problem

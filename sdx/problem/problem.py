@@ -14,8 +14,8 @@ from sdx.backend.lazy import lazy
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
-from sdx.curves.grids import GridRule
-from sdx.problem.layout import Layout, Traits
+from sdx.problem.data import Layout, Traits
+from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options
 from sdx.samples.categories import Categories
 from sdx.samples.design import Design

@@ -15,9 +15,9 @@ from sdx.backend.running import run
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import library_of, move
 from sdx.backend.trees import map_arrays
-from sdx.curves.grids import GridRule, extremes
+from sdx.problem.data import Layout, Prospect
+from sdx.problem.grid_rules import GridRule, extremes
 from sdx.problem.grid_weights import evaluate_weight, is_usable_weight
-from sdx.problem.layout import Layout, Prospect
 from sdx.problem.options import Options
 from sdx.samples.models import Model
 from sdx.samples.observed import Observed

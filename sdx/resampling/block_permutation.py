@@ -10,9 +10,9 @@ import numpy as np
 
 from sdx._arguments import check_integer
 from sdx.backend import Array, Backend
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
-from sdx.resampling.deals import Sums, swapped, weighted_split
+from sdx.resampling.permutation_samplers import Sums, swapped, weighted_split
 from sdx.resampling.relabelling import Deal, Dealer, Deck, Relabelling
 
 _BLOCKS = 6

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdx.backend import Array, Chunk, Context
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.survey import SurveyCurves
+from sdx.process.compiled.bootstrap import tiled_bootstrap
 from sdx.resampling.cluster_draws import replicate_factors
 from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
-from sdx.resampling.tiled_bootstrap import tiled_bootstrap
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from functools import partial
 from typing import ClassVar
 
 from sdx.backend import Context
-from sdx.curves.counted_curves import CountedCurves
-from sdx.curves.replicate_curves import ReplicateCurves
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import SurveyCurves, share_a_design
-from sdx.curves.treatment_curves import TreatmentCurves
+from sdx.estimators.frequencies import CountedCurves
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.replicates import ReplicateCurves
+from sdx.estimators.survey import SurveyCurves, share_a_design
+from sdx.estimators.treatment import TreatmentCurves
 from sdx.resampling.bootstrap import with_replacement
 from sdx.resampling.cluster_draws import cluster_factors, cluster_multipliers
 from sdx.resampling.counts import counted_multipliers, counted_resamples

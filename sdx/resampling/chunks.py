@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from sdx.backend import Array, Chunk, Context
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.resampling.scheme import Plan
 
 Resampled = Callable[[Plan, list[Array]], Any]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sdx._arguments import check_integer
 from sdx.backend import Array, Context, Draw
-from sdx.resampling.wrapped_blocks import WrappedBlocks
+from sdx.resampling.block_bootstrap import WrappedBlocks
 
 
 @dataclass(frozen=True)

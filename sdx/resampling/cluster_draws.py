@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sdx.backend import Array, Context, Draw
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.survey import SurveyCurves
 from sdx.resampling.scheme import chained
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.numpy.compiled import kernels_for
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.resampling.bootstrap import Bootstrap
 from sdx.resampling.scheme import Resampling
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from sdx.backend import Array, Context
-from sdx.curves.counted_curves import CountedCurves
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.frequencies import CountedCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
-from sdx.resampling.deals import EqualSplit
 from sdx.resampling.permutation import Permutation, deal_of, pool_curves
+from sdx.resampling.permutation_samplers import EqualSplit
 from sdx.resampling.pooled_bootstrap import Pooled
 from sdx.resampling.relabelling import Deal, Dealer, Deck
 from sdx.resampling.scheme import Plan, Resampler, Source, plan_from

@@ -11,7 +11,7 @@ import numpy as np
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.memory import check_fits
 from sdx.backend.trees import map_arrays
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.resampling.chunks import Resampled, map_chunks, map_plan
 from sdx.resampling.scheme import Plan
 from sdx.resampling.subsampling import Sizes, Subsampling, inflation, window_count, window_starts

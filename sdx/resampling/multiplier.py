@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdx.backend import Array, Backend, Context, Draw
-from sdx.curves.sample_curves import Deviation, SampleCurves
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.independent import Deviation, SampleCurves
+from sdx.estimators.survey import SurveyCurves
 from sdx.resampling.cluster_draws import cluster_multipliers
 from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from sdx.backend import Array
-from sdx.curves.axis import Axis
-from sdx.curves.sample_curves import SampleCurves
 from sdx.curves.variance import squared_influence
-from sdx.resampling.deals import EqualSplit, Sums, swapped, weighted_split
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import SampleCurves
+from sdx.process.compiled.permutation import TiledPairs, TiledRows, TiledWeightedRows
+from sdx.resampling.permutation_samplers import EqualSplit, Sums, swapped, weighted_split
 from sdx.resampling.relabelling import Deal, Dealer, Deck, Relabelling
-from sdx.resampling.tiled_deals import TiledPairs, TiledRows, TiledWeightedRows
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sdx.backend import Context
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.bootstrap import with_replacement
 from sdx.resampling.scheme import Plan, Resampler, plan_from

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler, Resampling, chained
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.curves.sample_curves import SampleCurves
-from sdx.problem.layout import Layout
+from sdx.estimators.independent import SampleCurves
+from sdx.problem.data import Layout
 from sdx.problem.problem import Problem
 
 

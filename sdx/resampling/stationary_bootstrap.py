@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from sdx._arguments import check_number
 from sdx.backend import Array, Context, Draw
+from sdx.resampling.block_bootstrap import WrappedBlocks
 from sdx.resampling.scheme import chained
-from sdx.resampling.wrapped_blocks import WrappedBlocks
 
 
 @dataclass(frozen=True)

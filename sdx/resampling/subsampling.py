@@ -11,7 +11,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, check_integer, warn
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler
 

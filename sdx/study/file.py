@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from sdx._arguments import check_choice, check_integer
-from sdx.curves.tail_weight import TailWeight
 from sdx.hypotheses.dominance import dominance_test
 from sdx.hypotheses.lorenz import lorenz_test
 from sdx.hypotheses.maximality import maximality_test
 from sdx.hypotheses.nondominance import nondominance_test
 from sdx.methods import METHODS
+from sdx.problem.tail_weight import TailWeight
 from sdx.resampling import RESAMPLERS
 from sdx.study.designs import DESIGNS
 from sdx.study.running_tests import SET_BY_THE_STUDY

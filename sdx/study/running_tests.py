@@ -15,8 +15,8 @@ from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.hypotheses.dominance import dominance_test
+from sdx.inference.pair_tests import run_variants
 from sdx.inference.pvalues import check_resamples
-from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
 from sdx.methods.adaptive import Adaptive
 from sdx.problem.options import Options

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import sdx
-from sdx.inference.two_samples import run_variants
+from sdx.inference.pair_tests import run_variants
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

@@ -79,7 +79,7 @@ def test_sums_by_cluster_are_those_by_row(on, resampler, monkeypatch):
     samples, options = domains(survey()), {"order": 2, "resampler": resampler, "n_resamples": 9}
     placed = [replace(s, values=on.array(s.values)) for s in samples]
     by_cluster = sdx.resampled_curves(placed, GRID, rng=np.random.default_rng(0), **options)
-    monkeypatch.setattr("sdx.curves.survey_curves._MOST_CLUSTER_CELLS", 0)
+    monkeypatch.setattr("sdx.estimators.survey._MOST_CLUSTER_CELLS", 0)
     by_row = sdx.resampled_curves(samples, GRID, rng=np.random.default_rng(0), **options)
     on.assert_close(by_cluster, by_row)
 

@@ -11,17 +11,17 @@ from sdx.backend import Array, Chunk, Context
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
 from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, weighed
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import SurveyCurves
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.survey import SurveyCurves
 from sdx.inference.method import Variant
 from sdx.inference.statistics import Functional
-from sdx.inference.tiled_process import TiledProcess
-from sdx.problem.layout import Layout, at_the_top
+from sdx.problem.data import Layout, at_the_top
+from sdx.process.compiled.permutation import TiledDeal
+from sdx.process.compiled.reductions import TiledProcess
 from sdx.resampling.permutation import Permutation
 from sdx.resampling.relabelling import Deal, dealer_of
 from sdx.resampling.scheme import Resampling
-from sdx.resampling.tiled_deals import TiledDeal
 
 
 class Relabelled:

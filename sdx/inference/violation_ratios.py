@@ -8,10 +8,10 @@ from typing import Any
 
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.level import normal_quantile
-from sdx.curves.quantiles import breakpoints, quantiles
 from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
+from sdx.estimators.quantiles import breakpoints, quantiles
 from sdx.inference.pvalues import critical_value, most_exceedances
-from sdx.problem.layout import Layout, each_alone
+from sdx.problem.data import Layout, each_alone
 from sdx.resampling.counted_quantiles import quantile_places
 from sdx.resampling.scheme import Resampling
 

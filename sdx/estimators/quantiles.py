@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from sdx.backend import Array
-from sdx.curves.axis import Axis
-from sdx.curves.engines import Binned
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.engines import Binned
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import SampleCurves
 
 
 def quantiles(sample: SampleCurves, levels: Array, order: int = 1, shift: Array = None) -> Array:

@@ -10,13 +10,13 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Context
 from sdx.backend.level import normal_quantile
-from sdx.curves.grids import GridRule, extremes
-from sdx.curves.quantiles import quantiles
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
+from sdx.estimators.quantiles import quantiles
 from sdx.inference.description import describe_contrast
 from sdx.inference.normal_tail import normal_tail
 from sdx.inference.standard_errors import imbalance, rounding_of, standard_error
-from sdx.problem.layout import Layout, pooled
+from sdx.problem.data import Layout, pooled
+from sdx.problem.grid_rules import GridRule, extremes
 from sdx.resampling.scheme import Resampling
 
 _DEFAULT_LEVELS = np.array([0.05, 0.95])

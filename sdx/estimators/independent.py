@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
-from sdx.curves.axis import Axis
-from sdx.curves.engines import Binned, dense_curves, prefers_dense
+from sdx.estimators.engines import Binned, dense_curves, prefers_dense
+from sdx.estimators.grid import Axis
 
 Deviation = Callable[[Array], Array]
 """From a chunk's draws to F* - F, of shape (resamples, data sets, grid), in working units."""

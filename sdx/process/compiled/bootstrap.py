@@ -22,8 +22,8 @@ from sdx.backend.numpy.tiles import (
     untiled,
     weighed,
 )
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.survey import SurveyCurves
 
 
 def tiled_bootstrap(

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Context
-from sdx.curves.sample_curves import SampleCurves
-from sdx.inference.contrast import Contrast
+from sdx.curves.contrast import Contrast
+from sdx.estimators.independent import SampleCurves
 from sdx.inference.method import Calibration, Variant
 from sdx.inference.pvalues import Verdict, decide
 from sdx.inference.size_rules import apply_rule, decide_each
-from sdx.inference.tiled_process import readings_of
+from sdx.process.compiled.bootstrap import TiledBootstrap
+from sdx.process.compiled.reductions import readings_of
 from sdx.resampling.chunks import Resampled, map_plan
 from sdx.resampling.many_window_sizes import map_sizes, window_counts
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
-from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 Tiled = Callable[[TiledBootstrap, int], "list[Array] | None"]
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Draw
 from sdx.backend.numpy.tiles import LANES, in_lanes, untiled
-from sdx.curves.axis import Axis
-from sdx.curves.engines import Binned
-from sdx.curves.sample_curves import SampleCurves
-from sdx.resampling.deals import GUARD, LEAST_WEIGHT_IN_EPS, EqualSplit, Sums
+from sdx.estimators.engines import Binned
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import SampleCurves
+from sdx.process.compiled.bootstrap import sorted_rows
+from sdx.resampling.permutation_samplers import GUARD, LEAST_WEIGHT_IN_EPS, EqualSplit, Sums
 from sdx.resampling.relabelling import Deal, Deck
-from sdx.resampling.tiled_bootstrap import sorted_rows
 
 
 class TiledDeal(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from sdx.backend import Array, Backend
-from sdx.curves.quantiles import quantiles
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.quantiles import quantiles
 
 
 def has_positive_mean(backend: Backend, values: Array, weights: Array) -> Array:

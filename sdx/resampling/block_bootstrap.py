@@ -8,7 +8,7 @@ from functools import reduce
 from typing import ClassVar
 
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.problem.problem import Problem
 from sdx.resampling.block_length import optimal_block_length
 from sdx.resampling.scheme import Plan, Resampler, plan_from

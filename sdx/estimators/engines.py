@@ -7,7 +7,7 @@ from copy import copy
 from typing import Any
 
 from sdx.backend import Array, Context
-from sdx.curves.axis import Axis
+from sdx.estimators.grid import Axis
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
 _SCATTERED_BYTES = 64  # An atomic sum reads and writes a whole sector of the cache.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 
 from sdx.backend import Array, Context
-from sdx.curves.axis import Axis
-from sdx.curves.sample_curves import Deviation, SampleCurves
 from sdx.curves.variance import linearised_variance
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import Deviation, SampleCurves
 
 _MOST_CLUSTER_CELLS = 2**20
 

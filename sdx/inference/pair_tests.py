@@ -10,16 +10,16 @@ import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend import Array, Context
+from sdx.curves.contrast import Contrast
 from sdx.inference.best_of_three import BestOfThree, Drawn
-from sdx.inference.contrast import Contrast
 from sdx.inference.description import describe_contrast
 from sdx.inference.method import Variant
-from sdx.inference.nulls import draw_nulls, judge, resampled_statistics, tiled_statistics
 from sdx.inference.pvalues import Verdict, check_refits, count_exceedances
-from sdx.inference.relabelled import Relabelled, end_curves
 from sdx.inference.statistics import STATISTICS
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
 from sdx.problem.problem import Problem
+from sdx.process.centred import draw_nulls, judge, resampled_statistics, tiled_statistics
+from sdx.process.permuted import Relabelled, end_curves
 from sdx.resampling.relabelling import Deal, Relabelling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds

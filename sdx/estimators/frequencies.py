@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from sdx.backend import Array, Context
-from sdx.curves.axis import Axis
-from sdx.curves.engines import Binned
-from sdx.curves.sample_curves import Deviation, SampleCurves
+from sdx.estimators.engines import Binned
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import Deviation, SampleCurves
 
 
 class CountedCurves(SampleCurves):

@@ -11,14 +11,14 @@ import numpy as np
 from sdx.backend import Array, Context
 from sdx.inference.intersection import least_rejected, least_rejected_of
 from sdx.inference.method import Variant
-from sdx.inference.nulls import draw_nulls, judge
 from sdx.inference.pairs import Group, Pairs, largest_violation
 from sdx.inference.pairwise_relabelling import relabel_pairs
 from sdx.inference.tiled_pairs import every_null
-from sdx.problem.layout import Layout
+from sdx.problem.data import Layout
+from sdx.process.centred import draw_nulls, judge
+from sdx.process.compiled.bootstrap import TiledBootstrap
 from sdx.resampling.relabelling import Relabelling
 from sdx.resampling.scheme import Plan, Resampling
-from sdx.resampling.tiled_bootstrap import TiledBootstrap
 
 
 def _unit(pairs: Pairs) -> Array:

@@ -6,7 +6,7 @@ import math
 
 from sdx.backend import Array
 from sdx.backend.lazy import lazy
-from sdx.curves.sample_curves import SampleCurves
+from sdx.estimators.independent import SampleCurves
 from sdx.inference.statistics import Functional
 
 _TIE_IN_FLOAT32, _TIE_IN_FLOAT64 = 2**-21, 2**-34

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sdx.backend import Array, Backend, Context
-from sdx.curves.axis import Axis
-from sdx.curves.counted_curves import CountedCurves
-from sdx.curves.grids import extremes
-from sdx.curves.replicate_curves import ReplicateCurves
-from sdx.curves.residual_curves import ResidualCurves
-from sdx.curves.sample_curves import SampleCurves
-from sdx.curves.survey_curves import SurveyCurves
-from sdx.curves.treatment_curves import TreatmentCurves
+from sdx.estimators.frequencies import CountedCurves
+from sdx.estimators.grid import Axis
+from sdx.estimators.independent import SampleCurves
+from sdx.estimators.replicates import ReplicateCurves
+from sdx.estimators.residuals import ResidualCurves
+from sdx.estimators.survey import SurveyCurves
+from sdx.estimators.treatment import TreatmentCurves
+from sdx.problem.grid_rules import extremes
 from sdx.samples.models import Model, State
 
 _SURVEYS: dict[str, type[SurveyCurves]] = {"replicates": ReplicateCurves, "scores": TreatmentCurves}

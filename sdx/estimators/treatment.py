@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sdx.backend import Array
-from sdx.curves.sample_curves import Deviation
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.independent import Deviation
+from sdx.estimators.survey import SurveyCurves
 
 
 class TreatmentCurves(SurveyCurves):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 from sdx.backend import Array, Chunk
-from sdx.curves.survey_curves import SurveyCurves
+from sdx.estimators.survey import SurveyCurves
 
 
 class ReplicateCurves(SurveyCurves):
