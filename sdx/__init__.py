@@ -8,7 +8,7 @@ from sdx._version import __version__ as __version__
 # Loaded on first use, so that `sdx --help` need not wait for NumPy.
 _HOMES = {
     "AlmostDominanceResult": "hypotheses.almost",
-    "BlockBootstrap": "resampling.circular_bootstrap",
+    "BlockBootstrap": "resampling.block_bootstrap",
     "BlockPermutation": "resampling.block_permutation",
     "Comparison": "hypotheses.comparison",
     "ContactSet": "methods.contact_set",
@@ -20,11 +20,12 @@ _HOMES = {
     "NumericalDelta": "methods.numerical_delta",
     "Portfolio": "portfolio.result",
     "RequiredSize": "study.planning.result",
+    "Resampler": "resampling.scheme",
     "Residuals": "samples.residuals",
     "Sample": "samples.sample",
     "SdxWarning": "_arguments",
     "SelectiveRecentering": "methods.selective_recentring",
-    "StationaryBootstrap": "resampling.stationary_bootstrap",
+    "StationaryBootstrap": "resampling.block_bootstrap",
     "Study": "study.result",
     "SubsampleScan": "hypotheses.scan",
     "Subsampling": "resampling.subsampling",
@@ -45,7 +46,7 @@ _HOMES = {
     "nondominance_test": "hypotheses.nondominance",
     "read_table": "files.frames",
     "required_size": "study.planning.search",
-    "resampled_curves": "hypotheses.resampled_curves",
+    "resampled_curves": "hypotheses.building_blocks",
     "settings": "backend.config",
     "simulate": "study.simulation",
     "subsample_scan": "hypotheses.scan",
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from sdx.hypotheses.building_blocks import integrated_cdf as integrated_cdf
     from sdx.hypotheses.building_blocks import integrated_quantile as integrated_quantile
     from sdx.hypotheses.building_blocks import make_grid as make_grid
+    from sdx.hypotheses.building_blocks import resampled_curves as resampled_curves
     from sdx.hypotheses.comparison import Comparison as Comparison
     from sdx.hypotheses.comparison import compare as compare
     from sdx.hypotheses.dominance import DominanceResult as DominanceResult
@@ -76,7 +78,6 @@ if TYPE_CHECKING:
     from sdx.hypotheses.maximality import maximality_test as maximality_test
     from sdx.hypotheses.nondominance import NondominanceResult as NondominanceResult
     from sdx.hypotheses.nondominance import nondominance_test as nondominance_test
-    from sdx.hypotheses.resampled_curves import resampled_curves as resampled_curves
     from sdx.hypotheses.scan import SubsampleScan as SubsampleScan
     from sdx.hypotheses.scan import subsample_scan as subsample_scan
     from sdx.methods.contact_set import ContactSet as ContactSet
@@ -85,9 +86,10 @@ if TYPE_CHECKING:
     from sdx.portfolio.result import Portfolio as Portfolio
     from sdx.portfolio.search import dominating_portfolio as dominating_portfolio
     from sdx.problem.tail_weight import TailWeight as TailWeight
+    from sdx.resampling.block_bootstrap import BlockBootstrap as BlockBootstrap
+    from sdx.resampling.block_bootstrap import StationaryBootstrap as StationaryBootstrap
     from sdx.resampling.block_permutation import BlockPermutation as BlockPermutation
-    from sdx.resampling.circular_bootstrap import BlockBootstrap as BlockBootstrap
-    from sdx.resampling.stationary_bootstrap import StationaryBootstrap as StationaryBootstrap
+    from sdx.resampling.scheme import Resampler as Resampler
     from sdx.resampling.subsampling import Subsampling as Subsampling
     from sdx.samples.groups import groups as groups
     from sdx.samples.residuals import Residuals as Residuals

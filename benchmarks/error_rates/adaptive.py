@@ -16,7 +16,7 @@ from benchmarks.error_rates.laws import changed, independent, lognormal, normal,
 from benchmarks.error_rates.section import FALSE, Section, orders, sizes, varying
 from benchmarks.error_rates.two_samples import CASES
 from sdx import designs
-from sdx.inference import best_of_three
+from sdx.methods import t_ratios
 
 
 def lowered(share: float) -> Any:
@@ -33,7 +33,7 @@ def without_gain(x: Any, y: Any, rng: Any, **options: Any) -> Any:
     def none(backend: Any, first: Any, second: Any) -> Any:
         return np.ones_like(first.estimate)
 
-    with patch.object(best_of_three, "_tail_gain", none):
+    with patch.object(t_ratios, "_tail_gain", none):
         return sdx.dominance_test(x, y, method="adaptive", rng=rng, **options)
 
 

@@ -10,6 +10,7 @@ _MADE_AFTER = {
         "large_samples_permuted",
         "clusters_permuted",
         "uneven_weights_permuted",
+        "unlike_weights_bootstrapped",
         "pooled_variance_guard",
         "grid_of_distinct_values",
         "range_beyond_ties",

@@ -137,6 +137,7 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def in_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as flags."""
     names = "|".join([*_FLAGS, "single_cluster", "cumulative", "trim", "fay", "flexible"])
+    message = message.replace("clusters=", "--cluster").replace("sdx.compare", "sdx compare")
     message = message.replace("replicate_factor", "--replicate-factor")
     message = message.replace("cumulative=False silences", "--no-cumulative silences")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)

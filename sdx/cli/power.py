@@ -6,7 +6,6 @@ import argparse
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import islice
 from types import SimpleNamespace
 from typing import Any
 
@@ -85,16 +84,15 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _notes(found: list[sources.Source], arguments: argparse.Namespace) -> Iterator[str]:
     """Yield the reader's notes, and those on rows that are not independent."""
-    from sdx.cli.advice import advise
-    from sdx.cli.serial import serial_correlation_note, series_of
+    from sdx.cli.advice import advise, first_values
+    from sdx.inference.serial_dependence import serial_correlation
 
     yield from (note for source in found for note in source.table.notes)
-    # With no resampler named, none is advised: none would make the pilot's rows dependent.
-    yield from advise(
-        found, arguments, SimpleNamespace(paired=arguments.paired, resampler=""), False
-    )
-    serial = (serial_correlation_note(s.name, series_of(s.values), _IF_DEPENDENT) for s in found)
-    yield from islice(filter(None, serial), 1)
+    yield from advise(found, arguments, SimpleNamespace(paired=arguments.paired))
+    for source in found:
+        if finding := serial_correlation(first_values(source)):
+            yield f"{source.name} shows serial correlation in its {finding}. {_IF_DEPENDENT}"
+            return
 
 
 def _in_flags(message: str) -> str:

@@ -11,9 +11,6 @@ from sdx.cli import flags, output, sources
 from sdx.cli.design_flags import add_treatment_flags
 from sdx.cli.messages import tell
 
-# The functions that take resampler="block_permutation".
-_PERMUTING = ("dominance_test", "compare", "maximality_test")
-
 
 @dataclass(frozen=True)
 class _Command:
@@ -51,9 +48,7 @@ class _Command:
             tell(f"warning: {warning}")
         positional = samples if self.two_samples else [samples]
         result = getattr(sdx, self.function)(*positional, nan_policy="omit", **keywords)
-        for note in (
-            () if is_treated else advise(found, arguments, result, self.function in _PERMUTING)
-        ):
+        for note in () if is_treated else advise(found, arguments, result):
             tell(f"note: {note}")
         output.print_result(result, log, arguments, figure)
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from sdx.backend.config import settings
 from sdx.backend.libraries import to_host
-from sdx.inference.pair_tests import run_variants
+from sdx.inference.two_samples import run_variants
 from sdx.methods import METHODS, read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
+from sdx.resampling import PERMUTATIONS, read_resampling
 
 _RESAMPLES = 999
 # The adaptive test's statistic is made of ranks, which jump with rounding.
-_METHODS = [name for name, method in METHODS.items() if not method._combines]
+_METHODS = [name for name, method in METHODS.items() if not method._studentizes]
 # Two samples of 999 from one law are further apart in Kolmogorov's distance once in a million.
 _LAWS_DIFFER = 0.12
 
@@ -63,7 +63,7 @@ def _results(
     with settings(fallback=False):
         problem = prepare({"x": x, "y": y}, Options.among(options, resampler=resampler, rng=rng))
     variants = [read_variant(method, None, problem) for method in _METHODS]
-    outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
+    outcomes = run_variants(problem, read_resampling(problem, PERMUTATIONS), variants)
     return [own | {"method": name} for name, own in zip(_METHODS, outcomes, strict=True)]
 
 

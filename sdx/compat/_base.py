@@ -24,9 +24,8 @@ from sdx.compat._curves import (
     flat,
     row_chunks,
 )
-from sdx.estimators.grid import MAX_ORDER
 from sdx.problem.grid_rules import MAX_POINTS
-from sdx.problem.options import MAX_RESAMPLES
+from sdx.problem.options import MAX_ORDER, MAX_RESAMPLES
 
 RESAMPLINGS = ("bootstrap", "subsampling", "paired_bootstrap")
 METHOD_NAMES = {"LFC": "lfc", "contact": "contact", "SR": "selective", "NDM": "ndm"}

@@ -17,9 +17,10 @@ from sdx.backend import Array
 from sdx.backend.config import current_settings
 from sdx.backend.libraries import to_host
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.estimators.grid import MAX_ORDER, Axis, kernel
 from sdx.estimators.engines import Binned
+from sdx.estimators.grid import Grid, kernel
 from sdx.problem.grid_rules import MAX_POINTS
+from sdx.problem.options import MAX_ORDER
 from sdx.samples.values import read_numbers, read_observations
 
 
@@ -69,7 +70,7 @@ class StrictCurves:
         self._points = np.nextafter(grid, -np.inf) if order == 1 else grid
         is_sorted = (grid[1:] >= grid[:-1]).all()
         self._ranks = None if is_sorted else self._points.argsort().argsort()
-        self._axis = Axis(numpy_backend(), np.sort(self._points)[None], np.ones((1, 1)), order)
+        self._grid = Grid(numpy_backend(), np.sort(self._points)[None], np.ones((1, 1)), order)
 
     def terms(self, values: Array) -> Array:
         """What each of `values` adds to the curve: its shape, and then the grid."""
@@ -97,12 +98,12 @@ class StrictCurves:
                 points = np.broadcast_to(self._points, (len(ordered), self.size))
                 curves[span] = numpy_backend().searchsorted(ordered, points, "right") / size
             else:
-                moments = Binned(self._axis, ordered[:, None]).moments(self.order)
+                moments = Binned(self._grid, ordered[:, None]).moments(self.order)
                 curves[span] = self.from_moments(moments, size)
         return curves
 
     def binned(self, values: Array) -> Binned:
-        return Binned(self._axis, values[None])
+        return Binned(self._grid, values[None])
 
     def of_windows(self, values: Array, size: int, count: int) -> Array:
         """The curves (count, grid) of the first `count` windows of `size` observations."""
@@ -119,7 +120,7 @@ class StrictCurves:
 
     def from_moments(self, moments: list[Array], size: int) -> Array:
         """Return the curves (resamples, grid) from each cell's sums of powers of the gaps."""
-        curves = self._axis.carry(moments)[:, 0]
+        curves = self._grid.carry(moments)[:, 0]
         curves /= float(size * math.factorial(self.order - 1))
         return curves if self._ranks is None else curves.take(self._ranks, axis=1)
 

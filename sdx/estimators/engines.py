@@ -6,8 +6,8 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any
 
-from sdx.backend import Array, Context
-from sdx.estimators.grid import Axis
+from sdx.backend import Array, Backend, Context
+from sdx.estimators.grid import Grid
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
 _SCATTERED_BYTES = 64  # An atomic sum reads and writes a whole sector of the cache.
@@ -20,50 +20,51 @@ class Binned:
     `values` has the shape (data sets, n), or a set of values for each resample.
     """
 
-    def __init__(self, axis: Axis, values: Array, *, is_sorted: bool = False) -> None:
-        self.axis = axis
-        backend, xp = axis.backend, axis.backend.xp
-        runs = backend.sorted_runs(axis.points, values) if is_sorted else None
-        self.cells = runs[0] if runs else backend.searchsorted(axis.points, values, "left")
+    def __init__(self, grid: Grid, values: Array, *, is_sorted: bool = False) -> None:
+        self.grid = grid
+        backend, xp = grid.backend, grid.backend.xp
+        runs = backend.sorted_runs(grid.points, values) if is_sorted else None
+        self.cells = runs[0] if runs else backend.searchsorted(grid.points, values, "left")
         self._add_runs = runs[1] if runs else None
         self.gaps = None
         """How far each value lies below its cell's edge."""
-        if axis.order > 1:
-            (edges,) = backend.gather([axis.points], xp.minimum(self.cells, axis.size - 1))
-            self.gaps = xp.where(values < edges, edges - values, 0.0) / axis.unit
+        if grid.order > 1:
+            (edges,) = backend.gather([grid.points], xp.minimum(self.cells, grid.size - 1))
+            self.gaps = xp.where(values < edges, edges - values, 0.0) / grid.unit
 
     def moments(self, count: int, weights: Array = None) -> list[Array]:
         """Each cell's sums of weight * gap**j for j < `count`. No weights means ones."""
         terms = _terms(weights, self.gaps, count)
         if self._add_runs is not None:
             return [self._add_runs(term) for term in terms]
-        return self.axis.backend.segment_sums(self.cells, terms, self.axis.size + 1)
+        return self.grid.backend.segment_sums(self.cells, terms, self.grid.size + 1)
 
     def joined(self, other: Binned) -> Binned:
-        """These observations, and then the other's."""
-        xp, pool = self.axis.backend.xp, copy(self)
+        """Return the pool of these observations and then the other's."""
+        xp, pool = self.grid.backend.xp, copy(self)
         pool.cells, pool._add_runs = xp.concat([self.cells, other.cells], axis=-1), None
         if self.gaps is not None:
             pool.gaps = xp.concat([self.gaps, other.gaps], axis=-1)
         return pool
 
     def drawn_moments(self, indices: Array, count: int = 0, weights: Array = None) -> list[Array]:
-        """`moments` of the observations at `indices`; `weights` has the shape of those."""
-        backend, count = self.axis.backend, count or self.axis.order
+        """Return `moments` of the observations at `indices`; `weights` has the shape of those."""
+        backend, count = self.grid.backend, count or self.grid.order
         drawn = backend.gather([self.cells, self.gaps] if count > 1 else [self.cells], indices)
         terms = _terms(weights, drawn[-1], count)
-        return backend.segment_sums(drawn[0], terms, self.axis.size + 1, overwrite_ids=True)
+        return backend.segment_sums(drawn[0], terms, self.grid.size + 1, overwrite_ids=True)
 
     def block_curves(self, blocks: Array, count: int, weights: Array = None) -> Array:
         """The summed kernel (data sets, blocks, grid) of the rows that `blocks` numbers alike."""
-        axis, xp, cells = self.axis, self.axis.backend.xp, self.axis.size + 1
-        terms = _terms(weights, self.gaps, axis.order)
-        sums = axis.backend.segment_sums(self.cells + blocks * cells, terms, count * cells)
+        grid, xp, cells = self.grid, self.grid.backend.xp, self.grid.size + 1
+        terms = _terms(weights, self.gaps, grid.order)
+        sums = grid.backend.segment_sums(self.cells + blocks * cells, terms, count * cells)
         moments = [xp.permute_dims(xp.reshape(s, (-1, count, cells)), (1, 0, 2)) for s in sums]
-        return xp.permute_dims(axis.carry(moments), (1, 0, 2))
+        return xp.permute_dims(grid.carry(moments), (1, 0, 2))
 
     def curves(self, weights: Array) -> Array:
-        return self.axis.carry(self.moments(self.axis.order, weights))
+        """Return the sum of weight * kernel at each point, shape (..., data sets, grid)."""
+        return self.grid.carry(self.moments(self.grid.order, weights))
 
 
 def _terms(weights: Array, gaps: Array, count: int) -> list[Array]:
@@ -73,53 +74,55 @@ def _terms(weights: Array, gaps: Array, count: int) -> list[Array]:
     return terms
 
 
-def dense_curves(work: Context, axis: Axis, values: Array) -> Callable[[Array], Array]:
+def product(backend: Backend, vectors: Array, matrices: Array) -> Array:
+    """Return (any, data sets, m) times (data sets, m, k), of the shape (any, data sets, k)."""
+    by_dataset = backend.matmul(backend.xp.permute_dims(vectors, (1, 0, 2)), matrices)
+    return backend.xp.permute_dims(by_dataset, (1, 0, 2))
+
+
+def dense_curves(context: Context, grid: Grid, values: Array) -> Callable[[Array], Array]:
     """Weights (resamples, data sets, n) times the kernel, as a matrix product.
 
     A kernel that would strain the memory budget is built slab by slab, for every chunk.
     """
-    backend, xp = work.backend, work.xp
+    backend, xp = context.backend, context.xp
     datasets, size = values.shape
-    share = work.job.memory // work.job.threads // 4
-    slab = max(share // (4 * 8 * datasets * axis.size), 1)
+    share = context.job.memory // context.job.threads // 4
+    slab = max(share // (4 * 8 * datasets * grid.size), 1)
 
     def kernel_of(some: Array) -> Array:
-        return backend.as_float(xp.permute_dims(axis.kernel(xp.matrix_transpose(some)), (1, 0, 2)))
-
-    def product(weights: Array, kernel: Array) -> Array:
-        by_dataset = backend.matmul(xp.permute_dims(weights, (1, 0, 2)), kernel)
-        return xp.permute_dims(by_dataset, (1, 0, 2))
+        return backend.as_float(xp.permute_dims(grid.kernel(xp.matrix_transpose(some)), (1, 0, 2)))
 
     if slab >= size:
         whole = kernel_of(values)
-        return lambda weights: product(weights, whole)
+        return lambda weights: product(backend, weights, whole)
 
     def slab_by_slab(weights: Array) -> Array:
         def add(number: Any, total: Array) -> Array:
             places = backend.arange(slab) + number * slab
             inside = xp.minimum(places, size - 1)
             part = xp.where(places < size, xp.take(weights, inside, axis=-1), 0.0)
-            return total + product(part, kernel_of(xp.take(values, inside, axis=-1)))
+            return total + product(backend, part, kernel_of(xp.take(values, inside, axis=-1)))
 
-        zeros = backend.full((weights.shape[0], datasets, axis.size), 0.0)
+        zeros = backend.full((weights.shape[0], datasets, grid.size), 0.0)
         return backend.iterate(add, zeros, -(-size // slab))
 
     return slab_by_slab
 
 
-def prefers_dense(work: Context, axis: Axis, size: int) -> bool:
+def prefers_dense(context: Context, grid: Grid, size: int) -> bool:
     """A matrix product does more arithmetic than binning, which only a GPU makes up for.
 
     The costs are bytes of memory traffic for one resample, on a workstation's card.
     """
-    backend, order = work.backend, axis.order
-    if work.job.engine != "auto":
-        return work.job.engine == "dense"
-    if not backend.on_gpu or size * axis.size > _LARGEST_AUTOMATIC_KERNEL:
+    backend, order = context.backend, grid.order
+    if context.job.engine != "auto":
+        return context.job.engine == "dense"
+    if not backend.on_gpu or size * grid.size > _LARGEST_AUTOMATIC_KERNEL:
         return False
     value, flops_a_byte = (4, 16) if backend.single_precision else (8, 1)
     # Counting the draws, scaling the counts, and the product.
-    dense = size * (_SCATTERED_BYTES + 6 * value + 2 * axis.size / flops_a_byte)
+    dense = size * (_SCATTERED_BYTES + 6 * value + 2 * grid.size / flops_a_byte)
     # Gathering and summing each moment, and carrying them along the grid.
-    binned = order * (size * (_SCATTERED_BYTES + 4 * value) + axis.size * value * (4 + 3 * order))
+    binned = order * (size * (_SCATTERED_BYTES + 4 * value) + grid.size * value * (4 + 3 * order))
     return dense < binned

@@ -8,10 +8,8 @@ from collections.abc import Sequence
 from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
 
-MAX_ORDER = 20
 
-
-class Axis:
+class Grid:
     """Sorted `points` (data sets, grid) and a length `unit` (data sets, 1) that spans them.
 
     In working units a curve is the mean of ((t - X)+ / unit) ** (order - 1). That lies in [0, 1]
@@ -24,27 +22,28 @@ class Axis:
         self.unit = unit
         self.order = order
         self.size = int(points.shape[-1])
-        self.steps = (points - backend.xp.concat([points[:, :1], points[:, :-1]], axis=-1)) / unit
-        """The distance from the point before; 0 at the first."""
+
+    @lazy
+    def steps(self) -> Array:
+        """Each point's distance from the one before, over `unit`; 0 at the first."""
+        before = self.backend.xp.concat([self.points[:, :1], self.points[:, :-1]], axis=-1)
+        return (self.points - before) / self.unit
 
     @lazy
     def curve_unit(self) -> Array:
         """What turns a curve in working units into the data's units."""
         return power(self.unit, self.order - 1) / float(math.factorial(self.order - 1))
 
-    def at_order(self, order: int) -> Axis:
-        return Axis(self.backend, self.points, self.unit, order)
-
     def kernel(self, values: Array) -> Array:
-        """The curves (..., data sets, grid) of single observations (..., data sets)."""
+        """Return the curves (..., data sets, grid) of single observations (..., data sets)."""
         return kernel(self.backend, self.points, values[..., None], self.unit, self.order)
 
     def carry(self, moments: Sequence[Array]) -> Array:
-        """The curve of the cells' sums of weight * (cell edge - X) ** j, for j = 0, 1, ..."""
+        """Return the curve of the cells' sums of weight * (cell edge - X) ** j, from j = 0 on."""
         return self.carry_all(moments)[-1]
 
     def carry_all(self, moments: Sequence[Array]) -> list[Array]:
-        """The sums of weight * (t - X)+ ** j at every point, for each j of `moments`.
+        """Return the sums of weight * (t - X)+ ** j at every point, for each j of `moments`.
 
         Each power moves from point to point by the binomial theorem. Its coefficients are all
         non-negative, so no digits cancel however far the data lie from zero.
@@ -67,7 +66,7 @@ class Axis:
 
 
 def kernel(backend: Backend, points: Array, values: Array, unit: Array, order: int) -> Array:
-    """What `values` add to the curve at `points`, in working units; booleans at order 1."""
+    """Return ((points - values)+ / unit) ** (order - 1); at order 1, values <= points."""
     if order == 1:
         return values <= points
     return power(backend.xp.maximum((points - values) / unit, 0.0), order - 1)

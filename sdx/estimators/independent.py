@@ -1,77 +1,97 @@
-"""A sample's curve, and how it moves when the sample is resampled."""
+"""The integrated CDF of independent rows, and how it moves when they are drawn again."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
-from sdx.backend import Array, Context
+from sdx.backend import Array, Backend, Context, Draw
 from sdx.backend.lazy import lazy
 from sdx.estimators.engines import Binned, dense_curves, prefers_dense
-from sdx.estimators.grid import Axis
+from sdx.estimators.grid import Grid
+from sdx.problem.data import PreparedSample, SampleTraits
 
 Deviation = Callable[[Array], Array]
 """From a chunk's draws to F* - F, of shape (resamples, data sets, grid), in working units."""
+Source = tuple[Draw, Deviation, int]
+"""A sample's draws, the way from them to its deviation, and how many values a resample draws."""
 
 
-class SampleCurves:
-    """The integrated CDF of equally weighted observations.
+def chained(draw: Draw, use: Callable[[Array], Array]) -> Draw:
+    """Return the draws of `draw`, passed through `use`."""
+    return lambda chunk: use(draw(chunk))
 
-    Draws refer to `values`, which are the sorted ones wherever the order of rows doesn't matter.
-    The `for_` methods do their preparation at once, outside the loop over chunks.
+
+class Estimator:
+    """The integrated CDF of equally weighted, independent rows. Other designs are subclasses.
+
+    Curves have the shape (data sets, grid). Draws refer to `values`, which are the sorted ones
+    wherever the order of rows doesn't matter. The `for_` methods prepare their work at once,
+    outside the loop over chunks.
     """
 
     weights: Array = None
     """The rows' weights, with a mean of 1; None if they are all equal."""
-    has_shortcuts = True
-    """Whether a resample's curve is a fixed sum over its observations, which shortcuts rely on."""
+    counts: Array = None
+    """The rows' frequencies, if they have any."""
+    is_linear = True
+    """Whether a resample's curve is a fixed sum over its rows, which the shortcuts rely on."""
+    extra_values = 0
+    """The array elements that a resample keeps alive, beyond those of a plain sample."""
 
-    def __init__(self, work: Context, axis: Axis, values: Array, ordered: Array) -> None:
-        self.work = work
-        self.axis = axis
-        self.values = values
-        self.ordered = ordered
-        self.size = int(values.shape[-1])
-
-    @property
-    def extra_values(self) -> int:
-        """The array elements that a resample keeps alive, beyond those of a plain sample."""
-        return 0
+    def __init__(
+        self,
+        context: Context,
+        grid: Grid,
+        sample: PreparedSample,
+        traits: SampleTraits = SampleTraits(),  # noqa: B008
+        keep_rows: bool = False,
+        origin: Array = None,
+    ) -> None:
+        self.context, self.backend, self.grid = context, context.backend, grid
+        self.ordered, self.keep_rows, self.origin = sample.ordered, keep_rows, origin
+        self.values = sample.values if keep_rows or type(self) is not Estimator else sample.ordered
+        self.size = traits.total or int(sample.values.shape[-1])
+        self.design: dict[str, Array] = sample.design or {}
+        self.shared = traits.shared
+        self.model: Any = traits.model
+        self.fit: Any = sample.fit
 
     @lazy
     def binned(self) -> Binned:
-        return Binned(self.axis, self.values, is_sorted=self.values is self.ordered)
+        return Binned(self.grid, self.values, is_sorted=self.values is self.ordered)
 
     @lazy
     def rows_up_to(self) -> Array:
         """How many rows lie at or below each point."""
-        return self.axis.backend.searchsorted(self.ordered, self.axis.points, "right")
+        return self.backend.searchsorted(self.ordered, self.grid.points, "right")
 
     @lazy
     def moments(self) -> list[Array]:
-        """The sample's own `Binned.moments`."""
+        """Each cell's sums of weight * gap**j, as in `Binned.moments`."""
         # On a GPU the pass is cheap, and the launches below are not.
-        if self.axis.order > 1 or self.weights is not None or self.axis.backend.on_gpu:
-            return self.binned.moments(self.axis.order, self.weights)
+        if self.grid.order > 1 or self.weights is not None or self.backend.on_gpu:
+            return self.binned.moments(self.grid.order, self.weights)
         # Counting needs only the grid's places in the sorted sample, not a pass over it.
-        xp, up_to = self.axis.backend.xp, self.rows_up_to
+        xp, up_to = self.backend.xp, self.rows_up_to
         edge = xp.zeros_like(up_to[:, :1])
         return [xp.concat([up_to, edge + self.size], axis=-1) - xp.concat([edge, up_to], axis=-1)]
 
     @lazy
     def square_moments(self) -> list[Array]:
         """The moments that the kernel's square needs."""
-        order = self.axis.order
+        order = self.grid.order
         return self.moments if order == 1 else self.binned.moments(2 * order - 1, self.weights)
 
     @lazy
     def estimate(self) -> Array:
-        return self.axis.carry(self.moments) / self.size
+        return self.grid.carry(self.moments) / self.size
 
     @lazy
     def kernel_variance(self) -> Array:
         """The variance of one observation's curve at each point."""
-        squares = self.axis.carry(self.square_moments) / self.size
-        return self.axis.backend.xp.maximum(squares - self.estimate * self.estimate, 0.0)
+        squares = self.grid.carry(self.square_moments) / self.size
+        return self.backend.xp.maximum(squares - self.estimate * self.estimate, 0.0)
 
     @lazy
     def variance(self) -> Array:
@@ -81,20 +101,30 @@ class SampleCurves:
     @lazy
     def effective_size(self) -> Array:
         """The size of a simple random sample that is as informative, of shape (data sets, 1)."""
-        return self.axis.backend.full(self.axis.unit.shape, self.size)
+        return self.backend.full(self.grid.unit.shape, self.size)
+
+    @lazy
+    def kish_size(self) -> Array:
+        """(sum of weights)² / (sum of squared weights), of shape (data sets, 1)."""
+        return self.effective_size
+
+    @property
+    def degrees_of_freedom(self) -> Array:
+        """Of the variance's estimate: the independent units, less the means taken among them."""
+        return self.kish_size - 1
 
     def average(self, per_value: Array) -> Array:
-        """The mean of something that is computed from `values`."""
+        """Return the weighted mean (data sets,) of something that is computed from `values`."""
         weighted = per_value if self.weights is None else per_value * self.weights
-        return self.axis.backend.xp.mean(weighted, axis=-1)
+        return self.backend.xp.mean(weighted, axis=-1)
 
     def independent_terms(self, per_row: Array) -> Array:
-        """Terms whose squares add up to the variance of the sum of centred `per_row`."""
+        """Return terms whose squares add up to the variance of the sum of centred `per_row`."""
         return per_row
 
     def shares_below(self) -> Array:
-        """The share of the sample that comes before each of the `ordered` values."""
-        backend = self.axis.backend
+        """Return the share of the sample that comes before each of the `ordered` values."""
+        backend = self.backend
         if self.weights is not None:
             xp = backend.xp
             (weights,) = backend.gather([self.weights], xp.argsort(self.values, axis=-1))
@@ -104,23 +134,23 @@ class SampleCurves:
         return backend.xp.broadcast_to(shares, self.ordered.shape)
 
     def for_moments(self, draws: int) -> Callable[[list[Array]], Array]:
-        """The deviation of a resample of `draws` observations, from its cells' moments."""
-        axis, expected = self.axis, self.moments
+        """Return the deviation of a resample of `draws` observations, from its cells' moments."""
+        grid, expected = self.grid, self.moments
         if draws == self.size:
             # Centring first keeps counts as small integers, which float32 holds exactly.
             def centred(drawn: list[Array]) -> Array:
-                sums = axis.carry([d - e for d, e in zip(drawn, expected, strict=True)])
+                sums = grid.carry([d - e for d, e in zip(drawn, expected, strict=True)])
                 sums /= draws
                 return sums
 
             return centred
         estimate = self.estimate
-        return lambda drawn: axis.carry(drawn) / draws - estimate
+        return lambda drawn: grid.carry(drawn) / draws - estimate
 
     def for_indices(self, draws: int) -> Deviation:
-        """The deviation of a resample that takes the `draws` observations at given indices."""
-        backend = self.axis.backend
-        if not prefers_dense(self.work, self.axis, self.size):
+        """Return the deviation of a resample that takes `draws` observations at given indices."""
+        backend = self.backend
+        if not prefers_dense(self.context, self.grid, self.size):
             from_moments, binned = self.for_moments(draws), self.binned
             return lambda indices: from_moments(binned.drawn_moments(indices))
         from_weights = self.for_weights()
@@ -132,9 +162,75 @@ class SampleCurves:
         return deviation
 
     def for_weights(self) -> Deviation:
-        """The deviation when each weight of 1 changes by a given amount; these sum to 0."""
-        if prefers_dense(self.work, self.axis, self.size):
-            curves = dense_curves(self.work, self.axis, self.values)
+        """Return the deviation when each weight of 1 changes by a given amount; these sum to 0."""
+        if prefers_dense(self.context, self.grid, self.size):
+            curves = dense_curves(self.context, self.grid, self.values)
         else:
             curves = self.binned.curves
         return lambda changes: curves(changes) / self.size
+
+    def draws_cells(self, draws: int) -> bool:
+        """Whether a resample is better drawn as counts of grid cells, which suffice at order 1."""
+        only_cells_matter = self.grid.order == 1 and self.is_linear and not self.keep_rows
+        return only_cells_matter and self.context.stream.multinomial_pays(draws, self.grid.size + 1)
+
+    def with_replacement(self, label: int, draws: int | None = None) -> Source:
+        """Draw the design's independent units with replacement: as many as it has, or `draws`."""
+        stream, draws = self.context.stream, draws or self.size
+        if self.draws_cells(draws):
+            from_moments = self.for_moments(draws)
+            counts = stream.multinomial(label, self.moments[0], draws)
+            return counts, lambda drawn: from_moments([drawn]), self.grid.size + 1
+        if (
+            self.is_linear
+            and draws == self.size
+            and (rows := stream.bootstrap_counts(label, draws))
+        ):
+            changes = chained(rows, lambda counts: self.backend.as_float(counts - 1))
+            return changes, self.for_weights(), draws
+        return stream.integers(label, self.size, draws), self.for_indices(draws), self.size
+
+    def with_multipliers(self, label: int) -> Source:
+        """Give each of the design's independent units a standard normal multiplier."""
+        stream, xp = self.context.stream, self.backend.xp
+        per_cell = self.grid.order * (self.grid.size + 1)
+        if not self.keep_rows and self.size >= 2 * per_cell:
+            return stream.normal(label, per_cell), self._for_cell_normals(), per_cell
+        # Centring the multipliers is the same as centring the kernel.
+        normals = stream.normal(label, self.size)
+        centred = chained(normals, lambda drawn: drawn - xp.mean(drawn, axis=-1, keepdims=True))
+        return centred, self.for_weights(), self.size
+
+    def _for_cell_normals(self) -> Deviation:
+        """Return deviations with the multipliers' law, from `order` normals for each cell."""
+        grid, xp = self.grid, self.backend.xp
+        order, cells = grid.order, grid.size + 1
+        # A cell's sums of multiplier * gap**j are jointly normal, with its moments as covariances.
+        moments = [self.backend.as_float(moment) for moment in self.square_moments]
+        columns = _cholesky_columns(self.backend, moments, order)
+        estimate = self.estimate
+
+        def deviation(normals: Array) -> Array:
+            parts = [normals[..., k * cells : (k + 1) * cells] for k in range(order)]
+            sums = [parts[0] * columns[0][j, ...] for j in range(order)]
+            for k in range(1, order):
+                sums[k:] = [sums[j] + parts[k] * columns[k][j, ...] for j in range(k, order)]
+            total = xp.sum(sums[0], axis=-1, keepdims=True)
+            return (grid.carry(sums) - total * estimate) / self.size
+
+        return deviation
+
+
+def _cholesky_columns(backend: Backend, moments: list[Array], order: int) -> list[Array]:
+    """Factor each cell's matrix of moments[i + j]. Empty cells and ties make it singular."""
+    xp = backend.xp
+    rest = xp.stack([xp.stack(moments[i : i + order]) for i in range(order)])
+    negligible = 1e-4 if backend.single_precision else 1e-9
+    columns = []
+    for k in range(order):
+        pivot = rest[k, k, ...]
+        counts = pivot > negligible * moments[2 * k]
+        column = xp.where(counts, rest[:, k, ...] / xp.sqrt(xp.where(counts, pivot, 1.0)), 0.0)
+        rest = rest - column[:, None, ...] * column[None, ...]
+        columns.append(column)
+    return columns

@@ -1,34 +1,24 @@
-"""The curve of a sample with weights, clusters and strata."""
+"""Samples with weights, clusters and strata, and the variance of rows that are not independent."""
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
 
-from sdx.backend import Array, Context
-from sdx.curves.variance import linearised_variance
-from sdx.estimators.grid import Axis
-from sdx.estimators.independent import Deviation, SampleCurves
+from sdx.backend import Array, Chunk, Draw
+from sdx.backend.lazy import lazy
+from sdx.estimators.engines import product
+from sdx.estimators.grid import kernel
+from sdx.estimators.independent import Deviation, Estimator, Source, chained
 
 _MOST_CLUSTER_CELLS = 2**20
 
 
-class SurveyCurves(SampleCurves):
+class SurveyEstimator(Estimator):
     """`design` has the rows' weights, and the arrays of `samples.clusters.number_clusters`."""
 
-    def __init__(
-        self,
-        work: Context,
-        axis: Axis,
-        values: Array,
-        ordered: Array,
-        design: dict[str, Array],
-        shared: int | None = None,
-    ) -> None:
-        super().__init__(work, axis, values, ordered)
-        self.design = design
-        self.shared = shared
-        """Samples with the same number here are groups of one survey."""
-        self.weights = design["weights"]
+    @lazy
+    def weights(self) -> Array:
+        return self.design["weights"]
 
     @property
     def clusters(self) -> int:
@@ -37,16 +27,16 @@ class SurveyCurves(SampleCurves):
     @property
     def rescaling(self) -> Array:
         """m / (m - 1) for a stratum of m clusters; 1 for one that was taken with certainty."""
-        sizes = self.axis.backend.as_float(self.design["stratum_sizes"])
-        return sizes / self.axis.backend.xp.maximum(sizes - 1, 1.0)
+        sizes = self.backend.as_float(self.design["stratum_sizes"])
+        return sizes / self.backend.xp.maximum(sizes - 1, 1.0)
 
-    @cached_property
+    @lazy
     def variance(self) -> Array:
-        return linearised_variance([self], [1.0])
+        return squared_influence([self], [self.estimate], self.independent_terms)
 
-    @cached_property
+    @lazy
     def effective_size(self) -> Array:
-        xp = self.axis.backend.xp
+        xp = self.backend.xp
         simple, actual = (
             xp.sum(variance, axis=-1, keepdims=True)
             for variance in (self.kernel_variance, self.variance)
@@ -55,15 +45,25 @@ class SurveyCurves(SampleCurves):
         varies = (simple > 0) & (actual > 1e-6 * simple / self.size)
         return xp.maximum(xp.where(varies, simple / xp.where(varies, actual, 1.0), self.size), 3.0)
 
+    @lazy
+    def kish_size(self) -> Array:
+        return self.size / self.backend.xp.mean(self.weights**2, axis=-1, keepdims=True)
+
+    @property
+    def degrees_of_freedom(self) -> Array:
+        xp, totals = self.backend.xp, SurveyEstimator.cluster_totals(self, self.weights)
+        units = self.size**2 / xp.sum(totals * totals, axis=-1, keepdims=True)
+        return units * (1 - self.design["stratum_sizes"].shape[-1] / self.clusters)
+
     def independent_terms(self, per_row: Array) -> Array:
         return self.centred_in_strata(self.cluster_totals(per_row))
 
     def cluster_totals(self, per_row: Array) -> Array:
-        return self.axis.backend.segment_sums(self.design["cluster"], [per_row], self.clusters)[0]
+        return self.backend.segment_sums(self.design["cluster"], [per_row], self.clusters)[0]
 
     def centred_in_strata(self, per_cluster: Array) -> Array:
-        """Values less their stratum's mean, scaled up for the degree of freedom that this costs."""
-        backend, stratum = self.axis.backend, self.design["stratum"]
+        """Return values less their stratum's mean, times the root of `rescaling`."""
+        backend, stratum = self.backend, self.design["stratum"]
         xp, sizes = backend.xp, backend.as_float(self.design["stratum_sizes"])
         if sizes.shape[-1] == 1:
             centre = xp.mean(per_cluster, axis=-1, keepdims=True)
@@ -75,38 +75,66 @@ class SurveyCurves(SampleCurves):
         return (per_cluster - means) * backend.gather([xp.sqrt(self.rescaling)], stratum)[0]
 
     def on_rows(self, per_cluster: Array) -> Array:
-        xp, cluster = self.axis.backend.xp, self.design["cluster"]
+        xp, cluster = self.backend.xp, self.design["cluster"]
         if cluster.shape[0] == 1:
             return xp.take(per_cluster, cluster[0, :], axis=-1)
         places = xp.broadcast_to(cluster, (per_cluster.shape[0], *cluster.shape))
         return xp.take_along_axis(per_cluster, places, axis=-1)
 
-    def mixed(self, vectors: Array, matrices: Array) -> Array:
-        """The product of (any, data sets, m) and (data sets, m, k)."""
-        backend, xp = self.work.backend, self.work.xp
-        product = backend.matmul(xp.permute_dims(vectors, (1, 0, 2)), matrices)
-        return xp.permute_dims(product, (1, 0, 2))
+    def with_replacement(self, label: int, draws: int | None = None) -> Source:
+        """Rao and Wu's rescaled bootstrap: each stratum draws one cluster fewer than it has."""
+        backend, xp, design, stream = (
+            self.backend,
+            self.backend.xp,
+            self.design,
+            self.context.stream,
+        )
+        slots, choices = design["slot_first"].shape[-1], backend.as_float(design["slot_choices"])
+        (rescaling,) = backend.gather([self.rescaling], design["stratum"])
 
-    def for_few_clusters(self, is_linear: bool) -> Deviation | None:
-        """The deviation for a draw by cluster, without a pass over the rows; None if no faster."""
-        cells, xp = self.clusters * self.axis.size, self.work.xp
-        if cells > min(64 * self.size, _MOST_CLUSTER_CELLS):
-            return None
+        def within_strata(shares: Array) -> Array:
+            places = xp.minimum(shares * choices, choices - 1)
+            return design["slot_first"] + backend.as_index(places)
+
+        def factors(drawn: Array) -> Array:
+            (counts,) = backend.segment_sums(drawn, [None], self.clusters)
+            return backend.as_float(counts) * rescaling
+
+        if design["stratum_sizes"].shape[-1] == 1:
+            clusters = stream.integers(label, self.clusters, slots)
+        else:
+            clusters = chained(stream.uniform(label, slots), within_strata)
+        return self.by_cluster(chained(clusters, factors), linearised=False)
+
+    def with_multipliers(self, label: int) -> Source:
+        normals = self.context.stream.normal(label, self.clusters)
+        return self.by_cluster(chained(normals, self.centred_in_strata), linearised=True)
+
+    def by_cluster(self, draw: Draw, linearised: bool) -> Source:
+        """Return the source whose `draw` has a number for each cluster.
+
+        That multiplies the cluster's weights, or if `linearised` adds that share to them.
+        """
+        xp = self.backend.xp
+        if self.clusters * self.grid.size > min(64 * self.size, _MOST_CLUSTER_CELLS):
+            by_rows = self.for_multipliers() if linearised else self._for_factors()
+            return draw, lambda drawn: by_rows(self.on_rows(drawn)), max(self.size, self.clusters)
+        # Few clusters are summed once, so that a draw needs no pass over the rows.
         totals = self.cluster_totals(self.weights)[..., None] / self.size
         curves = self.binned.block_curves(self.design["cluster"], self.clusters, self.weights)
         influence = curves / self.size - totals * self.estimate[:, None, :]
 
         def deviation(drawn: Array) -> Array:
-            if is_linear:
-                return self.mixed(drawn, influence)
-            mean = self.mixed(drawn, totals)
-            return self.mixed(drawn, influence) / xp.where(mean > 0, mean, 1.0)
+            if linearised:
+                return product(self.backend, drawn, influence)
+            mean = product(self.backend, drawn, totals)
+            return product(self.backend, drawn, influence) / xp.where(mean > 0, mean, 1.0)
 
-        return deviation
+        return draw, deviation, self.clusters
 
     def for_multipliers(self) -> Deviation:
-        """The linearised deviation when each row's weight changes by a share of itself."""
-        deviation, xp = self.for_weights(), self.axis.backend.xp
+        """Return the linearised deviation when each row's weight changes by a share of itself."""
+        deviation, xp = self.for_weights(), self.backend.xp
 
         def linearised(shares: Array) -> Array:
             changes = shares * self.weights
@@ -114,9 +142,9 @@ class SurveyCurves(SampleCurves):
 
         return linearised
 
-    def for_replicates(self) -> Deviation:
-        """The deviation when each row's weight is multiplied by a factor."""
-        deviation, xp = self.for_weights(), self.axis.backend.xp
+    def _for_factors(self) -> Deviation:
+        """Return the deviation when each row's weight is multiplied by a factor."""
+        deviation, xp = self.for_weights(), self.backend.xp
 
         def reweighted(factors: Array) -> Array:
             weights = factors * self.weights
@@ -128,6 +156,44 @@ class SurveyCurves(SampleCurves):
         return reweighted
 
 
-def share_a_design(first: SampleCurves, second: SampleCurves) -> bool:
-    shared = getattr(first, "shared", None)
-    return shared is not None and shared == getattr(second, "shared", None)
+def difference_variance(first: Estimator, second: Estimator, paired: bool) -> Array:
+    """Return the variance of the difference between two curves, by the design's formula.
+
+    It ignores serial dependence and the models of residuals.
+    """
+    if not (paired or (first.shared is not None and first.shared == second.shared)):
+        return first.variance + second.variance
+    if hasattr(first, "replicates") and hasattr(second, "replicates"):
+        return first.backend.xp.sum((first.replicates - second.replicates) ** 2, axis=1)
+    centres = [first.estimate, second.estimate]
+    return squared_influence([first, second], centres, first.independent_terms if paired else None)
+
+
+def squared_influence(
+    samples: Sequence[Estimator],
+    centres: Sequence[Array],
+    into_terms: Callable[[Array], Array] | None,
+) -> Array:
+    """Return the sum of squares of what each unit adds to a curve, or to the first less the second.
+
+    A row adds weight * (kernel - centre) / n. `into_terms` turns rows that the samples share into
+    independent units; without it they have separate rows, and only their clusters in common.
+    It works through a few grid points at a time, so that no n x grid array is stored.
+    """
+    context, grid, xp = samples[0].context, samples[0].grid, samples[0].backend.xp
+
+    def at_points(chunk: Chunk) -> Array:
+        def pick(per_point: Array) -> Array:
+            places = context.positions(chunk)
+            return xp.take(xp.matrix_transpose(per_point), places, axis=0)[..., None]
+
+        influence = 0.0
+        for sample, centre, sign in zip(samples, centres, (1.0, -1.0), strict=False):
+            rows = kernel(grid.backend, pick(grid.points), sample.values, grid.unit, grid.order)
+            rows = (grid.backend.as_float(rows) - pick(centre)) * (sign / sample.size)
+            rows = rows if sample.weights is None else rows * sample.weights
+            influence = influence + (rows if into_terms else sample.independent_terms(rows))
+        return xp.sum((into_terms(influence) if into_terms else influence) ** 2, axis=-1)
+
+    widest = max(max(s.values.shape[-1], getattr(s, "clusters", 0)) for s in samples)
+    return xp.matrix_transpose(context.map_in_chunks(at_points, grid.size, 8 * widest))

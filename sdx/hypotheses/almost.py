@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sdx._arguments import suggests_keywords
 from sdx.backend import Array
+from sdx.backend.config import is_corrected
 from sdx.backend.trees import pytree
-from sdx.hypotheses.result import Result, fields_of
+from sdx.hypotheses.result import Result, make_result
+from sdx.inference.diagnostics import Findings
+from sdx.inference.method import Variant
 from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.standard_errors import refuse_pooling
+from sdx.inference.two_samples import run_variants
 from sdx.inference.violation_ratios import ViolationBounds
+from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
+from sdx.problem.problem import Problem
+from sdx.resampling import read_resampling, refuse_pooling
 from sdx.samples.categories import refuse_distances
 from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_pair
+from sdx.samples.values import holds
 
 
 @pytree
@@ -62,7 +68,7 @@ def almost_dominance(
     y: Any,
     *,
     lower_is_better: bool = False,
-    resampler: Any = "bootstrap",
+    resampler: Any = "auto",
     paired: bool = False,
     n_resamples: int = 999,
     support: Any = None,
@@ -84,7 +90,8 @@ def almost_dominance(
     alpha : float
         The chance that a bound falls below the true ratio: 0.05 gives 95% bounds.
     lower_is_better, resampler, paired, n_resamples, nan_policy, rng, backend
-        As in `dominance_test`. The resamplers "pooled" and "multiplier" are refused.
+        As in `dominance_test`. "auto" is the bootstrap, but gives a bound below 0.5 only if a test
+        also rejects that `y` dominates `x`. "pooled" and "multiplier" are refused.
 
     Returns
     -------
@@ -122,4 +129,32 @@ def almost_dominance(
     check_resamples(problem, resampling, 2)
     outcome = problem.without_gradient().run(ViolationBounds(resampling, problem.options.alpha))
     check_refits(problem, outcome["area_upper"])
-    return AlmostDominanceResult(**fields_of(problem, resampling, outcome))
+    if problem.options.resampler == "auto":
+        outcome |= _unless_chance(
+            problem, {key: outcome[key] for key in ("area_upper", "quantile_upper")}
+        )
+    findings = Findings("almost", outcome["area_upper"])
+    return make_result(AlmostDominanceResult, problem, resampling, outcome, findings)
+
+
+def _unless_chance(problem: Problem, bounds: dict[str, Array]) -> dict[str, Array]:
+    """Raise the bounds to 0.5, unless a test of the area rejects that `y` dominates `x`.
+
+    A small sample that misses a long tail makes the bootstrap's bounds far too low, and the
+    default resampler of `dominance_test` is made for that case.
+    """
+    lowest = list(bounds.values())
+    is_high = holds(lambda xp: xp.minimum(*lowest) >= 0.5, lowest[0])
+    if is_high or not is_corrected("almost_dominance_permuted"):
+        return bounds
+    resampling, data = read_resampling(problem, ("permutation",)), problem.data
+    swapped = replace(
+        problem, data=data._replace(samples=data.samples[::-1]), traits=problem.traits[::-1]
+    )
+    (test,) = run_variants(swapped, resampling, [Variant(LeastFavourable(), "l1")])
+    with problem.backend.activate():
+        xp = problem.backend.xp
+        return {
+            k: xp.where(test["reject"], bound, xp.maximum(bound, 0.5))
+            for k, bound in bounds.items()
+        }

@@ -9,17 +9,15 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.ranges import marked_ranges
-from sdx.hypotheses.result import Result, fields_of, plain
+from sdx.curves.cdf import Curve
+from sdx.hypotheses.result import Result, make_result, marked_ranges, plain
 from sdx.inference.band import Band
+from sdx.inference.diagnostics import Findings
 from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.standard_errors import (
-    has_variance_formula,
-    refuse_pooling,
-)
+from sdx.inference.standard_errors import has_variance_formula
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
+from sdx.resampling import read_resampling, refuse_pooling
 from sdx.samples.naming import name_pair
 
 
@@ -101,7 +99,8 @@ def difference_band(
     alpha : float
         The chance that the band misses the true difference somewhere: 0.05 gives a 95% band.
     order, lower_is_better, resampler, paired, n_resamples, grid, support, nan_policy, rng, backend
-        As in `dominance_test`. ``resampler="pooled"`` is refused.
+        As in `dominance_test`. For time series use ``resampler="block_permutation"``. The
+        resamplers "pooled" and "permutation" are refused.
 
     Returns
     -------
@@ -117,11 +116,13 @@ def difference_band(
     (-4, 0)
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
-    resampling = read_resampling(problem)
+    resampling = read_resampling(problem, ("block_permutation",))
     refuse_pooling(resampling, "a confidence band")
     check_resamples(problem, resampling)
     by_formula = has_variance_formula(problem, resampling)
-    band = Band(problem.order, resampling, by_formula, problem.options.alpha)
+    band = Band(Curve(), problem.order, resampling, by_formula, problem.options.alpha)
     outcome = problem.without_gradient().run(band)
     check_refits(problem, outcome["pvalue"])
-    return DifferenceBand(order=problem.order, **fields_of(problem, resampling, outcome))
+    return make_result(
+        DifferenceBand, problem, resampling, outcome, Findings(pvalue=outcome["pvalue"])
+    )

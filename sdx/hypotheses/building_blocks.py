@@ -1,4 +1,4 @@
-"""Grids and curves, for hypotheses of one's own."""
+"""Grids, curves and resampled curves, for hypotheses of one's own."""
 
 from __future__ import annotations
 
@@ -6,16 +6,22 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sdx._arguments import check_integer, is_integer, suggests_keywords
-from sdx.backend import Array, Context
+from sdx._arguments import check_integer, is_integer, suggests_keywords, warn
+from sdx.backend import Array, Chunk, Context
 from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.memory import check_fits
 from sdx.backend.selector import move
-from sdx.estimators.grid import MAX_ORDER
+from sdx.curves.cdf import Curve
+from sdx.estimators import estimators_of
 from sdx.estimators.quantiles import quantiles
-from sdx.problem.data import Layout
-from sdx.problem.options import Options
+from sdx.problem.data import PreparedData
+from sdx.problem.options import MAX_ORDER, Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
+from sdx.process import plan_for
+from sdx.resampling import PERMUTATIONS, read_resampling
+from sdx.resampling.permutation import PermutationScheme
+from sdx.resampling.scheme import Resampling
 from sdx.samples.categories import refuse_distances
 from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_of, name_samples
@@ -48,7 +54,7 @@ def make_grid(
     """
     problem = prepare(name_samples(samples), Options.among(locals()), for_inference=False)
     with problem.backend.activate():
-        return problem.backend.xp.reshape(problem.layout.grid, (*problem.batch_shape, -1))
+        return problem.backend.xp.reshape(problem.data.reported_points, (*problem.batch_shape, -1))
 
 
 @suggests_keywords
@@ -67,7 +73,7 @@ def integrated_cdf(
     array([0.25, 2.5 ])
     """
     problem = prepare({name_of(x) or "x": x}, Options.among(locals()), for_inference=False)
-    return in_given_order(problem, problem.options.grid, problem.run(_Estimating(problem.order)))
+    return _in_given_order(problem, problem.options.grid, problem.run(_Estimating(problem.order)))
 
 
 @suggests_keywords
@@ -102,12 +108,71 @@ def integrated_quantile(
     with problem.backend.activate():
         flat = xp.reshape(move(levels, problem.backend), (-1,))
         problem = problem.with_points(xp.sort(flat))
-        values = in_given_order(problem, flat, problem.run(_Quantiles(order)))
+        values = _in_given_order(problem, flat, problem.run(_Quantiles(order)))
         values = xp.where((flat >= 0) & (flat <= 1), values, math.nan)
     return values if levels.ndim else values[..., 0]
 
 
-def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
+@suggests_keywords
+def resampled_curves(
+    samples: Any,
+    grid: Any,
+    *,
+    order: int = 1,
+    resampler: Any = "bootstrap",
+    paired: bool = False,
+    n_resamples: int = 999,
+    nan_policy: str = "raise",
+    rng: Any = None,
+    backend: str | None = None,
+) -> Array:
+    """The integrated CDF of every resample of every sample, for hypotheses of one's own.
+
+    The curves are not centred: subtract `integrated_cdf` for that. With the same `rng`, they
+    come from the resamples that `dominance_test` uses.
+
+    Parameters
+    ----------
+    samples : sequence, mapping or data frame
+    grid, order, resampler, paired, n_resamples, nan_policy, rng, backend
+        As in `dominance_test`.
+
+    Returns
+    -------
+    array
+        Of the shape ``(samples, *batch, resamples, grid)``.
+
+    Examples
+    --------
+    >>> import numpy as np, sdx
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 100))
+    >>> grid = sdx.make_grid([x, y], 50)
+    >>> sdx.resampled_curves([x, y], grid, n_resamples=200, rng=1).shape
+    (2, 200, 50)
+    """
+    problem = prepare(name_samples(samples), Options.among(locals()), any_grid=True)
+    resampling = read_resampling(problem, PERMUTATIONS)
+    if isinstance(resampling.scheme, PermutationScheme) and len(problem.sizes) != 2:
+        raise ValueError(
+            f"resampler={resampling.scheme.name!r} permutes exactly two samples; got "
+            f"{len(problem.sizes)}. Pass them pair by pair, or use resampler='bootstrap'."
+        )
+    for caution in problem.cautions:
+        warn(caution)
+    count = len(problem.sizes) * problem.datasets * resampling.total
+    check_fits(
+        3 * count * problem.grid_size,
+        f"{count:,} curves of {problem.grid_size:,} points",
+        "Ask for fewer resamples or a coarser grid.",
+    )
+    curves = problem.run(_Resampled(problem.order, resampling))
+    with problem.backend.activate():
+        return problem.backend.xp.stack(
+            [_in_given_order(problem, problem.options.grid, drawn) for drawn in curves]
+        )
+
+
+def _in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
     """Undo the sorting of a `grid` that was given as an array."""
     if isinstance(grid, str) or is_integer(grid):
         return curves
@@ -117,8 +182,8 @@ def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
         return curves
     with backend.activate():
         exact = backend.in_double_precision() if backend.single_precision else backend
-        if exact is None and problem.layout.origin is not None:
-            points = to_host(points) - to_host(problem.layout.origin).mean()
+        if exact is None and problem.data.origin is not None:
+            points = to_host(points) - to_host(problem.data.origin).mean()
         ranks = xp.argsort(xp.argsort(move(points, exact or backend), axis=-1), axis=-1)
         if ranks.ndim == 1:
             return xp.take(curves, ranks, axis=-1)
@@ -131,17 +196,40 @@ def in_given_order(problem: Problem, grid: Any, curves: Array) -> Array:
 class _Estimating:
     order: int
 
-    def __call__(self, work: Context, layout: Layout) -> Array:
-        (sample,) = layout.curves(work, self.order)
-        return sample.estimate * sample.axis.curve_unit
+    def __call__(self, context: Context, data: PreparedData) -> Array:
+        (sample,) = estimators_of(context, data, self.order)
+        return sample.estimate * sample.grid.curve_unit
 
 
 @dataclass(frozen=True)
 class _Quantiles:
-    """The layout's points are the levels here."""
+    """The data's points are the levels here."""
 
     order: int
 
-    def __call__(self, work: Context, layout: Layout) -> Array:
-        (sample,) = layout.curves(work, 1)
-        return quantiles(sample, layout.points, self.order, layout.origin)
+    def __call__(self, context: Context, data: PreparedData) -> Array:
+        (sample,) = estimators_of(context, data, 1)
+        return quantiles(sample, data.points, self.order, data.origin)
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    """Each sample's resampled curves, of the shape (data sets, resamples, grid)."""
+
+    order: int
+    resampling: Resampling
+
+    def __call__(self, context: Context, data: PreparedData) -> list[Array]:
+        resampling, xp = self.resampling, context.xp
+        samples = [s.source for s in resampling.estimates(context, data, Curve(), self.order)]
+        plan, unit = plan_for(context, resampling, samples), samples[0].grid.curve_unit
+        centres = [s.estimate if plan.centre is None else plan.centre for s in samples]
+
+        def curves(chunk: Chunk) -> list[Array]:
+            return [(c + d) * unit for c, d in zip(centres, plan.deviations(chunk), strict=True)]
+
+        joined = context.map_resamples(curves, resampling.total, plan.values(samples))
+        if resampling.exhaustive:
+            given = [(sample.estimate * unit)[None, ...] for sample in samples]
+            joined = [xp.concat(parts) for parts in zip(given, joined, strict=True)]
+        return [xp.permute_dims(drawn, (1, 0, 2)) for drawn in joined]

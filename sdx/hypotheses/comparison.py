@@ -12,22 +12,21 @@ from sdx._arguments import check_choice, check_integer, is_integer, suggests_key
 from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
-from sdx.estimators.grid import MAX_ORDER
+from sdx.curves.cdf import Curve
 from sdx.files.writing import write_csv
-from sdx.hypotheses.result import Result, fields_of, plain
-from sdx.inference.diagnostics import voice_doubts
+from sdx.hypotheses.result import Result, make_result, plain
+from sdx.inference.diagnostics import Findings
 from sdx.inference.family import Family
 from sdx.inference.method import Variant
-from sdx.inference.pairs import check_pairwise
+from sdx.inference.pair_tests import PairTests, read_pairwise_resampling
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.stepdown import adjusted_matrices
 from sdx.methods import read_variant
 from sdx.methods.least_favourable import LeastFavourable
-from sdx.problem.options import Options
+from sdx.problem.options import MAX_ORDER, Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.problem.tail_weight import TailWeight
-from sdx.resampling import read_resampling
 from sdx.samples.histograms import are_ordinal
 from sdx.samples.naming import name_samples
 
@@ -233,27 +232,30 @@ def compare(
     is_ordinal = orders is _ORDERS and are_ordinal(named)
     orders = _read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
-    problem = prepare(named, options, hold_doubts=True)
+    problem = prepare(named, options)
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "compare takes one data set of flat samples, outside jax.jit. For batches and "
             "compiled code, use dominance_test or maximality_test."
         )
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
-    check_pairwise(resampling, problem)
-    count = len(problem.names)
+    resampling, count = read_pairwise_resampling(problem, variant), len(problem.names)
     check_resamples(problem, resampling, len(orders) * count * (count - 1))
+    method, lfc = variant.method, (Variant(LeastFavourable(), "ks"),)
+    # By name, so that the order in which the samples come doesn't change their draws. Windows draw
+    # nothing, and their sizes go by position.
+    draw_order = sorted(
+        range(count), key=problem.names.__getitem__ if resampling.is_random else None
+    )
     family = Family(
-        orders,
-        resampling,
-        variant,
+        tuple(
+            PairTests(Curve(), s, resampling, (variant,), method._end_orders(problem, s))
+            for s in orders
+        ),
+        tuple(PairTests(Curve(), s, resampling, lfc) for s in _end_orders(problem, variant)),
         options.alpha,
-        # By name, so that the order in which the samples come doesn't change their draws.
-        draw_order=tuple(sorted(range(count), key=problem.names.__getitem__)),
-        tail_weight=_tail_weight(options),
-        end_orders=() if variant.method._combines else _end_orders(problem),
-        end_variant=Variant(LeastFavourable(), "ks"),
+        tuple(draw_order),
+        _tail_weight(options),
     )
     tested = map_arrays(to_host, problem.run(family))
     outcomes, ends = tested["curves"], tested["ends"]
@@ -265,15 +267,12 @@ def compare(
     ]
     arrays: dict[str, Any] = {key: np.stack([level[key] for level in levels]) for key in levels[0]}
     arrays |= {key: outcomes[0][key] for key in ("grid", "means")}
-    result = Comparison(
-        orders=orders,
-        reject=arrays["adjusted_pvalue"] <= options.alpha,
-        _estimated=outcomes[0]["tuning"],
-        **fields_of(problem, resampling, arrays, variant),
-    )
-    higher = result.adjusted_pvalue[np.array(orders) > 1]
-    voice_doubts(problem, result, higher if higher.size else None)
-    return result
+    arrays |= {
+        "reject": arrays["adjusted_pvalue"] <= options.alpha,
+        "_estimated": outcomes[0]["tuning"],
+    }
+    findings = Findings(above_first_order=arrays["adjusted_pvalue"][np.array(orders) > 1])
+    return make_result(Comparison, problem, resampling, arrays, findings, variant, orders=orders)
 
 
 def _tail_weight(options: Options) -> TailWeight | None:
@@ -283,9 +282,14 @@ def _tail_weight(options: Options) -> TailWeight | None:
     return replace(weight, z1=-weight.z2, z2=-weight.z1) if options.lower_is_better else weight
 
 
-def _end_orders(problem: Problem) -> tuple[int, ...]:
-    """None where the hypothesis stops short of the best outcomes, and so says nothing of means."""
-    if problem.order < 3 or not problem.reaches_the_best or not is_corrected("end_conditions"):
+def _end_orders(problem: Problem, variant: Variant) -> tuple[int, ...]:
+    """Return the orders whose ends need tests of their own, since the method leaves them out.
+
+    A hypothesis that stops short of the best outcomes says nothing of the means.
+    """
+    if problem.order < 3 or variant.method._end_orders(problem, problem.order):
+        return ()
+    if not (problem.reaches_the_best and is_corrected("end_conditions")):
         return ()
     return tuple(range(2, problem.order))
 

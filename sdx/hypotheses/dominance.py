@@ -8,16 +8,14 @@ from typing import Any, NamedTuple
 from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.ranges import marked_ranges
-from sdx.hypotheses.result import Result, as_scalar, fields_of, plain
-from sdx.inference.best_of_three import COMPONENTS
-from sdx.inference.diagnostics import voice_doubts
-from sdx.inference.pair_tests import TwoSampleStatistic, run_variants, with_gradient
+from sdx.hypotheses.result import Result, as_scalar, make_result, marked_ranges, plain
 from sdx.inference.pvalues import check_resamples
-from sdx.methods import check_statistic, read_variant
+from sdx.inference.two_samples import TwoSampleStatistic, findings_of, run_variants, with_gradient
+from sdx.methods import read_statistic, read_variant
+from sdx.methods.adaptive import COMPONENTS
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
+from sdx.resampling import PERMUTATIONS, read_resampling
 from sdx.samples.naming import name_pair
 
 
@@ -64,6 +62,8 @@ class DominanceResult(Result):
         0, 1, 2, ... and the means are NaN; otherwise None.
     design
         None, or for each sample a dict of its weights, clusters, strata and effective size.
+    notes
+        What was done to the data beyond the options, such as taking rounding as ties.
     names, sizes, omitted, seed, backend
         The samples' names, sizes and missing counts, an integer `rng`, and what really ran.
     """
@@ -95,7 +95,7 @@ class DominanceResult(Result):
         if self._components is None:
             return None
         figures = [[as_scalar(self._components[..., k, j]) for j in (0, 1)] for k in range(3)]
-        return {name: Component(*own) for name, own in zip(COMPONENTS, figures, strict=True)}
+        return {name: Component(*pair) for name, pair in zip(COMPONENTS, figures, strict=True)}
 
     @property
     def ranges(self) -> list[Any] | None:
@@ -148,11 +148,13 @@ def dominance_test(
     method : {"lfc", "adaptive", "contact", "selective", "ndm"} or a method object
         How the null distribution is found. "adaptive" also sees gaps in the tails, and says
         where. `ContactSet`, `SelectiveRecentering` and `NumericalDelta` tune the last three.
-    statistic : {"ks", "l1", "l2"}, optional
+    statistic : {"ks", "l1", "l2"} or function, optional
         The largest violation, its area, or its squared area. The default is the method's own:
-        l2 for "contact", l1 for "ndm", and otherwise ks. "adaptive" takes none.
+        l2 for "contact", l1 for "ndm", and otherwise ks. "adaptive" takes none. A function
+        ``statistic(difference, grid)`` gets the difference times sqrt(n1 * n2 / (n1 + n2)), or
+        draws of it, and reduces its last axis to a number that is large against H0.
     resampler : str or a resampler object
-        "auto" takes "permutation" for small or unequal independent samples, and otherwise
+        "auto" takes "permutation" for small, unequal or unevenly weighted samples, and otherwise
         "bootstrap". There are also "pooled" and "multiplier", and for time series
         "block_permutation", "stationary", "block" and "subsampling". `BlockPermutation`,
         `StationaryBootstrap`, `BlockBootstrap` and `Subsampling` tune those four.
@@ -162,8 +164,8 @@ def dominance_test(
         Subsampling takes every window instead. A permutation takes every relabelling once if
         there are no more than this.
     grid : {"auto", "exact"}, int or array
-        Up to 1,000 ranks of the pooled sample, all of it, a number of equally spaced points, or
-        the points themselves.
+        Up to 1,000 ranks of the pooled sample (of its distinct values, where most are ties), all
+        of it, a number of equally spaced points, or the points themselves.
     support : (low, high), optional
         Restrict the hypothesis to this range. None leaves an end open.
     curve_weight, integral_weight : function of the grid, or array, optional
@@ -195,17 +197,15 @@ def dominance_test(
     >>> float(sdx.dominance_test(low, high, rng=1).pvalue)
     0.001
     """
-    problem = prepare(name_pair(x, y), Options.among(locals()), hold_doubts=True)
+    problem = prepare(name_pair(x, y), Options.among(locals()))
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
+    studentizes = variant.method._studentizes
+    resampling = read_resampling(problem, PERMUTATIONS, studentizes=studentizes, many_sizes=True)
     check_resamples(problem, resampling)
     (outcome,) = run_variants(problem, resampling, [variant])
     outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
-    result = DominanceResult(
-        order=problem.order, **fields_of(problem, resampling, outcome, variant)
-    )
-    voice_doubts(problem, result, result.pvalue if problem.order > 1 else None)
-    return result
+    findings = findings_of(problem, variant, outcome["pvalue"])
+    return make_result(DominanceResult, problem, resampling, outcome, findings, variant)
 
 
 @suggests_keywords
@@ -235,5 +235,4 @@ def dominance_statistic(
     1.0
     """
     problem = prepare(name_pair(x, y), Options.among(locals()), for_inference=False)
-    check_statistic(statistic, problem)
-    return problem.run(TwoSampleStatistic(problem.order, statistic))[()]
+    return problem.run(TwoSampleStatistic(problem.order, read_statistic(statistic, problem)))[()]

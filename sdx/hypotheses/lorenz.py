@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from sdx._arguments import check_flag, suggests_keywords
 from sdx.backend import Array
-from sdx.backend.config import settings
-from sdx.backend.libraries import is_traced, to_host
-from sdx.backend.selector import move
 from sdx.backend.trees import pytree, static_field
-from sdx.curves.lorenz import has_positive_mean
-from sdx.hypotheses.result import Result, fields_of
-from sdx.inference.lorenz_gap import LorenzGap
-from sdx.inference.pvalues import check_refits, check_resamples
-from sdx.inference.standard_errors import refuse_pooling
-from sdx.methods import check_statistic
+from sdx.curves.lorenz import GeneralizedLorenz, Lorenz
+from sdx.hypotheses.result import Result, make_result
+from sdx.inference.diagnostics import Findings
+from sdx.inference.pvalues import check_resamples
+from sdx.inference.two_samples import run_variants
+from sdx.methods import read_variant
+from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import Options
-from sdx.problem.population_shares import on_levels
-from sdx.problem.preparation import prepare
-from sdx.problem.problem import Problem
-from sdx.resampling import read_resampling
-from sdx.samples.categories import refuse_distances
-from sdx.samples.design import refuse_treatment_groups
+from sdx.resampling import read_resampling, refuse_pooling
 from sdx.samples.naming import name_pair
 
 
@@ -44,13 +37,14 @@ class LorenzResult(Result):
         The share at which the (weighted) difference is largest.
     means
         The samples' means.
-    generalized, statistic_name
+    generalized, method, statistic_name
         Which curves were compared, and how.
     """
 
     _report_module = "lorenz"
 
     generalized: bool = static_field()
+    method: str = field(default="lfc", metadata={"static": True})
     statistic_name: str = static_field()
     statistic: Array
     pvalue: Array
@@ -64,12 +58,19 @@ class LorenzResult(Result):
     null_distribution: Array
 
 
+class _Recentred(LeastFavourable):
+    """The default, which unlike "lfc" centres subsampling's windows too."""
+
+    _centres_windows = True
+
+
 @suggests_keywords
 def lorenz_test(
     x: Any,
     y: Any,
     *,
     generalized: bool = False,
+    method: Any = None,
     statistic: str | None = None,
     resampler: Any = "bootstrap",
     paired: bool = False,
@@ -95,6 +96,8 @@ def lorenz_test(
     generalized : bool
         Compare the curves times their means, which ranks welfare and not inequality alone. Any
         mean, `Residuals` and ``resampler="pooled"`` are then allowed.
+    method : {"lfc", "contact", "selective", "ndm"} or a method object, optional
+        As in `dominance_test`. The default is the least favourable case.
     statistic : {"ks", "l1", "l2"}, optional
         The largest violation (the default), its area, or its squared area.
     grid, support, curve_weight, integral_weight
@@ -122,51 +125,20 @@ def lorenz_test(
     True
     """
     options, generalized = Options.among(locals()), check_flag("generalized", generalized)
-    statistic = "ks" if statistic is None else statistic
-    bare = replace(options, grid=2, support=None, curve_weight=None, integral_weight=None)
-    problem = prepare(name_pair(x, y), bare)
-    refuse_distances(problem.categories, "a Lorenz curve")
-    refuse_treatment_groups(problem.designs, "lorenz_test")
+    curve = GeneralizedLorenz() if generalized else Lorenz()
+    problem = curve._prepare(name_pair(x, y), options)
+    variant = read_variant(_Recentred() if method is None else method, statistic, problem)
+    if variant.method._studentizes:
+        raise ValueError(
+            f"method={variant.method.name!r} needs permutation, which serves integrated CDFs only. "
+            "Use method='selective'."
+        )
     resampling = read_resampling(problem)
     if not generalized:
         refuse_pooling(resampling, "a test of ordinary Lorenz curves")
-        if problem.layout.origin is not None:
-            again = replace(bare, backend="jax" if problem.traced else "numpy", rng=0)
-            with settings(precision="float64"):
-                exact = prepare(name_pair(x, y), again, for_inference=False)
-            problem = _uncentred(problem, exact)
-        _check_means(problem)
-    problem = on_levels(problem.without_gradient(), options)
-    check_statistic(statistic, problem)
     check_resamples(problem, resampling)
-    outcome = problem.run(LorenzGap(generalized, statistic, resampling, options.alpha))
-    check_refits(problem, outcome["pvalue"])
-    fields = fields_of(problem, resampling, outcome)
-    return LorenzResult(generalized=generalized, statistic_name=statistic, **fields)
-
-
-def _uncentred(problem: Problem, host: Problem) -> Problem:
-    """Undo the centring for float32: a common origin would blur the sample with smaller units."""
-    backend, prospects = problem.backend, []
-    with backend.activate():
-        for own, exact in zip(problem.layout.prospects, host.layout.prospects, strict=True):
-            values, ordered = move(exact.values, backend), move(exact.ordered, backend)
-            prospects.append(own._replace(values=values, ordered=ordered))
-    return replace(problem, layout=problem.layout._replace(prospects=tuple(prospects), origin=None))
-
-
-def _check_means(problem: Problem) -> None:
-    for name, one in zip(problem.names, problem.layout.prospects, strict=True):
-        if one.fit is not None:
-            raise ValueError(
-                f"Sample {name!r} is Residuals, which are not shares of a total and so have no "
-                "ordinary Lorenz curve. Use generalized=True."
-            )
-        with problem.backend.activate():
-            weights = one.weights(problem.backend) if one.design else None
-            positive = has_positive_mean(problem.backend, one.values, weights)
-        if not is_traced(positive) and not to_host(positive).all():
-            raise ValueError(
-                f"Sample {name!r} has a mean that is not positive, and a Lorenz curve divides by "
-                "it. Use generalized=True, which doesn't."
-            )
+    (outcome,) = run_variants(problem, resampling, [variant], curve=curve)
+    findings = Findings(pvalue=outcome["pvalue"])
+    return make_result(
+        LorenzResult, problem, resampling, outcome, findings, variant, generalized=generalized
+    )

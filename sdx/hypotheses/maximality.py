@@ -12,16 +12,15 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, fields_of, plain
-from sdx.inference.diagnostics import voice_doubts
+from sdx.hypotheses.result import Result, make_result, plain
+from sdx.inference.diagnostics import Findings
 from sdx.inference.maximality import ClosestPair, SmallestStatistic
-from sdx.inference.pair_tests import with_gradient
-from sdx.inference.pairs import check_pairwise
+from sdx.inference.pair_tests import pair_tests, read_pairwise_resampling
 from sdx.inference.pvalues import check_refits, check_resamples
+from sdx.inference.two_samples import with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
 from sdx.samples.naming import name_samples
 
 
@@ -142,20 +141,19 @@ def maximality_test(
     >>> bool(result.reject), result.closest_pair
     (False, ('better', 'calm'))
     """
-    problem = prepare(name_samples(samples, at_least=2), Options.among(locals()), hold_doubts=True)
+    problem = prepare(name_samples(samples, at_least=2), Options.among(locals()))
     if method is None:
         method = "lfc" if getattr(resampler, "name", resampler) == "subsampling" else "selective"
     variant = read_variant(method, statistic, problem)
-    resampling = read_resampling(problem, may_relabel=True, must_relabel=variant.method._combines)
-    check_pairwise(resampling, problem)
-    check_resamples(problem, resampling, math.comb(len(problem.names), 2))
-    test = ClosestPair(problem.order, resampling, variant, problem.options.alpha)
-    outcome = problem.without_gradient().run(test)
-    check_refits(problem, outcome["pvalue"])
-    alone = SmallestStatistic(problem.order, variant)
-    outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant, alone)
-    result = MaximalityResult(
-        order=problem.order, **fields_of(problem, resampling, outcome, variant)
+    resampling = read_pairwise_resampling(
+        problem, variant, many_sizes=not variant.method._centres_windows
     )
-    voice_doubts(problem, result, None)
-    return result
+    check_resamples(problem, resampling, math.comb(len(problem.names), 2))
+    tests = pair_tests(problem, resampling, [variant])
+    outcome = problem.without_gradient().run(ClosestPair(tests, problem.options.alpha))
+    check_refits(problem, outcome["pvalue"])
+    outcome["statistic"] = with_gradient(
+        problem, outcome["statistic"], variant, SmallestStatistic(tests)
+    )
+    findings = Findings(pvalue=outcome["pvalue"])
+    return make_result(MaximalityResult, problem, resampling, outcome, findings, variant)

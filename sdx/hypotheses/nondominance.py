@@ -7,17 +7,18 @@ from typing import Any
 
 from sdx._arguments import suggests_keywords, warn
 from sdx.backend import Array
+from sdx.backend.config import is_corrected
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, fields_of
-from sdx.inference.min_t import SmallestRatio
+from sdx.hypotheses.result import Result, make_result
+from sdx.inference.diagnostics import Findings
+from sdx.inference.min_t import DefaultRange, MinTStatistic, on_range
 from sdx.inference.pvalues import check_refits
-from sdx.inference.standard_errors import (
-    has_variance_formula,
-    refuse_pooling,
-)
+from sdx.inference.standard_errors import has_variance_formula
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
-from sdx.resampling import read_resampling
+from sdx.problem.problem import Problem
+from sdx.resampling import read_resampling, refuse_pooling
+from sdx.resampling.block_permutation import BlockPermutation
 from sdx.samples.naming import name_pair
 
 _FEWEST_RESAMPLES = 50
@@ -96,9 +97,11 @@ def nondominance_test(
     x, y : array, list, Series, Sample or Residuals
     support : (low, high), optional
         By default the pooled 5% and 95% quantiles, or the ends of a `grid` given as an array.
+        Where one value holds 90% of the rows, they are the quantiles of the others.
         Far in the tails the curves meet, and no sample can show dominance.
     resampler, n_resamples, rng
-        They give the standard errors for `Residuals` and with the resamplers for time series.
+        They give the standard errors for `Residuals` and with the resamplers for time series,
+        of which "block_permutation" is the one to start with.
         Otherwise a formula does, and nothing is drawn. "pooled" is refused.
     order, lower_is_better, paired, grid, alpha, nan_policy, backend
         As in `dominance_test`.
@@ -123,16 +126,37 @@ def nondominance_test(
     True
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
-    resampling = read_resampling(problem)
+    resampling, freedom = read_resampling(problem, ("block_permutation",)), None
     refuse_pooling(resampling, "the hypothesis of non-dominance")
     if has_variance_formula(problem, resampling):
         resampling = replace(resampling, total=0)
+    elif isinstance(resampling.scheme, BlockPermutation):
+        blocks = resampling.scheme._units(problem.sizes)
+        freedom = blocks[0] - 1 if problem.paired else sum(blocks) - 2
     elif resampling.total < _FEWEST_RESAMPLES:
         warn(
             f"Standard errors from {resampling.total} resamples are too noisy for a reliable "
             f"p-value. Use at least {_FEWEST_RESAMPLES}."
         )
-    test = SmallestRatio(problem.order, problem.rule, resampling, problem.options.alpha)
-    outcome = problem.without_gradient().run(test)
+    problem = _on_tested_range(problem.without_gradient())
+    outcome = problem.run(MinTStatistic(problem.order, resampling, problem.options.alpha, freedom))
     check_refits(problem, outcome["pvalue"])
-    return NondominanceResult(order=problem.order, **fields_of(problem, resampling, outcome))
+    if freedom:  # The blocks give the standard errors, and nothing is drawn.
+        resampling = replace(resampling, total=0, exhaustive=False)
+    findings = Findings(pvalue=outcome["pvalue"])
+    return make_result(NondominanceResult, problem, resampling, outcome, findings)
+
+
+def _on_tested_range(problem: Problem) -> Problem:
+    """Return the problem with its grid between the support's ends, given or default."""
+    rule, data, backend = problem.rule, problem.data, problem.backend
+    if rule.kind == "given" or (rule.support and rule.kind != "auto"):
+        return problem
+    ends = (
+        data.points
+        if rule.support
+        else problem.run(DefaultRange(is_corrected("range_beyond_ties")))
+    )
+    with backend.activate():
+        ends = backend.xp.reshape(ends, (problem.datasets, -1))
+        return replace(problem, data=on_range(backend, data, rule, ends))

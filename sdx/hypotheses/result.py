@@ -1,13 +1,13 @@
-"""What every result holds and how it shows itself."""
+"""What every result holds, how a computation's arrays become one, and how it shows itself."""
 
 from __future__ import annotations
 
 import importlib
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from sdx._arguments import is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
-from sdx.hypotheses.own_units import in_own_units
-from sdx.inference.effective_sizes import EffectiveSizes
+from sdx.inference.description import effective_sizes
+from sdx.inference.diagnostics import Findings, warn_of_size_distortion
 from sdx.inference.method import Variant
-from sdx.problem.grid_weights import describe_weight
-from sdx.problem.mirror import mirrored_support
+from sdx.problem.options import describe_weight
+from sdx.problem.preparation import mirrored_support
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.design import Design
@@ -29,6 +29,14 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 """Of `to_dict()`. Keys may be added within a version, never removed or changed in meaning."""
+
+AnyResult = TypeVar("AnyResult", bound="Result")
+_ALONG_THE_GRID = (
+    *("curves", "difference", "contact_set", "_rejected", "lower", "upper"),
+    *("standard_error", "t_ratios"),
+)
+_OUTCOMES = ("location", "means", "mean_difference")
+_SORTED_OUTCOMES = ("grid", "tested_range", "shown_range", "quantiles")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,6 +60,7 @@ class Result:
     lower_is_better: bool = field(default=False, metadata={"static": True})
     categories: tuple[str, ...] | None = field(default=None, metadata={"static": True})
     unit: str | None = field(default=None, metadata={"static": True})
+    notes: tuple[str, ...] = field(default=(), metadata={"static": True})
     _designs: tuple[Design | None, ...] = field(default=(), metadata={"static": True})
     _exhaustive: bool = field(default=False, metadata={"static": True})
     _automatic: bool = field(default=False, metadata={"static": True})
@@ -88,8 +97,10 @@ class Result:
             return None
         sizes = np.array(self.sizes) if self._effective_sizes is None else self._effective_sizes
         return [
-            None if own is None else asdict(own) | {"effective_size": as_scalar(sizes[..., k])}
-            for k, own in enumerate(self._designs)
+            None
+            if design is None
+            else asdict(design) | {"effective_size": as_scalar(sizes[..., k])}
+            for k, design in enumerate(self._designs)
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,25 +128,56 @@ class Result:
         return self._report().as_html()
 
     def _report(self) -> Report:
-        return self._reporter().describe(self)
+        report = self._reporter().describe(self)
+        return replace(report, parts=[*report.parts, *(f"Note: {note}" for note in self.notes)])
 
     def _reporter(self) -> Any:
         return importlib.import_module(f"sdx.report.{self._report_module}")
 
 
-def fields_of(
+def make_result(
+    kind: type[AnyResult],
     problem: Problem,
     resampling: Resampling,
     outcome: dict[str, Any],
+    findings: Findings,
     variant: Variant | None = None,
-) -> dict[str, Any]:
-    """A computation's arrays in the user's units, and the call's settings."""
+    **settings: Any,
+) -> AnyResult:
+    """Return a computation's arrays and the call's settings as a result, and give its warning."""
     is_on_host = isinstance(outcome["grid"], np.ndarray)
-    arrays = in_own_units(problem, outcome, np if is_on_host else problem.backend.xp)
+    arrays = _in_users_units(problem, outcome, np if is_on_host else problem.backend.xp)
     if "survey" in problem.kinds:
-        sizes = problem.without_gradient().run(EffectiveSizes())
+        sizes = problem.without_gradient().run(effective_sizes)
         arrays = arrays | {"_effective_sizes": to_host(sizes) if is_on_host else sizes}
-    return _settings(problem, resampling, variant) | arrays
+    known = _settings(problem, resampling, variant) | arrays | settings
+    result = kind(**{f.name: known[f.name] for f in fields(kind) if f.name in known})
+    method = variant.method.name if variant else findings.method
+    warn_of_size_distortion(problem, resampling, findings._replace(method=method))
+    return result
+
+
+def _in_users_units(problem: Problem, outcome: dict[str, Any], xp: Any) -> dict[str, Any]:
+    """Undo the mirroring for `lower_is_better`, which leaves curves of the upper tail.
+
+    Categories have no mean.
+    """
+
+    def restored(key: str, array: Any) -> Any:
+        if problem.categories and key in ("means", "mean_difference"):
+            return array * math.nan
+        if array is None or not problem.options.lower_is_better:
+            return array
+        if key in (*_ALONG_THE_GRID, *_SORTED_OUTCOMES, "levels"):
+            array = xp.flip(array, axis=-1)
+        if key in (*_OUTCOMES, *_SORTED_OUTCOMES):
+            return 0.0 - array
+        return 1.0 - array if key == "levels" else array
+
+    if not (problem.categories or problem.options.lower_is_better):
+        return outcome
+    with problem.backend.activate():
+        return {key: restored(key, array) for key, array in outcome.items()}
 
 
 def _settings(problem: Problem, resampling: Resampling, variant: Variant | None) -> dict[str, Any]:
@@ -143,6 +185,8 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
     options, chosen = problem.options, variant.method._tuning() if variant else {}
     names = variant and {"method": variant.method.name, "statistic_name": variant.statistic_name}
     return (names or {}) | {
+        "order": problem.order,
+        "notes": problem.notes,
         "backend": problem.backend.name,
         "names": problem.names,
         "sizes": problem.sizes,
@@ -163,6 +207,27 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "seed": int(options.rng) if is_integer(options.rng) else None,
         "_chosen": tuple((chosen | resampling.scheme._tuning()).items()),
     }
+
+
+def marked_ranges(result: Any, marked: Array) -> list[Any]:
+    """Return (low, high) for each run of `marked` points; for a batch, a list for each data set.
+
+    At order 1 the curves are steps, so what holds at a point holds up to the next better one.
+    """
+
+    def runs(grid: Any, inside: Any) -> list[Any]:
+        if grid.ndim > 1:
+            return [runs(*one) for one in zip(grid, inside, strict=True)]
+        edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+        first, last = edges[::2], edges[1::2] - 1
+        # Nothing lies between two categories.
+        if result.order == 1 and result.lower_is_better and not result.categories:
+            first = np.maximum(first - 1, 0)
+        elif result.order == 1 and not result.categories:
+            last = np.minimum(last + 1, len(grid) - 1)
+        return list(zip(grid[first].tolist(), grid[last].tolist(), strict=True))
+
+    return runs(to_host(result.grid), to_host(marked))
 
 
 def as_scalar(array: Array) -> Array:

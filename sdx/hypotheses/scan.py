@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, fields_of
-from sdx.inference.pair_tests import with_gradient
-from sdx.inference.pvalues import check_refits
-from sdx.inference.size_scan import SizeScan
+from sdx.hypotheses.result import Result, make_result
+from sdx.inference.two_samples import findings_of, run_variants, with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import read_resampling
-from sdx.resampling.subsampling import Sizes, candidate_sizes, read_sizes, window_count
+from sdx.resampling.subsampling import EverySize, Sizes, candidate_sizes, read_sizes, window_count
 from sdx.samples.naming import name_pair
 
 
@@ -122,20 +120,17 @@ def subsample_scan(
             "which subsampling would ignore. Use dominance_test."
         )
     variant = read_variant(method, statistic, problem)
-    if variant.method._combines:
+    if variant.method._studentizes:
         raise ValueError(
             "method='adaptive' can reject too often with subsampling. Leave method out, or use "
             "dominance_test with resampler='block_permutation'."
         )
     resampling = read_resampling(problem)
     candidates = candidate_sizes(None if sizes is None else read_sizes("sizes", sizes), problem)
-    windows = tuple(window_count(problem.sizes, own) for own in candidates)
-    scan = SizeScan(problem.order, variant, candidates, problem.options.alpha)
-    outcome = problem.without_gradient().run(scan)
-    check_refits(problem, outcome["pvalue"])
+    windows = tuple(window_count(problem.sizes, lengths) for lengths in candidates)
+    resampling = replace(resampling, scheme=EverySize(candidates=candidates), total=max(windows))
+    (outcome,) = run_variants(problem, resampling, [variant])
     outcome["statistic"] = with_gradient(problem, outcome["statistic"], variant)
-    outcome = fields_of(problem, resampling, outcome, variant)
-    outcome |= {"n_resamples": max(windows), "_chosen": tuple(variant.method._tuning().items())}
-    return SubsampleScan(
-        order=problem.order, subsample_sizes=candidates, windows=windows, **outcome
-    )
+    findings = findings_of(problem, variant, outcome["pvalue"])
+    settings: dict[str, Any] = {"subsample_sizes": candidates, "windows": windows}
+    return make_result(SubsampleScan, problem, resampling, outcome, findings, variant, **settings)

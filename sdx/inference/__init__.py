@@ -1,4 +1,1 @@
-"""Contrasts, statistics, standard errors, p-values, multiple testing, and each test's computation.
-
-It imports `resampling` and below.
-"""
+"""Statistics, p-values, multiple testing and each test's computation."""

@@ -1,54 +1,74 @@
-"""What a result shows of two samples beside its verdict."""
+"""What a result shows of the samples beside its decision."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
 
-from sdx.backend import Array
+from sdx.backend import Array, Context
+from sdx.curves.cdf import CurveEstimate
 from sdx.curves.contrast import Contrast
+from sdx.estimators import estimators_of
 from sdx.estimators.grid import power
-from sdx.problem.data import Layout
+from sdx.problem.data import PreparedData
 
 
-def describe_contrast(contrast: Contrast, layout: Layout) -> dict[str, Array]:
-    """The curves, the largest violation and the means, in the data's units."""
-    first, second = contrast.first, contrast.second
-    means = [first.average(first.values), second.average(second.values)]
-    shown = _in_the_datas_units(contrast, layout, means)
-    return {"grid": layout.grid, **shown, "lower_orders_agree": lower_orders_agree(contrast)}
+def describe_samples(samples: Sequence[CurveEstimate], data: PreparedData) -> dict[str, Array]:
+    """Return the grid, the curves (data sets, samples, grid) and the means, in the data's units.
 
-
-@np.errstate(invalid="ignore")  # A unit that overflows gets a warning of our own.
-def _in_the_datas_units(contrast: Contrast, layout: Layout, each: list[Array]) -> dict[str, Array]:
-    backend, xp, unit = contrast.backend, contrast.backend.xp, contrast.axis.curve_unit
-    samples, means = (contrast.first, contrast.second), xp.stack(each, axis=-1)
-    largest = backend.as_index(xp.argmax(contrast.difference, axis=-1, keepdims=True))
+    Entry (k, m) of "lower_orders_agree" says whether each curve of order 2 to order - 1 ends no
+    higher for sample k than for sample m.
+    """
+    backend, sources = samples[0].grid.backend, [sample.source for sample in samples]
+    xp, order = backend.xp, samples[0].grid.order
+    low = xp.concat([source.ordered[:, :1] for source in sources], axis=-1)
+    high = xp.concat([source.ordered[:, -1:] for source in sources], axis=-1)
+    means = xp.stack([source.average(source.values) for source in sources], axis=-1)
     # Residuals have a mean of 0 but for rounding, which must not read as a difference.
-    rounding = backend.eps * xp.stack(
-        [sample.ordered[:, -1] - sample.ordered[:, 0] for sample in samples], axis=-1
-    )
-    means = xp.where(xp.abs(means) > rounding, means, 0.0)
+    means = xp.where(xp.abs(means) > backend.eps * (high - low), means, 0.0)
+    agree = xp.ones_like(means[:, :, None] + means[:, None, :], dtype=xp.bool)
+    for degree in range(1, order - 1):
+        top = xp.max(high, axis=-1, keepdims=True)
+        span = top - xp.min(low, axis=-1, keepdims=True)
+        span = xp.where(span > 0, span, 1.0)
+        ends = xp.stack(
+            [s.average(power((top - s.values) / span, degree)) for s in sources], axis=-1
+        )
+        agree = agree & (ends[:, :, None] <= ends[:, None, :] * (1 + 16 * backend.eps))
     return {
-        "curves": xp.stack([sample.estimate * unit for sample in samples], axis=1),
-        "difference": contrast.unweighted * unit,
-        "location": backend.gather([layout.grid], largest)[0][:, 0],
-        "means": means if layout.origin is None else means + layout.origin,
+        "grid": data.reported_points,
+        "curves": xp.stack([sample.reported for sample in samples], axis=1),
+        "means": means if data.origin is None else means + data.origin,
         "mean_difference": means[:, 0] - means[:, 1],
+        "lower_orders_agree": agree,
     }
 
 
-def lower_orders_agree(contrast: Contrast) -> Array:
-    """Whether each curve of order 2 to order - 1 ends no higher for the first sample."""
-    backend, xp = contrast.backend, contrast.backend.xp
-    first, second = contrast.first, contrast.second
-    agree = xp.ones_like(contrast.axis.unit[:, 0], dtype=xp.bool)
-    if contrast.axis.order < 3:
-        return agree
-    top = xp.maximum(first.ordered[:, -1:], second.ordered[:, -1:])
-    span = top - xp.minimum(first.ordered[:, :1], second.ordered[:, :1])
-    below = [(top - s.values) / xp.where(span > 0, span, 1.0) for s in (first, second)]
-    allowance = 1 + 16 * backend.eps
-    for degree in range(1, contrast.axis.order - 1):
-        ends = first.average(power(below[0], degree)), second.average(power(below[1], degree))
-        agree = agree & (ends[0] <= ends[1] * allowance)
-    return agree
+def describe_contrast(contrast: Contrast) -> dict[str, Array]:
+    """Return `describe_samples` for one pair, with its difference and where that is largest."""
+    shown = describe_samples(contrast.samples, contrast.data)
+    return shown | {
+        "difference": contrast.unweighted * contrast.grid.curve_unit,
+        "location": largest_violation(contrast),
+        "lower_orders_agree": shown["lower_orders_agree"][:, 0, 1],
+    }
+
+
+def largest_violation(contrast: Contrast) -> Array:
+    """Return the point (data sets,) at which the weighted difference is largest."""
+    xp = contrast.backend.xp
+    place = xp.argmax(contrast.difference, axis=-1, keepdims=True)
+    return xp.take_along_axis(contrast.data.reported_points, place, axis=-1)[:, 0]
+
+
+def effective_sizes(context: Context, data: PreparedData) -> Array:
+    """Return how large a simple random sample would be as informative as each of the samples.
+
+    It is judged by the CDF at the rows' deciles, so that it costs little and suits any grid.
+    """
+    sizes = []
+    for alone in data.one_sample_each():
+        ordered = alone.samples[0].ordered
+        ranks = [ordered.shape[-1] * tenth // 10 for tenth in range(1, 10)]
+        deciles = context.xp.take(ordered, context.backend.from_host(ranks), axis=-1)
+        sizes.append(estimators_of(context, alone._replace(points=deciles), 1)[0].effective_size)
+    return context.xp.concat(sizes, axis=-1)

@@ -1,104 +1,253 @@
-"""Warning of choices that were measured to reject over 7.5% of true nulls on data like these."""
+"""Warnings of size distortion: where tests were measured to reject over 7.5% of true nulls.
+
+Every test passes through `warn_of_size_distortion`, so a new check goes here alone.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdx._arguments import warn
 from sdx.backend.config import current_settings
+from sdx.backend.lazy import lazy
 from sdx.backend.libraries import is_traced, to_host
+from sdx.inference import serial_dependence as serial
 from sdx.problem.problem import Problem
-from sdx.resampling import suits_permutation
+from sdx.resampling.automatic import has_unlike_weights, obstacle_to_permuting, reason_to_permute
+from sdx.resampling.scheme import Resampling
 
 _FEWEST_FOR_A_CONTACT_SET = 50
 _FEWEST_TO_SEE_A_TAIL = 100
 _HARMFUL_TILT = 0.2
-_DATASETS_LOOKED_AT = 16
+_INDEPENDENT_ROWS = ("bootstrap", "pooled", "multiplier", "permutation")
+_BLOCKS_OF_A_SERIES = 6
 
 
-def voice_doubts(problem: Problem, result: Any, pvalues: Any) -> None:
-    """One warning for all that speaks against `result`. `pvalues` are those above order 1."""
-    doubts = list(problem.doubts)
-    if not current_settings().withheld:
-        doubts += _doubts(problem, result, pvalues)
-    if doubts:
-        warn(" ".join(doubts))
+class Findings(NamedTuple):
+    """What the diagnostics need to know of a test's outcome."""
+
+    method: str | None = None
+    pvalue: Any = None
+    """Any array that is traced if the outcome is."""
+    above_first_order: Any = None
+    """The p-values of dominance at orders above 1, of which a missed tail could explain some."""
+    ignores_ends: bool = False
+    """Whether `pvalue` is of one pair, from a statistic that can't see the end conditions."""
 
 
-def _doubts(problem: Problem, result: Any, pvalues: Any) -> Iterator[str]:
-    size, name = min(zip(problem.sizes, problem.names, strict=True))
-    visible = not (problem.traced or is_traced(result.pvalue))
-    if result.method == "contact" and (
-        size < _FEWEST_FOR_A_CONTACT_SET or (visible and problem.order > 1 and _is_tilted(problem))
-    ):
-        yield (
-            f"The contact set is too narrow with the {size:,} values of {name!r}, and rejects up "
-            "to 23% of true nulls at the 5% level. Use method='selective'."
-        )
-    if not visible:
-        return
-    recentres = result.resampler in ("bootstrap", "multiplier")
-    if recentres and _is_tilted(problem):
-        yield (
-            f"The data are skewed and {name!r} has only {size:,} values, where the "
-            f"{result.resampler} rejects up to 23% of true nulls at the 5% level. Use "
-            "resampler='permutation'."
-        )
-    elif pvalues is not None and size < _FEWEST_TO_SEE_A_TAIL and not problem.batch_shape:
-        pvalues = to_host(pvalues)
-        floor = max(result.alpha / 50, 1.001 / (result.n_resamples + 1))
-        if ((floor < pvalues) & (pvalues <= result.alpha)).any() and _has_long_tail(problem):
+def warn_of_size_distortion(problem: Problem, resampling: Resampling, findings: Findings) -> None:
+    """Give one warning for all that speaks against a result."""
+    if found := [*problem.cautions, *size_distortions(problem, resampling, findings)]:
+        warn(" ".join(found))
+
+
+def size_distortions(problem: Problem, resampling: Resampling, findings: Findings) -> list[str]:
+    """Return the reasons, each in a sentence or two, for which the stated level may not hold."""
+    if "small_samples_permuted" in current_settings().withheld:  # Its study can't take the advice.
+        return []
+    checks = _Checks(problem, resampling, findings)
+    found = list(checks.contact_set())
+    if checks.is_visible:
+        with np.errstate(all="ignore"):
+            found += [*checks.skew(), *checks.weights(), *checks.ends(), *checks.dependence()]
+    return found
+
+
+class _Checks:
+    def __init__(self, problem: Problem, resampling: Resampling, findings: Findings) -> None:
+        self.problem, self.resampling, self.findings = problem, resampling, findings
+        self.scheme, self.alpha = resampling.scheme.name, problem.options.alpha
+        self.is_visible = not (problem.traced or is_traced(findings.pvalue))
+        self.sizes: tuple[float, ...] = problem.sizes
+        if self.is_visible and not any(problem.dependence_reasons):
+            self.sizes = problem.kish_sizes or problem.sizes
+        size, name = min(zip(self.sizes, problem.names, strict=True))
+        self.size, effective = round(size), " effective" * (size not in problem.sizes)
+        self.values_of = f"{self.size:,}{effective} values of {name!r}"
+
+    @lazy
+    def rows(self) -> list[tuple[Any, Any]]:
+        """Each sample's values and weights in the first data sets. Weights sum to its size."""
+        found, problem = [], self.problem
+        for sample in problem.data.samples:
+            values = problem.first_datasets(sample.values).astype(float, copy=False)
+            with problem.backend.activate():
+                found.append(
+                    (values, np.abs(problem.first_datasets(sample.weights(problem.backend))))
+                )
+        return found
+
+    def contact_set(self) -> Iterator[str]:
+        is_tilted = self.is_visible and self.problem.order > 1
+        if self.findings.method == "contact" and (
+            self.size < _FEWEST_FOR_A_CONTACT_SET or (is_tilted and self._is_tilted)
+        ):
             yield (
-                f"The data are skewed, and the {size} values of {name!r} may miss a long tail that "
-                "would change this rejection: up to 18% of true nulls are then rejected at the 5% "
-                "level. Test at order=1, or ask for a smaller alpha."
+                f"The contact set is too narrow with the {self.values_of}, and rejects up to 23% "
+                "of true nulls at the 5% level. Use method='selective'."
             )
 
+    def skew(self) -> Iterator[str]:
+        could_permute = "permutation" in self.resampling.permutations
+        has_cure = could_permute or self.findings.method == "almost"
+        is_chosen = self.problem.options.resampler in ("bootstrap", "multiplier")
+        if has_cure and is_chosen and self._is_tilted:
+            cure = "Use resampler='permutation'" if could_permute else "Leave resampler out"
+            yield (
+                f"The data are skewed, and with only the {self.values_of} the {self.scheme} "
+                f"rejects up to 23% of true nulls at the 5% level. {cure}."
+            )
+            return
+        pvalues = self.findings.above_first_order
+        if pvalues is None or self.size >= _FEWEST_TO_SEE_A_TAIL or self.problem.batch_shape:
+            return
+        pvalues, floor = (
+            to_host(pvalues),
+            max(self.alpha / 50, 1.001 / (self.resampling.reported + 1)),
+        )
+        if ((floor < pvalues) & (pvalues <= self.alpha)).any() and self._has_long_tail():
+            yield (
+                f"The data are skewed, and the {self.values_of} may miss a long tail that would "
+                "change this rejection: up to 18% of true nulls are then rejected at the 5% level. "
+                "Test at order 1, or ask for a smaller alpha."
+            )
 
-def _samples(problem: Problem) -> list[Any]:
-    rows = min(problem.datasets, _DATASETS_LOOKED_AT)
-    with problem.backend.activate():
-        return [to_host(p.ordered[:rows, :]).astype(float) for p in problem.layout.prospects]
+    @lazy
+    def _is_tilted(self) -> bool:
+        """Whether the difference between equal curves is skewed where it varies most.
+
+        The bootstrap's error grows with that skewness, which vanishes at equal sizes.
+        """
+        problem = self.problem
+        if obstacle_to_permuting(problem) or not reason_to_permute(problem):
+            return False
+        values, weights = (np.concatenate(part, axis=-1) for part in zip(*self.rows, strict=True))
+        if problem.order == 1:
+            order = values.argsort(axis=-1)
+            shares = np.take_along_axis(weights, order, -1).cumsum(-1) / weights.sum(
+                -1, keepdims=True
+            )
+            is_step = np.diff(np.take_along_axis(values, order, -1)) > 0
+            variance = (shares[:, :-1] * (1 - shares[:, :-1]) * is_step).max(axis=-1)
+            skewness = np.sqrt(
+                np.maximum(1 - 4 * variance, 0) / np.where(variance > 0, variance, np.inf)
+            )
+        else:
+            skewness = np.abs(_skewness(values, weights))
+        small, large = 1 / min(self.sizes), 1 / max(self.sizes)
+        tilt = float(np.median(skewness)) * (small**2 - large**2) / (small + large) ** 1.5
+        return tilt > _HARMFUL_TILT
+
+    def _has_long_tail(self) -> bool:
+        """Any sample's skew counts, since one that missed its tail no longer shows it.
+
+        From 50 values on, the bound is over four standard errors of a normal sample's skewness.
+        """
+        return any(
+            abs(_skewness(*rows)[0]) > (1.0 if size < 50 else max(11 / math.sqrt(size), 0.75))
+            for rows, size in zip(self.rows, self.sizes, strict=True)
+        )
+
+    def weights(self) -> Iterator[str]:
+        permutes_ratios = self.scheme == "permutation" and self.findings.method == "adaptive"
+        if permutes_ratios and has_unlike_weights(self.problem):
+            yield (
+                "The samples' weights are unlike, and the adaptive test by permutation then "
+                "rejects up to 14% of true nulls at the 5% level. Leave resampler out, or use "
+                "method='lfc', which holds its level here."
+            )
+
+    def ends(self) -> Iterator[str]:
+        """Say where the end conditions speak against H0 far more clearly than the statistic."""
+        problem = self.problem
+        if not (self.findings.ignores_ends and problem.reaches_the_best) or problem.batch_shape:
+            return
+        pvalue, normal = float(to_host(self.findings.pvalue).min()), NormalDist()
+        if problem.order < 3 or not pvalue > self.alpha:
+            return
+        needed = max(normal.inv_cdf(1 - self.alpha), normal.inv_cdf(1 - min(pvalue, 0.9)) + 1.3)
+        for order in range(2, problem.order):
+            if self._end_ratio(order) > needed:
+                what = "The means" if order == 2 else f"The ends of the curves of order {order}"
+                yield (
+                    f"{what} contradict H0: {problem.names[0]!r} is clearly worse by them, so it "
+                    f"can't dominate at order {problem.order}, though this statistic doesn't see "
+                    "that. sdx.compare tests those conditions too."
+                )
+                return
+
+    def _end_ratio(self, order: int) -> float:
+        """Return the t-ratio of the difference at the pooled maximum, for independent rows."""
+        values, weights = zip(*((v[0], w[0]) for v, w in self.rows), strict=True)
+        top, span = max(map(np.max, values)), np.ptp(np.concatenate(values))
+        kernels = [((top - v) / span) ** (order - 1) for v in values]
+        means = [np.average(k, weights=w) for k, w in zip(kernels, weights, strict=True)]
+        terms = [
+            (k - mean) * (np.sqrt(w) if traits.total else w) / w.sum()
+            for k, mean, w, traits in zip(kernels, means, weights, self.problem.traits, strict=True)
+        ]
+        terms = [terms[0] - terms[1]] if self.problem.paired else terms
+        return float((means[0] - means[1]) / np.sqrt(sum(term @ term for term in terms)))
+
+    def dependence(self) -> Iterator[str]:
+        """Look at the first data set, and tell of the first sample that shows a sign."""
+        problem = self.problem
+        for name, sample, design in zip(
+            problem.names, problem.data.samples, problem.designs, strict=True
+        ):
+            if design and (design.dependence_reason or design.frequencies):
+                continue
+            with problem.backend.activate():
+                values = to_host(sample.values[0, :]).astype(float, copy=False)
+            if message := self._dependence_of(name, values):
+                yield message
+                return
+
+    def _dependence_of(self, name: str, values: Any) -> str | None:
+        series, kinds = values[: serial.VALUES_LOOKED_AT], set(self.problem.kinds)
+        permutes_blocks = "block_permutation" in self.resampling.permutations and kinds == {"plain"}
+        if self.resampling.scheme._keeps_rows:
+            block = min(self.problem.sizes) // _BLOCKS_OF_A_SERIES
+            if not serial.is_persistent(series, block) or serial.is_in_order_of_value(series):
+                return None
+            could_improve = permutes_blocks and self.scheme != "block_permutation"
+            return (
+                f"The volatility or the level of {name!r} stays high or low for long stretches, so "
+                "this answer is about this period alone. As a test of the long run, it rejected up "
+                "to 31% of true nulls on such series at the 5% level."
+            ) + " It helps to use resampler='block_permutation'." * could_improve
+        if self.scheme not in _INDEPENDENT_ROWS:
+            return None
+        finding = serial.serial_correlation(series)
+        copies = serial.copies_of_rows(values, is_correlated=bool(finding))
+        if not (finding or copies) or serial.is_in_order_of_value(series):
+            return None
+        in_clusters = "If neighbouring rows share a village, a firm or the like, give clusters=."
+        if copies:
+            return (
+                f"{name!r} has repeated rows: each comes {copies} times, or nearly, as when "
+                "imputations are stacked. Counted as independent, they make p too small. Name the "
+                "unit with clusters=, or keep one copy."
+            )
+        better = "block_permutation" if permutes_blocks else "stationary"
+        cures = [in_clusters] * ("residuals" not in kinds)
+        if not any(self.problem.designs):  # No scheme for series takes weights or frequencies.
+            cures.append(f"If the rows are in time order, use resampler={better!r}.")
+        return (
+            f"{name!r} shows serial correlation in its {finding}, but this resampler treats rows "
+            f"as independent. {' '.join(cures)}"
+        ).rstrip()
 
 
-def _skewness(values: Any) -> Any:
-    centred = values - values.mean(axis=-1, keepdims=True)
+def _skewness(values: Any, weights: Any) -> Any:
+    """Return the weighted skewness along the last axis."""
+    shares = weights / weights.sum(axis=-1, keepdims=True)
+    centred = (values - (shares * values).sum(axis=-1, keepdims=True)) * (weights > 0)
     centred /= np.maximum(np.abs(centred).max(axis=-1, keepdims=True), np.finfo(float).tiny)
-    squares = centred * centred
-    return (squares * centred).mean(axis=-1) / np.maximum(squares.mean(axis=-1), 1e-30) ** 1.5
-
-
-def _is_tilted(problem: Problem) -> bool:
-    return suits_permutation(problem) and _tilt(problem) > _HARMFUL_TILT
-
-
-def _tilt(problem: Problem) -> float:
-    """The skewness of the difference between the curves where it varies most, if they are equal.
-
-    The bootstrap's error grows with it, and it vanishes at equal sizes.
-    """
-    pool = np.concatenate(_samples(problem), axis=-1)
-    if problem.order == 1:
-        middle = np.median(pool, axis=-1, keepdims=True)
-        shares = np.stack([(pool < middle).mean(axis=-1), (pool <= middle).mean(axis=-1)])
-        variance = (shares * (1 - shares)).max(axis=0)
-        skewness = np.sqrt(1 - 4 * variance) / np.sqrt(np.where(variance > 0, variance, np.inf))
-    else:
-        skewness = np.abs(_skewness(pool))
-    small, large = 1 / min(problem.sizes), 1 / max(problem.sizes)
-    return float(np.median(skewness)) * (small**2 - large**2) / (small + large) ** 1.5
-
-
-def _has_long_tail(problem: Problem) -> bool:
-    """Any sample's skew counts, since one that missed its tail no longer shows it.
-
-    From 50 values on, the bound is over four standard errors of a normal sample's skewness.
-    """
-    return any(
-        abs(_skewness(own)[0]) > (1.0 if own.size < 50 else max(11 / math.sqrt(own.size), 0.75))
-        for own in _samples(problem)
-    )
+    squares = shares * centred * centred
+    return (squares * centred).sum(axis=-1) / np.maximum(squares.sum(axis=-1), 1e-30) ** 1.5

@@ -7,96 +7,67 @@ from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Context
-from sdx.inference.method import Variant
-from sdx.inference.pairs import Pairs, largest_violation
-from sdx.inference.pairwise_relabelling import relabel_pairs
+from sdx.backend import Context
+from sdx.curves.contrast import Pairs
+from sdx.estimators.grid import power
+from sdx.inference.description import describe_samples, largest_violation
+from sdx.inference.pair_tests import PairTests, ordered_pairs
 from sdx.inference.pvalues import decide
-from sdx.inference.tiled_pairs import every_null
-from sdx.problem.data import Layout, at_the_top
+from sdx.problem.data import PreparedData
 from sdx.problem.tail_weight import TailWeight
-from sdx.process.compiled.bootstrap import TiledBootstrap
-from sdx.resampling.chunks import map_plan
-from sdx.resampling.relabelling import Relabelling
-from sdx.resampling.scheme import Plan, Resampling
-from sdx.resampling.subsampling import Subsampling
 
 
 @dataclass(frozen=True)
 class Family:
-    """For each order, arrays (1, ordered pairs, ...) of one data set, in working units."""
+    """For each of its tests, arrays (1, ordered pairs, ...) of one data set, in working units."""
 
-    orders: tuple[int, ...]
-    resampling: Resampling
-    variant: Variant
+    curves: tuple[PairTests, ...]
+    ends: tuple[PairTests, ...]
+    """Tests of the curves' values at the pooled maximum."""
     alpha: float
     draw_order: tuple[int, ...]
     """The samples, in the order in which they take the random streams."""
     tail_weight: TailWeight | None
     """A curve weight that depends on the order."""
-    end_orders: tuple[int, ...]
-    """The orders whose curves are also tested at their upper end, by `end_variant`."""
-    end_variant: Variant
 
-    def __call__(self, work: Context, layout: Layout) -> dict[str, list[dict[str, Any]]]:
-        steps = len(self.orders) + len(self.end_orders)
-        work = replace(work, job=replace(work.job, share=work.job.share / steps))
+    def __call__(self, context: Context, data: PreparedData) -> dict[str, list[dict[str, Any]]]:
+        share = context.job.share / (len(self.curves) + len(self.ends))
+        context = replace(context, job=replace(context.job, share=share))
 
-        def at_order(order: int) -> Layout:
+        def weighted(order: int) -> PreparedData:
             if self.tail_weight is None:
-                return layout
-            return layout._replace(curve_weight=self.tail_weight(layout.grid, order))
+                return data
+            return data._replace(curve_weight=self.tail_weight(data.reported_points, order))
 
-        top = at_the_top(work.backend, layout)
+        top = data.at_pooled_maximum(context.backend)
         return {
-            "curves": [self._test(work, at_order(s), s, self.variant) for s in self.orders],
-            "ends": [self._test(work, top, s, self.end_variant) for s in self.end_orders],
+            "curves": [self._test(context, weighted(tests.order), tests) for tests in self.curves],
+            "ends": [self._test(context, top, tests) for tests in self.ends],
         }
 
-    def _test(self, work: Context, layout: Layout, order: int, variant: Variant) -> dict[str, Any]:
-        xp, scheme = work.xp, self.resampling
-        samples = scheme.curves(work, layout, order)
-        pairs = Pairs(work, layout, samples, variant)
-        tuning: dict[str, Array] = {}
-        if isinstance(scheme.scheme, Relabelling):
-            statistics, ties, nulls, ratios = relabel_pairs(pairs, scheme, self.draw_order)
-            peaks = pairs.describe(largest_violation)
-        else:
-            statistics, ties, peaks = pairs.describe(
-                lambda g: (*g.observed(), largest_violation(g))
-            )
-            ratios, (nulls, tuning) = None, self._nulls(work, pairs)
-        statistics, ties, peaks = statistics[:, 0], ties[:, 0], peaks[:, 0]
-        verdict = decide(
-            work.backend, statistics, ties, nulls[..., 0], scheme.is_random, self.alpha
+    def _test(self, context: Context, data: PreparedData, tests: PairTests) -> dict[str, Any]:
+        xp, order, places = context.xp, self.draw_order, np.argsort(self.draw_order)
+        samples, traits = (
+            tuple(data.samples[k] for k in order),
+            tuple(data.traits[k] for k in order),
         )
+        data = data._replace(samples=samples, traits=traits)
+        estimates, table = tests.estimates(context, data), places[ordered_pairs(len(order))]
+        (null,), process = tests.run(context, data, estimates, table)
+        decision = decide(context.backend, null, tests.resampling.is_random, self.alpha)
+        pairs = Pairs(estimates, data, table)
+        locations = [largest_violation(pairs.contrast(g)) for g in pairs.groups(context.job.memory)]
         per_pair = {
-            "statistic": statistics,
-            "slack": statistics - ties,
-            "pvalue": verdict.pvalue,
-            "null": verdict.null_distribution,
-            "location": xp.take(layout.grid[0, :], peaks),
-        } | ({} if ratios is None else {"ratios": ratios[:, 0, :]})
+            "statistic": null.statistic,
+            "tolerance": null.statistic - null.statistic_less_tolerance,
+            "pvalue": decision.pvalue,
+            "null": decision.null_distribution,
+            "location": xp.concat(locations),
+            "unit": power(estimates[0].grid.curve_unit[:, 0], null.degree) * null.width,
+        } | ({} if null.distances is None else {"distances": xp.matrix_transpose(null.distances)})
+        back = context.backend.from_host(places)
         return (
             {key: array[None, ...] for key, array in per_pair.items()}
-            | pairs.summary()
-            | {"unit": pairs.unit, "tuning": tuning}
+            | describe_samples([estimates[k] for k in places], data)
+            | {"tuning": {key: xp.take(v, back, axis=-1) for key, v in process.tuning.items()}}
         )
-
-    def _nulls(self, work: Context, pairs: Pairs) -> tuple[Array, dict[str, Array]]:
-        """The statistics (resamples, pairs, data sets), and the plan's tuning values."""
-        scheme, samples = self.resampling, pairs.samples
-        order = range(len(samples)) if isinstance(scheme.scheme, Subsampling) else self.draw_order
-        plan, back = scheme.plan(work, [samples[k] for k in order]), np.argsort(order)
-        places = work.backend.from_host(back)
-        tuning = {key: work.xp.take(value, places, axis=-1) for key, value in plan.tuning.items()}
-
-        def resampled(plan: Plan, deviations: list[Array]) -> Array:
-            return pairs.resampled(plan, [deviations[k] for k in back], pairs.every)
-
-        nulls = None
-        if isinstance(plan.deviations, TiledBootstrap):
-            nulls = every_null(pairs, plan.deviations, back, scheme.total)
-        if nulls is None:
-            nulls = map_plan(work, plan, samples, scheme.total, resampled)
-        return nulls, tuning

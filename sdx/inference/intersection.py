@@ -10,150 +10,152 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sdx.backend import Array, Backend
+from sdx.backend import Array, Backend, Context
 from sdx.backend.libraries import is_traced
-from sdx.inference.pairs import Group, Pairs
-from sdx.resampling.chunks import map_plan
-from sdx.resampling.scheme import Plan
+from sdx.curves.contrast import Pairs
+from sdx.inference.method import NullDistribution, Variant
+from sdx.inference.pair_tests import PairTests
+from sdx.process import is_cheap_per_pair, resample_samples
+from sdx.process.centred import CentredProcess
+from sdx.process.reductions import by_block
+from sdx.resampling.permutation import PermutationScheme
 
 _PAIRS_A_ROUND = 32
 _MOST_ROUNDS = 24
 _BLOCKS = 25
 
 
-class _Search(NamedTuple):
-    settled: Array
-    """(data sets, pairs), from the smallest statistic up: those that can't beat the best."""
-    exceedances: Array
-    number: Array
-    null: Array
-
-
 def least_rejected(
-    pairs: Pairs, plan: Plan, total: int, statistics: Array, ties: Array
+    backend: Backend, nulls: Array, statistics: Array, lowest: Array
 ) -> tuple[Array, Array]:
-    """Each data set's pair with the largest p-value, and its null (resamples, data sets).
+    """Return each data set's pair with the largest p-value, and its null (resamples, data sets).
 
-    Of several such pairs it is the one with the smallest of `statistics` (pairs, data sets).
+    `nulls` has the shape (resamples, pairs, data sets). Of several such pairs, that with the
+    smallest of `statistics` is taken. A pair whose model failed comes first, so that it shows.
     """
-    work, backend, xp = pairs.work, pairs.work.backend, pairs.work.xp
-    width = max(_PAIRS_A_ROUND, -(-pairs.count // _MOST_ROUNDS))
-    could_reach = _bound(pairs, statistics, ties) if pairs.count > width else None
-    width = pairs.count if could_reach is None else width
-    ranking = backend.as_index(xp.argsort(xp.matrix_transpose(statistics), axis=-1))
-
-    def one_round(_: Any, search: _Search) -> _Search:
-        places = xp.argsort(backend.as_index(search.settled), axis=-1)[:, :width]
-        numbers = xp.take_along_axis(ranking, places, axis=-1)
-
-        def resampled(plan: Plan, deviations: list[Array]) -> tuple[Array, Array]:
-            nulls = pairs.resampled(plan, deviations, xp.matrix_transpose(numbers))
-            if could_reach is None:
-                return nulls, None
-            reached, failure = could_reach(plan.errors(deviations))
-            return nulls + failure, reached
-
-        nulls, reached = map_plan(work, plan, pairs.samples, total, resampled)
-        nulls = xp.permute_dims(nulls, (0, 2, 1))
-        own_ties = xp.take_along_axis(xp.matrix_transpose(ties), numbers, axis=-1)
-        counts = xp.sum(backend.as_index(nulls >= own_ties), axis=0)
-        # A pair whose model failed comes first, so that the failure shows.
-        counts = xp.where(xp.any(xp.isnan(nulls), axis=0), total + 1, counts)
-        wins = backend.arange(width) == xp.argmax(counts, axis=-1, keepdims=True)
-        most = xp.max(counts, axis=-1)
-        better, best = most > search.exceedances, xp.maximum(most, search.exceedances)
-        settled = xp.ones_like(search.settled)
-        if reached is not None:
-            bounds = xp.matrix_transpose(xp.sum(backend.as_index(reached), axis=0))
-            settled = xp.take_along_axis(bounds, ranking, axis=-1) <= best[:, None]
-            settled = settled | (backend.cumsum(backend.as_index(~search.settled)) <= width)
-        return _Search(
-            search.settled | settled,
-            best,
-            xp.where(better, xp.sum(xp.where(wins, numbers, 0), axis=-1), search.number),
-            xp.where(better, xp.sum(xp.where(wins, nulls, 0.0), axis=-1), search.null),
-        )
-
-    def if_needed(_: Any, search: _Search) -> _Search:
-        needed = backend.as_index(xp.any(~search.settled))
-        return backend.iterate(one_round, search, needed if is_traced(needed) else int(needed))
-
-    nothing = xp.zeros_like(ranking[:, 0])
-    search = _Search(ranking < 0, nothing - 1, nothing, backend.full((total, pairs.datasets), 0.0))
-    if could_reach is None:
-        search = one_round(0, search)
-    else:
-        search = backend.iterate(if_needed, search, -(-pairs.count // width))
-    return search.number, search.null
-
-
-def least_rejected_of(
-    backend: Backend, nulls: Array, statistics: Array, ties: Array
-) -> tuple[Array, Array]:
-    """`least_rejected`, where `nulls` (resamples, pairs, data sets) are at hand."""
-    xp = backend.xp
-    counts = xp.sum(backend.as_index(nulls >= ties), axis=0)
+    xp, counts = backend.xp, _exceedances(backend, nulls, lowest)
     most = counts == xp.max(counts, axis=0)
     number = backend.as_index(xp.argmin(xp.where(most, statistics, math.inf), axis=0))
     is_chosen = backend.arange(nulls.shape[1])[:, None] == number
     return number, xp.sum(xp.where(is_chosen, nulls, 0.0), axis=1)
 
 
-def _bound(
-    pairs: Pairs, statistics: Array, ties: Array
-) -> Callable[[list[Array]], tuple[Array, Array]] | None:
-    """From a chunk's errors to whether each pair's resampled statistic could reach its own.
+def _exceedances(backend: Backend, nulls: Array, lowest: Array) -> Array:
+    xp = backend.xp
+    counts = xp.sum(backend.as_index(nulls >= lowest), axis=0)
+    return xp.where(xp.any(xp.isnan(nulls), axis=0), nulls.shape[0] + 1, counts)
+
+
+class _Search(NamedTuple):
+    settled: Array
+    """(pairs, data sets), from the smallest statistic up: those that can't beat the best."""
+    exceedances: Array
+    number: Array
+    null: Array
+
+
+def search_least_rejected(
+    context: Context, tests: PairTests, pairs: Pairs
+) -> tuple[NullDistribution, Array, dict[str, Array]] | None:
+    """Find `least_rejected` without resampling every pair; None where that would not pay.
+
+    Returns all pairs' statistics with the chosen pair's null, that pair, and the tuning values.
+    """
+    backend, xp, (variant,), count = context.backend, context.xp, tests.variants, len(pairs.table)
+    width = max(_PAIRS_A_ROUND, -(-count // _MOST_ROUNDS))
+    if (
+        count <= width
+        or variant.statistic != "ks"
+        or isinstance(tests.resampling.scheme, PermutationScheme)
+    ):
+        return None
+    if is_cheap_per_pair(context, tests.resampling, pairs.samples):
+        return None
+    groups = pairs.groups(context.job.memory)
+    process = resample_samples(context, tests.resampling, [pairs.contrast(groups[0][:1, :])])
+    bounded = [_Bound(process.of_other_pairs(pairs.contrast(g)), variant) for g in groups]
+    null = bounded[0].null._replace(
+        **{
+            name: xp.concat([getattr(bound.null, name) for bound in bounded])
+            for name in ("statistic", "statistic_less_tolerance", "width")
+        }
+    )
+    statistics, lowest = (xp.reshape(array, (count, -1)) for array in null[:2])
+    ranking = backend.as_index(xp.argsort(statistics, axis=0))
+    could_reach = _could_reach(pairs, bounded)
+
+    def one_round(_: Any, search: _Search) -> _Search:
+        places = xp.argsort(backend.as_index(search.settled), axis=0)[:width, :]
+        numbers = xp.take_along_axis(ranking, places, axis=0)
+        some = process.of_other_pairs(pairs.contrast(numbers))
+        test = variant.method._ask(some, 1, variant.statistic)
+        *values, (reached, failure) = some.reduce_contrast(0, test.reductions, could_reach)
+        nulls = xp.reshape(test.finish(values).resampled, (-1, *numbers.shape)) + failure
+        its_lowest, its_statistics = (
+            xp.take_along_axis(a, numbers, axis=0) for a in (lowest, statistics)
+        )
+        winner, its_null = least_rejected(backend, nulls, its_statistics, its_lowest)
+        most = xp.max(_exceedances(backend, nulls, its_lowest), axis=0)
+        better, best = most > search.exceedances, xp.maximum(most, search.exceedances)
+        bounds = xp.reshape(xp.sum(backend.as_index(reached), axis=0), (count, -1))
+        is_done = backend.cumsum(backend.as_index(~search.settled), 0) <= width
+        return _Search(
+            search.settled | is_done | (xp.take_along_axis(bounds, ranking, axis=0) <= best),
+            best,
+            xp.where(
+                better, xp.take_along_axis(numbers, winner[None, :], axis=0)[0, :], search.number
+            ),
+            xp.where(better, its_null, search.null),
+        )
+
+    def if_needed(_: Any, search: _Search) -> _Search:
+        needed = backend.as_index(xp.any(~search.settled))
+        return backend.iterate(one_round, search, needed if is_traced(needed) else int(needed))
+
+    nothing = xp.zeros_like(ranking[0, :])
+    empty = backend.full((tests.resampling.total, pairs.datasets), 0.0)
+    search = backend.iterate(
+        if_needed, _Search(ranking < 0, nothing - 1, nothing, empty), -(-count // width)
+    )
+    return null._replace(resampled=search.null), search.number, process.tuning
+
+
+class _Bound:
+    """An upper bound on some pairs' resampled maxima.
 
     In a block of the grid, a pair's process is at most the first sample's largest error less the
-    second's smallest. None if the variant has no such bound.
+    second's smallest.
     """
-    method, backend, xp = pairs.variant.method, pairs.work.backend, pairs.work.xp
-    if not hasattr(method, "_recentring") or pairs.variant.statistic != "ks":
-        return None
-    blocks = _Blocks(backend, pairs.axis.size)
 
-    def in_blocks(group: Group) -> tuple[Array, Array]:
-        lowest = xp.full_like(group.difference, -math.inf)
-        floor = method._calibrate(group, group.functional).resampled(lowest)
-        return xp.max(blocks.split(method._recentring(group)), axis=-2), floor
+    def __init__(self, process: CentredProcess, variant: Variant) -> None:
+        (contrast,), self._xp = process.contrasts, process.context.xp
+        (asked,), self._finish = variant.method._ask(process, 1, variant.statistic)
+        self._rows, self._scale, self._shift = contrast.rows or (), process.scale(contrast), 0.0
+        if asked.shift is not None:
+            self._shift = _in_blocks(self._xp, self._xp.max, asked.shift)
+        self.null = self._finish([self._scale[None, :, 0]])
 
-    recentring, floors = pairs.describe(in_blocks)
-    # The allowance for ties is doubled, since the bound rounds in its own way.
-    lowest = 2 * ties - statistics
-    needed = xp.where((floors >= lowest)[..., None], -math.inf, lowest[..., None] - recentring)
-    needed = needed / pairs.rates[:, None, None]
-    weight = pairs.layout.curve_weight
-
-    def could_reach(errors: list[Array]) -> tuple[Array, Array]:
-        stacked = xp.permute_dims(xp.stack(errors), (0, 2, 3, 1))
-        split = blocks.split(stacked if weight is None else stacked * weight[..., None], axis=2)
-        highs, lows = xp.max(split, axis=2), xp.min(split, axis=2)
-
-        def reached(numbers: Array) -> Array:
-            own = numbers[:, 0]
-            first, second = (xp.take(side, own) for side in pairs.members)
-            gaps = xp.take(highs, first, axis=0) - xp.take(lows, second, axis=0)
-            return xp.any(gaps >= xp.take(needed, own, axis=0)[..., None], axis=2)
-
-        joined = pairs.in_groups(reached, pairs.every, 4 * blocks.count * stacked.shape[-1])
-        failure = 0.0 * xp.matrix_transpose(xp.sum(highs, axis=(0, 2)))
-        return xp.permute_dims(joined, (2, 0, 1)), failure[:, None, :]
-
-    return could_reach
+    def could_reach(self, highs: Array, lows: Array) -> Array:
+        """Return whether each resample might reach its pair's statistic, (resamples, rows)."""
+        xp, (first, second) = self._xp, self._rows
+        gaps = xp.take(highs, first, axis=1) - xp.take(lows, second, axis=1)
+        bound = self._finish([xp.max(self._scale * gaps + self._shift, axis=-1)]).resampled
+        # The allowance for ties is doubled, since the bound rounds in its own way.
+        return bound >= 2 * self.null.statistic_less_tolerance - self.null.statistic
 
 
-class _Blocks:
-    """Runs of neighbouring grid points. The last point is repeated to fill the last run."""
+def _could_reach(pairs: Pairs, bounds: list[_Bound]) -> Callable[[list[Array]], Any]:
+    xp, weight = pairs.backend.xp, pairs.data.curve_weight
 
-    def __init__(self, backend: Backend, points: int) -> None:
-        self.xp, self.count = backend.xp, min(_BLOCKS, points)
-        self.length = -(-points // self.count)
-        places = np.minimum(np.arange(self.count * self.length), points - 1)
-        self.places = backend.from_host(places.reshape(self.count, self.length).T.ravel())
+    def of_errors(errors: list[Array]) -> tuple[Array, Array]:
+        stacked = xp.concat(errors if weight is None else [e * weight for e in errors], axis=1)
+        highs, lows = _in_blocks(xp, xp.max, stacked), _in_blocks(xp, xp.min, stacked)
+        by_sample = xp.reshape(stacked[..., -1], (stacked.shape[0], len(errors), -1))
+        reached = xp.concat([bound.could_reach(highs, lows) for bound in bounds], axis=-1)
+        return reached, 0.0 * xp.sum(by_sample, axis=1, keepdims=True)
 
-    def split(self, curves: Array, axis: int = 1) -> Array:
-        """`curves`, with the grid's `axis` split into (place in the block, block)."""
-        shape = (*curves.shape[:axis], self.length, self.count, *curves.shape[axis + 1 :])
-        return self.xp.reshape(self.xp.take(curves, self.places, axis=axis), shape)
+    return of_errors
+
+
+def _in_blocks(xp: Any, reduce: Callable[..., Array], curves: Array) -> Array:
+    return by_block(xp, reduce, curves, -(-curves.shape[-1] // _BLOCKS))

@@ -1,192 +1,177 @@
-"""The computation behind `dominance_test`: several methods on one set of draws."""
+"""The one pipeline: the null distribution of H0, "first dominates second", for ordered pairs.
+
+`dominance_test` and `lorenz_test` have one pair. `compare` and `maximality_test` have all.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, islice, permutations
 from typing import Any
 
 import numpy as np
 
-from sdx._arguments import warn
 from sdx.backend import Array, Context
-from sdx.curves.contrast import Contrast
-from sdx.inference.best_of_three import BestOfThree, Drawn
-from sdx.inference.description import describe_contrast
-from sdx.inference.method import Variant
-from sdx.inference.pvalues import Verdict, check_refits, count_exceedances
-from sdx.inference.statistics import STATISTICS
-from sdx.problem.data import Layout
+from sdx.curves.cdf import Curve, CurveEstimate
+from sdx.curves.contrast import Contrast, Pairs
+from sdx.inference.method import NullDistribution, PendingTest, Variant
+from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
-from sdx.process.centred import draw_nulls, judge, resampled_statistics, tiled_statistics
-from sdx.process.permuted import Relabelled, end_curves
-from sdx.resampling.relabelling import Deal, Relabelling
+from sdx.process import resample
+from sdx.process.reductions import ResampledProcess
+from sdx.resampling import PERMUTATIONS, read_resampling
+from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.scheme import Resampling
-from sdx.samples.values import holds
+
+FIRST_PAIR = np.array([[0, 1]])
 
 
-def run_variants(
-    problem: Problem,
-    resampling: Resampling,
-    variants: Sequence[Variant],
-    pivotal: bool = False,
-    brief: bool = False,
-) -> list[dict[str, Any]]:
-    """Each variant's arrays. If `pivotal`, a permutation's statistics are in standard errors.
-
-    If `brief`, only "pvalue" is sure to be among them.
-    """
-    test = _Test(problem.order, resampling, tuple(variants), problem.options.alpha, pivotal, brief)
-    outcomes = problem.without_gradient().run(test)
-    for variant, outcome in zip(variants, outcomes, strict=True):
-        check_refits(problem, outcome["pvalue"])
-        if not (problem.traced or brief) and (problem.order > 1 or variant.statistic != "ks"):
-            _warn_if_out_of_range(outcome)
-    return outcomes
-
-
-def with_gradient(problem: Problem, value: Array, variant: Variant, job: Any = None) -> Array:
-    """`value`, with the gradient of the statistic alone, so that no resample is kept for it."""
-    if not problem.traced or variant.method._combines:
-        return value
-    live = problem.run(job or TwoSampleStatistic(problem.order, variant.statistic))
-    return value + (live - problem.backend.without_gradient(live))
-
-
-def _warn_if_out_of_range(outcome: dict[str, Array]) -> None:
-    statistic, critical = outcome["statistic"], outcome["critical_value"]
-    agree = holds(
-        lambda xp: xp.isfinite(statistic) & ((statistic > critical) == outcome["reject"]), statistic
-    )
-    if agree is False:
-        warn(
-            "In the data's units the statistic is beyond the floating-point range. The p-value "
-            "and the decision are not affected. Rescale both samples to read the statistic."
-        )
+def ordered_pairs(count: int) -> Any:
+    """Return the two samples' numbers in each pair, shape (pairs, 2): a matrix row by row."""
+    return np.array(list(permutations(range(count), 2)))
 
 
 @dataclass(frozen=True)
-class TwoSampleStatistic:
-    order: int
-    statistic: str
+class PairTests:
+    """Which curve is tested, on which draws, and by which methods."""
 
-    def __call__(self, work: Context, layout: Layout) -> Array:
-        first, second = layout.curves(work, self.order)
-        contrast = Contrast(first, second, layout.curve_weight)
-        functional = STATISTICS[self.statistic](contrast.axis, layout.integral_weight)
-        return contrast.statistic(functional) * functional.unit(contrast.axis)
-
-
-@dataclass(frozen=True)
-class _Test:
+    curve: Curve
     order: int
     resampling: Resampling
     variants: tuple[Variant, ...]
-    alpha: float
-    pivotal: bool
-    brief: bool
+    end_orders: tuple[int, ...] = ()
+    """The orders whose values at the pooled maximum go with the curve, on the same draws."""
 
-    def __call__(self, work: Context, layout: Layout) -> list[dict[str, Any]]:
-        samples = self.resampling.curves(work, layout, self.order)
-        contrast = Contrast(samples[0], samples[1], layout.curve_weight)
-        tests: list[Any] = [
-            _Combined() if v.method._combines else _Calibrated(v, contrast, layout)
-            for v in self.variants
-        ]
-        tuning: dict[str, Array] = {}
-        if isinstance(self.resampling.scheme, Relabelling):
-            nulls = self._relabel(work, layout, contrast, tests)
+    def estimates(self, context: Context, data: PreparedData) -> list[CurveEstimate]:
+        return self.resampling.estimates(context, data, self.curve, self.order)
+
+    def run(
+        self, context: Context, data: PreparedData, samples: Sequence[CurveEstimate], table: Any
+    ) -> tuple[list[NullDistribution], ResampledProcess]:
+        """Return each variant's null for the pairs in `table`, and one of their processes."""
+        curves = [(samples, data)]
+        for order in self.end_orders:
+            top = data.at_pooled_maximum(context.backend)
+            curves.append((self.resampling.estimates(context, top, self.curve, order), top))
+        if isinstance(self.resampling.scheme, PermutationScheme):
+            parts = self._pair_by_pair(context, curves, table)
         else:
-            calibrations = [test.calibration for test in tests]
-            resampled = resampled_statistics(contrast, self.variants, calibrations)
-            faster = tiled_statistics(contrast, calibrations)
-            nulls, tuning = draw_nulls(work, self.resampling, samples, resampled, faster)
+            parts = self._many_at_once(context, curves, table)
+        nulls = zip(*(nulls for nulls, _ in parts), strict=True)
+        return [_joined(context, some) for some in nulls], parts[0][1]
 
-        def decide(statistic: Array, tie: Array, null: Array) -> tuple[Verdict, dict[str, Array]]:
-            verdict, chosen = judge(self.resampling, samples, statistic, tie, null, self.alpha)
-            return verdict, tuning | chosen
+    def _pair_by_pair(self, context: Context, curves: list[Any], table: Any) -> list[Any]:
+        """Permute within each pair, so that a third sample can't disturb a pair's test.
 
-        def outcome(test: Any, null: Any) -> dict[str, Any]:
-            # A rule over subsample sizes has a null distribution for each, on a third axis.
-            if self.brief and isinstance(test, _Calibrated) and null.ndim == 2:
-                return {"pvalue": test.pvalue(null, self.resampling.is_random)}
-            return test.outcome(null, decide, self.alpha)
+        One permutation serves both directions. Paired samples all swap the same rows.
+        """
+        wanted = set(map(tuple, table.tolist()))
 
-        description = {} if self.brief else describe_contrast(contrast, layout)
-        return [description | outcome(*each) for each in zip(tests, nulls, strict=True)]
+        def both_ways(part: Context, task: tuple[int, tuple[int, int]]) -> dict[Any, Any]:
+            label, (k, m) = task
+            contrasts = [Contrast(samples[k], samples[m], data) for samples, data in curves]
+            process = resample(
+                part, self.resampling, contrasts, label * (not self.resampling.paired)
+            )
+            signs = {pair: sign for pair, sign in (((k, m), 1), ((m, k), -1)) if pair in wanted}
+            nulls = self._nulls(process, list(signs.values()))
+            # A process holds its samples' pool, so only the first is kept.
+            return {
+                pair: (null, None if label else process)
+                for pair, null in zip(signs, nulls, strict=True)
+            }
 
-    def _relabel(self, work: Context, layout: Layout, contrast: Contrast, tests: Any) -> Any:
-        ends = end_curves(work, layout, self.resampling, self.order, self.variants)
-        contrasts = [contrast, *(Contrast(first, second, None) for first, second in ends)]
-        combines = any(variant.method._combines for variant in self.variants)
-        relabelled = Relabelled(work, self.resampling, contrasts, combines=combines)
-        for test in tests:
-            test.use(relabelled, self.pivotal)
-        plain = any(isinstance(test, _Calibrated) for test in tests)
+        tasks = list(enumerate(combinations(range(len(curves[0][0])), 2)))
+        found = {
+            pair: v for done in context.map_tasks(both_ways, tasks) for pair, v in done.items()
+        }
+        return [(found[k, m][0], (found.get((0, 1)) or found[1, 0])[1]) for k, m in table.tolist()]
 
-        def statistics(deals: list[Deal]) -> list[Any]:
-            process = relabelled.process(deals[0]) if plain else None
-            return [test.resampled(deals, process) for test in tests]
+    def _many_at_once(self, context: Context, curves: list[Any], table: Any) -> list[Any]:
+        """Take as many pairs as the budget holds, and draw the resamples again for the rest."""
+        pairs = [Pairs(samples, data, table) for samples, data in curves]
+        groups = pairs[0].groups(context.job.memory)
+        parts: list[Any] = []
+        part = replace(context, job=replace(context.job, share=context.job.share / len(groups)))
+        for group in groups:
+            process = resample(part, self.resampling, [each.contrast(group) for each in pairs])
+            parts.append((self._nulls(process, [1])[0], None if parts else process))
+        return parts
 
-        return relabelled.map(statistics)
+    def _nulls(self, process: ResampledProcess, signs: list[int]) -> list[list[NullDistribution]]:
+        """Return for each sign each variant's null, from one pass over the resamples."""
+        tests = [v.method._ask(process, sign, v.statistic) for sign in signs for v in self.variants]
+        if self._exchanges_sizes(process.contrasts[0]):
+            tests = [_with_sizes_exchanged(process.contrasts[0], test) for test in tests]
+        values = iter(process.reduce([asked for test in tests for asked in test.reductions]))
+        nulls = iter([test.finish(list(islice(values, len(test.reductions)))) for test in tests])
+        # Only a lone pair's details are shown, and they hold on to large arrays.
+        if len(process.contrasts[0].samples) > 2 or len(signs) > 1:
+            nulls = (NullDistribution(*null[:-1]) for null in nulls)
+        return [list(islice(nulls, len(self.variants))) for _ in signs]
+
+    def _exchanges_sizes(self, contrast: Contrast) -> bool:
+        if not self.curve._exchanges_sizes or self.resampling.pools or self.resampling.paired:
+            return False
+        is_weighted = any(sample.source.weights is not None for sample in contrast.samples)
+        return is_weighted or len({sample.size for sample in contrast.samples}) > 1
 
 
-Decide = Callable[[Array, Array, Array], tuple[Verdict, dict[str, Array]]]
+def pair_tests(
+    problem: Problem,
+    resampling: Resampling,
+    variants: Sequence[Variant],
+    curve: Curve = Curve(),  # noqa: B008
+) -> PairTests:
+    """Return the tests of `variants` at the problem's order, with their end conditions."""
+    ends = max(
+        (variant.method._end_orders(problem, problem.order) for variant in variants), key=len
+    )
+    return PairTests(curve, problem.order, resampling, tuple(variants), ends)
 
 
-class _Calibrated:
-    """One statistic, whose null distribution a method finds from the process."""
-
-    def __init__(self, variant: Variant, contrast: Contrast, layout: Layout) -> None:
-        self.contrast = contrast
-        self.functional = STATISTICS[variant.statistic](contrast.axis, layout.integral_weight)
-        self.calibration = variant.method._calibrate(contrast, self.functional)
-        self.unit: Array = None
-
-    def use(self, relabelled: Relabelled, pivotal: bool) -> None:
-        if pivotal:
-            self.unit = relabelled.pivot(self.functional)
-
-    def resampled(self, deals: list[Deal], process: Array) -> Array:
-        return self.calibration.resampled(process)
-
-    def pvalue(self, null: Array, is_random: bool) -> Array:
-        backend, tie = self.contrast.backend, self.contrast.lowest_tie(self.functional)
-        return count_exceedances(backend, tie, backend.xp.matrix_transpose(null), is_random).pvalue
-
-    def outcome(self, null: Array, decide: Decide, alpha: float) -> dict[str, Any]:
-        contrast, functional, calibration = self.contrast, self.functional, self.calibration
-        verdict, tuning = decide(
-            contrast.statistic(functional), contrast.lowest_tie(functional), null
+def read_pairwise_resampling(
+    problem: Problem, variant: Variant, many_sizes: bool = False
+) -> Resampling:
+    """Return the scheme for testing every pair of several samples."""
+    studentizes = variant.method._studentizes
+    resampling = read_resampling(
+        problem, PERMUTATIONS, studentizes=studentizes, many_sizes=many_sizes
+    )
+    if resampling.pools and len(problem.names) > 2:
+        raise ValueError(
+            "resampler='pooled' needs exactly two samples: a pool of more would mix other "
+            "samples into each pair's test. Use resampler='bootstrap'."
         )
-        details = {
-            "contact_set": calibration.contact_set,
-            "_estimated": calibration.tuning | tuning,
-        }
-        unit = functional.unit(contrast.axis) if self.unit is None else self.unit
-        return verdict.scaled(unit)._asdict() | details
+    return resampling
 
 
-class _Combined:
-    """The adaptive test."""
+def _with_sizes_exchanged(contrast: Contrast, test: PendingTest) -> PendingTest:
+    """Take, quantile by quantile, the more cautious of the null and that at exchanged sizes.
 
-    def use(self, relabelled: Relabelled, pivotal: bool) -> None:
-        self.best = BestOfThree(relabelled)
+    With the sizes exchanged, the larger sample says how much the smaller one could vary.
+    """
+    xp, count = contrast.backend.xp, len(test.reductions)
 
-    def resampled(self, deals: list[Deal], process: Array) -> Drawn:
-        return self.best(deals)
+    def finish(values: list[Array]) -> NullDistribution:
+        null, other = test.finish(values[:count]), test.finish(values[count:])
+        larger = xp.maximum(xp.sort(null.resampled, axis=0), xp.sort(other.resampled, axis=0))
+        if contrast.rows is not None:  # A step-down needs each resample's rank to stay.
+            ranks = xp.argsort(xp.argsort(null.resampled, axis=0), axis=0)
+            larger = xp.take_along_axis(larger, ranks, axis=0)
+        return null._replace(resampled=larger)
 
-    def outcome(self, drawn: Drawn, decide: Decide, alpha: float) -> dict[str, Any]:
-        xp, ranked = self.best.backend.xp, self.best.ranked(drawn)
-        statistic = ranked.combined[:, 0]
-        verdict, _ = decide(statistic, statistic, xp.matrix_transpose(ranked.combined[:, 1:]))
-        return verdict._asdict() | {
-            "contact_set": None,
-            "_components": xp.stack([ranked.values[..., 0], ranked.pvalues], axis=-1),
-            "_rejected": self._rejected(drawn, verdict.reject, alpha),
-        }
+    exchanged: list[Any] = [asked._replace(exchanged=True) for asked in test.reductions]  # type: ignore[call-arg]
+    return PendingTest(test.reductions + exchanged, finish)
 
-    def _rejected(self, drawn: Drawn, reject: Array, alpha: float) -> Array:
-        if isinstance(reject, np.ndarray) and not reject.any():  # Looking is free on the host.
-            return np.zeros(self.best.ratios.shape, bool)
-        return self.best.rejected_points(drawn, alpha) & reject[:, None]
+
+def _joined(context: Context, parts: Sequence[NullDistribution]) -> NullDistribution:
+    if len(parts) == 1:
+        return parts[0]
+    names = ("statistic", "statistic_less_tolerance", "resampled", "width", "distances")
+    arrays = {name: [getattr(part, name) for part in parts] for name in names}
+    joined = {
+        k: context.xp.concat(some, axis=-1) for k, some in arrays.items() if some[0] is not None
+    }
+    return parts[0]._replace(**joined)

@@ -11,38 +11,42 @@ from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.level import TracedLevel
 from sdx.backend.memory import check_fits
+from sdx.inference.method import NullDistribution
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.values import holds
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
     statistic: Array
     pvalue: Array
     critical_value: Array
     reject: Array
     null_distribution: Array
 
-    def scaled(self, unit: Array) -> Verdict:
-        """The same verdict with every statistic multiplied by `unit` (data sets,)."""
+    def scaled(self, unit: Array) -> Decision:
+        """Return the same decision with every statistic multiplied by `unit` (data sets,)."""
         statistic, pvalue, critical, reject, null = self
-        with np.errstate(invalid="ignore"):  # A unit that overflows gets a warning of our own.
-            return Verdict(statistic * unit, pvalue, critical * unit, reject, null * unit[:, None])
+        critical = critical * (unit if critical.ndim == 1 else unit[:, None])
+        null = None if null is None else null * unit[:, None]
+        return Decision(statistic * unit, pvalue, critical, reject, null)
 
 
 def most_exceedances(total: int, is_random: bool, alpha: float | TracedLevel) -> Any:
-    """How many of `total` resampled statistics may reach the observed one in a rejection."""
-    own = int(is_random)
+    """Return how many of `total` resampled statistics may reach the observed one in a rejection."""
+    itself = int(is_random)
     if isinstance(alpha, TracedLevel):
-        return alpha.count_within(np.arange(own, total + own + 1) / (total + own)) - 1
-    most = math.floor(alpha * (total + own)) - own + 1  # The product may have been rounded down.
-    while (most + own) / (total + own) > alpha:
+        return alpha.count_within(np.arange(itself, total + itself + 1) / (total + itself)) - 1
+    most = (
+        math.floor(alpha * (total + itself)) - itself + 1
+    )  # The product may have been rounded down.
+    while (most + itself) / (total + itself) > alpha:
         most -= 1
     return most
 
 
 def critical_value(backend: Backend, null: Array, most: Any) -> Array:
-    """What only `most` of `null` lie above, along its last axis; infinite if `most` is -1."""
+    """Return what only `most` of `null` lie above, on its last axis; infinite if `most` is -1."""
     xp, last = backend.xp, null.shape[-1] - 1
     if not isinstance(most, int):
         return xp.where(most < 0, math.inf, backend.sort(null)[..., last - most])
@@ -85,21 +89,19 @@ def check_refits(problem: Problem, pvalue: Array) -> None:
 
 
 def decide(
-    backend: Backend,
-    statistic: Array,
-    lowest_tie: Array,
-    resampled: Array,
-    is_random: bool,
-    alpha: float,
-) -> Verdict:
-    """Judge `statistic` (data sets,) against `resampled` (resamples, data sets)."""
+    backend: Backend, distribution: NullDistribution, is_random: bool, alpha: float
+) -> Decision:
+    """Judge a statistic by its resampled copies. Random draws count the data as one of them."""
+    statistic, statistic_less_tolerance, resampled = distribution[:3]
     xp, most = backend.xp, most_exceedances(resampled.shape[0], is_random, alpha)
     null, observed = xp.matrix_transpose(resampled), statistic[:, None]
-    pvalue, reaches, exceedances, failed = count_exceedances(backend, lowest_tie, null, is_random)
+    pvalue, reaches, exceedances, failed = count_exceedances(
+        backend, statistic_less_tolerance, null, is_random
+    )
     # Ties become exact, so that users who count or compare for themselves get the same answer.
     null = xp.where(reaches, xp.maximum(null, observed), null)
     critical = xp.where(failed, math.nan, critical_value(backend, null, most))
-    return Verdict(statistic, pvalue, critical, ~failed & (exceedances <= most), null)
+    return Decision(statistic, pvalue, critical, ~failed & (exceedances <= most), null)
 
 
 class Exceedances(NamedTuple):
@@ -110,14 +112,14 @@ class Exceedances(NamedTuple):
 
 
 def count_exceedances(
-    backend: Backend, lowest_tie: Array, null: Array, is_random: bool
+    backend: Backend, statistic_less_tolerance: Array, null: Array, is_random: bool
 ) -> Exceedances:
-    """Those of `null` (data sets, resamples) that reach the statistic."""
-    xp, total, own = backend.xp, null.shape[-1], int(is_random)
-    reaches = null >= lowest_tie[:, None]
+    """Count those of `null` (data sets, resamples) that reach the statistic."""
+    xp, total, itself = backend.xp, null.shape[-1], int(is_random)
+    reaches = null >= statistic_less_tolerance[:, None]
     number = xp.sum(backend.as_index(reaches), axis=-1)
     # From a table, because a compiler may turn a division into a product that rounds otherwise.
-    shares = backend.from_host(np.arange(own, total + own + 1) / (total + own))
+    shares = backend.from_host(np.arange(itself, total + itself + 1) / (total + itself))
     # A resample without a statistic, as from a user's model that failed, must not count as small.
     failed = xp.any(xp.isnan(null), axis=-1)
     return Exceedances(xp.where(failed, math.nan, xp.take(shares, number)), reaches, number, failed)

@@ -1,4 +1,4 @@
-"""Verdicts at many subsample sizes, and the rules that make one verdict of them."""
+"""The decision under any scheme, including rules that weigh many subsample sizes."""
 
 from __future__ import annotations
 
@@ -10,12 +10,41 @@ import numpy as np
 
 from sdx.backend import Array, Backend
 from sdx.backend.level import TracedLevel
-from sdx.inference.pvalues import Verdict, decide, most_exceedances
+from sdx.curves.cdf import CurveEstimate
+from sdx.inference.method import NullDistribution
+from sdx.inference.pvalues import Decision, decide, most_exceedances
+from sdx.resampling.many_window_sizes import window_counts
+from sdx.resampling.scheme import Resampling
+from sdx.resampling.subsampling import Subsampling
 
 _NEIGHBOURS = 2
 
 
-class SizeVerdicts(NamedTuple):
+def judge(
+    resampling: Resampling, samples: Sequence[CurveEstimate], null: NullDistribution, alpha: float
+) -> tuple[Decision, dict[str, Array]]:
+    """Return the decision, and the subsample size if a rule chose one."""
+    backend, scheme = samples[0].grid.backend, resampling.scheme
+    if not (isinstance(scheme, Subsampling) and scheme._rule):
+        decision = decide(backend, null, resampling.is_random, alpha)
+        if resampling.exhaustive:  # The data are one of the permutations.
+            every = backend.xp.concat(
+                [null.statistic[:, None], decision.null_distribution], axis=-1
+            )
+            decision = decision._replace(null_distribution=every)
+        return decision, {}
+    counts = window_counts([sample.source for sample in samples], scheme._candidates)
+    each = _decide_each(backend, *null[:3], counts, alpha)
+    if scheme._rule == "each":
+        return Decision(null.statistic, *each[:3], None), {}
+    decision, chosen = _apply_rule(backend, scheme._rule, null, each, alpha)
+    if chosen is None:
+        return decision, {}
+    sizes = backend.from_host(np.array(scheme._candidates))
+    return decision, {"subsample_size": backend.xp.take(sizes, chosen, axis=0)}
+
+
+class SizeDecisions(NamedTuple):
     """Arrays of the shape (data sets, sizes)."""
 
     pvalue: Array
@@ -25,20 +54,20 @@ class SizeVerdicts(NamedTuple):
     """Each size's null distribution at common levels, on a last axis, from the largest down."""
 
 
-def decide_each(
+def _decide_each(
     backend: Backend,
     statistic: Array,
-    lowest_tie: Array,
+    statistic_less_tolerance: Array,
     resampled: Array,
     counts: Sequence[int],
     alpha: float,
-) -> SizeVerdicts:
+) -> SizeDecisions:
     """`decide` for all sizes at once. Row s of `resampled` has `counts[s]` windows."""
     xp, totals, most = backend.xp, np.array(counts)[:, None], max(counts)
     null = xp.permute_dims(resampled, (2, 0, 1))
     sound = ~xp.any(xp.isnan(null), axis=-1)
     null = xp.where(backend.from_host(np.arange(most) < totals), null, -math.inf)
-    reaches = null >= lowest_tie[:, None, None]
+    reaches = null >= statistic_less_tolerance[:, None, None]
     null = xp.where(reaches, xp.maximum(null, statistic[:, None, None]), null)
     exceedances = xp.sum(backend.as_index(reaches), axis=-1)
     shares = backend.from_host(np.arange(most + 1) / totals)
@@ -51,7 +80,7 @@ def decide_each(
     quantiles = xp.take_along_axis(backend.sort(null), places, axis=-1)
     quantiles = xp.where(sound[..., None], quantiles, math.nan)
     pvalue = backend.gather([shares], exceedances[..., None])[0][..., 0]
-    return SizeVerdicts(
+    return SizeDecisions(
         xp.where(sound, pvalue, math.nan),
         quantiles[..., level],
         sound & (exceedances <= allowed),
@@ -66,15 +95,10 @@ def _allowed(backend: Backend, totals: Array, alpha: float | TracedLevel) -> Arr
     return backend.from_host([most_exceedances(int(n), False, alpha) for n in totals[:, 0]])
 
 
-def apply_rule(
-    backend: Backend,
-    rule: str,
-    statistic: Array,
-    lowest_tie: Array,
-    each: SizeVerdicts,
-    alpha: float,
-) -> tuple[Verdict, Array]:
-    """One verdict from all sizes, and for "min_volatility" which size each data set chose.
+def _apply_rule(
+    backend: Backend, rule: str, distribution: NullDistribution, each: SizeDecisions, alpha: float
+) -> tuple[Decision, Array]:
+    """Return one decision from all sizes, and for "min_volatility" each data set's chosen size.
 
     The mean and the median are taken at every level. That gives a distribution whose critical
     value is the rule's, and whose p-value is the lowest level at which the rule rejects.
@@ -90,15 +114,14 @@ def apply_rule(
         chosen = _steadiest(backend, each.critical_value)
         is_chosen = backend.arange(count) == chosen[:, None]
         null = xp.sum(xp.where(is_chosen[..., None], each.quantiles, 0.0), axis=1)
-    # A model that failed at any size spoils the verdict.
+    # A model that failed at any size spoils the decision.
     failure = 0.0 * xp.sum(each.pvalue, axis=-1)
-    verdict = decide(
-        backend, statistic, lowest_tie, xp.matrix_transpose(null) + failure, False, alpha
-    )
+    combined = distribution._replace(resampled=xp.matrix_transpose(null) + failure)
+    decision = decide(backend, combined, False, alpha)
     if chosen is not None:
-        own = xp.sum(xp.where(is_chosen, each.pvalue, 0.0), axis=-1)
-        verdict = verdict._replace(pvalue=own + failure)
-    return verdict, chosen
+        pvalue = xp.sum(xp.where(is_chosen, each.pvalue, 0.0), axis=-1)
+        decision = decision._replace(pvalue=pvalue + failure)
+    return decision, chosen
 
 
 def _steadiest(backend: Backend, critical: Array) -> Array:

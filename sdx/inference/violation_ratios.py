@@ -1,4 +1,4 @@
-"""The computation behind `almost_dominance`."""
+"""The computation behind `almost_dominance`: the share of a distance on the wrong side."""
 
 from __future__ import annotations
 
@@ -6,14 +6,64 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Array, Chunk, Context
+import numpy as np
+
+from sdx.backend import Array, Backend, Chunk, Context
 from sdx.backend.level import normal_quantile
-from sdx.curves.violation_ratios import Cells, quantiles_from_cdfs
+from sdx.curves.cdf import Curve
+from sdx.estimators import estimators_of
 from sdx.estimators.quantiles import breakpoints, quantiles
 from sdx.inference.pvalues import critical_value, most_exceedances
-from sdx.problem.data import Layout, each_alone
-from sdx.resampling.counted_quantiles import quantile_places
+from sdx.problem.data import PreparedData
+from sdx.process import resample_quantiles
 from sdx.resampling.scheme import Resampling
+
+_FEWEST_CELLS = 1000
+
+
+class LevelCells:
+    """A partition of the levels from 0 to 1 by sorted `edges` (data sets, cells + 1)."""
+
+    def __init__(self, backend: Backend, edges: Array) -> None:
+        self.backend, self.edges = backend, edges
+        xp = backend.xp
+        rounding = 2**-22 if backend.single_precision else 2**-40
+        widths = edges[:, 1:] - edges[:, :-1]
+        # Equal shares that were summed in another order must not leave a sliver between them.
+        self.widths = xp.where(widths > rounding * edges[:, 1:], widths, 0.0)
+        self.levels = (edges[:, :-1] + widths / 2) * (1 - rounding / 2)
+        """The middles; a little below, so that rounding doesn't decide for one on a step."""
+
+    def thinned(self) -> LevelCells:
+        """Return fewer cells, far narrower than a share's sampling error, and all of the tails'.
+
+        The tails keep theirs because a few extreme values can carry most of a squared distance.
+        """
+        count = self.widths.shape[-1]
+        kept = max(_FEWEST_CELLS, 10 * math.isqrt(count))
+        if count <= kept:
+            return self
+        steps = np.arange(kept + 1)
+        skipped = np.rint((count - kept) * np.sin(steps * (np.pi / 2 / kept)) ** 2)
+        places = self.backend.from_host(steps + skipped.astype(np.int64))
+        return LevelCells(self.backend, self.backend.xp.take(self.edges, places, axis=-1))
+
+    def violation_ratios(self, first: Array, second: Array, unit: Array, if_equal: float) -> Array:
+        """Return shares (..., data sets, 2) of the distance and its square where first < second.
+
+        The area between two quantile functions is also the area between their CDFs.
+        """
+        backend, xp = self.backend, self.backend.xp
+        gaps = second - first
+        rounding = 2 * backend.eps * xp.abs(first)
+        gaps = xp.where(xp.abs(gaps) <= rounding, 0.0, gaps) / unit
+        wrong, right = xp.maximum(gaps, 0.0), xp.maximum(-gaps, 0.0)
+        against, in_favour = (
+            xp.stack([backend.dot(part, self.widths) for part in (side, side * side)], axis=-1)
+            for side in (wrong, right)
+        )
+        total = against + in_favour
+        return xp.where(total == 0, if_equal, against / xp.where(total == 0, 1.0, total))
 
 
 @dataclass(frozen=True)
@@ -21,24 +71,26 @@ class ViolationBounds:
     resampling: Resampling
     alpha: float
 
-    def __call__(self, work: Context, layout: Layout) -> dict[str, Any]:
-        backend, xp, samples = work.backend, work.xp, layout.curves(work, 1)
+    def __call__(self, context: Context, data: PreparedData) -> dict[str, Any]:
+        backend, xp, samples = context.backend, context.xp, estimators_of(context, data, 1)
 
         def inside(values: Array) -> Array:
-            return xp.minimum(xp.maximum(values, layout.points[:, :1]), layout.points[:, -1:])
+            return xp.minimum(xp.maximum(values, data.points[:, :1]), data.points[:, -1:])
 
-        def observed(cells: Cells) -> list[Array]:
+        def observed(cells: LevelCells) -> list[Array]:
             return [inside(quantiles(sample, cells.levels)) for sample in samples]
 
-        cells = Cells(backend, backend.sort(xp.concat(list(map(breakpoints, samples)), axis=-1)))
+        cells = LevelCells(
+            backend, backend.sort(xp.concat(list(map(breakpoints, samples)), axis=-1))
+        )
         first, second = observed(cells)
-        ratios = cells.violation_ratios(first, second, layout.unit, if_equal=-1.0)
+        ratios = cells.violation_ratios(first, second, data.unit, if_equal=-1.0)
         del first, second
         cells = cells.thinned()
-        values = [inside(prospect.ordered) for prospect in layout.prospects]
-        resampled, tuning = self._resample(work, each_alone(layout), cells, values)
+        values = [inside(sample.ordered) for sample in data.samples]
+        resampled, tuning = self._resample(context, data.one_sample_each(), cells, values)
         # Equal samples favour neither side, and are no evidence for any bound.
-        upper = xp.where(ratios < 0, 1.0, self._upper_bounds(work, ratios, resampled))
+        upper = xp.where(ratios < 0, 1.0, self._upper_bounds(context, ratios, resampled))
         ratios = xp.where(ratios < 0, 0.5, ratios)
 
         cdfs = [sample.estimate for sample in samples]
@@ -48,57 +100,45 @@ class ViolationBounds:
             "area_upper": upper[:, 0],
             "quantile_ratio": ratios[:, 1],
             "quantile_upper": upper[:, 1],
-            "grid": layout.grid,
+            "grid": data.reported_points,
             "curves": xp.stack(cdfs, axis=1),
             "difference": cdfs[0] - cdfs[1],
             "levels": cells.levels,
-            "quantiles": shown if layout.origin is None else shown + layout.origin[..., None],
+            "quantiles": shown if data.origin is None else shown + data.origin[..., None],
             "_estimated": tuning,
         }
 
     def _resample(
-        self, work: Context, lone: list[Layout], cells: Cells, values: list[Array]
+        self, context: Context, lone: list[PreparedData], cells: LevelCells, values: list[Array]
     ) -> tuple[Array, dict[str, Array]]:
-        """The resamples' ratios (resamples, data sets, 2), from their CDFs at all `values`."""
+        """Return the resamples' ratios (resamples, data sets, 2), and the tuning values."""
         resampling = self.resampling
-        samples = [resampling.curves(work, _at_own_values(work, one), 1)[0] for one in lone]
-        if places := quantile_places(work, resampling, samples, cells.levels):
-
-            def from_places(chunk: Chunk) -> Array:
-                pairs = zip(values, places(chunk), strict=True)
-                first, second = (work.backend.gather([own], at)[0] for own, at in pairs)
-                return cells.violation_ratios(first, second, lone[0].unit, if_equal=1.0)
-
-            alive = max(sample.size for sample in samples) // 2 + 12 * cells.levels.shape[-1]
-            return work.map_resamples(from_places, resampling.total, alive), {}
-        plan, cdfs = resampling.plan(work, samples), [sample.estimate for sample in samples]
+        at_values = [_on_its_values(context, alone) for alone in lone]
+        samples = [
+            resampling.estimates(context, alone, Curve(), 1)[0].source for alone in at_values
+        ]
+        drawn = resample_quantiles(context, resampling, samples, values, cells.levels)
 
         def ratios(chunk: Chunk) -> Array:
-            first, second = (
-                quantiles_from_cdfs(work.backend, cdf + error, own, cells.levels)
-                for cdf, error, own in zip(
-                    cdfs, plan.errors(plan.deviations(chunk)), values, strict=True
-                )
-            )
+            first, second = drawn.of_chunk(chunk)
             return cells.violation_ratios(first, second, lone[0].unit, if_equal=1.0)
 
-        alive = plan.values(sorted(samples, key=lambda s: -s.size)) + 8 * cells.levels.shape[-1]
-        return work.map_resamples(ratios, resampling.total, alive), plan.tuning
+        return context.map_resamples(ratios, resampling.total, drawn.values), drawn.tuning
 
-    def _upper_bounds(self, work: Context, ratios: Array, resampled: Array) -> Array:
-        """The larger of the percentile bound and the normal one, which small ratios mislead."""
-        xp, total = work.xp, self.resampling.total
+    def _upper_bounds(self, context: Context, ratios: Array, resampled: Array) -> Array:
+        """Return the larger of the percentile and the normal bound, which small ratios mislead."""
+        xp, total = context.xp, self.resampling.total
         most = most_exceedances(total, self.resampling.is_random, self.alpha)
-        percentile = critical_value(work.backend, xp.permute_dims(resampled, (1, 2, 0)), most)
+        percentile = critical_value(context.backend, xp.permute_dims(resampled, (1, 2, 0)), most)
         normal = ratios - normal_quantile(self.alpha) * xp.std(resampled, axis=0)
         return xp.minimum(xp.maximum(xp.maximum(percentile, normal), ratios), 1.0)
 
 
-def _at_own_values(work: Context, alone: Layout) -> Layout:
-    """A lone sample with one grid cell for each of its values."""
-    points = alone.prospects[0].ordered
+def _on_its_values(context: Context, alone: PreparedData) -> PreparedData:
+    """Return a lone sample with one grid cell for each of its values."""
+    points = alone.samples[0].ordered
     if alone.traits[0].model is not None:
         # Residuals move when their model is fitted again; each then counts at the nearest.
         middles = (points[:, :-1] + points[:, 1:]) / 2
-        points = work.xp.concat([middles, work.xp.full_like(alone.unit, math.inf)], axis=-1)
+        points = context.xp.concat([middles, context.xp.full_like(alone.unit, math.inf)], axis=-1)
     return alone._replace(points=points)

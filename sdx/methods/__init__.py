@@ -9,7 +9,7 @@ from typing import Any
 
 from sdx._arguments import check_choice
 from sdx.inference.method import Method, Variant
-from sdx.inference.statistics import STATISTICS
+from sdx.inference.statistics import STATISTICS, UsersStatistic
 from sdx.methods.adaptive import Adaptive
 from sdx.methods.contact_set import ContactSet
 from sdx.methods.least_favourable import LeastFavourable
@@ -27,28 +27,29 @@ METHODS: dict[str, type[Method]] = {
 
 
 def read_variant(method: Any, statistic: Any, problem: Problem) -> Variant:
-    """The method and the statistic that a call names, checked against each other."""
+    """Return the method and the statistic that a call names, checked against each other."""
     if not isinstance(method, Method):
         name = check_choice("method", method, METHODS, "an object such as ContactSet(c=0.5)")
         method = METHODS[name]()
-    if method._combines and (statistic is not None or problem.options.integral_weight is not None):
-        raise ValueError(
-            f"method={method.name!r} has three statistics of its own. Leave statistic and "
-            "integral_weight out."
-        )
-    if statistic is None:
-        statistic = method._default_statistic
-    check_statistic(statistic, problem)
-    method._check_statistic(statistic)
+    statistic = method._read_statistic(statistic, problem)
+    if not method._studentizes:
+        statistic = read_statistic(statistic, problem)
     return Variant(method._resolve(problem), statistic)
 
 
-def check_statistic(statistic: Any, problem: Problem) -> None:
-    check_choice("statistic", statistic, STATISTICS)
-    if statistic == "ks" and problem.options.integral_weight is not None:
-        raise ValueError(
-            "integral_weight has no effect on statistic='ks', which is a maximum. Use "
-            "curve_weight, or statistic='l1' or 'l2'."
+def read_statistic(statistic: Any, problem: Problem) -> str | UsersStatistic:
+    """Return a statistic's name, or a user's function in the form that a computation takes."""
+    if not callable(statistic):
+        check_choice(
+            "statistic", statistic, STATISTICS, "a function of the difference and the grid"
         )
+    if statistic not in ("l1", "l2") and problem.options.integral_weight is not None:
+        raise ValueError(
+            f"integral_weight has no effect on statistic={statistic!r}, which is no integral of "
+            "sdx's. Use curve_weight, or statistic='l1' or 'l2'."
+        )
+    if callable(statistic):
+        return UsersStatistic(statistic, problem.options.lower_is_better)
     if statistic != "ks" and problem.grid_size < 2:
         raise ValueError(f"statistic={statistic!r} is an integral, so the grid needs 2 points.")
+    return statistic

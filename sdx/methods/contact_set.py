@@ -8,7 +8,7 @@ from sdx.backend import Array
 from sdx.backend.config import is_corrected
 from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
-from sdx.inference.statistics import Functional
+from sdx.inference.statistics import Statistic
 from sdx.problem.problem import Problem
 
 
@@ -47,13 +47,13 @@ class ContactSet(Method):
     def _size(self, first: Array, second: Array) -> Array:
         return first * (2 * second / (first + second))
 
-    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+    def _calibrate(self, contrast: Contrast, statistic: Statistic) -> Calibration:
         xp = contrast.backend.xp
         size, scale = self._size(*contrast.effective_sizes), contrast.scale(self.scale)
         threshold = scale * self.c * xp.log(xp.log(size)) / xp.sqrt(size)
         contact = xp.abs(contrast.difference) < threshold
-        tuning = {"scale": (scale * contrast.axis.curve_unit)[:, 0]}
-        return Calibration(functional.restricted(contact), tuning=tuning, contact_set=contact)
+        tuning = {"scale": (scale * contrast.grid.curve_unit)[:, 0]}
+        return Calibration(statistic.restricted(contact), tuning=tuning, contact_set=contact)
 
 
 class _OlderContactSet(ContactSet):

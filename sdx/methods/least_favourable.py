@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
-from sdx.inference.statistics import Functional
+from sdx.inference.statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -17,5 +17,5 @@ class LeastFavourable(Method):
     _default_statistic = "ks"
     _centres_windows = False
 
-    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
-        return Calibration(functional)
+    def _calibrate(self, contrast: Contrast, statistic: Statistic) -> Calibration:
+        return Calibration(statistic)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from sdx._arguments import check_flag
 from sdx.backend import Array
 from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
-from sdx.inference.statistics import Functional
+from sdx.inference.statistics import Statistic
+from sdx.problem.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,21 @@ class NumericalDelta(Method):
         self._keep_positive("epsilon", or_none=True)
         object.__setattr__(self, "three_point", check_flag("three_point", self.three_point))
 
-    def _check_statistic(self, statistic: str) -> None:
+    def _read_statistic(self, statistic: Any, problem: Problem) -> Any:
+        statistic = super()._read_statistic(statistic, problem)
+        if callable(statistic):
+            raise ValueError(
+                "method='ndm' must know how a statistic scales, so it takes no function. Use "
+                "method='selective'."
+            )
         if self.three_point and statistic != "l2":
             raise ValueError(
                 f"three_point=True is a second derivative, which suits statistic='l2' only; got "
                 f"{statistic!r}."
             )
+        return statistic
 
-    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+    def _calibrate(self, contrast: Contrast, statistic: Statistic) -> Calibration:
         xp = contrast.backend.xp
         first, second = contrast.effective_sizes
         rate = xp.sqrt(first * second / (first + second))
@@ -53,12 +62,12 @@ class NumericalDelta(Method):
         step = epsilon * (rate / contrast.rate)
         # By homogeneity, dividing D by the step once saves multiplying every draw by it.
         point = contrast.difference / step
-        at_point, tuning = functional(point), {"epsilon": epsilon[:, 0]}
+        at_point, tuning = statistic(point), {"epsilon": epsilon[:, 0]}
         if not self.three_point:
-            return Calibration(functional, (point,), lambda moved: moved - at_point, tuning)
+            return Calibration(statistic, (point,), lambda moved: moved - at_point, tuning)
 
         def second_difference(halved: Array, once: Array) -> Array:
             # The l2 statistic of point + 2 Z is four times that of point / 2 + Z.
             return (4 * halved + at_point) / 2 - once
 
-        return Calibration(functional, (point / 2, point), second_difference, tuning)
+        return Calibration(statistic, (point / 2, point), second_difference, tuning)

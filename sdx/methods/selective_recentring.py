@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sdx.backend import Array
 from sdx.curves.contrast import Contrast
 from sdx.inference.method import Calibration, Method
-from sdx.inference.statistics import Functional
+from sdx.inference.statistics import Statistic
 
 
 @dataclass(frozen=True)
@@ -39,21 +38,17 @@ class SelectiveRecentering(Method):
         self._keep_positive("eta", or_zero=True)
         self._keep_positive("scale", or_none=True)
 
-    def _recentring(self, contrast: Contrast) -> Array:
-        """What is added to the process: r * mu."""
-        xp = contrast.backend.xp
-        first, second = contrast.effective_sizes
-        size = first + second
-        threshold = contrast.scale(self.scale) * self.a * xp.sqrt(xp.log(xp.log(size)) / size)
-        return xp.where(contrast.difference < -threshold, contrast.rate * contrast.difference, 0.0)
-
-    def _calibrate(self, contrast: Contrast, functional: Functional) -> Calibration:
+    def _calibrate(self, contrast: Contrast, statistic: Statistic) -> Calibration:
         xp, scale = contrast.backend.xp, contrast.scale(self.scale)
-        recentring = self._recentring(contrast)
-        floor = self.eta * functional(xp.broadcast_to(scale, recentring.shape))
+        size = contrast.effective_sizes[0] + contrast.effective_sizes[1]
+        is_clearly_negative = contrast.difference < -scale * self.a * xp.sqrt(
+            xp.log(xp.log(size)) / size
+        )
+        recentring = xp.where(is_clearly_negative, contrast.rate * contrast.difference, 0.0)
+        floor = self.eta * statistic(xp.broadcast_to(scale, recentring.shape))
         return Calibration(
-            functional,
+            statistic,
             (recentring,),
             lambda values: xp.maximum(values, floor),
-            {"scale": (scale * contrast.axis.curve_unit)[:, 0]},
+            {"scale": (scale * contrast.grid.curve_unit)[:, 0]},
         )

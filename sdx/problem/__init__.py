@@ -1,1 +1,1 @@
-"""From a call's arguments to arrays on a device. It imports `curves` and below."""
+"""From a call's arguments to arrays on a device. It imports `samples` and below."""

@@ -14,6 +14,7 @@ from sdx.backend import Array, Backend
 
 AUTO_POINTS = 1000
 MAX_POINTS = 10_000_000
+_FEWEST_DISTINCT_POINTS = 100
 _TOO_MANY_TO_SORT_AGAIN = 2**16
 
 
@@ -29,16 +30,10 @@ class GridRule:
         ends = 2 if self.support and self.kind != "even" else 0
         return ends + {"auto": min(pooled, AUTO_POINTS), "exact": pooled}.get(self.kind, self.count)
 
-    def build(
-        self,
-        backend: Backend,
-        ordered: Sequence[Array],
-        given: Array,
-        known: tuple[Array, Array] | None = None,
-    ) -> Array:
-        """The points of each data set, from its sorted samples, whose `extremes` may be `known`."""
+    def build(self, backend: Backend, ordered: Sequence[Array], given: Array = None) -> Array:
+        """Return the sorted points (data sets, grid), from the sorted samples (data sets, n)."""
         xp = backend.xp
-        low, high = known or extremes(backend, ordered)
+        low, high = extremes(backend, ordered)
         if self.support:
             low, high = _support_ends(backend, self.support, low, high)
         if self.kind == "even":
@@ -48,8 +43,8 @@ class GridRule:
         elif self.kind == "exact" or sum(o.shape[-1] for o in ordered) <= AUTO_POINTS:
             points = backend.sort(xp.concat(ordered, axis=-1))
         else:
-            ends = (low, high) if self.support else None
-            points = _pooled_at(backend, ordered, _even_ranks(backend, ordered, ends))
+            ranks = _ranks_between(backend, ordered, (low, high) if self.support else None)
+            points = _pooled_at(backend, ordered, _even_ranks(backend, *ranks))
         if self.support:
             points = xp.concat([low, xp.minimum(xp.maximum(points, low), high), high], axis=-1)
         return points
@@ -90,10 +85,37 @@ def _evenly_spaced(
     return xp.concat([low, xp.minimum(inner, high), high], axis=-1)
 
 
-def _even_ranks(
+def is_crowded_by_ties(backend: Backend, points: Array) -> Array:
+    """Return whether each data set has too few distinct `points`, shape (data sets, 1)."""
+    steps = backend.as_index(points[:, 1:] > points[:, :-1])
+    return backend.xp.sum(steps, axis=-1, keepdims=True) < _FEWEST_DISTINCT_POINTS - 1
+
+
+def misses_values(backend: Backend, ordered: Sequence[Array], points: Array) -> Array:
+    """Return whether any value lies strictly between two `points`, shape (data sets, 1)."""
+    between = [
+        backend.searchsorted(sample, points[:, 1:], "left")
+        > backend.searchsorted(sample, points[:, :-1], "right")
+        for sample in ordered
+    ]
+    return backend.xp.any(backend.xp.concat(between, axis=-1), axis=-1, keepdims=True)
+
+
+def among_distinct_values(backend: Backend, ordered: Sequence[Array], points: Array) -> Array:
+    """Return as many points, at evenly spaced ranks of the distinct values within their range."""
+    xp, low, high = backend.xp, points[:, :1], points[:, -1:]
+    pool = xp.minimum(xp.maximum(backend.sort(xp.concat(ordered, axis=-1)), low), high)
+    is_new = backend.as_index(pool > xp.concat([pool[:, :1], pool[:, :-1]], axis=-1))
+    distinct_ranks = backend.as_index(xp.cumulative_sum(is_new, axis=-1))
+    ranks = _even_ranks(backend, distinct_ranks[:, :1], distinct_ranks[:, -1:])
+    (spread,) = backend.gather([pool], backend.searchsorted(distinct_ranks, ranks, "left"))
+    return spread if points.shape[-1] == AUTO_POINTS else xp.concat([low, spread, high], axis=-1)
+
+
+def _ranks_between(
     backend: Backend, ordered: Sequence[Array], ends: tuple[Array, Array] | None
-) -> Array:
-    """Evenly spaced ranks in the pooled sample, or in the part of it between `ends`."""
+) -> tuple[Array, Array]:
+    """Return the first and last rank of the pooled sample, or of its part between `ends`."""
     xp = backend.xp
     pooled = sum(sample.shape[-1] for sample in ordered)
     first = xp.zeros_like(ordered[0][:, :1], dtype=backend.index_dtype)
@@ -102,13 +124,18 @@ def _even_ranks(
         first = sum(backend.searchsorted(sample, ends[0], "left") for sample in ordered)
         last = sum(backend.searchsorted(sample, ends[1], "right") for sample in ordered) - 1
         first = xp.minimum(first, pooled - 1)
-    span, gaps, steps = xp.maximum(last - first, 0), AUTO_POINTS - 1, backend.arange(AUTO_POINTS)
+    return first, last
+
+
+def _even_ranks(backend: Backend, first: Array, last: Array) -> Array:
+    span, gaps = backend.xp.maximum(last - first, 0), AUTO_POINTS - 1
+    steps = backend.arange(AUTO_POINTS)
     # round(steps * span / gaps), in integers that fit 32 bits.
     return first + steps * (span // gaps) + (steps * (span % gaps) + gaps // 2) // gaps
 
 
 def _pooled_at(backend: Backend, ordered: Sequence[Array], ranks: Array) -> Array:
-    """The values at `ranks` of the pooled sample."""
+    """Return the values at `ranks` of the pooled sample. Two large samples are not merged."""
     xp = backend.xp
     if len(ordered) != 2 or sum(o.shape[-1] for o in ordered) < _TOO_MANY_TO_SORT_AGAIN:
         return backend.gather([backend.sort(xp.concat(ordered, axis=-1))], ranks)[0]

@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_alpha, check_choice, check_flag, check_integer, is_integer
-from sdx.backend import Array
-from sdx.estimators.grid import MAX_ORDER
+from sdx.backend import Array, Backend
+from sdx.backend.selector import move
 from sdx.problem.grid_rules import MAX_POINTS, GridRule
+from sdx.problem.tail_weight import TailWeight
 from sdx.samples.categories import Categories, code_of, refuse_distances
-from sdx.samples.values import holds, read_observations
+from sdx.samples.values import holds, read_numbers, read_observations
 
+MAX_ORDER = 20
 MAX_RESAMPLES = 10_000_000
 
 
 @dataclass(frozen=True)
 class Options:
-    """What can be judged only beside the samples is checked where it is first used."""
+    """The shared keywords. Those that depend on the samples are checked where they are used."""
 
     order: int = 1
     lower_is_better: bool = False
@@ -94,7 +96,7 @@ def _read_support(support: Any) -> tuple[float, float] | None:
 
 
 def in_codes(options: Options, categories: Categories) -> Options:
-    """For ordered categories, whose grid and support are given as labels."""
+    """Return the options with the labels of ordered categories turned into their codes."""
     if options.order > 1:
         refuse_distances(categories, f"order {options.order}")
     grid, support = options.grid, options.support
@@ -109,3 +111,34 @@ def in_codes(options: Options, categories: Categories) -> Options:
                 f"support must name a lower category and then a higher; got {options.support!r}."
             )
     return replace(options, grid=grid, support=support)
+
+
+def evaluate_weight(argument: str, weight: Any, backend: Backend, grid: Array, order: int) -> Array:
+    """Return q(t) or w(t), given as a function or an array, at the points of `grid`."""
+    if isinstance(weight, TailWeight):
+        weight = weight(grid, order)
+    elif callable(weight):
+        weight = weight(backend.xp.asarray(grid, copy=True))
+    values = move(read_numbers(weight, argument), backend)
+    try:
+        values = backend.xp.broadcast_to(values, grid.shape)
+    except ValueError:
+        raise ValueError(
+            f"{argument} must give one value for each grid point, that is the shape "
+            f"{tuple(grid.shape)}; got {tuple(values.shape)}."
+        ) from None
+    if holds(lambda xp: is_usable_weight(xp, values), values) is False:
+        raise ValueError(f"{argument} must be finite, never negative, and positive at some point.")
+    return values
+
+
+def is_usable_weight(xp: Any, values: Array) -> Array:
+    return xp.all(xp.isfinite(values) & (values >= 0), axis=-1) & xp.any(values > 0, axis=-1)
+
+
+def describe_weight(weight: Any) -> str | None:
+    if weight is None:
+        return None
+    if isinstance(weight, TailWeight):
+        return repr(weight)
+    return "function" if callable(weight) else "array"

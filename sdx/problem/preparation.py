@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sdx._arguments import warn
 from sdx.backend import Array, Backend
 from sdx.backend.libraries import is_traced
 from sdx.backend.memory import check_fits
 from sdx.backend.seeds import host_words, read_seed
 from sdx.backend.selector import select_backend
-from sdx.problem.data import Layout, Traits
-from sdx.problem.grid_rules import extremes
-from sdx.problem.mirror import mirrored
+from sdx.problem.assigned_clusters import with_assigned_clusters
+from sdx.problem.data import PreparedData, SampleTraits
+from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options, in_codes, read_grid
 from sdx.problem.problem import Problem
-from sdx.problem.staging import lay_out
+from sdx.problem.rounding import with_ties_restored
+from sdx.problem.staging import stage_data
 from sdx.samples.checks import batch_shape, check_samples, too_few_rows
 from sdx.samples.durations import grid_and_support
+from sdx.samples.models import Model, State
 from sdx.samples.observed import Observed, read_sample
 from sdx.samples.values import holds
+
+_ROUNDING = (
+    "Rounding was taken as ties: {:,} value(s) differ from others only by floating-point rounding, "
+    "as between float32 and float64, and were made equal to them."
+)
 
 
 def prepare(
@@ -33,9 +39,8 @@ def prepare(
     *,
     for_inference: bool = True,
     any_grid: bool = False,
-    hold_doubts: bool = False,
 ) -> Problem:
-    """Check the samples, move them to the backend, and lay out the grid."""
+    """Check the samples, move them to the backend, and place the grid."""
     samples = [read_sample(name, sample) for name, sample in named.items()]
     samples = check_samples(samples, options.paired, options.nan_policy, for_inference)
     if categories := samples[0].categories:
@@ -44,20 +49,21 @@ def prepare(
         converted = grid_and_support(options.grid, options.support, samples[0].unit)
         options = replace(options, **converted)
     rule, given = read_grid(options.grid, options.support)
-    doubts = too_few_rows(samples) if for_inference else ()
-    for doubt in () if hold_doubts else doubts:
-        warn(doubt)
     inputs = [array for sample in samples for array in sample.placed_arrays()]
     backend = select_backend(options.backend, [*inputs, *filter(is_traced, [given])], options.rng)
     batch, sizes = batch_shape(samples), tuple(sample.size for sample in samples)
     check_grid_fits(batch, rule.size(sum(sizes)), (8 + 4 * options.order) * len(sizes), sum(sizes))
-    layout = lay_out(backend, samples, batch, rule, given, options)
+    samples, moved = with_ties_restored(samples)
+    if for_inference and not options.paired:
+        samples = with_assigned_clusters(samples)
+    data = stage_data(backend, samples, batch, rule, given, options)
+    cautions = too_few_rows(samples) if for_inference else ()
     if for_inference and not any_grid and (rule.support or given is not None):
-        _warn_if_grid_misses_the_data(backend, layout)
+        cautions += _grid_misses_the_data(backend, data)
     problem = Problem(
         backend=backend,
         options=options,
-        layout=layout,
+        data=data,
         names=tuple(sample.name for sample in samples),
         sizes=tuple(sample.observations for sample in samples),
         omitted=tuple(sample.omitted for sample in samples),
@@ -65,19 +71,20 @@ def prepare(
         designs=tuple(sample.design for sample in samples),
         categories=categories,
         unit=samples[0].unit,
-        doubts=doubts,
+        cautions=cautions,
+        notes=(_ROUNDING.format(moved),) if moved else (),
         batch_shape=batch,
         rule=rule,
         seed=read_seed(options.rng),
     )
     if problem.is_counted:
         problem = _drawing_on_the_host(problem)
-    return mirrored(problem) if options.lower_is_better else problem
+    return _mirrored(problem) if options.lower_is_better else problem
 
 
-def _traits(sample: Observed) -> Traits:
+def _traits(sample: Observed) -> SampleTraits:
     total = sample.observations if "counts" in sample.labels else None
-    return Traits(sample.model, total, sample.design.shared if sample.design else None)
+    return SampleTraits(sample.model, total, sample.design.shared if sample.design else None)
 
 
 def _drawing_on_the_host(problem: Problem) -> Problem:
@@ -103,13 +110,61 @@ def check_grid_fits(batch: tuple[int, ...], points: int, per_point: int, rows: i
     )
 
 
-def _warn_if_grid_misses_the_data(backend: Backend, layout: Layout) -> None:
+def _grid_misses_the_data(backend: Backend, data: PreparedData) -> tuple[str, ...]:
     def overlaps(_: Any) -> Array:
-        low, high = extremes(backend, [prospect.ordered for prospect in layout.prospects])
-        return (layout.points[:, -1:] >= low) & (layout.points[:, :1] <= high)
+        low, high = data.extremes(backend)
+        return (data.points[:, -1:] >= low) & (data.points[:, :1] <= high)
 
-    if holds(overlaps, layout.points) is False:
-        warn(
-            "The grid or support lies wholly outside the samples' range, so the test says little. "
-            "Check that it is in the data's units."
+    caution = (
+        "The grid or support lies wholly outside the samples' range, so the test says little. "
+        "Check that it is in the data's units."
+    )
+    return (caution,) if holds(overlaps, data.points) is False else ()
+
+
+def _mirrored(problem: Problem) -> Problem:
+    """Return the problem of the negated samples. Grid, support and weights keep their meaning."""
+    backend, xp, data, rule = problem.backend, problem.backend.xp, problem.data, problem.rule
+
+    def reverse(array: Array) -> Array:
+        return None if array is None else xp.flip(array, axis=-1)
+
+    with backend.activate():
+        samples = [s._replace(values=-s.values, ordered=-reverse(s.ordered)) for s in data.samples]
+        points = -reverse(data.points)
+        if rule.kind == "even":
+            # Points that miss an observation by rounding must move onto it from the other side.
+            low, high = points[:, :1], points[:, -1:]
+            inside = [xp.minimum(xp.maximum(sample.ordered, low), high) for sample in samples]
+            points = GridRule("even", rule.count).build(backend, [*inside, low, high])
+        data = data._replace(samples=tuple(samples)).on_points(backend, points)
+        data = data._replace(
+            reported_points=-reverse(problem.data.reported_points),
+            origin=None if data.origin is None else -data.origin,
+            curve_weight=reverse(data.curve_weight),
+            integral_weight=reverse(data.integral_weight),
         )
+    rule = replace(rule, support=mirrored_support(rule.support))
+    traits = tuple(t._replace(model=t.model and _Negated(t.model)) for t in problem.traits)
+    return replace(problem, data=data, rule=rule, traits=traits)
+
+
+def mirrored_support(support: tuple[float, float] | None) -> tuple[float, float] | None:
+    return support and (0.0 - support[1], 0.0 - support[0])
+
+
+@dataclass(frozen=True)
+class _Negated:
+    """A model whose residuals have their sign turned."""
+
+    model: Model
+
+    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
+        residuals, state = self.model.fit(backend, y, z)
+        return -residuals, state
+
+    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
+        return -self.model.refit(backend, state, weights)
+
+    def cost(self, state: State) -> int:
+        return self.model.cost(state)

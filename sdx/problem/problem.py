@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,36 +10,41 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Context
 from sdx.backend.lazy import lazy
+from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
-from sdx.problem.data import Layout, Traits
+from sdx.problem.data import PreparedData, SampleTraits
 from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options
 from sdx.samples.categories import Categories
 from sdx.samples.design import Design
 
+_DATASETS_LOOKED_AT = 16
+
 
 @dataclass(frozen=True)
 class Problem:
-    """Checked samples and their grid. `layout` has the data sets flattened onto one axis."""
+    """Checked samples and their grid. `data` has the data sets flattened onto one axis."""
 
     backend: Backend
     options: Options
-    layout: Layout
+    data: PreparedData
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
-    traits: tuple[Traits, ...]
+    traits: tuple[SampleTraits, ...]
     designs: tuple[Design | None, ...]
     categories: Categories | None
     unit: str | None
     """Of time, if the samples are durations."""
-    doubts: tuple[str, ...]
+    cautions: tuple[str, ...]
     """What a test's warning must say of these samples."""
+    notes: tuple[str, ...]
+    """What a result's report must say of them."""
     batch_shape: tuple[int, ...]
     rule: GridRule
-    """Like `layout`, it is of the negated samples where lower is better."""
+    """Like `data`, it is of the negated samples where lower is better."""
     seed: Seed
 
     @property
@@ -54,16 +58,42 @@ class Problem:
     @property
     def rows(self) -> int:
         """Of all samples. It is less than their sizes' sum where rows have frequencies."""
-        return sum(int(prospect.values.shape[-1]) for prospect in self.layout.prospects)
+        return sum(int(sample.values.shape[-1]) for sample in self.data.samples)
 
-    @property
-    def ties(self) -> tuple[str | None, ...]:
+    @lazy
+    def dependence_reasons(self) -> tuple[str | None, ...]:
         """For each sample, why its design makes its rows dependent, if it does."""
         return tuple(design.dependence_reason if design else None for design in self.designs)
 
     @lazy
-    def clustered(self) -> tuple[bool, ...]:
-        return tuple(map(bool, self.ties))
+    def assigned_clusters(self) -> tuple[int, ...]:
+        """How many clusters each sample has, if whole clusters can be permuted; else nothing."""
+        designs = [sample.design or {} for sample in self.data.samples]
+        return tuple(d["assigned_stratum"].shape[-1] for d in designs if "assigned_stratum" in d)
+
+    @lazy
+    def kish_sizes(self) -> tuple[float, ...] | None:
+        """Each sample's (sum of weights)² / (sum of squared weights); None if JAX hides them.
+
+        Assigned clusters count as one unit each. A batch gives the median of its first data sets.
+        """
+        sizes = []
+        for sample, size in zip(self.data.samples, self.sizes, strict=True):
+            if "weights" in (design := sample.design or {}):
+                if is_traced(design["weights"]) or is_traced(design.get("assigned_cluster")):
+                    return None
+                weights = self.first_datasets(design["weights"])
+                if "assigned_cluster" in design:
+                    cluster = self.first_datasets(design["assigned_cluster"])[0]
+                    weights = np.stack([np.bincount(cluster, row) for row in weights])
+                size = np.median(weights.sum(axis=-1) ** 2 / (weights * weights).sum(axis=-1))
+            sizes.append(float(size))
+        return tuple(sizes)
+
+    def first_datasets(self, array: Array) -> Any:
+        """Return enough of a batch's `array` to judge the whole by, on the host."""
+        with self.backend.activate():
+            return to_host(array[: min(self.datasets, _DATASETS_LOOKED_AT), ...])
 
     @lazy
     def is_counted(self) -> bool:
@@ -75,12 +105,12 @@ class Problem:
 
     @property
     def grid_size(self) -> int:
-        return int(self.layout.points.shape[-1])
+        return int(self.data.points.shape[-1])
 
     @property
     def traced(self) -> bool:
         """Whether a JAX transformation hides the values."""
-        return self.layout.valid is not None
+        return self.data.valid is not None
 
     @property
     def reaches_the_best(self) -> bool:
@@ -91,55 +121,51 @@ class Problem:
     def kinds(self) -> tuple[str, ...]:
         """For each sample: "plain", "survey" or "residuals"."""
         return tuple(
-            "residuals" if own.model else "plain" if own.total or not prospect.design else "survey"
-            for prospect, own in zip(self.layout.prospects, self.traits, strict=True)
+            "residuals" if traits.model else "plain" if traits.total or not s.design else "survey"
+            for s, traits in zip(self.data.samples, self.traits, strict=True)
         )
 
-    def run(self, function: Callable[[Context, Layout], Any]) -> Any:
-        """Compute `function(workspace, layout)`; on JAX, compiled once for equal functions.
+    def run(self, function: Any) -> Any:
+        """Compute `function(context, data)`; on JAX, compiled once for equal functions.
 
         `function` is pure and hashable, and returns tuples or dicts of arrays that have the data
         sets on their first axis. They come back with the batch's own axes there. On JAX, its
         field `alpha`, if it has one, becomes a `TracedLevel`.
         """
         alpha = getattr(function, "alpha", None) if self.backend.run_compiled else None
-        function = function if alpha is None else _at_level(function, None)
-        width, guarded = max(self.rows, self.grid_size), _Guarded(function, self.traits)
-        return run(self.backend, guarded, self.layout, self.seed, self.batch_shape, width, alpha)
+        function = function if alpha is None else replace(function, alpha=None)
+        width, guarded = max(self.rows, self.grid_size), _NanWhereInvalid(function, self.traits)
+        return run(self.backend, guarded, self.data, self.seed, self.batch_shape, width, alpha)
 
     def with_points(self, points: Array) -> Problem:
         """The same samples at other sorted points, such as quantile levels."""
         points = self.backend.xp.broadcast_to(points, (self.datasets, points.shape[-1]))
-        return replace(self, layout=self.layout._replace(points=points, grid=points))
+        return replace(self, data=self.data._replace(points=points, reported_points=points))
 
     def without_gradient(self) -> Problem:
-        layout = self.backend.without_gradient(self.layout)
-        return self if layout is self.layout else replace(self, layout=layout)
-
-
-def _at_level(function: Any, alpha: Any) -> Any:
-    return replace(function, alpha=alpha)
+        data = self.backend.without_gradient(self.data)
+        return self if data is self.data else replace(self, data=data)
 
 
 @dataclass(frozen=True)
-class _Guarded:
+class _NanWhereInvalid:
     """Gives NaN for the data sets whose input couldn't be checked and is not valid."""
 
-    function: Callable[[Context, Layout], Any]
-    traits: tuple[Traits, ...]
+    function: Any
+    traits: tuple[SampleTraits, ...]
 
-    def __call__(self, work: Context, layout: Layout) -> Any:
-        alpha = work.job.alpha
-        function = self.function if alpha is None else _at_level(self.function, alpha)
-        outcome = function(work, layout._replace(traits=self.traits))
-        if layout.valid is None:
+    def __call__(self, context: Context, data: PreparedData) -> Any:
+        alpha = context.job.alpha
+        function = self.function if alpha is None else replace(self.function, alpha=alpha)
+        outcome = function(context, data._replace(traits=self.traits))
+        if data.valid is None:
             return outcome
-        xp = work.xp
+        xp = context.xp
 
-        def spoil(array: Array) -> Array:
-            valid = xp.reshape(layout.valid, (-1,) + (1,) * (array.ndim - 1))
+        def masked(array: Array) -> Array:
+            valid = xp.reshape(data.valid, (-1,) + (1,) * (array.ndim - 1))
             if array.dtype == xp.bool:
                 return array & valid
-            return xp.where(valid, array, np.nan if array.dtype == work.backend.dtype else -1)
+            return xp.where(valid, array, np.nan if array.dtype == context.backend.dtype else -1)
 
-        return map_arrays(spoil, outcome)
+        return map_arrays(masked, outcome)

@@ -9,50 +9,57 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Backend, Context
+from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.running import run
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import library_of, move
 from sdx.backend.trees import map_arrays
-from sdx.problem.data import Layout, Prospect
-from sdx.problem.grid_rules import GridRule, extremes
-from sdx.problem.grid_weights import evaluate_weight, is_usable_weight
-from sdx.problem.options import Options
+from sdx.problem.data import PreparedData, PreparedSample
+from sdx.problem.grid_rules import (
+    AUTO_POINTS,
+    GridRule,
+    among_distinct_values,
+    extremes,
+    is_crowded_by_ties,
+    misses_values,
+)
+from sdx.problem.options import Options, evaluate_weight, is_usable_weight
 from sdx.samples.models import Model
 from sdx.samples.observed import Observed
 from sdx.samples.values import holds
 
 _NO_DRAWS = read_seed(0)
-_TOO_FEW_FOR_A_JOB = 2**14
 _FLOAT32_SPANS = (1e-30, 1e30)
 
 
-def lay_out(
+def stage_data(
     target: Backend,
     samples: list[Observed],
     batch: tuple[int, ...],
     rule: GridRule,
     given: Array,
     options: Options,
-) -> Layout:
+) -> PreparedData:
+    """Move checked samples to `target`, fit and sort them, and place the grid."""
     # Data that float32 would blur get their grid in float64, and are centred before the cast.
     stage = target.in_double_precision() if target.single_precision else target
     stage = stage or (numpy_backend() if _would_blur(target, samples, given) else target)
     with stage.activate():
-        layout = _sorted_layout(stage, samples, batch, rule, given)
+        data = _sorted_data(stage, samples, batch, rule, given)
         for argument, weight in options.grid_weights.items():
             # Called outside any compiled program, so that it may be any function at all.
             if weight is not None:
-                grid = stage.xp.reshape(layout.grid, (*batch, -1))
+                grid = stage.xp.reshape(data.reported_points, (*batch, -1))
                 values = evaluate_weight(argument, weight, stage, grid, options.order)
-                layout = layout._replace(**{argument: _flatten(stage, values, batch)})
+                data = data._replace(**{argument: _flatten(stage, values, batch)})
     if stage is target and target.name == "numpy":  # Which nothing traces.
-        return layout
+        return data
     with target.activate():
         if stage is not target:
-            layout = _centred(layout, target)
-        return layout._replace(valid=_validity(target, layout))
+            data = _centred(data, target)
+        return data._replace(valid=_validity(target, data))
 
 
 @dataclass(frozen=True)
@@ -60,67 +67,77 @@ class _Sorting:
     rule: GridRule
     models: tuple[Model | None, ...]
 
-    def __call__(self, work: Context, arrays: Any) -> dict[str, Any]:
-        return self.on(work.backend, work.job.threads, arrays)
-
-    def on(self, backend: Backend, threads: int, arrays: Any) -> dict[str, Any]:
+    def __call__(self, context: Context, arrays: Any) -> dict[str, Any]:
+        backend, threads = context.backend, context.job.threads
         xp, (values, regressors, given) = backend.xp, arrays
         fits = [
             model.fit(backend, y, z) if model else None
             for model, y, z in zip(self.models, values, regressors, strict=True)
         ]
-        values = [fit[0] if fit else own for fit, own in zip(fits, values, strict=True)]
+        values = [fit[0] if fit else raw for fit, raw in zip(fits, values, strict=True)]
         ordered = backend.sort_each(values, threads)
         low, high = extremes(backend, ordered)
-        points = self.rule.build(backend, ordered, given, (low, high))
+        points = self.rule.build(backend, ordered, given)
         span = points[:, -1:] - xp.minimum(points[:, :1], low)
         # Adding 0 * high carries over a NaN or an infinity that the grid doesn't reach.
         unit = backend.without_gradient(xp.where(span == 0, 1.0, span) + 0 * high)
         return {"fits": fits, "ordered": ordered, "points": points, "unit": unit}
 
 
-def _flatten(backend: Backend, array: Array, batch: tuple[int, ...], own_axes: int = 1) -> Array:
+def _flatten(backend: Backend, array: Array, batch: tuple[int, ...], last_axes: int = 1) -> Array:
     """`array` on `backend`, with one first axis for all data sets."""
-    return None if array is None else _spread(backend, move(array, backend), batch, own_axes)
+    return None if array is None else _spread(backend, move(array, backend), batch, last_axes)
 
 
-def _spread(backend: Backend, array: Array, batch: tuple[int, ...], own_axes: int = 1) -> Array:
-    own = tuple(array.shape[-own_axes:])
-    if tuple(array.shape[:-own_axes]) != batch:
-        array = backend.xp.broadcast_to(array, (*batch, *own))
-    return array if len(batch) == 1 else backend.xp.reshape(array, (-1, *own))
+def _spread(backend: Backend, array: Array, batch: tuple[int, ...], last_axes: int = 1) -> Array:
+    inner = tuple(array.shape[-last_axes:])
+    if tuple(array.shape[:-last_axes]) != batch:
+        array = backend.xp.broadcast_to(array, (*batch, *inner))
+    return array if len(batch) == 1 else backend.xp.reshape(array, (-1, *inner))
 
 
-def _sorted_layout(
+def _sorted_data(
     backend: Backend, samples: list[Observed], batch: tuple[int, ...], rule: GridRule, given: Array
-) -> Layout:
+) -> PreparedData:
     if given is not None and tuple(given.shape[:-1]) not in ((), batch):
         raise ValueError(
             f"grid has the shape {tuple(given.shape)}. Pass one flat array of points, or one row "
             f"for each data set of the batch {batch}."
         )
     values = [_flatten(backend, sample.values, batch) for sample in samples]
-    regressors = [_flatten(backend, sample.regressors, batch, own_axes=2) for sample in samples]
+    regressors = [_flatten(backend, sample.regressors, batch, last_axes=2) for sample in samples]
     sorting = _Sorting(rule, tuple(sample.model for sample in samples))
     arrays = (values, regressors, _flatten(backend, given, batch))
     datasets, rows = math.prod(batch), sum(sample.size for sample in samples)
-    if backend.name == "numpy" and datasets * (rows + rule.count) <= _TOO_FEW_FOR_A_JOB:
-        done = sorting.on(backend, 1, arrays)
-    else:
-        done = run(backend, sorting, arrays, _NO_DRAWS, (datasets,), rows)
+    done = run(backend, sorting, arrays, _NO_DRAWS, (datasets,), rows)
     if holds(lambda xp: xp.isfinite(done["unit"]), done["unit"]) is False:
         if any(done["fits"]):
             raise ValueError("A model's residuals are not all finite. Check the model and its z.")
         raise ValueError("The samples' range overflows. Divide them by a large constant first.")
-    prospects = tuple(
-        Prospect(fit[0], ordered, fit=fit[1])
+    prepared = tuple(
+        PreparedSample(fit[0], ordered, fit=fit[1])
         if fit
-        else Prospect(own, ordered, design=_design(backend, sample, batch))
-        for sample, own, ordered, fit in zip(
+        else PreparedSample(raw, ordered, design=_design(backend, sample, batch))
+        for sample, raw, ordered, fit in zip(
             samples, values, done["ordered"], done["fits"], strict=True
         )
     )
-    return Layout(prospects, done["points"], done["unit"], grid=done["points"])
+    points = done["points"]
+    if rule.kind == "auto":
+        points = without_wasted_points(backend, done["ordered"], points)
+    return PreparedData(prepared, points, done["unit"], points)
+
+
+def without_wasted_points(backend: Backend, ordered: list[Array], points: Array) -> Array:
+    """Return the automatic `points`, spread over the distinct values where ties took most."""
+    if sum(sample.shape[-1] for sample in ordered) <= AUTO_POINTS:
+        return points
+    if backend.everywhere(~(is_wasteful := is_crowded_by_ties(backend, points))):
+        return points
+    is_wasteful = is_wasteful & misses_values(backend, ordered, points)
+    if backend.everywhere(~is_wasteful) or not is_corrected("grid_of_distinct_values"):
+        return points
+    return backend.xp.where(is_wasteful, among_distinct_values(backend, ordered, points), points)
 
 
 def _design(backend: Backend, sample: Observed, batch: tuple[int, ...]) -> dict[str, Array] | None:
@@ -153,22 +170,21 @@ def _would_blur(target: Backend, samples: list[Observed], given: Array) -> bool:
     return any(map(blurs, arrays))
 
 
-def _centred(layout: Layout, target: Backend) -> Layout:
-    """A float64 layout, from the host or from the same device, on a float32 backend."""
-    unit, (least, most) = layout.unit, _FLOAT32_SPANS
+def _centred(data: PreparedData, target: Backend) -> PreparedData:
+    """Return float64 data, from the host or from the same device, on a float32 backend."""
+    unit, (least, most) = data.unit, _FLOAT32_SPANS
     if holds(lambda _: (least < unit) & (unit < most), unit) is False:
         raise ValueError(
             "The samples' range doesn't fit float32. Rescale them, or compute in float64, as "
             "backend='numpy' does by default."
         )
-    first = layout.prospects[0].ordered
+    first = data.samples[0].ordered
     origin = first[:, first.shape[-1] // 2, None]
-    centred = layout._replace(
-        prospects=tuple(
-            p._replace(values=p.values - origin, ordered=p.ordered - origin)
-            for p in layout.prospects
+    centred = data._replace(
+        samples=tuple(
+            p._replace(values=p.values - origin, ordered=p.ordered - origin) for p in data.samples
         ),
-        points=layout.points - origin,
+        points=data.points - origin,
         origin=origin,
     )
 
@@ -180,18 +196,18 @@ def _centred(layout: Layout, target: Backend) -> Layout:
     return map_arrays(cast, centred)
 
 
-def _validity(backend: Backend, layout: Layout) -> Array:
-    """Which data sets are sound, where a JAX trace kept that from being checked before."""
-    weights = [w for w in (layout.curve_weight, layout.integral_weight) if w is not None]
-    designs = [p.design for p in layout.prospects if p.design and "weights" in p.design]
+def _validity(backend: Backend, data: PreparedData) -> Array:
+    """Return which data sets are sound, where a JAX trace kept that from being checked before."""
+    weights = [w for w in (data.curve_weight, data.integral_weight) if w is not None]
+    designs = [p.design for p in data.samples if p.design and "weights" in p.design]
     weights += [design["weights"] for design in designs if "scores" not in design]
-    values = [prospect.values for prospect in layout.prospects]
-    if not any(map(is_traced, [layout.points, *values, *weights])):
+    values = [sample.values for sample in data.samples]
+    if not any(map(is_traced, [data.points, *values, *weights])):
         return None
     xp = backend.xp
-    valid = xp.all(xp.isfinite(layout.points), axis=-1)
-    for own in values:
-        valid = valid & xp.all(xp.isfinite(own), axis=-1)
+    valid = xp.all(xp.isfinite(data.points), axis=-1)
+    for array in values:
+        valid = valid & xp.all(xp.isfinite(array), axis=-1)
     for weight in weights:
         valid = valid & is_usable_weight(xp, weight)
     return valid

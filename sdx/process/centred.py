@@ -1,108 +1,237 @@
-"""Null distributions and their verdicts, from one plan or from a rule over subsample sizes."""
+"""The array form of a process that is drawn sample by sample: bootstraps, multipliers, windows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import islice
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from sdx.backend import Array, Context
+from sdx.backend import Array, Chunk, Context
+from sdx.backend.job import power_of_two_below
 from sdx.curves.contrast import Contrast
-from sdx.estimators.independent import SampleCurves
-from sdx.inference.method import Calibration, Variant
-from sdx.inference.pvalues import Verdict, decide
-from sdx.inference.size_rules import apply_rule, decide_each
-from sdx.process.compiled.bootstrap import TiledBootstrap
-from sdx.process.compiled.reductions import readings_of
-from sdx.resampling.chunks import Resampled, map_plan
-from sdx.resampling.many_window_sizes import map_sizes, window_counts
+from sdx.estimators.independent import Estimator
+from sdx.estimators.quantiles import quantiles_from_cdfs
+from sdx.process.reductions import Reduction, TRatios, reduce_curves, reduce_t_ratios
+from sdx.resampling.many_window_sizes import map_sizes
 from sdx.resampling.scheme import Plan, Resampling
 from sdx.resampling.subsampling import Subsampling
 
-Tiled = Callable[[TiledBootstrap, int], "list[Array] | None"]
+_CHUNK_BYTES = 2**24
+_TYPICAL_CRITICAL_VALUE = 2.7
+
+OfErrors = Callable[[list[Array]], Any]
+"""A function of a chunk's errors of every sample, each (resamples, data sets, grid)."""
 
 
-def is_centred(plan: Plan, variant: Variant) -> bool:
-    return plan.window_sizes is None or variant.method._centres_windows
+class CentredProcess:
+    """Z = r * q * (the first sample's error - the second's), from one plan for each contrast."""
+
+    permutes = False
+
+    def __init__(
+        self,
+        context: Context,
+        resampling: Resampling,
+        contrasts: Sequence[Contrast],
+        plans: Sequence[Plan],
+    ) -> None:
+        self.context, self.resampling = context, resampling
+        self.contrasts, self.plans, self.tuning = contrasts, plans, plans[0].tuning if plans else {}
+        self._variances: dict[int, Array] = {}
+
+    def of_other_pairs(self, contrast: Contrast) -> CentredProcess:
+        """Return the process of other pairs of the same samples, with the same draws."""
+        return type(self)(self.context, self.resampling, [contrast], self.plans)
+
+    def reduce(self, reductions: Sequence[Reduction | TRatios]) -> list[Array]:
+        found: dict[int, Array] = {}
+        for number in sorted({reduction.contrast for reduction in reductions}):
+            wanted = {k: r for k, r in enumerate(reductions) if r.contrast == number}
+            found |= zip(wanted, self.reduce_contrast(number, list(wanted.values())), strict=True)
+        return [found[k] for k in range(len(reductions))]
+
+    def reduce_contrast(
+        self, number: int, reductions: Sequence[Any], also: OfErrors | None = None
+    ) -> list[Array]:
+        """Return the reductions of one contrast, and then the arrays of `also`."""
+        contrast, scheme = self.contrasts[number], self.resampling.scheme
+        sources = [sample.source for sample in contrast.samples]
+        per_row = self._per_row(number, reductions)
+
+        def of_chunk(plan: Plan, deviations: list[Array]) -> list[Array]:
+            errors = [s.error(d) for s, d in zip(contrast.samples, deviations, strict=True)]
+            found = self._reduce_chunk(contrast, plan, errors, reductions, per_row)
+            return [*found, also(plan.errors(errors))] if also else found
+
+        context = replace(self.context, job=replace(self.context.job, share=self._share))
+        if isinstance(scheme, Subsampling) and scheme._rule:
+            return map_sizes(context, sources, scheme._candidates, of_chunk)
+        plan, total = self.plans[number], self.resampling.total
+        return plan.map_chunks(
+            context, sources, lambda c: of_chunk(plan, plan.deviations(c)), total
+        )
+
+    @property
+    def _share(self) -> float:
+        """One contrast's part of the call's progress."""
+        return self.context.job.share / len(self.contrasts)
+
+    def scale(self, contrast: Contrast) -> Any:
+        """Return r, times the guard where it applies: a number or an array (data sets, 1)."""
+        return contrast.rate * contrast.guard() if self.resampling.guarded else contrast.rate
+
+    def _per_row(self, number: int, reductions: Sequence[Any]) -> dict[str, Any]:
+        """Return what the reductions need of the contrast, computed before the loop over chunks."""
+        contrast = self.contrasts[number]
+        needed = {"scale": self.scale(contrast), "weight": contrast.data.curve_weight}
+        if any(isinstance(reduction, TRatios) for reduction in reductions):
+            needed["variance"] = self.variance(number) / _student_over_normal(contrast, self) ** 2
+        if any(getattr(reduction, "exchanged", False) for reduction in reductions):
+            first, second = contrast.effective_sizes
+            needed["exchange"] = self.context.xp.sqrt(first / second)
+        if not self.resampling.is_random:
+            needed["difference"] = contrast.difference
+        return needed
+
+    def _reduce_chunk(
+        self,
+        contrast: Contrast,
+        plan: Plan,
+        errors: list[Array],
+        reductions: Sequence[Any],
+        per_row: dict[str, Any],
+    ) -> list[Array]:
+        context, xp, count = self.context, self.context.xp, errors[0].shape[0]
+        # What each sample gives a pair: its error, and under subsampling its window and size.
+        per_sample = [plan.errors(errors)]
+        if plan.window_sizes and not all(getattr(r, "centred", True) for r in reductions):
+            ones = xp.ones_like(errors[0][:1, :, :1])
+            per_sample += [errors, [size * ones for size in plan.window_sizes]]
+        if contrast.rows is None:
+            return _reduce_rows(contrast, per_sample, reductions, per_row)
+        stacked, datasets = [xp.concat(arrays, axis=1) for arrays in per_sample], errors[0].shape[1]
+
+        def of_some_pairs(chunk: Chunk) -> list[Array]:
+            rows = context.positions(chunk)[:, None] * datasets + context.backend.arange(datasets)
+            rows = xp.reshape(rows, (-1,))
+
+            def cut(value: Any) -> Any:
+                return xp.take(value, rows, axis=0) if hasattr(value, "shape") else value
+
+            sides = [
+                [xp.take(a, cut(side), axis=1) for side in contrast.rows or ()] for a in stacked
+            ]
+            some = [type(reduction)(*map(cut, reduction)) for reduction in reductions]
+            found = _reduce_rows(contrast, sides, some, {k: cut(v) for k, v in per_row.items()})
+            by_pair = [xp.reshape(a, (count, chunk.size, datasets, *a.shape[2:])) for a in found]
+            return [xp.moveaxis(array, 1, 0) for array in by_pair]
+
+        job = replace(
+            context.job, memory=context.job.memory // (2 * context.job.threads), threads=1
+        )
+        pairs, values = contrast.rows[0].shape[0] // datasets, (4 + 3 * count) * contrast.grid.size
+        found = replace(context, job=job).map_in_chunks(of_some_pairs, pairs, values)
+        return [xp.reshape(xp.moveaxis(a, 0, 1), (count, -1, *a.shape[3:])) for a in found]
+
+    def variance(self, contrast: int = 0) -> Array:
+        """A running mean of squared errors, so that no resamples x grid array is stored."""
+        if contrast in self._variances:
+            return self._variances[contrast]
+        backend, xp, total = self.context.backend, self.context.xp, self.resampling.total
+        pair, plan = self.contrasts[contrast], self.plans[contrast]
+        cost = plan.values([sample.source for sample in pair.samples]) * self.context.job.datasets
+        cost += 0 if pair.rows is None else 3 * pair.rows[0].shape[0] * pair.grid.size
+        # The budget has no say in the chunks' size, or it would change how the sum rounds.
+        size = power_of_two_below(min(_CHUNK_BYTES // (8 * cost), total))
+
+        def add(number: Any, squares: Array) -> Array:
+            drawn = plan.errors(plan.deviations(Chunk(number * size, size, total)))
+            errors = [sample.error(d) for sample, d in zip(pair.samples, drawn, strict=True)]
+            if pair.rows is not None:
+                stacked = xp.concat(errors, axis=1)
+                errors = [xp.take(stacked, side, axis=1) for side in pair.rows]
+            counts = (backend.arange(size) + number * size < total)[:, None, None]
+            return squares + xp.sum(xp.where(counts, (errors[0] - errors[1]) ** 2, 0.0), axis=0)
+
+        squares = backend.iterate(add, xp.zeros_like(pair.unweighted), -(-total // size))
+        return self._variances.setdefault(contrast, squares / total)
+
+    def has_fixed_variance(self, contrast: int = 0) -> bool:
+        return False
+
+    def studentized(self, contrast: int = 0) -> tuple[Array, Array]:
+        """The variance is guarded at each point, as `Contrast.guard` guards the largest."""
+        xp, pair = self.context.xp, self.contrasts[contrast]
+        sizes, share = pair.first.kish_size + pair.second.kish_size, pair.kish_share
+        variance = self.variance(contrast) * pair.pooling_ratio(share)
+        if not self.resampling.paired and all(s.source.shared is None for s in pair.samples):
+            # A tail's few heavy rows may all be missing, and the variance with them.
+            pooled = pair.mixed_variances(share)[1] / (sizes * share * (1 - share))
+            variance = xp.maximum(variance, pooled)
+        # Samples that don't overlap have no variance, yet their evidence is finite.
+        return pair.unweighted, xp.maximum(variance, pair.unweighted**2 / sizes)
 
 
-def window_process(contrast: Contrast, deviations: Sequence[Array], sizes: Sequence[Any]) -> Array:
-    """The windows' own difference at their own rate, not centred. Sizes may be arrays."""
-    rate = (sizes[0] * sizes[1] / (sizes[0] + sizes[1])) ** 0.5
-    return rate * (contrast.weigh(deviations[0] - deviations[1]) + contrast.difference)
+def _student_over_normal(contrast: Contrast, process: CentredProcess) -> Array:
+    """Return about how much Student's critical value exceeds the normal one, (data sets, 1).
+
+    The draws take the standard errors as known, though few clusters leave them noisy.
+    """
+    xp, sides = contrast.backend.xp, (contrast.first, contrast.second)
+    first, second = (xp.maximum(side.degrees_of_freedom, 1.0) for side in sides)
+    freedom = xp.minimum(first, second)
+    if not process.resampling.paired and all(s.source.shared is None for s in contrast.samples):
+        freedom = (1 / first + 1 / second) ** 2 / (1 / first**3 + 1 / second**3)  # Welch's.
+    step = (_TYPICAL_CRITICAL_VALUE**2 + 1) / (4 * freedom)
+    return 1 + step + step * step
 
 
-def resampled_statistics(
-    contrast: Contrast, variants: Sequence[Variant], calibrations: Sequence[Calibration]
-) -> Resampled:
-    """Every variant's resampled statistics, from the same deviations of two samples."""
+def _reduce_rows(
+    contrast: Contrast, sides: list[list[Array]], reductions: Sequence[Any], per_row: dict[str, Any]
+) -> list[Array]:
+    """Apply `reductions` to a chunk, given both sides' errors, and perhaps windows and sizes."""
+    backend, (first, second), processes = contrast.backend, sides[0], {}
 
-    def resampled(plan: Plan, deviations: list[Array]) -> list[Array]:
-        centred = [is_centred(plan, variant) for variant in variants]
-        process = contrast.process(*plan.errors(deviations)) if any(centred) else None
-        sizes = plan.window_sizes or ()
-        windows = None if all(centred) else window_process(contrast, deviations, sizes)
-        return [
-            calibration.resampled(process if own else windows)
-            for calibration, own in zip(calibrations, centred, strict=True)
-        ]
+    def process(centred: bool, exchanged: bool) -> Array:
+        if not centred:
+            (one, other), (size, other_size) = sides[1:]
+            gap = one - other if per_row["weight"] is None else (one - other) * per_row["weight"]
+            return (size * other_size / (size + other_size)) ** 0.5 * (gap + per_row["difference"])
+        factor = per_row.get("exchange")
+        gap = first * factor - second / factor if exchanged else first - second
+        gap *= per_row["scale"]  # In place, which spares a pass through memory.
+        return gap if per_row["weight"] is None else gap * per_row["weight"]
 
-    return resampled
-
-
-def tiled_statistics(contrast: Contrast, calibrations: Sequence[Calibration]) -> Tiled:
-    """`resampled_statistics`, by compiled kernels."""
-
-    def nulls(tiled: TiledBootstrap, total: int) -> list[Array] | None:
-        readings = readings_of([(c.functional, shift) for c in calibrations for shift in c.shifts])
-        if readings is None:
-            return None
-        found = iter(tiled.read_difference(readings, contrast.rate, contrast.curve_weight, total))
-        return [own.finish(*islice(found, len(own.shifts))) for own in calibrations]
-
-    return nulls
+    found, failure = [], contrast.nan_if_failed(first) + contrast.nan_if_failed(second)
+    for reduction in reductions:
+        if isinstance(reduction, TRatios):
+            values = reduce_t_ratios(backend, reduction, first - second, per_row["variance"])
+            found.append(values if isinstance(failure, float) else values + failure[..., None])
+            continue
+        if (key := (reduction.centred or len(sides) == 1, reduction.exchanged)) not in processes:
+            processes[key] = process(*key)
+        values = reduce_curves(backend, reduction, processes[key])
+        found.append(values if isinstance(failure, float) else values + failure)
+    return found
 
 
-def draw_nulls(
-    work: Context,
-    resampling: Resampling,
-    samples: Sequence[SampleCurves],
-    resampled: Resampled,
-    faster: Tiled | None = None,
-) -> tuple[Any, dict[str, Array]]:
-    """What `judge` takes, for each array of `resampled`; and the plan's tuning values."""
-    scheme = resampling.scheme
-    if isinstance(scheme, Subsampling) and scheme._rule:
-        return map_sizes(work, samples, scheme._candidates, resampled), {}
-    plan = resampling.plan(work, samples)
-    tiled = plan.deviations
-    if faster and isinstance(tiled, TiledBootstrap) and (nulls := faster(tiled, resampling.total)):
-        return nulls, plan.tuning
-    return map_plan(work, plan, samples, resampling.total, resampled), plan.tuning
+class ResampledQuantiles(NamedTuple):
+    of_chunk: Callable[[Chunk], list[Array]]
+    """Gives each sample's quantiles, of the shape (resamples, data sets, levels)."""
+    values: int
+    """The array elements that one resample keeps alive."""
+    tuning: dict[str, Array]
 
 
-def judge(
-    resampling: Resampling,
-    samples: Sequence[SampleCurves],
-    statistic: Array,
-    lowest_tie: Array,
-    null: Array,
-    alpha: float,
-) -> tuple[Verdict, dict[str, Array]]:
-    """The verdict, and the subsample size if a rule chose one."""
-    backend, scheme = samples[0].axis.backend, resampling.scheme
-    if not (isinstance(scheme, Subsampling) and scheme._rule):
-        verdict = decide(backend, statistic, lowest_tie, null, resampling.is_random, alpha)
-        if resampling.exhaustive:  # The data are one of the relabellings.
-            every = backend.xp.concat([statistic[:, None], verdict.null_distribution], axis=-1)
-            verdict = verdict._replace(null_distribution=every)
-        return verdict, {}
-    counts = window_counts(samples, scheme._candidates)
-    each = decide_each(backend, statistic, lowest_tie, null, counts, alpha)
-    verdict, chosen = apply_rule(backend, scheme._rule, statistic, lowest_tie, each, alpha)
-    if chosen is None:
-        return verdict, {}
-    sizes = backend.from_host(np.array(scheme._candidates))
-    return verdict, {"subsample_size": backend.xp.take(sizes, chosen, axis=0)}
+def quantiles_by_plan(
+    plan: Plan, samples: Sequence[Estimator], values: Sequence[Array], levels: Array
+) -> ResampledQuantiles:
+    """Invert each resample's CDF, which the plan gives at all of a sample's `values`."""
+    backend, cdfs = samples[0].backend, [sample.estimate for sample in samples]
+
+    def of_chunk(chunk: Chunk) -> list[Array]:
+        each = zip(cdfs, plan.errors(plan.deviations(chunk)), values, strict=True)
+        return [quantiles_from_cdfs(backend, cdf + error, at, levels) for cdf, error, at in each]
+
+    alive = plan.values(sorted(samples, key=lambda sample: -sample.size)) + 8 * levels.shape[-1]
+    return ResampledQuantiles(of_chunk, alive, plan.tuning)

@@ -1,136 +1,89 @@
-"""Draws of the process from relabelled samples, studentised as Chung and Romano propose."""
+"""The array form of a permuted process: Z = r * q * D* * S / S*, after Chung and Romano."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from sdx.backend import Array, Chunk, Context
-from sdx.backend.host_draws import MOST_CHOICES
-from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, weighed
 from sdx.curves.contrast import Contrast
-from sdx.estimators.independent import SampleCurves
-from sdx.estimators.survey import SurveyCurves
-from sdx.inference.method import Variant
-from sdx.inference.statistics import Functional
-from sdx.problem.data import Layout, at_the_top
-from sdx.process.compiled.permutation import TiledDeal
-from sdx.process.compiled.reductions import TiledProcess
-from sdx.resampling.permutation import Permutation
-from sdx.resampling.relabelling import Deal, dealer_of
+from sdx.process.reductions import Reduction, TRatios, reduce_curves, reduce_t_ratios
+from sdx.resampling.permutation import PermutationScheme
+from sdx.resampling.permutation_samplers import PermutationGenerator
 from sdx.resampling.scheme import Resampling
 
 
-class Relabelled:
-    """The relabellings of two samples. Of `contrasts`, any after the first are their end values."""
+class PermutedProcess:
+    """The permutations of two samples. S is the largest weighted standard error over the grid."""
+
+    permutes = True
 
     def __init__(
-        self,
-        work: Context,
-        resampling: Resampling,
-        contrasts: Sequence[Contrast],
-        label: int = 0,
-        *,
-        combines: bool = False,
+        self, context: Context, resampling: Resampling, contrasts: Sequence[Contrast], label: int
     ) -> None:
-        self.work, self.total = work, resampling.total
-        self.contrasts, self.contrast = contrasts, contrasts[0]
-        self.dealers = [dealer_of(work, resampling, c.first, c.second, label) for c in contrasts]
-        # By the draws' own arithmetic, so that a relabelling which repeats the data ties with them.
-        self.given = self._deal(self.dealers[0].given)
-        variance = self.given[0].variance
-        self.spread = self.largest_error(variance if variance.ndim == 2 else variance[0, ...])
-        self.kernels = self._kernels(resampling, ("ratios",) * combines)
+        assert isinstance(resampling.scheme, PermutationScheme)
+        self.context, self.resampling, self.contrasts = context, resampling, contrasts
+        self.tuning: dict[str, Array] = {}
+        may_draw_cells = len(contrasts) == 1 and not resampling.exhaustive
+        generator = PermutationGenerator(context, label, resampling.exhaustive, may_draw_cells)
+        self.samplers = [
+            resampling.scheme._sampler(
+                generator, c.first.source, c.second.source, resampling.paired
+            )
+            for c in contrasts
+        ]
+        # By the draws' own arithmetic, so that a permutation which repeats the data ties with them.
+        self._given = [sampler.difference(sampler.given) for sampler in self.samplers]
+        self._spreads = [largest_error(c, self.variance(k)) for k, c in enumerate(contrasts)]
 
-    def _deal(self, drawn: Array) -> list[Deal]:
-        return [dealer.deal(drawn) for dealer in self.dealers]
+    def variance(self, contrast: int = 0) -> Array:
+        variance = self._given[contrast].variance
+        return variance if variance.ndim == 2 else variance[0, ...]
 
-    def largest_error(self, variance: Array) -> Array:
-        """S, the largest weighted standard error, with a last axis of length 1."""
-        xp, weigh = self.work.xp, self.contrast.weigh
-        return xp.sqrt(xp.maximum(xp.max(weigh(weigh(variance)), axis=-1, keepdims=True), 0.0))
+    def studentized(self, contrast: int = 0) -> tuple[Array, Array]:
+        return self._given[contrast].difference[0, ...], self.variance(contrast)
 
-    def spread_of(self, deal: Deal | TiledDeal) -> Array:
-        """S*; `spread` itself where no relabelling changes it."""
-        if deal.variance.ndim == 2:
-            return self.spread
-        if isinstance(deal, TiledDeal):
-            return np.sqrt(deal.largest)
-        return self.largest_error(deal.variance)
+    def has_fixed_variance(self, contrast: int = 0) -> bool:
+        return self._given[contrast].variance.ndim == 2
 
-    def scaled(self, deal: Deal | TiledDeal, factor: Any) -> Any:
-        """q * D* * `factor`, which is a number or is made from `spread_of`."""
-        if not isinstance(deal, TiledDeal):
-            return self.contrast.weigh(deal.difference * factor)
-        if np.ndim(factor) == 2:
-            factor = np.full((*deal.difference.shape[:2], LANES), factor)
-        curves = weighed(deal.difference, self.contrast.curve_weight)
-        return TiledProcess(self.kernels, curves, factor, deal.chunk)
+    def factor(self, contrast: int, spread: Array) -> Any:
+        """Return r * S / S*, where `spread` is S*, or None if no permutation changes it."""
+        xp, observed, rate = self.context.xp, self._spreads[contrast], self.contrasts[contrast].rate
+        if spread is None:
+            return rate
+        rounding = 2**-14 if self.context.backend.single_precision else 2**-34
+        differs = (xp.abs(spread - observed) > rounding * spread) & (spread > 0) & (observed > 0)
+        return rate * xp.where(differs, observed / xp.where(differs, spread, 1.0), 1.0)
 
-    def process(self, deal: Deal | TiledDeal) -> Array:
-        """Z = r * D* * S / S*."""
-        xp, factor = self.work.xp, self.contrast.rate
-        if deal.variance.ndim > 2:
-            own = self.spread_of(deal)
-            rounding = 2**-14 if self.work.backend.single_precision else 2**-34
-            differs = (xp.abs(own - self.spread) > rounding * own) & (own > 0) & (self.spread > 0)
-            factor = factor * xp.where(differs, self.spread / xp.where(differs, own, 1.0), 1.0)
-        return self.scaled(deal, factor)
+    def reduce(self, reductions: Sequence[Reduction | TRatios]) -> list[Array]:
+        backend, first = self.context.backend, self.samplers[0]
 
-    def pivot(self, functional: Functional) -> Array:
-        """What frees a statistic of its data set's own scale, so that data sets can be pooled."""
-        xp, axis = self.work.xp, self.contrast.axis
-        scale = (self.contrast.rate * self.spread[:, 0]) ** functional.degree
-        width = functional.unit(axis.at_order(1))
-        return width / xp.where(scale > 0, scale, 1.0)
+        def of_chunk(chunk: Chunk) -> list[Array]:
+            drawn, found = first.draw(chunk), {}
+            for number, sampler in enumerate(self.samplers):
+                (difference, variance, _), process = sampler.difference(drawn), None
+                for place, reduction in enumerate(reductions):
+                    if reduction.contrast == number and isinstance(reduction, TRatios):
+                        found[place] = reduce_t_ratios(backend, reduction, difference, variance)
+                    elif reduction.contrast == number and isinstance(reduction, Reduction):
+                        if process is None:
+                            process = self._process(number, difference, variance)
+                        found[place] = reduce_curves(backend, reduction, process)
+            return [found[place] for place in range(len(reductions))]
 
-    def map(self, function: Callable[[list[Any]], Any]) -> Any:
-        """Join `function`'s arrays over all relabellings. Its first deal may be tiled."""
-        if self.kernels:
-            return self._map_tiles(function)
-        dealer, axis = self.dealers[0], self.contrast.axis
-        values = (6 + 2 * axis.order) * dealer.given.shape[-1] + (4 + 7 * axis.order) * axis.size
+        order = max(sampler.grid.order for sampler in self.samplers)
+        values = (6 + 2 * order) * first.given.shape[-1] + (4 + 7 * order) * first.grid.size
         # A device may draw a subset by shuffling the whole pool.
-        values += (self.contrast.first.size + self.contrast.second.size) * self.work.stream.shuffles
-        return self.work.map_resamples(
-            lambda chunk: function(self._deal(dealer.draw(chunk))), self.total, int(values)
-        )
+        values += first.size * self.context.stream.shuffles
+        return self.context.map_resamples(of_chunk, self.resampling.total, int(values))
 
-    def _map_tiles(self, function: Callable[[list[Any]], Any]) -> Any:
-        curve, *ends = (dealer.tiled(self.kernels) for dealer in self.dealers if dealer.tiled)
-        ones = np.ones(self.contrast.axis.points.shape)
-        heed = np.ascontiguousarray(self.contrast.weigh(self.contrast.weigh(ones)))
-
-        def in_chunk(chunk: Chunk) -> Any:
-            drawn = curve.draw(chunk)
-            at_ends = [end.deal(drawn, ones, chunk).plain() for end in ends]
-            return function([curve.deal(drawn, heed, chunk), *at_ends])
-
-        return map_tiles(self.work, in_chunk, self.total, curve.cost)
-
-    def _kernels(self, resampling: Resampling, also: tuple[str, ...]) -> Any:
-        """None unless the kernels are in use and are written for this scheme and these samples."""
-        axis, samples = self.contrast.axis, (self.contrast.first, self.contrast.second)
-        kinds, size = set(map(type, samples)), samples[0].size + samples[1].size
-        is_covered = (
-            type(resampling.scheme) is Permutation
-            and all(dealer.tiled for dealer in self.dealers)
-            and kinds <= {SampleCurves, SurveyCurves}
-            and (len(kinds) == 1 or not resampling.paired)
-            and axis.size * self.work.job.datasets <= MOST_POINTS
-            and size <= MOST_CHOICES
-        )
-        modules = ("subsets", "deals", "readings", *("tallies", "sweep") * resampling.paired, *also)
-        values = self.total * (2 * axis.order - 1) * (self.dealers[0].given.shape[-1] + axis.size)
-        return kernels_for(self.work, modules, values) if is_covered else None
+    def _process(self, number: int, difference: Array, variance: Array) -> Array:
+        contrast = self.contrasts[number]
+        spread = None if variance.ndim == 2 else largest_error(contrast, variance)
+        return contrast.weighted(difference * self.factor(number, spread))
 
 
-def end_curves(
-    work: Context, layout: Layout, resampling: Resampling, order: int, variants: Sequence[Variant]
-) -> list[list[SampleCurves]]:
-    """For each order whose end a variant tests, the samples at their pooled maximum."""
-    orders = range(2, order if any(variant.method._tests_ends for variant in variants) else 0)
-    return [resampling.curves(work, at_the_top(work.backend, layout), lower) for lower in orders]
+def largest_error(contrast: Contrast, variance: Array) -> Array:
+    """Return S, the largest of q * sqrt(variance) over the grid, with a last axis of length 1."""
+    xp, weighted = contrast.backend.xp, contrast.weighted(contrast.weighted(variance))
+    return xp.sqrt(xp.maximum(xp.max(weighted, axis=-1, keepdims=True), 0.0))

@@ -1,24 +1,21 @@
-"""Resampling schemes, one a file, and what they share. It imports `problem` and below.
+"""The schemes: how to draw, given a design. It imports `curves` and below.
 
-A new scheme is a file and a line in `RESAMPLERS`.
+A new scheme is a subclass of `Resampler` in one file, and a line in `RESAMPLERS`.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from sdx._arguments import check_choice
 from sdx.backend.config import is_corrected
 from sdx.problem.problem import Problem
-from sdx.resampling.block_permutation import BlockPermutation
-from sdx.resampling.bootstrap import Bootstrap
-from sdx.resampling.by_design import BootstrapByDesign, MultiplierByDesign, Replicates
-from sdx.resampling.circular_bootstrap import BlockBootstrap
-from sdx.resampling.counts import CountedPermutation, CountedPooled
-from sdx.resampling.multiplier import Multiplier
-from sdx.resampling.permutation import Permutation
-from sdx.resampling.pooled_bootstrap import Pooled
-from sdx.resampling.relabelling import Relabelling
+from sdx.resampling.automatic import automatic_scheme, obstacle_to_permuting
+from sdx.resampling.block_bootstrap import BlockBootstrap, StationaryBootstrap
+from sdx.resampling.block_permutation import BlockPermutation, CentredBlockPermutation
+from sdx.resampling.bootstrap import Bootstrap, Multiplier, Pooled, Replicates
+from sdx.resampling.permutation import Permutation, PermutationScheme
 from sdx.resampling.scheme import Resampler, Resampling
-from sdx.resampling.stationary_bootstrap import StationaryBootstrap
 from sdx.resampling.subsampling import Subsampling
 
 RESAMPLERS: dict[str, type[Resampler]] = {
@@ -31,14 +28,8 @@ RESAMPLERS: dict[str, type[Resampler]] = {
     "stationary": StationaryBootstrap,
     "block": BlockBootstrap,
 }
+PERMUTATIONS = ("permutation", "block_permutation")
 
-_BY_DESIGN: dict[type[Resampler], type[Resampler]] = {
-    Bootstrap: BootstrapByDesign,
-    Multiplier: MultiplierByDesign,
-    Permutation: CountedPermutation,
-    Pooled: CountedPooled,
-}
-_SMALL, _LARGE, _UNEQUAL = 50, 5000, 1.25
 _REFUSALS = {
     "survey": "has a survey design, and {} would ignore it. Use resampler='bootstrap'",
     "residuals": "is Residuals, and {} would ignore that their model was estimated. Use "
@@ -47,78 +38,96 @@ _REFUSALS = {
 
 
 def read_resampling(
-    problem: Problem, *, may_relabel: bool = False, must_relabel: bool = False
+    problem: Problem,
+    permutations: tuple[str, ...] = (),
+    *,
+    studentizes: bool = False,
+    many_sizes: bool = False,
 ) -> Resampling:
-    """The scheme that the options name, checked against the samples and with defaults filled."""
+    """Return the scheme that the options name, checked against the samples and resolved.
+
+    The computation says which `permutations` it takes, whether its method `studentizes`, and
+    whether it can use a rule over `many_sizes` of subsamples.
+    """
     resampler, n_resamples = problem.options.resampler, problem.options.n_resamples
+    is_automatic, may_permute = resampler == "auto", "permutation" in permutations
     if not isinstance(resampler, Resampler):
         choices = ("auto", *RESAMPLERS)
         name = check_choice("resampler", resampler, choices, "an object such as Subsampling(40)")
-        if name == "auto":
-            permutes = must_relabel or (
-                may_relabel
-                and suits_permutation(problem)
-                and is_corrected("small_samples_permuted")
-            )
-            is_fitted = any(design and design.treatment for design in problem.designs)
-            name = "permutation" if permutes else "multiplier" if is_fitted else "bootstrap"
+        name = automatic_scheme(problem, may_permute, studentizes) if is_automatic else name
         resampler = RESAMPLERS[name]()
-    if must_relabel and not isinstance(resampler, Relabelling):
-        raise ValueError(
-            f"method='adaptive' can reject too often with resampler={resampler.name!r}. Leave "
-            "resampler out, or for time series use resampler='block_permutation'."
-        )
-    if isinstance(resampler, Relabelling) and not may_relabel:
+    permutes = isinstance(resampler, PermutationScheme)
+    if permutes and resampler.name not in permutations:
+        series = "block_permutation" if permutations else "stationary"
         raise ValueError(
             f"resampler={resampler.name!r} serves only the tests of H0: one sample dominates "
-            "another. Use 'bootstrap' here, or for time series 'stationary'."
+            f"another. Use 'bootstrap' here, or for time series {series!r}."
         )
-    _check_kinds(resampler, problem)
-    scheme = _for_the_designs(resampler, problem)._resolve(problem)
-    if isinstance(scheme, Relabelling) and (count := scheme._count(problem)) <= n_resamples:
-        return Resampling(scheme, problem.paired, count - 1, exhaustive=True)
-    return Resampling(scheme, problem.paired, scheme._total(problem, n_resamples))
+    _check_designs(resampler, problem)
+    if studentizes and not (permutes or is_automatic):
+        _check_t_ratios(resampler, problem)
+    if resampler._follows_designs and all(d and d.replicates for d in problem.designs):
+        resampler = Replicates()
+    scheme = resampler._resolve(problem)
+    if isinstance(scheme, BlockPermutation) and not may_permute:
+        scheme = CentredBlockPermutation(scheme.blocks)
+    if isinstance(scheme, Subsampling) and not many_sizes:
+        scheme._refuse_rule()
+    resampling = Resampling(scheme, problem.paired, n_resamples, permutations=permutations)
+    if isinstance(scheme, PermutationScheme):
+        count = scheme._count(problem)
+        return (
+            replace(resampling, total=count - 1, exhaustive=True)
+            if count <= n_resamples
+            else resampling
+        )
+    guarded = is_automatic and may_permute and not problem.paired and {*problem.kinds} != {"plain"}
+    guarded = guarded and is_corrected("pooled_variance_guard")
+    total = scheme._total(problem, n_resamples)
+    return replace(resampling, total=total, guarded=guarded, by_row=studentizes)
 
 
-def _check_kinds(resampler: Resampler, problem: Problem) -> None:
-    chosen = f"resampler={resampler.name!r}"
-    for sample, kind, tie in zip(problem.names, problem.kinds, problem.ties, strict=True):
-        if tie and {"clusters", "survey"}.intersection(resampler._refuses):
+def refuse_pooling(resampling: Resampling, what: str) -> None:
+    if resampling.pools:
+        raise ValueError(
+            f"resampler='pooled' draws as though the two distributions were equal, which {what} "
+            "does not assume. Use resampler='bootstrap'."
+        )
+
+
+def _check_designs(resampler: Resampler, problem: Problem) -> None:
+    chosen, designs = f"resampler={resampler.name!r}", list(filter(None, problem.designs))
+    for name, kind, reason in zip(
+        problem.names, problem.kinds, problem.dependence_reasons, strict=True
+    ):
+        if reason and {"clusters", "survey"}.intersection(resampler._refuses):
             raise ValueError(
-                f"Sample {sample!r} {tie}, and {chosen} would ignore that. Use "
+                f"Sample {name!r} {reason}, and {chosen} would ignore that. Use "
                 "resampler='bootstrap'."
             )
         if kind in resampler._refuses:
-            raise ValueError(f"Sample {sample!r} {_REFUSALS[kind].format(chosen)}.")
-
-
-def _for_the_designs(resampler: Resampler, problem: Problem) -> Resampler:
-    """The form of a scheme that knows shared designs, replicate weights and frequencies."""
-    designs = [design for design in problem.designs if design]
-    chosen = f"resampler={resampler.name!r}"
+            raise ValueError(f"Sample {name!r} {_REFUSALS[kind].format(chosen)}.")
     if resampler._keeps_rows and any(design.frequencies for design in designs):
         raise ValueError(
             f"Rows with frequencies have no order in time, which {chosen} relies on. Leave "
             "resampler out."
         )
     is_joint = any(d.shared is not None or d.replicates or d.treatment for d in designs)
-    if not (is_joint or problem.is_counted):
-        return resampler
-    if type(resampler) not in _BY_DESIGN:
+    if (is_joint or problem.is_counted) and not resampler._follows_designs:
         raise ValueError(
             f"{chosen} can't draw groups of one survey, replicate weights or frequencies. Leave "
             "resampler out."
         )
-    if all(design and design.replicates for design in problem.designs):
-        return Replicates()
-    return _BY_DESIGN[type(resampler)]()
+    if resampler.name == "permutation" and (obstacle := obstacle_to_permuting(problem)):
+        raise ValueError(f"{obstacle}, so the rows can't be permuted. Leave resampler out.")
 
 
-def suits_permutation(problem: Problem) -> bool:
-    """Where the bootstrap's error is large and permutation can serve. Only shapes decide."""
-    if problem.paired or any(problem.clustered) or "residuals" in problem.kinds:
-        return False
-    if problem.is_counted and "survey" in problem.kinds:
-        return False
-    smallest, largest = min(problem.sizes), max(problem.sizes)
-    return smallest < _SMALL or (smallest < _LARGE and largest > _UNEQUAL * smallest)
+def _check_t_ratios(resampler: Resampler, problem: Problem) -> None:
+    """Other draws serve t-ratios only where permutation can't, and windows never do."""
+    if resampler._is_random and resampler.name != "pooled" and obstacle_to_permuting(problem):
+        return
+    series = ", or for time series use resampler='block_permutation'"
+    raise ValueError(
+        f"method='adaptive' can reject too often with resampler={resampler.name!r}. Leave "
+        f"resampler out{series * ({*problem.kinds} == {'plain'})}."
+    )

@@ -1,70 +1,75 @@
-"""The recentred bootstrap."""
+"""The schemes that draw a design's independent units: with replacement, or by multipliers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sdx.backend import Array, Chunk, Context
-from sdx.estimators.independent import SampleCurves
-from sdx.estimators.survey import SurveyCurves
-from sdx.process.compiled.bootstrap import tiled_bootstrap
-from sdx.resampling.cluster_draws import replicate_factors
-from sdx.resampling.scheme import Plan, Resampler, Source, chained, plan_from
+from sdx.backend import Context
+from sdx.estimators.frequencies import FrequencyEstimator, counts_of
+from sdx.estimators.independent import Estimator, Source
+from sdx.problem.data import PreparedSample, SampleTraits
+from sdx.problem.problem import Problem
+from sdx.resampling.scheme import Plan, Resampler, plan_from
 
 
 @dataclass(frozen=True)
 class Bootstrap(Resampler):
+    """The recentred bootstrap. One draw of a design serves all the samples that share it."""
+
     name = "bootstrap"
+    _follows_designs = True
 
-    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
-        def source(label: int, sample: SampleCurves) -> Source:
-            if isinstance(sample, SurveyCurves):
-                return replicate_factors(work, label, sample), sample.for_replicates(), sample.size
-            return with_replacement(work, label, sample, sample.size, by_row=paired)
+    def _source(self, label: int, sample: Estimator) -> Source:
+        return sample.with_replacement(label)
 
-        return plan_from([source(k, sample) for k, sample in enumerate(samples)], paired)
+    def _plan(self, context: Context, samples: Sequence[Estimator], paired: bool) -> Plan:
+        designs = [sample.shared for sample in samples]
+        leaders = [
+            k if design is None else designs.index(design) for k, design in enumerate(designs)
+        ]
+        sources = [self._source(k, sample) for k, sample in zip(leaders, samples, strict=True)]
+        return plan_from(sources, paired, leaders)
 
-    def _compiled_plan(
-        self, work: Context, samples: Sequence[SampleCurves], paired: bool, total: int
-    ) -> Plan | None:
-        plain = {k: s for k, s in enumerate(samples) if type(s) is SampleCurves and not paired}
-        large = {k: s for k, s in plain.items() if _by_cell(work, s, s.size)}
-        rest = {k: s for k, s in enumerate(samples) if k not in large}
-        tiled = tiled_bootstrap(work, rest, paired, total) if type(self) is Bootstrap else None
-        if tiled is None:
-            return None
-        # A tally takes one byte, where the array form keeps several arrays of floats.
-        draws = max(sample.size for sample in rest.values()) // 16 + 1
-        if not large:
-            return Plan(tiled, draws)
-        by_cell = plan_from([with_replacement(work, k, s, s.size) for k, s in large.items()], False)
 
-        def deviations(chunk: Chunk) -> list[Array]:
-            found = dict(
-                zip([*large, *rest], by_cell.deviations(chunk) + tiled(chunk), strict=True)
+class Multiplier(Bootstrap):
+    """Gaussian multipliers on the centred kernel."""
+
+    name = "multiplier"
+    _refuses = ("residuals",)
+
+    def _source(self, label: int, sample: Estimator) -> Source:
+        return sample.with_multipliers(label)
+
+
+class Replicates(Multiplier):
+    """What the bootstrap and multipliers are called where every sample has replicate weights."""
+
+    name = "replicates"
+
+
+class Pooled(Bootstrap):
+    """Both samples are drawn from their pool, and are not recentred."""
+
+    name = "pooled"
+    _refuses = ("survey", "residuals")
+
+    def _resolve(self, problem: Problem) -> Resampler:
+        if problem.paired:
+            raise ValueError(
+                "resampler='pooled' can't be used with paired=True: pooling breaks the pairs. "
+                "Use resampler='bootstrap'."
             )
-            return [found[k] for k in range(len(samples))]
+        return self
 
-        return Plan(deviations, max(draws, by_cell.draws))
-
-
-def _by_cell(work: Context, sample: SampleCurves, draws: int) -> bool:
-    only_cells_matter = sample.axis.order == 1 and sample.has_shortcuts
-    return only_cells_matter and work.stream.multinomial_pays(draws, sample.axis.size + 1)
-
-
-def with_replacement(
-    work: Context, label: int, sample: SampleCurves, draws: int, *, by_row: bool = False
-) -> Source:
-    """Resamples of `draws` observations."""
-    if not by_row and _by_cell(work, sample, draws):
-        from_moments = sample.for_moments(draws)
-        counts = work.stream.multinomial(label, sample.moments[0], draws)
-        return counts, lambda drawn: from_moments([drawn]), sample.axis.size + 1
-    if sample.has_shortcuts and draws == sample.size:
-        tallies = work.stream.bootstrap_counts(label, draws)
-        if tallies is not None:
-            changes = chained(tallies, lambda counts: work.backend.as_float(counts - 1))
-            return changes, sample.for_weights(), draws
-    return work.stream.integers(label, sample.size, draws), sample.for_indices(draws), sample.size
+    def _plan(self, context: Context, samples: Sequence[Estimator], paired: bool) -> Plan:
+        values = context.xp.concat([sample.values for sample in samples], axis=-1)
+        rows = PreparedSample(values, context.backend.sort(values))
+        pool = Estimator(context, samples[0].grid, rows)
+        if any(sample.counts is not None for sample in samples):
+            counts = context.xp.concat(list(map(counts_of, samples)), axis=-1)
+            traits = SampleTraits(total=sum(sample.size for sample in samples))
+            rows = rows._replace(design={"counts": counts})
+            pool = FrequencyEstimator(context, samples[0].grid, rows, traits)
+        sources = [pool.with_replacement(k, sample.size) for k, sample in enumerate(samples)]
+        return replace(plan_from(sources, paired=False), centre=pool.estimate)

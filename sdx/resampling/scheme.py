@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.estimators.independent import SampleCurves
-from sdx.problem.data import Layout
+from sdx.curves.cdf import Curve, CurveEstimate
+from sdx.estimators.independent import Estimator
+from sdx.estimators.independent import Source as Source
+from sdx.estimators.independent import chained as chained
+from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
 
 
@@ -28,27 +31,88 @@ class Plan:
     tuning: dict[str, Array] = field(default_factory=dict)
 
     def errors(self, deviations: list[Array]) -> list[Array]:
-        """Draws of each sample's estimation error."""
+        """Return draws of each sample's estimation error."""
         if self.inflation is None:
             return deviations
         return [d * factor for d, factor in zip(deviations, self.inflation, strict=True)]
 
-    def values(self, samples: Sequence[SampleCurves]) -> int:
-        """About how many array elements one resample keeps alive."""
-        axis = samples[0].axis
-        per_point = 4 + 3 * axis.order + len(samples)
+    def values(self, samples: Sequence[Estimator]) -> int:
+        """Return about how many array elements one resample keeps alive."""
+        grid = samples[0].grid
+        per_point = 4 + 3 * grid.order + len(samples)
         extra = max(sample.extra_values for sample in samples)
-        return (4 + axis.order) * self.draws + per_point * axis.size + extra
+        return (4 + grid.order) * self.draws + per_point * grid.size + extra
+
+    def map_chunks(
+        self,
+        context: Context,
+        samples: Sequence[Estimator],
+        function: Callable[[Chunk], Any],
+        total: int,
+    ) -> Any:
+        """Join `function`'s arrays over `total` resamples, in chunks that fit the budget."""
+        if len(samples) == 2:
+            return context.map_resamples(function, total, self.values(samples))
+        # Samples are worked on one by one, so a chunk may outgrow the cache, though not its half
+        # of the budget. The other half is for the work on pairs.
+        values = self.values(samples) + 2 * len(samples) * samples[0].grid.size
+        factor = min(len(samples) // 2, 8)
+        roomy = replace(
+            context, job=replace(context.job, memory=context.job.memory // (2 * factor))
+        )
+        return roomy.map_resamples(function, total, values // factor)
 
 
 class Resampler:
-    """A scheme's settings. Subclasses are frozen dataclasses, so that they can key a cache."""
+    """The base class of resampling schemes. For one of your own, write `weights`.
 
-    name: ClassVar[str]
+    A subclass is a frozen dataclass, so that its settings can key JAX's cache of programs. It
+    serves plain samples, paired or not, in every test and on every backend.
+
+    Attributes
+    ----------
+    name : str
+        What results call the scheme.
+    for_series : bool
+        Set it to True if `weights` counts on the rows being in the order in which they came.
+
+    Examples
+    --------
+    >>> import numpy as np, sdx
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Bayesian(sdx.Resampler):
+    ...     name = "bayesian"
+    ...
+    ...     def weights(self, random, size):
+    ...         return -random.xp.log1p(-random.uniform(size))
+    >>> x, y = np.random.default_rng(0).normal(size=(2, 200))
+    >>> bool(sdx.dominance_test(x, y + 0.5, resampler=Bayesian(), rng=1).reject)
+    True
+    """
+
+    name: ClassVar[str] = "custom"
+    for_series: ClassVar[bool] = False
     _is_random: ClassVar[bool] = True
-    _keeps_rows: ClassVar[bool] = False
+    _follows_designs: ClassVar[bool] = False
+    """Whether it can draw frequencies, replicate weights and designs that samples share."""
     _refuses: ClassVar[tuple[str, ...]] = ()
     """The kinds of sample for which the scheme is not valid."""
+    _keeps_rows: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        cls._keeps_rows = cls._keeps_rows or cls.for_series
+        if "weights" in vars(cls):  # Weights of rows know nothing of a design or a model.
+            cls._refuses = ("survey", "residuals")
+
+    def weights(self, random: Any, size: int) -> Array:
+        """Return how much each of `size` rows counts in some resamples. Only ratios matter.
+
+        `random` has the array namespace ``xp``, and ``uniform(width)``, ``normal(width)`` and
+        ``integers(high, width)``. Those give arrays of the shape (resamples, data sets, width),
+        and the weights must have that shape with the width `size`. Paired samples share them.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define weights(self, random, size).")
 
     def _resolve(self, problem: Problem) -> Resampler:
         """Refuse what this scheme can't do, and fill in what depends on the samples' sizes."""
@@ -60,14 +124,48 @@ class Resampler:
     def _tuning(self) -> dict[str, Any]:
         return {}
 
-    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
-        raise NotImplementedError
+    def _plan(self, context: Context, samples: Sequence[Estimator], paired: bool) -> Plan:
+        def source(place: int, sample: Estimator) -> Source:
+            def changes(chunk: Chunk) -> Array:
+                random = _RandomDraws(context, chunk, place, len(samples))
+                weights = context.backend.as_float(self.weights(random, sample.size))
+                if weights.shape != (shape := (chunk.size, context.job.datasets, sample.size)):
+                    raise ValueError(
+                        f"The weights of resampler {self.name!r} must have the shape {shape}, that "
+                        f"is (resamples, data sets, size); got {tuple(weights.shape)}."
+                    )
+                return weights / context.xp.mean(weights, axis=-1, keepdims=True) - 1
 
-    def _compiled_plan(
-        self, work: Context, samples: Sequence[SampleCurves], paired: bool, total: int
-    ) -> Plan | None:
-        """The same plan by compiled kernels, where they serve."""
-        return None
+            return changes, sample.for_weights(), sample.size
+
+        return plan_from([source(*numbered) for numbered in enumerate(samples)], paired)
+
+
+@dataclass
+class _RandomDraws:
+    """A chunk's draws for `Resampler.weights`. Each call takes a stream of its own."""
+
+    _context: Context
+    _chunk: Chunk
+    _label: int
+    _step: int
+
+    @property
+    def xp(self) -> Any:
+        return self._context.xp
+
+    def uniform(self, width: int) -> Array:
+        return self._drawn(self._context.stream.uniform, width)
+
+    def normal(self, width: int) -> Array:
+        return self._drawn(self._context.stream.normal, width)
+
+    def integers(self, high: int, width: int) -> Array:
+        return self._drawn(self._context.stream.integers, high, width)
+
+    def _drawn(self, method: Callable[..., Draw], *arguments: int) -> Array:
+        self._label += self._step
+        return method(self._label - self._step, *arguments)(self._chunk)
 
 
 @dataclass(frozen=True)
@@ -78,7 +176,13 @@ class Resampling:
     paired: bool
     total: int
     exhaustive: bool = False
-    """Whether the `total` draws and the data themselves are every relabelling that there is."""
+    """Whether the `total` draws and the data themselves are every permutation that there is."""
+    guarded: bool = False
+    """Whether draws are widened by `Contrast.guard`."""
+    by_row: bool = False
+    """Whether to draw rows even where cells would do, so that all orders get the same draws."""
+    permutations: tuple[str, ...] = ()
+    """The permutation schemes that the computation takes, which a warning may advise."""
 
     @property
     def reported(self) -> int:
@@ -88,22 +192,22 @@ class Resampling:
     def is_random(self) -> bool:
         return self.scheme._is_random
 
-    def curves(self, work: Context, layout: Layout, order: int) -> list[SampleCurves]:
-        return layout.curves(work, order, keep_rows=self.paired or self.scheme._keeps_rows)
+    @property
+    def pools(self) -> bool:
+        return self.scheme.name == "pooled"
 
-    def plan(self, work: Context, samples: Sequence[SampleCurves]) -> Plan:
-        faster = self.scheme._compiled_plan(work, samples, self.paired, self.total)
-        return faster or self.scheme._plan(work, samples, self.paired)
-
-
-Source = tuple[Draw, Callable[[Array], Array], int]
-"""A sample's draws, the way from them to its deviation, and how many values a resample draws."""
+    def estimates(
+        self, context: Context, data: PreparedData, curve: Curve, order: int
+    ) -> list[CurveEstimate]:
+        """Return each sample's curve, in the form that this scheme can draw from."""
+        keep_rows = self.paired or self.by_row or self.scheme._keeps_rows
+        return curve._estimates(context, data, order, keep_rows, self.pools)
 
 
 def plan_from(sources: Sequence[Source], paired: bool, leaders: Sequence[int] = ()) -> Plan:
-    """Paired samples all use the first one's draws; others use their leader's, if they have one."""
+    """Join the samples' sources. Pairs use the first's draws, and others their leader's."""
     leaders = [0] * len(sources) if paired else leaders or range(len(sources))
-    followed = {leader for own, leader in enumerate(leaders) if leader != own}
+    followed = {leader for place, leader in enumerate(leaders) if leader != place}
 
     def deviations(chunk: Chunk) -> list[Array]:
         shared = {leader: sources[leader][0](chunk) for leader in followed}
@@ -113,7 +217,3 @@ def plan_from(sources: Sequence[Source], paired: bool, leaders: Sequence[int] = 
         ]
 
     return Plan(deviations, max(width for _, _, width in sources))
-
-
-def chained(draw: Draw, use: Callable[[Array], Array]) -> Draw:
-    return lambda chunk: use(draw(chunk))

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, check_integer, warn
 from sdx.backend import Array, Chunk, Context, Draw
-from sdx.estimators.independent import SampleCurves
+from sdx.estimators.independent import Estimator
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler
 
@@ -49,7 +49,7 @@ class Subsampling(Resampler):
 
     name = "subsampling"
     _is_random = False
-    _keeps_rows = True
+    for_series = True
     _refuses = ("survey",)
 
     def __post_init__(self) -> None:
@@ -95,28 +95,41 @@ class Subsampling(Resampler):
         """Of a resolved scheme with a rule."""
         return cast("tuple[Sizes, ...]", self.candidates)
 
-    @property
-    def _sizes(self) -> Sizes:
+    def _refuse_rule(self) -> None:
         if self._rule:
             raise ValueError(
                 f"Subsampling(size={self._rule!r}) works on the critical values of a single "
                 "statistic, as in dominance_test, and this call needs one set of windows for "
                 "everything. Pass a fixed size; subsample_scan helps to choose it."
             )
+
+    @property
+    def _sizes(self) -> Sizes:
         assert isinstance(self.size, tuple), "only a resolved scheme has a size for each sample"
         return self.size
 
-    def _plan(self, work: Context, samples: Sequence[SampleCurves], paired: bool) -> Plan:
+    def _plan(self, context: Context, samples: Sequence[Estimator], paired: bool) -> Plan:
         lengths = [sample.size for sample in samples]
         total = window_count(lengths, self._sizes)
         pairs = list(zip(samples, self._sizes, strict=True))
-        windows = [_windows(work, sample, size, total) for sample, size in pairs]
+        windows = [_windows(context, sample, size, total) for sample, size in pairs]
         return Plan(
             lambda chunk: [deviations(chunk) for deviations in windows],
-            draws=samples[0].axis.size,
+            draws=samples[0].grid.size,
             inflation=inflation(lengths, self._sizes),
             window_sizes=self._sizes,
         )
+
+
+class EverySize(Subsampling):
+    """For `subsample_scan`, which decides at each of the candidates."""
+
+    @property
+    def _rule(self) -> str:
+        return "each"
+
+    def _tuning(self) -> dict[str, Any]:
+        return {}
 
 
 def _read_size(size: Any) -> int | Sizes:
@@ -142,7 +155,7 @@ def default_sizes(lengths: Sequence[int], factor: float = 1.0) -> Sizes:
 
 
 def inflation(lengths: Sequence[int], sizes: Sequence[Any]) -> tuple[Any, ...]:
-    """What makes a window's deviation vary as the whole sample's curve does."""
+    """Return what makes a window's deviation vary as the whole sample's curve does."""
     return tuple((size / (n - size)) ** 0.5 for n, size in zip(lengths, sizes, strict=True))
 
 
@@ -151,28 +164,28 @@ def window_count(lengths: Sequence[int], sizes: Sequence[int]) -> int:
 
 
 def window_starts(length: int, size: int, total: int) -> Any:
-    """Where each of `total` windows starts, so that the series is covered to its end."""
+    """Return where each of `total` windows starts, so that the series is covered to its end."""
     return np.arange(total, dtype=np.int64) * (length - size) // (total - 1)
 
 
 def window_sizes(size: int | Sequence[int] | None, problem: Problem) -> Sizes:
-    """One checked window length for each sample."""
+    """Return one checked window length for each sample."""
     return default_sizes(problem.sizes) if size is None else candidate_sizes([size], problem)[0]
 
 
 def candidate_sizes(
     given: Sequence[int | Sequence[int]] | None, problem: Problem
 ) -> tuple[Sizes, ...]:
-    """Checked window lengths to try; by default, evenly spaced in their logarithm."""
+    """Return checked window lengths to try; by default, evenly spaced in their logarithm."""
     if given is None:
         powers = np.linspace(-1, 1, _DEFAULT_CANDIDATES).round(12).tolist()
         return tuple(dict.fromkeys(default_sizes(problem.sizes, 2**power) for power in powers))
     candidates = tuple(_for_each_sample(size, problem) for size in given)
     largest = map(max, zip(*candidates, strict=True))
-    for name, n, own in zip(problem.names, problem.sizes, largest, strict=True):
-        if 2 * own > n:
+    for name, n, window in zip(problem.names, problem.sizes, largest, strict=True):
+        if 2 * window > n:
             warn(
-                f"The subsample size {own} is more than half of the {n} values of sample "
+                f"The subsample size {window} is more than half of the {n} values of sample "
                 f"{name!r}. The windows then barely differ, and the p-value is unreliable."
             )
             break
@@ -189,33 +202,33 @@ def _for_each_sample(size: int | Sequence[int], problem: Problem) -> Sizes:
             f"paired=True needs one subsample size, so that windows cover the same rows; "
             f"got {sizes}."
         )
-    for name, n, own in zip(problem.names, problem.sizes, sizes, strict=True):
-        if own >= n:
+    for name, n, window in zip(problem.names, problem.sizes, sizes, strict=True):
+        if window >= n:
             raise ValueError(
-                f"The subsample size {own} must be less than the {n} values of sample {name!r}. "
+                f"The subsample size {window} must be less than the {n} values of sample {name!r}. "
                 f"The default here is {default_sizes(problem.sizes)}."
             )
     return sizes
 
 
-def _windows(work: Context, sample: SampleCurves, size: int, total: int) -> Draw:
+def _windows(context: Context, sample: Estimator, size: int, total: int) -> Draw:
     """A chunk's first window is summed whole; the rest are prefix sums of what comes and goes."""
-    backend, xp, axis = work.backend, work.xp, sample.axis
+    backend, xp, grid = context.backend, context.xp, sample.grid
     all_starts = backend.from_host(window_starts(sample.size, size, total))
     whole_window = sample.for_indices(size)
     series = xp.matrix_transpose(sample.values)
 
     def kernel(places: Array) -> Array:
-        curves = axis.kernel(xp.take(series, places, axis=0))
-        return backend.as_index(curves) if axis.order == 1 else curves
+        curves = grid.kernel(xp.take(series, places, axis=0))
+        return backend.as_index(curves) if grid.order == 1 else curves
 
     def rows(starts: Array) -> Array:
         places = starts[:, None, None] + backend.arange(size)
         return xp.broadcast_to(places, (starts.shape[0], series.shape[1], size))
 
     def deviations(chunk: Chunk) -> Array:
-        starts = xp.take(all_starts, work.positions(chunk))
-        if not sample.has_shortcuts:
+        starts = xp.take(all_starts, context.positions(chunk))
+        if not sample.is_linear:
             return whole_window(rows(starts))
         before = xp.concat([starts[:1], starts[:-1]])
         # A window moves by one place or stays. If it stays, one value enters and leaves again.

@@ -15,15 +15,13 @@ from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.hypotheses.dominance import dominance_test
-from sdx.inference.pair_tests import run_variants
 from sdx.inference.pvalues import check_resamples
-from sdx.methods import read_variant
-from sdx.methods.adaptive import Adaptive
+from sdx.inference.two_samples import run_variants
+from sdx.methods import METHODS, read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
-from sdx.resampling import read_resampling
-from sdx.resampling.permutation import Permutation
+from sdx.resampling import PERMUTATIONS, read_resampling
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.naming import name_pair
 from sdx.study.caught_warnings import capture_warnings
@@ -97,9 +95,12 @@ class VariantGroup:
         for name, (method, statistic) in self.variants.items():
             with failure_in(f"Test {name!r} {where}"):
                 variants.append(read_variant(method, statistic, problem))
+        studentizes = any(variant.method._studentizes for variant in variants)
         resampling = read_resampling(
-            problem, may_relabel=True, must_relabel=any(v.method._combines for v in variants)
+            problem, PERMUTATIONS, studentizes=studentizes, many_sizes=True
         )
+        for caution in problem.cautions:
+            warn(caution)
         if not self.warp_speed:
             check_resamples(problem, resampling, len(variants))
         results = run_variants(problem, resampling, variants, self.warp_speed, not self.warp_speed)
@@ -122,15 +123,17 @@ def group_variants(
         resampler = options["resampler"]
         # A sample's windows move with its own statistic, so pooling them would understate power.
         # The adaptive test's statistic is made of its own resamples' ranks.
-        adapts = getattr(variant[0], "name", variant[0]) == Adaptive.name
-        if adapts and resampler == "auto":
-            options["resampler"] = Permutation.name
+        method = METHODS.get(variant[0]) if isinstance(variant[0], str) else variant[0]
+        adapts = getattr(method, "_studentizes", False)
         warped = (
             warp_speed and not adapts and getattr(resampler, "name", resampler) != Subsampling.name
         )
         options |= {"n_resamples": 1} if warped else {}
+        apart = adapts and resampler != "permutation"  # Its draws may be of another kind.
         # Only the very same function is sure to be the same weight.
-        key = repr([id(v) if callable(v) else describe(v) for v in (*options.values(), warped)])
+        key = repr(
+            [id(v) if callable(v) else describe(v) for v in (*options.values(), warped, apart)]
+        )
         groups.setdefault(key, VariantGroup(options, warped, {})).variants[name] = variant
     return tuple(groups.values())
 

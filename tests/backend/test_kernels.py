@@ -13,7 +13,6 @@ from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.numpy.tiles import untiled
 from sdx.backend.streams import HostStream
 from sdx.inference.pvalues import decide
-from sdx.inference.statistics import STATISTICS, PositiveArea
 from sdx.resampling.bootstrap import Bootstrap
 from tests.backends import SELECTED
 
@@ -288,11 +287,13 @@ def test_what_the_kernels_dont_know_takes_the_array_form(used, monkeypatch):
     assert_same(partial(pair("plain"), resampler=Mine()), "null_distribution")
     both_ways(partial(pair("plain"), resampler="bootstrap"), engine="dense")
     assert not used
-    cubes = lambda axis, _: PositiveArea(axis.backend, axis.steps, 3)  # noqa: E731
-    monkeypatch.setitem(STATISTICS, "l3", cubes)
+
+    def cubes(difference, grid):
+        return (np.maximum(difference, 0) ** 3).sum(axis=-1)
+
     for resampler in ("bootstrap", "permutation"):
-        call = partial(pair("plain"), order=2, statistic="l3", resampler=resampler)
+        call = partial(pair("plain"), order=2, statistic=cubes, resampler=resampler)
         assert_same(call, "null_distribution")
     samples = list(np.random.default_rng(0).normal(size=(3, 60)))
-    assert_same(partial(sdx.compare, samples, orders=2, statistic="l3", rng=1))
+    assert_same(partial(sdx.compare, samples, orders=2, statistic=cubes, rng=1))
     assert not used & {"sweep.read", "readings.read", "readings.read_pairs"}

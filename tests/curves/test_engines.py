@@ -10,7 +10,7 @@ import sdx
 from sdx.backend import Chunk, base, host_draws, progress, threads
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import HostStream
-from sdx.curves import sample_curves
+from sdx.estimators import independent
 from tests import naive
 from tests.backends import host
 from tests.common import ignore_doubts
@@ -49,10 +49,8 @@ def test_engines_and_chunks_agree_on_each_backend(on):
 
 
 def test_the_engine_setting_picks_the_engine(monkeypatch):
-    calls, dense_curves = [], sample_curves.dense_curves
-    monkeypatch.setattr(
-        sample_curves, "dense_curves", lambda *a: calls.append(1) or dense_curves(*a)
-    )
+    calls, dense_curves = [], independent.dense_curves
+    monkeypatch.setattr(independent, "dense_curves", lambda *a: calls.append(1) or dense_curves(*a))
     for engine, expected in (("auto", 0), ("binned", 0), ("dense", 2)):
         nulls(*pair(70), {"engine": engine})
         assert len(calls) == expected
@@ -150,8 +148,8 @@ def test_host_integers_are_uniform(high):
 
 
 @pytest.mark.parametrize(("size", "count"), [(9, 40_000), (10_000, 400)])
-def test_tallies_are_multinomial(size, count):
-    drawn = host_draws.tallies(np.random.default_rng(0), (count, size)).astype(int)
+def test_bootstrap_counts_are_multinomial(size, count):
+    drawn = host_draws.bootstrap_counts(np.random.default_rng(0), (count, size)).astype(int)
     assert np.all(drawn.sum(axis=1) == size)
     assert stats.chisquare(drawn.sum(axis=0)).pvalue > 1e-4
     law = stats.binom(size, 1 / size)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import sdx
 from sdx.backend.numpy.backend import numpy_backend
-from sdx.inference.normal_tail import normal_tail
+from sdx.inference.standard_errors import normal_tail
 from tests import naive
 from tests.backends import host, needs_jax
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sdx
-from sdx.inference.pair_tests import run_variants
 from sdx.inference.pvalues import most_exceedances
+from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare

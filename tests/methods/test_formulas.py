@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import sdx
-from sdx.inference.pair_tests import run_variants
+from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
@@ -110,9 +110,9 @@ def test_every_method_and_statistic_follows_its_formula(on, order, resampler, pa
     options = Options(curve_weight=q, rng=np.random.default_rng(1), **common | own)
     problem = prepare(dict(zip("xy", on.arrays(x, y), strict=True)), options)
     variants = [read_variant(m, s, problem) for m in METHODS for s in STATISTICS]
-    layout = problem.layout._replace(integral_weight=on.array(w[None]))
-    problem = replace(problem, layout=layout)
-    outcomes = run_variants(problem, read_resampling(problem, may_relabel=True), variants)
+    data = problem.data._replace(integral_weight=on.array(w[None]))
+    problem = replace(problem, data=data)
+    outcomes = run_variants(problem, read_resampling(problem, ("permutation",)), variants)
     results = [
         SimpleNamespace(method=variant.method.name, statistic_name=variant.statistic, **outcome)
         for variant, outcome in zip(variants, outcomes, strict=True)

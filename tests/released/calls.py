@@ -131,7 +131,7 @@ for name in ("test_sd", "test_sd_contact", "test_sd_SR", "test_sd_NDM"):
 pin("defaults", dominance, *pair, rng=1)
 pin("generator", with_generator, dominance, *pair, n_resamples=99)
 test("a million", dominance, *draw(20, 2, 10**6))
-test("large, unequal", dominance, draw(21, 5000), draw(22, 9000), order=2)
+test("large, unequal", dominance, draw(21, 5000), draw(22, 9000), order=2, corrected=True)
 test("batch", dominance, *draw(23, 2, 3, 50, 60), order=2)
 test("omit", dominance, np.append(x, np.nan), y, nan_policy="omit")
 test("paired, small", dominance, x[:25], y[:25], paired=True)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import sdx
-from sdx.curves.difference_variance import difference_variance
+from sdx.estimators import estimators_of
+from sdx.estimators.survey import difference_variance
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from tests import naive
@@ -46,8 +47,8 @@ def test_resamples_have_the_designs_variance(on, resampler, order):
 
 
 def paired_variance(work, layout):
-    first, second = layout.curves(work, 2)
-    return difference_variance(first, second, paired=True) * first.axis.curve_unit**2
+    first, second = estimators_of(work, layout, 2)
+    return difference_variance(first, second, paired=True) * first.grid.curve_unit**2
 
 
 def test_the_analytic_variance_of_a_paired_difference(on):

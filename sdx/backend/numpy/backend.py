@@ -22,7 +22,7 @@ class NumPyBackend(Backend):
 
     def activate(self) -> AbstractContextManager[Any]:
         # Values beyond the floating-point range get a message from sdx instead.
-        return np.errstate(over="ignore", under="ignore")
+        return np.errstate(over="ignore", under="ignore", invalid="ignore")
 
     def in_double_precision(self) -> Backend:
         return numpy_backend()

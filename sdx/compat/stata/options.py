@@ -10,9 +10,8 @@ from typing import Any
 from sdx._arguments import check_alpha, check_choice, check_integer, check_positive
 from sdx.backend.config import BACKEND_NAMES
 from sdx.compat._base import RESAMPLINGS
-from sdx.estimators.grid import MAX_ORDER
 from sdx.problem.grid_rules import MAX_POINTS
-from sdx.problem.options import MAX_RESAMPLES
+from sdx.problem.options import MAX_ORDER, MAX_RESAMPLES
 
 TUNING = {"LFC": (), "contact": ("c",), "SR": ("a", "eta"), "NDM": ("epsilon",)}
 """The approaches, and the options that tune each."""

@@ -1,8 +1,8 @@
-"""The bootstrap by compiled kernels: the draws of `bootstrap`, a tile of resamples at a time."""
+"""The bootstrap by compiled loops: the array form's draws, a tile of resamples at a time."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
@@ -13,89 +13,213 @@ import numpy as np
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.host_draws import MOST_CHOICES
 from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import (
-    LANES,
-    MOST_POINTS,
-    Readings,
-    map_tiles,
-    tiles_of,
-    untiled,
-    weighed,
-)
-from sdx.estimators.independent import SampleCurves
-from sdx.estimators.survey import SurveyCurves
+from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, tiled, tiles_of, untiled, weighed
+from sdx.curves.cdf import CurveEstimate
+from sdx.curves.contrast import Contrast
+from sdx.estimators.independent import Estimator
+from sdx.estimators.survey import SurveyEstimator
+from sdx.process.centred import CentredProcess, OfErrors, ResampledQuantiles
+from sdx.process.compiled.reductions import is_compiled, packed
+from sdx.resampling.bootstrap import Bootstrap
+from sdx.resampling.scheme import Plan, Resampling, plan_from
 
 
-def tiled_bootstrap(
-    work: Context, by_label: Mapping[int, SampleCurves], paired: bool, total: int
-) -> TiledBootstrap | None:
-    """None unless the kernels are in use and are written for these samples, all drawn by row."""
-    stream: Any = work.stream
-    samples = by_label.values()
-    if not samples or not all(_is_covered(work, sample) for sample in samples):
+def compiled_plan(
+    context: Context, resampling: Resampling, samples: Sequence[Estimator]
+) -> Plan | None:
+    """Return the bootstrap's plan by compiled loops; None if the array form is to run."""
+    by_cell = {
+        k: s for k, s in enumerate(samples) if type(s) is Estimator and s.draws_cells(s.size)
+    }
+    by_row = {k: sample for k, sample in enumerate(samples) if k not in by_cell}
+    if not (loops := _loops_for(context, resampling, list(by_row.values()))):
         return None
-    if paired and len({type(sample) for sample in samples}) > 1:
+    drawn = TiledBootstrap(loops, context, by_row, resampling.paired)
+    # A count takes one byte, where the array form keeps several arrays of floats.
+    draws = max(sample.size for sample in by_row.values()) // 16 + 1
+    if not by_cell:
+        return Plan(drawn, draws)
+    rest = plan_from([sample.with_replacement(k) for k, sample in by_cell.items()], paired=False)
+
+    def deviations(chunk: Chunk) -> list[Array]:
+        found = dict(zip([*by_cell, *by_row], rest.deviations(chunk) + drawn(chunk), strict=True))
+        return [found[k] for k in range(len(samples))]
+
+    return Plan(deviations, max(draws, rest.draws))
+
+
+def loops_for_pairs(
+    context: Context, resampling: Resampling, samples: Sequence[CurveEstimate]
+) -> Any:
+    """Return the loops if they would draw and reduce all of these samples, and otherwise None."""
+    if not all(s.is_its_source and not s.source.draws_cells(s.size) for s in samples):
+        return None
+    return _loops_for(context, resampling, [sample.source for sample in samples])
+
+
+def _loops_for(context: Context, resampling: Resampling, samples: Sequence[Estimator]) -> Any:
+    if (
+        type(resampling.scheme) is not Bootstrap
+        or not samples
+        or not all(map(_is_covered, samples))
+    ):
+        return None
+    if resampling.paired and len({type(sample) for sample in samples}) > 1:
         return None
     modules: tuple[str, ...] = ("tallies", "sweep", "readings")
-    if any(s.weights is None and stream.bootstrap_counts(0, s.size) for s in samples):
+    if any(s.weights is None and context.stream.bootstrap_counts(0, s.size) for s in samples):
         modules += ("poisson",)
-    values = total * sum(s.axis.order * (s.size + s.axis.size) for s in samples)
-    kernels = kernels_for(work, modules, values)
-    return kernels and TiledBootstrap(kernels, work, by_label, paired)
+    values = resampling.total * sum(s.grid.order * (s.size + s.grid.size) for s in samples)
+    return kernels_for(context, modules, values)
 
 
-def _is_covered(work: Context, sample: SampleCurves) -> bool:
-    axis = sample.axis
-    if axis.size * work.job.datasets > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES:
+def _is_covered(sample: Estimator) -> bool:
+    points = sample.grid.size * sample.context.job.datasets
+    if points > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES or sample.shared is not None:
         return False
-    if type(sample) is SurveyCurves:
+    if type(sample) is SurveyEstimator:
         return sample.design["stratum_sizes"].shape[-1] == 1 and sample.clusters > 1
-    return type(sample) is SampleCurves
+    return type(sample) is Estimator
 
 
-def sorted_rows(kernels: Any, sample: SampleCurves, units: Array = None) -> tuple[Any, ...]:
-    """A sample as `sweep` takes it. `units` says whose tally each of its `values` takes."""
-    gaps, weights = sample.binned.gaps if sample.axis.order > 1 else None, sample.weights
+class CompiledProcess(CentredProcess):
+    """Draws and reduces in one pass where the loops can, and otherwise as the array form does."""
+
+    def reduce_contrast(
+        self, number: int, reductions: Sequence[Any], also: OfErrors | None = None
+    ) -> list[Array]:
+        contrast, drawn = self.contrasts[number], self.plans[number].deviations
+        is_covered = not also and all(r.sign > 0 and is_compiled(r) for r in reductions)
+        if not (
+            is_covered and isinstance(drawn, TiledBootstrap) and contrast.samples[0].is_its_source
+        ):
+            return super().reduce_contrast(number, reductions, also)
+        total, wanted, weight = (
+            self.resampling.total,
+            packed(reductions),
+            contrast.data.curve_weight,
+        )
+        scale, datasets = self.scale(contrast), self.context.job.datasets
+        is_plain = all(sample.source.weights is None for sample in contrast.samples)
+        if contrast.rows is None and is_plain and weight is None:
+            return drawn.map(partial(drawn.reduced, wanted, contrast.rate), total, 0, self._share)
+        members, rates = _members(contrast, datasets), np.ravel(scale)
+        rates = np.ascontiguousarray(np.broadcast_to(rates, len(members)))
+        weight = None if weight is None else weight[:datasets]
+
+        def of_chunk(chunk: Chunk) -> list[Array]:
+            curves = weighed(drawn.stacked(chunk), weight)
+            return list(drawn.loops.readings.read_pairs(curves, members, rates, wanted, chunk))
+
+        return drawn.map(of_chunk, total, len(contrast.samples), self._share)
+
+    def _reduce_chunk(
+        self,
+        contrast: Contrast,
+        plan: Plan,
+        errors: list[Array],
+        reductions: Sequence[Any],
+        per_row: dict[str, Any],
+    ) -> list[Array]:
+        """Many pairs are reduced by the loops even where the array form drew their samples."""
+        (count, datasets, points), loops = errors[0].shape, None
+        is_centred = plan.window_sizes is None or all(r.centred for r in reductions)
+        if contrast.rows and is_centred and all(r.sign > 0 and is_compiled(r) for r in reductions):
+            values = count * contrast.rows[0].shape[0] // datasets * points
+            loops = datasets * points <= MOST_POINTS and kernels_for(
+                self.context, ("readings",), values
+            )
+        # The loops' maximum would pass over a NaN, as from a model that failed.
+        if not loops or not all(np.isfinite(error).all() for error in errors):
+            return super()._reduce_chunk(contrast, plan, errors, reductions, per_row)
+        chunk, weight = Chunk(0, count, count), per_row["weight"]
+        curves = np.stack([tiled(error, chunk) for error in plan.errors(errors)])
+        curves = weighed(curves, None if weight is None else weight[:datasets])
+        members, rates = _members(contrast, datasets), np.ravel(per_row["scale"])
+        return list(loops.readings.read_pairs(curves, members, rates, packed(reductions), chunk))
+
+
+def _members(contrast: Contrast, datasets: int) -> Array:
+    """Return the two samples' numbers for each row of the contrast, shape (rows, 2)."""
+    if contrast.rows is None:
+        return np.tile([0, 1], (datasets, 1))
+    return np.stack(contrast.rows, axis=-1) // datasets
+
+
+def compiled_quantiles(
+    context: Context,
+    resampling: Resampling,
+    samples: Sequence[Estimator],
+    values: Sequence[Array],
+    levels: Array,
+) -> ResampledQuantiles | None:
+    """Return large samples' resampled quantiles, straight from how often each row is drawn."""
+    stream, sizes = context.stream, [sample.size for sample in samples]
+    is_covered = type(resampling.scheme) is Bootstrap and all(
+        type(sample) is Estimator and stream.bootstrap_counts(0, sample.size) for sample in samples
+    )
+    loops = is_covered and kernels_for(context, ("poisson",), 3 * resampling.total * sum(sizes))
+    if not loops:
+        return None
+    changes, places = loops.poisson.changes, loops.poisson.places
+    ranks = [np.ceil(levels * size).astype(np.int64) for size in sizes]
+    orders = [sample.values.argsort(axis=-1) for sample in samples if resampling.paired]
+
+    def of_chunk(chunk: Chunk) -> list[Array]:
+        if resampling.paired:
+            rows = changes(stream, 0, sizes[0], chunk)
+            drawn = (np.take_along_axis(rows, order[None], axis=-1) for order in orders)
+        else:
+            drawn = (changes(stream, k, size, chunk) for k, size in enumerate(sizes))
+        each = zip(values, drawn, ranks, strict=True)
+        return [context.backend.gather([at], places(counts, rank))[0] for at, counts, rank in each]
+
+    return ResampledQuantiles(of_chunk, max(sizes) // 2 + 12 * levels.shape[-1], {})
+
+
+def sorted_rows(loops: Any, sample: Estimator, units: Array = None) -> tuple[Any, ...]:
+    """Return a sample as the loops take it. `units` says whose count each of its `values` takes."""
+    gaps, weights = sample.binned.gaps if sample.grid.order > 1 else None, sample.weights
     if sample.values is not sample.ordered:
-        order, gather = sample.values.argsort(axis=-1), sample.axis.backend.gather
+        order, gather = sample.values.argsort(axis=-1), sample.grid.backend.gather
         gaps, weights = (None if a is None else gather([a], order)[0] for a in (gaps, weights))
         units = order if units is None else gather([units], order)[0]
-    return kernels.sweep.rows(sample.size, sample.rows_up_to, gaps, units, weights)
+    return loops.sweep.rows(sample.size, sample.rows_up_to, gaps, units, weights)
 
 
 class TiledBootstrap:
     """A plan's `deviations`, which also has them as tiles."""
 
     def __init__(
-        self, kernels: Any, work: Context, by_label: Mapping[int, SampleCurves], paired: bool
+        self, loops: Any, context: Context, by_label: Mapping[int, Estimator], paired: bool
     ) -> None:
         samples = list(by_label.values())
-        self.kernels, self._work, self._samples, self._paired = kernels, work, samples, paired
-        self._axis, self._block = samples[0].axis, 1
+        self.loops, self._context, self._samples, self._paired = loops, context, samples, paired
+        self._grid, self._block = samples[0].grid, 1
         self._draws = [self._draw(k, by_label[k]) for k in list(by_label)[: 1 if paired else None]]
         self._rows = [
-            sorted_rows(kernels, s, s.design["cluster"] if isinstance(s, SurveyCurves) else None)
+            sorted_rows(loops, s, s.design["cluster"] if isinstance(s, SurveyEstimator) else None)
             for s in samples
         ]
 
-    def _draw(self, label: int, sample: SampleCurves) -> Callable[[Chunk], Array]:
-        stream: Any = self._work.stream
-        tallies, high, width, start = self.kernels.tallies, sample.size, sample.size, -1
-        if isinstance(sample, SurveyCurves):
+    def _draw(self, label: int, sample: Estimator) -> Callable[[Chunk], Array]:
+        stream: Any = self._context.stream
+        tallies, high, width, start = self.loops.tallies, sample.size, sample.size, -1
+        if isinstance(sample, SurveyEstimator):
             high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
         elif sample.size >= stream.bootstrap_counts_from:
-            changes = partial(self.kernels.poisson.changes, stream, label, sample.size)
+            changes = partial(self.loops.poisson.changes, stream, label, sample.size)
             self._block = max(self._block, stream.block_rows(width, stream.block_counts))
             return lambda chunk: tallies.of_counts(changes(chunk), chunk)
         self._block = max(self._block, stream.block_rows(width))
         return partial(tallies.of_integers, stream, label, high, width, start)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
-        return [untiled(own, chunk) for own in self._deviations(chunk, repeat(None))]
+        return [untiled(tiles, chunk) for tiles in self._deviations(chunk, repeat(None))]
 
     def stacked(self, chunk: Chunk) -> Array:
-        """The tiled deviations of samples that share their axis, on a new first axis."""
-        out = np.empty((len(self._samples), tiles_of(chunk), *self._axis.points.shape, LANES))
+        """Return the tiled deviations of samples that share their grid, on a new first axis."""
+        out = np.empty((len(self._samples), tiles_of(chunk), *self._grid.points.shape, LANES))
         list(self._deviations(chunk, out))
         return out
 
@@ -103,48 +227,30 @@ class TiledBootstrap:
         tallies = None
         for k, (sample, out) in enumerate(zip(self._samples, targets, strict=False)):
             tallies = tallies if k and self._paired else self._draws[k](chunk)
-            centre, axis = None if sample.weights is None else sample.estimate, sample.axis
+            centre, grid = None if sample.weights is None else sample.estimate, sample.grid
             terms, scale = (
                 [(tallies, 1, self._rows[k])],
                 1 / sample.size if centre is None else None,
             )
-            yield self.kernels.sweep.curves(terms, axis.steps, axis.order, scale, centre, out)
+            yield self.loops.sweep.curves(terms, grid.steps, grid.order, scale, centre, out)
 
-    def read_difference(
-        self, readings: Readings, rate: float, curve_weight: Array, total: int
-    ) -> list[Array]:
-        """Each reading of rate * q * (the first of two deviations less the second)."""
-        (first, second), axis, kernels = self._samples, self._axis, self.kernels
+    def reduced(self, reductions: Any, rate: float, chunk: Chunk) -> list[Array]:
+        """Return the reductions of rate * (the first deviation less the second)."""
+        (first, second), grid, counts = self._samples, self._grid, self._draws[0](chunk)
+        other = counts if self._paired else self._draws[1](chunk)
+        # Whole numbers as factors keep order 1 free of rounding.
+        terms = [(counts, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
+        scale = rate / (first.size * second.size)
+        return list(self.loops.sweep.read(terms, grid.steps, grid.order, scale, reductions, chunk))
 
-        def fused(chunk: Chunk) -> list[Array]:
-            own = self._draws[0](chunk)
-            other = own if self._paired else self._draws[1](chunk)
-            # Whole numbers as factors keep order 1 free of rounding.
-            terms = [(own, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
-            scale = rate / (first.size * second.size)
-            return list(kernels.sweep.read(terms, axis.steps, axis.order, scale, readings, chunk))
-
-        def in_steps(chunk: Chunk) -> list[Array]:
-            both, scale = self.stacked(chunk), np.full((1, 1, LANES), rate)
-            difference = weighed(np.subtract(both[0], both[1], out=both[0]), curve_weight)
-            return list(kernels.readings.read(difference, scale, readings, chunk))
-
-        if first.weights is None and second.weights is None and curve_weight is None:
-            return self.map(fused, total, curves=0)
-        return self.map(in_steps, total, curves=3)
-
-    def map(
-        self, function: Callable[[Chunk], Any], total: int, curves: int, share: float = 1
-    ) -> Any:
+    def map(self, function: Callable[[Chunk], Any], total: int, curves: int, share: float) -> Any:
         """Join `function` over chunks, in which it keeps so many tiled `curves` alive."""
         sizes = sorted(sample.size for sample in self._samples)
         cost = (
             sum(sizes[-2:])
             + sizes[-1] * (sizes[-1] >= 2**13)
-            + max(8 * curves, 1) * self._axis.size
+            + max(8 * curves, 1) * self._grid.size
         )
-        work = self._work
-        if share < 1:
-            work = replace(work, job=replace(work.job, share=work.job.share * share))
-        only_counts = self._axis.order == 1 and not curves
-        return map_tiles(work, function, total, cost, self._block, 0.5 if only_counts else 1)
+        context = replace(self._context, job=replace(self._context.job, share=share))
+        only_counts = self._grid.order == 1 and not curves
+        return map_tiles(context, function, total, cost, self._block, 0.5 if only_counts else 1)

@@ -1,65 +1,53 @@
-"""Draws of the process in the kernels' layout, and the statistics as kernels read them."""
+"""Reductions in the form that the compiled loops take."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sdx.backend import Array, Chunk
-from sdx.backend.numpy.tiles import LANES, Readings, untiled
-from sdx.inference.statistics import Functional, PositiveArea, Supremum
+from sdx.backend.numpy.tiles import Readings
+from sdx.process.reductions import POWERS, Reduction, TRatios
 
 _NOTHING = np.empty((0, 0, 0))
 
 
-def readings_of(wanted: Sequence[tuple[Functional, Array]]) -> Readings | None:
-    """Of functionals and their shifts. None if there is a statistic that the kernels don't know."""
-    degrees, shifts = [], []
-    weights: list[Array] = []
-    for functional, shift in wanted:
-        if type(functional) is Supremum:
-            if functional.region is not None:
-                shift = np.where(functional.region, 0.0 if shift is None else shift, -np.inf)
-            degrees.append(0)
-            weights.append(None)
-        elif type(functional) is PositiveArea and functional.degree in (1, 2):
-            degrees.append(functional.degree)
-            weights.append(functional.weights)
-        else:
-            return None
-        shifts.append(shift)
-    return Readings(np.array(degrees, np.int64), _stacked(shifts), _stacked(weights))
+def is_compiled(reduction: Reduction | TRatios) -> bool:
+    """Whether the loops know this reduction of the process."""
+    return isinstance(reduction, Reduction) and not (
+        callable(reduction.kind) or reduction.exchanged
+    )
+
+
+def packed(reductions: Sequence[Any]) -> Readings:
+    """Return the reductions' powers, shifts and weights, each as one array."""
+    powers = np.array([POWERS.get(reduction.kind, 0) for reduction in reductions], np.int64)
+    shifts, weights = [r.shift for r in reductions], [r.weight for r in reductions]
+    return Readings(powers, _stacked(shifts), _stacked(weights))
 
 
 def _stacked(arrays: list[Array]) -> Array:
     shapes = [array.shape for array in arrays if array is not None]
     if not shapes:
         return _NOTHING
-    return np.array(
-        [np.zeros(shapes[0]) if array is None else array for array in arrays], order="C"
-    )
+    return np.array([np.zeros(shapes[0]) if a is None else a for a in arrays], order="C")
 
 
-@dataclass(frozen=True)
-class TiledProcess:
-    """`curves` times `scale`, which is a number or has the shape (tiles, data sets, `LANES`)."""
+class CompiledTRatios:
+    """`reduce_t_ratios` for tiles. `fixed` is the variance, if no permutation changes it."""
 
-    kernels: Any
-    curves: Array
-    scale: Any
-    chunk: Chunk
-
-    def __neg__(self) -> TiledProcess:
-        return replace(self, scale=-self.scale)
-
-    def read(self, readings: Readings) -> Array:
-        scale = (
-            self.scale if isinstance(self.scale, np.ndarray) else np.array([[[self.scale] * LANES]])
+    def __init__(self, loops: Any, ratios: TRatios, fixed: Array) -> None:
+        self._reduce, self._length = loops.ratios.peaks_and_excess, ratios.block_length
+        zeros, ones = np.zeros_like(ratios.floor), np.ones_like(ratios.floor)
+        scale = ratios.sign / (ones if fixed is None else np.sqrt(fixed + ratios.floor))
+        optional = zip(
+            (ratios.shift, ratios.gain, ratios.weight), (zeros, ones, zeros), strict=True
         )
-        return self.kernels.readings.read(self.curves, scale, readings, self.chunk)
+        parts = [scale, ratios.floor, *(default if a is None else a for a, default in optional)]
+        self._per_point = np.ascontiguousarray(np.stack(parts, axis=-1))
 
-    def plain(self) -> Array:
-        return untiled(self.curves * np.expand_dims(np.atleast_3d(self.scale), 2), self.chunk)
+    def __call__(self, difference: Array, variance: Array, chunk: Chunk) -> Array:
+        peaks, excess = self._reduce(difference, variance, self._per_point, self._length, chunk)
+        return np.concatenate([peaks, excess[..., None]], axis=-1)
