@@ -191,8 +191,7 @@ def _read_table(arguments: argparse.Namespace, path: str) -> Table:
     """Read a file, and keep the rows that meet every --where and are no aggregates."""
     from sdx.files.reading import read_table
 
-    wanted = (*arguments.columns, *filter(None, [arguments.by]))
-    table = read_table(path, replace(options_from(arguments), wanted=wanted))
+    table = read_table(path, replace(options_from(arguments), wanted=tuple(arguments.columns)))
     for condition in arguments.where:
         table = table.where(condition)
     return table.without_aggregates()

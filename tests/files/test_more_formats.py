@@ -162,7 +162,7 @@ def test_text_that_is_called_xls(read):
         '"a" "b"\n"Mazda RX4" 1.5 2\n"Valiant" 3.5 4\n',
         '"a";"b"\n"1";1,5;2\n"2";3,5;4\n',
         '"a"\n"1" 1.5\n"2" 3.5\n',
-        "a b\n1 1.5 2\n2 3.5 4\n",
+        "a b\n1 1.5 2\n  \n2 3.5 4\n",
         "     a    b\n\n   1.5    2\n   3.5  inf\n   #[Mean = 2.5, Max = 3.5]\n",
         '# run 1, "seed\n# x\na,b\n# done\n# 0.5, 0.7\n1.5,2\n#\n3.5,4\n# 12 seconds\n',
         "# note\n" * 150 + "a,b\n1.5,2\n3.5,4\n",

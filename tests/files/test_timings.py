@@ -170,6 +170,7 @@ def test_a_records_own_numbers_count_once(read):
         ({"machine_info": {"cpu": 1}, "benchmarks": [{"stats": {"data": [1, 2, 3]}}]}, "data"),
         ([{"primaryMetric": {"rawData": [[1, 2], [3]]}}], "primaryMetric.rawData"),
         ({"old": {"runs": [1, 2]}, "new": {"runs": [3]}}, "runs"),
+        ([{"runs": ["1", "2"]}, {"runs": ["3"]}], "runs"),
         ([1, 2, 3], "v1"),
     ],
 )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdx.files.cells.column import Contents, column_of
-from sdx.files.cells.spelling import folded
+from sdx.files.cells.spelling import folded, is_number
 from sdx.files.errors import TableError, quoted
 from sdx.files.formats.archives import MOST_UNPACKED, refuse_size
 from sdx.files.layout.header import is_year
@@ -77,7 +77,9 @@ def _expand_runs(cells: dict[str, list[Any]], wanted: set[str], source: str) -> 
         name
         for name, values in cells.items()
         if {folded(name), folded(name.rpartition(".")[2])} & (wanted or _RUNS)
-        and any(type(v) is list and v and not isinstance(v[0], str | dict) for v in values)
+        and any(
+            type(v) is list and v and is_number(v[0]) and type(v[0]) is not dict for v in values
+        )
     ]
     for name in chosen:
         # JMH has an array of runs for each fork.

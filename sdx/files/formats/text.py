@@ -193,7 +193,7 @@ def name_row_names(data: bytes, options: ReadOptions, source: str) -> bytes:
     """Add the name that R's `write.table` leaves out of the header, above its row names."""
     for mark in options.delimiter or "\t ,;" if options.header_row in (None, 1) else ():
         with suppress(ValueError):
-            names, *body = (r.cells for r in head_records(data, mark, options, source) if r.cells)
+            names, *body = filter(any, (r.cells for r in head_records(data, mark, options, source)))
             if {len(row) for row in body} != {len(names) + 1} or not all(row[-1] for row in body):
                 continue
             # Without R's quotes, the extra cell may come from a comma, or the names be a title.
