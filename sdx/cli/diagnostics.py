@@ -1,4 +1,4 @@
-"""Warnings about what a command has read: codes for missing data, and rows that don't line up."""
+"""Notes and warnings about the rows that a command has read: their codes, dates and order."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sdx.files.errors import TableError, shell_word
 from sdx.files.joining import in_order, normalized_keys
 from sdx.files.layout.header import is_word
 from sdx.files.table import Table
+from sdx.inference.serial_dependence import VALUES_LOOKED_AT
 
 TIME_NAME = re.compile(
     r"(?i)(.*[ _.])?(dat(e|es|um)|day|week|month|quarter|year|period|yyyymm(dd)?)"
@@ -160,3 +162,50 @@ def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[s
                 f"differ in {columns[0]}; --on {shell_word(on)} matches them by it"
             )
             return
+
+
+def advise(found: list[Source], arguments: argparse.Namespace, result: Any) -> list[str]:
+    notes = []
+    is_split = arguments.by or len({source.path for source in found}) > 1
+    if result.paired and is_split and arguments.on is None:
+        notes.append("--paired matches the samples' rows by their order in the file.")
+    if not result.paired and arguments.on is not None:
+        notes.append("--on has matched the rows, but only --paired makes the test use that.")
+    is_designed = arguments.cluster or arguments.strata or arguments.replicate_weights
+    for source in () if is_designed or arguments.frequencies or arguments.returns else found:
+        series = first_values(source)
+        if looks_like_levels(series, is_dated=True) and (
+            looks_like_levels(series, is_dated=False) or date_column(source)
+        ):
+            notes.append(
+                f"{_name(source, arguments)} looks like prices or index levels, which were tested "
+                "as they are. To compare their returns, give --returns log or --returns simple."
+            )
+            break
+    return notes
+
+
+def first_values(source: Source) -> Any:
+    values = source.values[:VALUES_LOOKED_AT]
+    return values[~np.isnan(values)]
+
+
+@np.errstate(all="ignore")
+def looks_like_levels(series: Any, is_dated: bool) -> bool:
+    """Whether positive values wander in small steps, as prices do."""
+    # Interest rates wander too, but are returns already.
+    if series.size < 10 or series.min() <= 0 or series.max() < 0.5:
+        return False
+    steps = np.diff(series)
+    moves = steps[steps != 0]
+    # A column that is merely sorted moves one way.
+    if 2 * moves.size <= steps.size or not (is_dated or 0.1 < (moves > 0).mean() < 0.9):
+        return False
+    # Von Neumann's ratio is 2 for independent values, and about 10/n for a random walk.
+    ratio = (steps**2).mean() / series.var()
+    is_smooth = ratio < max(0.01, min(0.7, 60 / series.size))
+    return bool(is_smooth and np.median(np.abs(steps) / series[1:]) < 0.1)
+
+
+def _name(source: Source, arguments: argparse.Namespace) -> str:
+    return f"{source.column} where {arguments.by} is {source.name}" if arguments.by else source.name

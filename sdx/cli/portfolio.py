@@ -8,8 +8,8 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output
+from sdx.cli.data_flags import add_reading_flags, add_returns_flag, options_from
 from sdx.cli.output import PreprocessingLog
-from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 
 _EXAMPLES = """examples:
   sdx portfolio returns.csv --benchmark market --holdout 0.3 --plot curves.png

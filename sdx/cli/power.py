@@ -84,7 +84,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _notes(found: list[sources.Source], arguments: argparse.Namespace) -> Iterator[str]:
     """Yield the reader's notes, and those on rows that are not independent."""
-    from sdx.cli.advice import advise, first_values
+    from sdx.cli.diagnostics import advise, first_values
     from sdx.inference.serial_dependence import serial_correlation
 
     yield from (note for source in found for note in source.table.notes)

@@ -12,9 +12,8 @@ from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from sdx.cli.design_flags import add_design_flags
+from sdx.cli.data_flags import add_design_flags, add_reading_flags, add_returns_flag, options_from
 from sdx.cli.messages import tell
-from sdx.cli.reading_flags import add_reading_flags, add_returns_flag, options_from
 from sdx.files.errors import TableError, listing, shell_word
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 
 import sdx
 from sdx.cli import flags, output, sources
-from sdx.cli.design_flags import add_treatment_flags
+from sdx.cli.data_flags import add_treatment_flags
 from sdx.cli.messages import tell
 
 
@@ -23,12 +23,10 @@ class _Command:
     two_samples: bool = True
 
     def __call__(self, arguments: argparse.Namespace) -> None:
-        from sdx.cli.advice import advise
-        from sdx.cli.diagnostics import reading_warnings
+        from sdx.cli.diagnostics import advise, reading_warnings
         from sdx.cli.outcomes import read_outcomes
         from sdx.cli.preprocessing import preprocess
-        from sdx.cli.samples import build_samples
-        from sdx.cli.treatment import is_treatment, treatment_samples
+        from sdx.cli.samples import build_samples, is_treatment, treatment_samples
 
         keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
         read = read_outcomes(sources.find_sources(arguments, self.two_samples), arguments)

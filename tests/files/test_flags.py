@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import sdx.cli
-from sdx.cli.reading_flags import add_reading_flags, options_from
+from sdx.cli.data_flags import add_reading_flags, options_from
 from sdx.files.errors import TableError
 from sdx.files.options import ReadOptions
 
@@ -32,7 +32,7 @@ def test_bad_flags_are_named(line):
 
 
 def test_flags_import_without_numpy_and_pandas():
-    code = "import sys, sdx.cli.reading_flags; print({'numpy', 'pandas'} & set(sys.modules))"
+    code = "import sys, sdx.cli.data_flags; print({'numpy', 'pandas'} & set(sys.modules))"
     folder = str(Path(sdx.cli.__file__).parent)
     code = f"import sys; sys.path.append({folder!r}); {code}"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
