@@ -62,6 +62,7 @@ def options_from(args: argparse.Namespace) -> ReadOptions:
 
 
 def _number_or_name(text: str) -> float | str:
+    """Parse a number or a fraction such as 2/3. Any other text is a name."""
     numerator, slash, denominator = text.partition("/")
     try:
         return float(numerator) / float(denominator if slash else 1)

@@ -24,6 +24,9 @@ TIME_NAME = re.compile(
     r"(?i)(.*[ _.])?(dat(e|es|um)|day|week|month|quarter|year|period|yyyymm(dd)?)"
 )
 _STAMP_NAME = re.compile(r"(?i)unix|epoch|time|date|^ts?$")
+_TIMING_NAME = re.compile(
+    r"(?i)laten|elapsed|duration|time|delay|rtt|throughput|(\b|_)([nm]s|sec(ond)?s|p\d\d+)(\b|_)"
+)
 _ID_NAME = re.compile(r"(?i)(.*[ _.])?(id|subject|participant)")
 
 
@@ -165,6 +168,7 @@ def _unmatched(found: list[Source], arguments: argparse.Namespace) -> Iterator[s
 
 
 def advise(found: list[Source], arguments: argparse.Namespace, result: Any) -> list[str]:
+    """Return notes on how the rows were paired, and on prices that were tested as levels."""
     notes = []
     is_split = arguments.by or len({source.path for source in found}) > 1
     if result.paired and is_split and arguments.on is None:
@@ -174,6 +178,10 @@ def advise(found: list[Source], arguments: argparse.Namespace, result: Any) -> l
     is_designed = arguments.cluster or arguments.strata or arguments.replicate_weights
     for source in () if is_designed or arguments.frequencies or arguments.returns else found:
         series = first_values(source)
+        # Latencies drift as prices do, but their returns would answer another question.
+        is_timing = source.unit or _TIMING_NAME.search(source.column)
+        if is_timing or source.levels or getattr(arguments, "lower_is_better", False):
+            continue
         if looks_like_levels(series, is_dated=True) and (
             looks_like_levels(series, is_dated=False) or date_column(source)
         ):
@@ -186,6 +194,7 @@ def advise(found: list[Source], arguments: argparse.Namespace, result: Any) -> l
 
 
 def first_values(source: Source) -> Any:
+    """The first values that are not missing, as many as the checks of a series look at."""
     values = source.values[:VALUES_LOOKED_AT]
     return values[~np.isnan(values)]
 

@@ -21,8 +21,8 @@ from sdx.samples.durations import with_unit
 from sdx.samples.groups import survey_samples
 from sdx.samples.replicates import without_flag_columns
 
-_OWN_FLAGS = ("covariates", "categorical", "flexible", "instrument", "target", "trim")
-_OTHER_FLAGS = (
+_TREATMENT_FLAGS = ("covariates", "categorical", "flexible", "instrument", "target", "trim")
+_REFUSED_WITH_TREATMENT = (
     "paired",
     "controls",
     "frequencies",
@@ -188,9 +188,10 @@ def _replicate_columns(source: Source, arguments: argparse.Namespace) -> list[st
 
 
 def is_treatment(arguments: argparse.Namespace) -> bool:
+    """Whether --treated is given. Flags that need it, or that clash with it, are refused."""
     given = vars(arguments)
     wanted = given.get("treated") is not None
-    for flag in _OTHER_FLAGS if wanted else _OWN_FLAGS:
+    for flag in _REFUSED_WITH_TREATMENT if wanted else _TREATMENT_FLAGS:
         if given.get(flag):
             fault = "can't be combined with" if wanted else "needs"
             raise ValueError(f"{flag_of(flag)} {fault} --treated.")
@@ -200,6 +201,7 @@ def is_treatment(arguments: argparse.Namespace) -> bool:
 def treatment_samples(
     found: list[Source], arguments: argparse.Namespace, log: PreprocessingLog
 ) -> list[Any]:
+    """Return the treated and the control sample, reweighted by `sdx.treatment_groups`."""
     step = -1 if getattr(arguments, "switch", False) else 1
     treated, control = found[::step]
     table, rows = treated.table, treated.rows | control.rows
@@ -221,7 +223,7 @@ def treatment_samples(
         covariates=pd.DataFrame(covariates) if covariates else None,
         instrument=None
         if arguments.instrument is None
-        else _offer(table, arguments.instrument, rows),
+        else _instrument(table, arguments.instrument, rows),
         flexible=arguments.flexible,
         target=arguments.target or "all",
         trim=arguments.trim or 0.0,
@@ -232,14 +234,15 @@ def treatment_samples(
     return list(samples[::step])
 
 
-def _offer(table: Table, column: str, rows: Any) -> Any:
+def _instrument(table: Table, column: str, rows: Any) -> Any:
+    """The instrument's column as 1, 0 and NaN."""
     masks, (yes, no) = table.groups(column), binary_levels(table, "--instrument", column)
     flags = np.where(masks[yes], 1.0, np.where(masks[no], 0.0, np.nan))
     return pd.Series(flags[rows], name=table.resolve(column))
 
 
 def _covariate(table: Table, name: str, is_coded: bool) -> Any:
-    """Text is categorical, and so are codes that all have labels."""
+    """A covariate as numbers, or as a categorical if it is text or codes that all have labels."""
     if not is_coded:
         try:
             values, scale = table.numbers(name), table.scale(name)

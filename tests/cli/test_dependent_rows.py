@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdx.cli import serial
+from sdx.cli.diagnostics import looks_like_levels
+from sdx.inference.serial_dependence import copies_of_rows
 from tests.shared_data import data_file
 
 
@@ -74,8 +75,8 @@ def test_independent_rows_are_neither_copies_nor_levels(size):
     rng = np.random.default_rng(size)
     for _ in range(40):
         for values in (rng.normal(100, 2, size), rng.poisson(8, size) + 1.0):
-            assert serial.copies_of_rows(values) is None
-            assert not serial.looks_like_levels(values, is_dated=True)
+            assert copies_of_rows(values) is None
+            assert not looks_like_levels(values, is_dated=True)
 
 
 @pytest.mark.parametrize(

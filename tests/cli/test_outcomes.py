@@ -189,3 +189,19 @@ def test_a_table_of_percentiles(run):
         Path(name).write_text(header + "\n".join(lines) + "\n#[Mean = 2.0, StdDeviation = 1.0]\n")
     found = run.json("test a.hgrm b.hgrm Value --frequencies TotalCount --cumulative")
     assert found["sizes"] == [99, 99]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "are_prices"),
+    [
+        ("elapsed", "", False),
+        ("p99_ms", "", False),
+        ("x", "--lower-is-better", False),
+        ("x", "", True),
+    ],
+)
+def test_drifting_latencies_are_no_prices(run, name, flags, are_prices):
+    save("l.csv", **{name: prices(200).ravel()}, build=["old"] * 200 + ["new"] * 200)
+    error = run(f"test l.csv {name} --by build --n-resamples 99 {flags}").err
+    assert "serial correlation" in error
+    assert ("--returns" in error) == are_prices

@@ -77,9 +77,7 @@ def _expand_runs(cells: dict[str, list[Any]], wanted: set[str], source: str) -> 
         name
         for name, values in cells.items()
         if {folded(name), folded(name.rpartition(".")[2])} & (wanted or _RUNS)
-        and any(
-            type(v) is list and v and is_number(v[0]) and type(v[0]) is not dict for v in values
-        )
+        and any(isinstance(v, list) and v and not _is_table(v) and is_number(v[0]) for v in values)
     ]
     for name in chosen:
         # JMH has an array of runs for each fork.
