@@ -1,4 +1,4 @@
-"""Against sdx 0.1, with and without the compiled kernels; and what loading them costs."""
+"""Against sdx 0.1, with and without the compiled loops; and what loading them costs."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.many_samples import portfolios
 from benchmarks.measure import Row, against, seconds, using
 
-TITLE = "Compiled kernels, and sdx 0.1"
+TITLE = "Compiled code, and sdx 0.1"
 RELEASE = "bd78f2b"
 SLOWEST = {"order": 2, "method": "contact"}
 ROOT = Path(__file__).parents[1]
@@ -120,5 +120,5 @@ def loading() -> Iterator[Row]:
     yield Row(
         work, 'time with "auto" over that without Numba', auto / plain, detail=against(auto, plain)
     )
-    yield Row(work, "seconds to compile the bootstrap's kernels", first - cached)
+    yield Row(work, "seconds to compile the bootstrap's loops", first - cached)
     yield Row(work, "seconds to import Numba and read them", cached - plain)
