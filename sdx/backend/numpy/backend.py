@@ -47,8 +47,8 @@ class NumPyBackend(Backend):
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:
             return ordered[0].searchsorted(values, side)
-        found = [row.searchsorted(values[..., k, :], side) for k, row in enumerate(ordered)]
-        return np.stack(found, axis=-2)
+        rows = zip(ordered, values.swapaxes(0, -2), strict=True)
+        return np.array([row.searchsorted(sought, side) for row, sought in rows]).swapaxes(0, -2)
 
     def sorted_runs(
         self, points: Array, ordered: Array
