@@ -28,7 +28,7 @@ from sdx.backend.numpy.tiles import LANES
 
 TITLE = "Hand-written intrinsics"
 PACKAGE = "sdx.backend.numpy.loops"
-CURVES = ("carry", "readings", "sweep")
+CURVES = ("carry", "reductions", "sweep")
 Plain = namedtuple("Plain", [f"lane{k}" for k in range(LANES)])
 
 
@@ -106,7 +106,7 @@ def rows() -> Iterator[Row]:
     for work, modules, order, size in [
         ("vectors of floats, order 2", CURVES, 2, 500),
         ("vectors of integers, order 1", CURVES, 1, 500),
-        ("eight draws at a time, order 1", ("tallies",), 1, 4000),
+        ("eight draws at a time, order 1", ("counts",), 1, 4000),
     ]:
         test = partial(sdx.dominance_test, *rng.normal(size=(2, size)), order=order, rng=1)
         call = using(test, compiled=True, threads=1)

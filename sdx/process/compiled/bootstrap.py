@@ -66,7 +66,7 @@ def _loops_for(context: Context, resampling: Resampling, samples: Sequence[Estim
         return None
     if resampling.paired and len({type(sample) for sample in samples}) > 1:
         return None
-    modules: tuple[str, ...] = ("tallies", "sweep", "readings")
+    modules: tuple[str, ...] = ("counts", "sweep", "reductions")
     if any(s.weights is None and context.stream.bootstrap_counts(0, s.size) for s in samples):
         modules += ("poisson",)
     values = resampling.total * sum(s.grid.order * (s.size + s.grid.size) for s in samples)
@@ -109,7 +109,7 @@ class CompiledProcess(CentredProcess):
 
         def of_chunk(chunk: Chunk) -> list[Array]:
             curves = weighed(drawn.stacked(chunk), weight)
-            return list(drawn.loops.readings.read_pairs(curves, members, rates, wanted, chunk))
+            return list(drawn.loops.reductions.read_pairs(curves, members, rates, wanted, chunk))
 
         return drawn.map(of_chunk, total, len(contrast.samples), self._share)
 
@@ -127,7 +127,7 @@ class CompiledProcess(CentredProcess):
         if contrast.rows and is_centred and all(r.sign > 0 and is_compiled(r) for r in reductions):
             values = count * contrast.rows[0].shape[0] // datasets * points
             loops = datasets * points <= MOST_POINTS and kernels_for(
-                self.context, ("readings",), values
+                self.context, ("reductions",), values
             )
         # The loops' maximum would pass over a NaN, as from a model that failed.
         if not loops or not all(np.isfinite(error).all() for error in errors):
@@ -136,7 +136,7 @@ class CompiledProcess(CentredProcess):
         curves = np.stack([tiled(error, chunk) for error in plan.errors(errors)])
         curves = weighed(curves, None if weight is None else weight[:datasets])
         members, rates = _members(contrast, datasets), np.ravel(per_row["scale"])
-        return list(loops.readings.read_pairs(curves, members, rates, packed(reductions), chunk))
+        return list(loops.reductions.read_pairs(curves, members, rates, packed(reductions), chunk))
 
 
 def _members(contrast: Contrast, datasets: int) -> Array:
@@ -204,7 +204,7 @@ class TiledBootstrap:
 
     def _draw(self, label: int, sample: Estimator) -> Callable[[Chunk], Array]:
         stream: Any = self._context.stream
-        tallies, high, width, start = self.loops.tallies, sample.size, sample.size, -1
+        tallies, high, width, start = self.loops.counts, sample.size, sample.size, -1
         if isinstance(sample, SurveyEstimator):
             high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
         elif sample.size >= stream.bootstrap_counts_from:

@@ -43,7 +43,12 @@ class _CompiledPermutation(PermutedProcess):
 
     def reduce(self, reductions: Sequence[Reduction | TRatios]) -> list[Array]:
         has_ratios = any(isinstance(reduction, TRatios) for reduction in reductions)
-        modules = ("subsets", "deals", "readings", *("tallies", "sweep") * self.resampling.paired)
+        modules = (
+            "subsets",
+            "permutation",
+            "reductions",
+            *("counts", "sweep") * self.resampling.paired,
+        )
         first, total = self.samplers[0], self.resampling.total
         values = total * (2 * first.grid.order - 1) * (first.given.shape[-1] + first.grid.size)
         is_covered = all(isinstance(r, TRatios) or is_compiled(r) for r in reductions)
@@ -89,7 +94,7 @@ class _CompiledPermutation(PermutedProcess):
                 curves = weighed(difference, weight)
             for sign, (places, some) in by_sign.items():
                 found |= zip(
-                    places, loops.readings.read(curves, sign * factor, some, chunk), strict=True
+                    places, loops.reductions.read(curves, sign * factor, some, chunk), strict=True
                 )
             return found
 
@@ -123,10 +128,10 @@ class _Subsets:
 
     def _table(self, weights: Array) -> Array:
         pool = self._sampler.pool
-        return self._loops.deals.pool_table(pool.cells, pool.gaps, weights)
+        return self._loops.permutation.pool_table(pool.cells, pool.gaps, weights)
 
     def _sums(self, members: Array, table: Array, powers: int) -> tuple[Array, Array]:
-        return self._loops.deals.drawn_sums(members, table, self._steps, powers)
+        return self._loops.permutation.drawn_sums(members, table, self._steps, powers)
 
 
 class _Rows(_Subsets):
@@ -136,7 +141,7 @@ class _Rows(_Subsets):
         self.cost = 4 * self._count + 8 * sampler.powers * sampler.grid.size
 
     def difference(self, members: Array, squared_weights: Array) -> Tiles:
-        split, order, compiled = self._sampler.split, self._order, self._loops.deals
+        split, order, compiled = self._sampler.split, self._order, self._loops.permutation
         sums, largest = self._sums(members, self._rows, 2 * order - 1)
         if order == 1:
             compiled.equal_difference(sums[0], _contiguous(split.mean), split.count, split.factor)
@@ -162,7 +167,7 @@ class _WeightedRows(_Subsets):
         curves, w = self._sums(members, self._weights, self._order)
         powers, ww = self._sums(members, self._squares, 2 * self._order - 1)
         drawn, largest = (w, ww, curves[-1], powers[self._order - 1], powers[-1]), np.empty_like(w)
-        self._loops.deals.weighted_split(drawn, *self._pool, squared_weights, largest)
+        self._loops.permutation.weighted_split(drawn, *self._pool, squared_weights, largest)
         return curves[-1], powers[-1], largest
 
 
@@ -177,16 +182,18 @@ class _Pairs:
     def draw(self, chunk: Chunk) -> Array:
         generator, loops = self._sampler.generator, self._loops
         if generator.exhaustive:
-            return loops.tallies.of_counts(self._sampler.draw(chunk), chunk)
+            return loops.counts.of_counts(self._sampler.draw(chunk), chunk)
         signs = loops.subsets.signs(generator.context.stream, generator.label, self._count, chunk)
-        return loops.tallies.of_counts(signs, chunk)
+        return loops.counts.of_counts(signs, chunk)
 
     def difference(self, signs: Array, squared_weights: Array) -> Tiles:
         grid, count, loops = self._sampler.grid, self._count, self._loops
         terms = [(signs, 1, self._rows[0]), (signs, -1, self._rows[1])]
         difference = loops.sweep.curves(terms, grid.steps, grid.order, 1 / count, self._centre)
         variance, largest = np.empty_like(difference), np.empty((*difference.shape[:2], LANES))
-        loops.deals.swapped(difference, variance, self._squares, count, squared_weights, largest)
+        loops.permutation.swapped(
+            difference, variance, self._squares, count, squared_weights, largest
+        )
         return difference, variance, largest
 
 

@@ -23,7 +23,7 @@ from sdx.backend.numpy.loops.jit import (
     tuple_of,
     writes,
 )
-from sdx.backend.numpy.loops.readings import REDUCTIONS, accumulate, by_resample, initial_value
+from sdx.backend.numpy.loops.reductions import REDUCTIONS, accumulate, by_resample, initial_value
 from sdx.backend.numpy.loops.vectors import broadcast, exceeds, load, maximum, store
 from sdx.backend.numpy.tiles import LANES, Readings
 

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the kernels are
 CHUNKS = (Chunk(0, 70, 70), Chunk(16, 16, 70), Chunk(6, 2, 70), Chunk(64, 6, 70))
 ENTRIES = {
     "sweep": ("read", "curves"),
-    "readings": ("read", "read_pairs"),
-    "deals": ("drawn_sums", "swapped"),
+    "reductions": ("read", "read_pairs"),
+    "permutation": ("drawn_sums", "swapped"),
     "ratios": ("peaks_and_excess",),
     "poisson": ("changes", "places"),
 }
@@ -44,7 +44,7 @@ def test_tallies_are_those_of_the_streams_integers(high, width, datasets):
     for chunk in CHUNKS:
         drawn = stream(datasets).integers(1, high, width)(chunk)
         expected = np.apply_along_axis(np.bincount, -1, drawn, minlength=high) - 1
-        tallies = kernels("tallies").of_integers(stream(datasets), 1, high, width, -1, chunk)
+        tallies = kernels("counts").of_integers(stream(datasets), 1, high, width, -1, chunk)
         np.testing.assert_array_equal(untiled(tallies, chunk)[..., :high], expected)
 
 
@@ -56,7 +56,7 @@ def test_poisson_tallies_are_the_streams(size, datasets):
         np.testing.assert_array_equal(
             changes + 1, stream(datasets).bootstrap_counts(1, size)(chunk)
         )
-        interleaved = kernels("tallies").of_counts(changes, chunk)
+        interleaved = kernels("counts").of_counts(changes, chunk)
         np.testing.assert_array_equal(untiled(interleaved, chunk), changes)
 
 
@@ -159,7 +159,7 @@ def test_every_method_and_statistic(kind, resampler, used):
             used.clear()
             call = partial(pair(kind), resampler=resampler, **options)
             assert_same(call, "statistic", "null_distribution", "curves")
-            assert used & {"sweep.read", "readings.read"}
+            assert used & {"sweep.read", "reductions.read"}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -179,8 +179,8 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
         (partial(pair("clusters"), order=order), "sweep.curves"),
         (partial(test, x, y[:5000], n_resamples=40), "poisson.changes"),
         (partial(test, x, y, paired=True, n_resamples=40), "poisson.changes"),
-        (partial(test, x[:4], y[:6]), "deals.drawn_sums"),
-        (partial(test, x[:7], y[:7], paired=True, resampler="permutation"), "deals.swapped"),
+        (partial(test, x[:4], y[:6]), "permutation.drawn_sums"),
+        (partial(test, x[:7], y[:7], paired=True, resampler="permutation"), "permutation.swapped"),
     ]:
         used.clear()
         assert_same(call, "null_distribution")
@@ -234,7 +234,7 @@ def test_several_samples(method, options, used):
     options = options | {"method": method, "n_resamples": 99, "rng": 2}
     call = partial(sdx.compare, samples, **options)
     assert_same(call, "statistic", exactly=("pvalue", "adjusted_pvalue", "end_pvalue"))
-    assert used & {"readings.read_pairs", "ratios.peaks_and_excess"}
+    assert used & {"reductions.read_pairs", "ratios.peaks_and_excess"}
     batch = np.random.default_rng(1).lognormal(size=(3, 2, 60))
     assert_same(partial(sdx.maximality_test, list(batch), **options), "null_distribution")
 
@@ -265,7 +265,7 @@ def test_studies(warp_speed, used):
     plain, fast = both_ways(partial(sdx.simulate, designs, tests, warp_speed=warp_speed, **options))
     for key, pvalues in plain.pvalues.items():
         np.testing.assert_array_equal(fast.pvalues[key], pvalues, err_msg=str(key))
-    assert {"sweep.read", "deals.drawn_sums"} <= used
+    assert {"sweep.read", "permutation.drawn_sums"} <= used
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "adaptive"}, {"paired": True, "method": "ndm"}])
@@ -296,4 +296,4 @@ def test_what_the_kernels_dont_know_takes_the_array_form(used, monkeypatch):
         assert_same(call, "null_distribution")
     samples = list(np.random.default_rng(0).normal(size=(3, 60)))
     assert_same(partial(sdx.compare, samples, orders=2, statistic=cubes, rng=1))
-    assert not used & {"sweep.read", "readings.read", "readings.read_pairs"}
+    assert not used & {"sweep.read", "reductions.read", "reductions.read_pairs"}
