@@ -36,7 +36,7 @@ TOPICS = (
 
 def measure(topic: str, write: bool) -> tuple[str, list[Row]]:
     module, rows = importlib.import_module(f"benchmarks.{topic}"), []
-    # "auto" would switch to the kernels in the middle of a measurement.
+    # "auto" would switch to the compiled loops in the middle of a measurement.
     with sdx.settings(compiled=True):
         for row in module.rows():
             print(line(row), flush=True)

@@ -35,7 +35,7 @@ LEAD = """# Performance
 {table}
 
 At order 1, a large sample costs little more than sorting it. Memory stays within a budget. For long
-runs, install the [compiled kernels](reference/compiled.md); the figures are with them.
+runs, install the [compiled loops](reference/compiled.md); the figures are with them.
 [Benchmarks](reference/benchmarks.md) has the method and all other figures.
 Ratios to PySDTest depend on the machine: on another cloud host they were about a third of these.
 **No GPU has been timed.**

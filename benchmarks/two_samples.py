@@ -32,7 +32,7 @@ def rows() -> Iterator[Row]:
         yield from bitcoin()
         yield from index_draws()
         yield from ten_million()
-    # Kernels speed up the smaller sample alone, which would say nothing of how the time grows.
+    # Numba speeds up the smaller sample alone, which would say nothing of how the time grows.
     with sdx.settings(compiled=False):
         yield from a_million()
 

@@ -1,6 +1,6 @@
 """The backends that the suite runs on, chosen by SDX_TEST_BACKENDS.
 
-A backend that is named there and missing fails the run. `compiled` is NumPy with Numba's kernels,
+A backend that is named there and missing fails the run. `compiled` is NumPy with compiled code,
 `strict` is array-api-strict, `cupy` is a real GPU, and `standin` is the CuPy adapter on
 `tests/cupy_standin`.
 """

@@ -10,13 +10,13 @@ from tests import backends
 FORMULAS = {"curves", "hypotheses", "inference", "methods", "resampling"}
 """The folders whose tests get the marker `formulas`."""
 RUN_ONCE = {"backend", "files", "messages", "project"}
-"""The folders whose tests choose the kernels themselves, or have nothing to do with them."""
+"""The folders whose tests choose the loops themselves, or have nothing to do with them."""
 THE_JAX_CASE = pytest.StashKey[bool]()
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.pop("SDX_BACKEND", None)
 os.environ.pop("SDX_FALLBACK", None)
-# Under "auto" the kernels would take over at some test or other, and change the last bits.
+# Under "auto" the loops would take over at some test or other, and change the last bits.
 os.environ["SDX_COMPILED"] = os.environ.get("SDX_TEST_COMPILED", "0")
 # A run in the background ignores Ctrl-C, and so would the commands that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -68,7 +68,7 @@ def _folder(node):
 
 
 def pytest_generate_tests(metafunc):
-    """Run a test without the kernels and with them. A simulation runs only with them."""
+    """Run a test without the loops and with them. A simulation runs only with them."""
     test = metafunc.definition
     if "compiled" not in backends.SELECTED or _folder(test) in RUN_ONCE:
         return
@@ -76,11 +76,11 @@ def pytest_generate_tests(metafunc):
     if not test.get_closest_marker("simulation"):
         runs.insert(0, pytest.param(False, id=pytest.HIDDEN_PARAM))
     if not any(test.get_closest_marker(name) for name in ("slow", "jax", "standin")):
-        metafunc.parametrize("_kernels", runs, indirect=True)
+        metafunc.parametrize("_compiled", runs, indirect=True)
 
 
 @pytest.fixture(autouse=True)
-def _kernels(request):
+def _compiled(request):
     # Not `sdx.settings`, since the variable reaches the commands that a test starts too.
     with pytest.MonkeyPatch.context() as patch:
         if getattr(request, "param", False):
@@ -97,7 +97,7 @@ def _has_case(item):
     backend = _parameters(item).get("on", "numpy")
     if "on" in _parameters(item) and any(backend in m.args for m in item.iter_markers("not_on")):
         return False
-    # The kernels are NumPy's, so on other backends the two runs would be the same.
+    # The loops are NumPy's, so on other backends the two runs would be the same.
     markers = {marker.name for marker in item.iter_markers()}
     return backend == "numpy" or "compiled" not in markers or "simulation" in markers
 

@@ -135,7 +135,7 @@ def settings(
     progress : bool
         Whether long calls show a progress bar. Default: only on a terminal.
     compiled : True, False or "auto"
-        Whether NumPy work uses the Numba kernels of the ``fast`` extra, which give the same
+        Whether NumPy work uses the compiled loops of the ``fast`` extra, which give the same
         p-values. "auto", the default, uses them where they repay the time that loading takes.
         Beats ``SDX_COMPILED``.
     precision : {"float32", "float64"}

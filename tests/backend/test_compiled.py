@@ -15,7 +15,7 @@ from sdx.backend.threads import map_on_threads
 from tests.backend.test_selector import in_a_new_process
 from tests.backends import SELECTED
 
-pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the kernels are NumPy's")
+pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the loops are NumPy's")
 
 x, y = np.random.default_rng(0).normal(size=(2, 500))
 

@@ -1,4 +1,4 @@
-"""Each compiled kernel against the Array API form that defines it."""
+"""Each compiled loop against the Array API form that defines it."""
 
 import warnings
 from functools import partial
@@ -16,15 +16,15 @@ from sdx.inference.pvalues import decide
 from sdx.resampling.bootstrap import Bootstrap
 from tests.backends import SELECTED
 
-pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the kernels are NumPy's")
+pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the compiled loops are NumPy's")
 
 CHUNKS = (Chunk(0, 70, 70), Chunk(16, 16, 70), Chunk(6, 2, 70), Chunk(64, 6, 70))
 ENTRIES = {
-    "sweep": ("read", "curves"),
-    "reductions": ("read", "read_pairs"),
-    "permutation": ("drawn_sums", "swapped"),
+    "sweep": ("reduce", "curves"),
+    "reductions": ("reduce", "reduce_pairs"),
+    "permutation": ("group_sums", "swapped"),
     "ratios": ("peaks_and_excess",),
-    "poisson": ("changes", "places"),
+    "poisson": ("centred_counts", "quantile_rows"),
 }
 
 
@@ -32,7 +32,7 @@ def stream(datasets):
     return HostStream(numpy_backend(), b"sixteen bytes...", 3, datasets)
 
 
-def kernels(name):
+def loops(name):
     return getattr(compiled.load([name]), name)
 
 
@@ -40,23 +40,23 @@ def kernels(name):
     ("high", "width", "datasets"),
     [(2, 2, 1), (31, 31, 3), (500, 499, 16), (3857, 3857, 1), (4097, 4097, 2), (70_001, 333, 1)],
 )
-def test_tallies_are_those_of_the_streams_integers(high, width, datasets):
+def test_counts_are_those_of_the_streams_integers(high, width, datasets):
     for chunk in CHUNKS:
         drawn = stream(datasets).integers(1, high, width)(chunk)
         expected = np.apply_along_axis(np.bincount, -1, drawn, minlength=high) - 1
-        tallies = kernels("counts").of_integers(stream(datasets), 1, high, width, -1, chunk)
-        np.testing.assert_array_equal(untiled(tallies, chunk)[..., :high], expected)
+        counts = loops("counts").of_integers(stream(datasets), 1, high, width, -1, chunk)
+        np.testing.assert_array_equal(untiled(counts, chunk)[..., :high], expected)
 
 
 @pytest.mark.parametrize(("size", "datasets"), [(8192, 1), (9001, 3), (140_003, 1)])
-def test_poisson_tallies_are_the_streams(size, datasets):
+def test_poisson_counts_are_the_streams(size, datasets):
     # One resample in 160 overshoots and starts afresh, so the first chunk holds several such.
     for chunk in (Chunk(0, 900, 900), *CHUNKS[1:]) if size < 10**4 else CHUNKS[2:]:
-        changes = kernels("poisson").changes(stream(datasets), 1, size, chunk)
+        changes = loops("poisson").centred_counts(stream(datasets), 1, size, chunk)
         np.testing.assert_array_equal(
             changes + 1, stream(datasets).bootstrap_counts(1, size)(chunk)
         )
-        interleaved = kernels("counts").of_counts(changes, chunk)
+        interleaved = loops("counts").of_counts(changes, chunk)
         np.testing.assert_array_equal(untiled(interleaved, chunk), changes)
 
 
@@ -73,7 +73,7 @@ def test_poisson_tallies_are_the_streams(size, datasets):
     ],
 )
 def test_subsets_and_signs_are_the_streams(size, count, datasets):
-    own, subsets = stream(datasets), kernels("subsets")
+    own, subsets = stream(datasets), loops("subsets")
     for chunk in CHUNKS:
         expected = np.sort(own.subsets(2, size, count)(chunk))
         np.testing.assert_array_equal(
@@ -103,7 +103,7 @@ def both_ways(call, **options):
 
 @pytest.fixture
 def used(monkeypatch):
-    """The kernels' entry points that have been called."""
+    """The compiled loops' entry points that have been called."""
     names = set()
 
     def spy(name, function, *arguments):
@@ -112,8 +112,8 @@ def used(monkeypatch):
 
     for module, functions in ENTRIES.items():
         for name in functions:
-            original = getattr(kernels(module), name)
-            monkeypatch.setattr(kernels(module), name, partial(spy, f"{module}.{name}", original))
+            original = getattr(loops(module), name)
+            monkeypatch.setattr(loops(module), name, partial(spy, f"{module}.{name}", original))
     return names
 
 
@@ -159,7 +159,7 @@ def test_every_method_and_statistic(kind, resampler, used):
             used.clear()
             call = partial(pair(kind), resampler=resampler, **options)
             assert_same(call, "statistic", "null_distribution", "curves")
-            assert used & {"sweep.read", "reductions.read"}
+            assert used & {"sweep.reduce", "reductions.reduce", "reductions.reduce_pairs"}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -177,9 +177,9 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
     test = partial(sdx.dominance_test, order=order, rng=1)
     for call, entry in [
         (partial(pair("clusters"), order=order), "sweep.curves"),
-        (partial(test, x, y[:5000], n_resamples=40), "poisson.changes"),
-        (partial(test, x, y, paired=True, n_resamples=40), "poisson.changes"),
-        (partial(test, x[:4], y[:6]), "permutation.drawn_sums"),
+        (partial(test, x, y[:5000], n_resamples=40), "poisson.centred_counts"),
+        (partial(test, x, y, paired=True, n_resamples=40), "poisson.centred_counts"),
+        (partial(test, x[:4], y[:6]), "permutation.group_sums"),
         (partial(test, x[:7], y[:7], paired=True, resampler="permutation"), "permutation.swapped"),
     ]:
         used.clear()
@@ -234,7 +234,7 @@ def test_several_samples(method, options, used):
     options = options | {"method": method, "n_resamples": 99, "rng": 2}
     call = partial(sdx.compare, samples, **options)
     assert_same(call, "statistic", exactly=("pvalue", "adjusted_pvalue", "end_pvalue"))
-    assert used & {"reductions.read_pairs", "ratios.peaks_and_excess"}
+    assert used & {"reductions.reduce_pairs", "ratios.peaks_and_excess"}
     batch = np.random.default_rng(1).lognormal(size=(3, 2, 60))
     assert_same(partial(sdx.maximality_test, list(batch), **options), "null_distribution")
 
@@ -245,7 +245,7 @@ def test_further_tests(paired, used):
     options = {"paired": paired, "n_resamples": 40, "rng": 3}
     bounds = ("area_upper", "quantile_upper")
     assert_same(partial(sdx.almost_dominance, x, y, **options), *bounds, exactly=())
-    assert "poisson.places" in used
+    assert "poisson.quantile_rows" in used
     x, y = x[0, :80], y[0, :80]
     assert_same(partial(sdx.almost_dominance, x, y, **options), *bounds, exactly=())
     assert_same(partial(sdx.lorenz_test, x, y, **options), "null_distribution")
@@ -265,7 +265,7 @@ def test_studies(warp_speed, used):
     plain, fast = both_ways(partial(sdx.simulate, designs, tests, warp_speed=warp_speed, **options))
     for key, pvalues in plain.pvalues.items():
         np.testing.assert_array_equal(fast.pvalues[key], pvalues, err_msg=str(key))
-    assert {"sweep.read", "permutation.drawn_sums"} <= used
+    assert {"sweep.reduce", "permutation.group_sums"} <= used
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "adaptive"}, {"paired": True, "method": "ndm"}])
@@ -280,7 +280,7 @@ def test_threads_and_budget_change_no_bit(options):
     np.testing.assert_array_equal(found[1:], [found[0]] * 2)
 
 
-def test_what_the_kernels_dont_know_takes_the_array_form(used, monkeypatch):
+def test_what_the_loops_dont_know_takes_the_array_form(used, monkeypatch):
     class Mine(Bootstrap):
         pass
 
@@ -296,4 +296,4 @@ def test_what_the_kernels_dont_know_takes_the_array_form(used, monkeypatch):
         assert_same(call, "null_distribution")
     samples = list(np.random.default_rng(0).normal(size=(3, 60)))
     assert_same(partial(sdx.compare, samples, orders=2, statistic=cubes, rng=1))
-    assert not used & {"sweep.read", "reductions.read", "reductions.read_pairs"}
+    assert not used & {"sweep.reduce", "reductions.reduce", "reductions.reduce_pairs"}

@@ -38,7 +38,7 @@ _forgone: Counter[str] = Counter()
 _loading = threading.Lock()
 
 
-def kernels_for(context: Context, modules: tuple[str, ...], values: int) -> Any:
+def select_loops(context: Context, modules: tuple[str, ...], values: int) -> Any:
     """Return an object with these modules of `loops` as attributes; None if array code is to run.
 
     `values` is how many array elements the loops would spare each data set of this computation.

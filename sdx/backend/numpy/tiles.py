@@ -24,13 +24,13 @@ _CHUNK_BYTES = 2**22
 _BYTES_WORTH_A_THREAD = 2**19
 
 
-class Readings(NamedTuple):
-    """Statistics of a curve plus a shift, for kernels to take."""
+class PackedReductions(NamedTuple):
+    """Several reductions of a curve plus a shift, as the compiled loops take them."""
 
     degrees: Array
     """For each, 0 for the maximum, and otherwise the power of the positive part."""
     shifts: Array
-    """(readings, curves, grid), like the integrals' `weights`; empty if no reading has any."""
+    """(reductions, curves, grid), like the integrals' `weights`; empty if no reduction has any."""
     weights: Array
 
 
@@ -49,12 +49,6 @@ def in_lanes(values: Array, chunk: Chunk) -> Array:
     return padded
 
 
-def in_chunk(values: Array, chunk: Chunk, axis: int = 0) -> Array:
-    """The reverse of `in_lanes`, on the first or the second axis."""
-    used = slice(chunk.start % LANES, chunk.start % LANES + chunk.size)
-    return values[:, used] if axis else values[used]
-
-
 def tiled(curves: Array, chunk: Chunk) -> Array:
     """Rearrange a chunk's curves (resamples, data sets, grid) as tiles."""
     by_tile = in_lanes(curves, chunk).reshape(-1, LANES, *curves.shape[1:])
@@ -64,10 +58,10 @@ def tiled(curves: Array, chunk: Chunk) -> Array:
 def untiled(curves: Array, chunk: Chunk) -> Array:
     """Rearrange tiles as a chunk's curves (resamples, data sets, grid)."""
     by_lane = np.ascontiguousarray(curves.transpose(0, 3, 1, 2))
-    return in_chunk(by_lane.reshape(-1, *curves.shape[1:3]), chunk)
+    return by_lane.reshape(-1, *curves.shape[1:3])[chunk.start % LANES :][: chunk.size]
 
 
-def weighed(curves: Array, curve_weight: Array) -> Array:
+def weighted_tiles(curves: Array, curve_weight: Array) -> Array:
     """Multiply tiled curves by `curve_weight` (data sets, grid), unless it is None."""
     return curves if curve_weight is None else curves * curve_weight[..., None]
 

@@ -12,8 +12,16 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.host_draws import MOST_CHOICES
-from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, map_tiles, tiled, tiles_of, untiled, weighed
+from sdx.backend.numpy.compiled import select_loops
+from sdx.backend.numpy.tiles import (
+    LANES,
+    MOST_POINTS,
+    map_tiles,
+    tiled,
+    tiles_of,
+    untiled,
+    weighted_tiles,
+)
 from sdx.curves.cdf import CurveEstimate
 from sdx.curves.contrast import Contrast
 from sdx.estimators.independent import Estimator
@@ -70,7 +78,7 @@ def _loops_for(context: Context, resampling: Resampling, samples: Sequence[Estim
     if any(s.weights is None and context.stream.bootstrap_counts(0, s.size) for s in samples):
         modules += ("poisson",)
     values = resampling.total * sum(s.grid.order * (s.size + s.grid.size) for s in samples)
-    return kernels_for(context, modules, values)
+    return select_loops(context, modules, values)
 
 
 def _is_covered(sample: Estimator) -> bool:
@@ -108,8 +116,8 @@ class CompiledProcess(CentredProcess):
         weight = None if weight is None else weight[:datasets]
 
         def of_chunk(chunk: Chunk) -> list[Array]:
-            curves = weighed(drawn.stacked(chunk), weight)
-            return list(drawn.loops.reductions.read_pairs(curves, members, rates, wanted, chunk))
+            curves = weighted_tiles(drawn.stacked(chunk), weight)
+            return list(drawn.loops.reductions.reduce_pairs(curves, members, rates, wanted, chunk))
 
         return drawn.map(of_chunk, total, len(contrast.samples), self._share)
 
@@ -126,7 +134,7 @@ class CompiledProcess(CentredProcess):
         is_centred = plan.window_sizes is None or all(r.centred for r in reductions)
         if contrast.rows and is_centred and all(r.sign > 0 and is_compiled(r) for r in reductions):
             values = count * contrast.rows[0].shape[0] // datasets * points
-            loops = datasets * points <= MOST_POINTS and kernels_for(
+            loops = datasets * points <= MOST_POINTS and select_loops(
                 self.context, ("reductions",), values
             )
         # The loops' maximum would pass over a NaN, as from a model that failed.
@@ -134,9 +142,11 @@ class CompiledProcess(CentredProcess):
             return super()._reduce_chunk(contrast, plan, errors, reductions, per_row)
         chunk, weight = Chunk(0, count, count), per_row["weight"]
         curves = np.stack([tiled(error, chunk) for error in plan.errors(errors)])
-        curves = weighed(curves, None if weight is None else weight[:datasets])
+        curves = weighted_tiles(curves, None if weight is None else weight[:datasets])
         members, rates = _members(contrast, datasets), np.ravel(per_row["scale"])
-        return list(loops.reductions.read_pairs(curves, members, rates, packed(reductions), chunk))
+        return list(
+            loops.reductions.reduce_pairs(curves, members, rates, packed(reductions), chunk)
+        )
 
 
 def _members(contrast: Contrast, datasets: int) -> Array:
@@ -158,10 +168,10 @@ def compiled_quantiles(
     is_covered = type(resampling.scheme) is Bootstrap and all(
         type(sample) is Estimator and stream.bootstrap_counts(0, sample.size) for sample in samples
     )
-    loops = is_covered and kernels_for(context, ("poisson",), 3 * resampling.total * sum(sizes))
+    loops = is_covered and select_loops(context, ("poisson",), 3 * resampling.total * sum(sizes))
     if not loops:
         return None
-    changes, places = loops.poisson.changes, loops.poisson.places
+    changes, places = loops.poisson.centred_counts, loops.poisson.quantile_rows
     ranks = [np.ceil(levels * size).astype(np.int64) for size in sizes]
     orders = [sample.values.argsort(axis=-1) for sample in samples if resampling.paired]
 
@@ -204,15 +214,15 @@ class TiledBootstrap:
 
     def _draw(self, label: int, sample: Estimator) -> Callable[[Chunk], Array]:
         stream: Any = self._context.stream
-        tallies, high, width, start = self.loops.counts, sample.size, sample.size, -1
+        counts, high, width, start = self.loops.counts, sample.size, sample.size, -1
         if isinstance(sample, SurveyEstimator):
             high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
         elif sample.size >= stream.bootstrap_counts_from:
-            changes = partial(self.loops.poisson.changes, stream, label, sample.size)
+            changes = partial(self.loops.poisson.centred_counts, stream, label, sample.size)
             self._block = max(self._block, stream.block_rows(width, stream.block_counts))
-            return lambda chunk: tallies.of_counts(changes(chunk), chunk)
+            return lambda chunk: counts.of_counts(changes(chunk), chunk)
         self._block = max(self._block, stream.block_rows(width))
-        return partial(tallies.of_integers, stream, label, high, width, start)
+        return partial(counts.of_integers, stream, label, high, width, start)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
         return [untiled(tiles, chunk) for tiles in self._deviations(chunk, repeat(None))]
@@ -224,12 +234,12 @@ class TiledBootstrap:
         return out
 
     def _deviations(self, chunk: Chunk, targets: Iterable[Array]) -> Iterator[Array]:
-        tallies = None
+        counts = None
         for k, (sample, out) in enumerate(zip(self._samples, targets, strict=False)):
-            tallies = tallies if k and self._paired else self._draws[k](chunk)
+            counts = counts if k and self._paired else self._draws[k](chunk)
             centre, grid = None if sample.weights is None else sample.estimate, sample.grid
             terms, scale = (
-                [(tallies, 1, self._rows[k])],
+                [(counts, 1, self._rows[k])],
                 1 / sample.size if centre is None else None,
             )
             yield self.loops.sweep.curves(terms, grid.steps, grid.order, scale, centre, out)
@@ -241,7 +251,9 @@ class TiledBootstrap:
         # Whole numbers as factors keep order 1 free of rounding.
         terms = [(counts, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
         scale = rate / (first.size * second.size)
-        return list(self.loops.sweep.read(terms, grid.steps, grid.order, scale, reductions, chunk))
+        return list(
+            self.loops.sweep.reduce(terms, grid.steps, grid.order, scale, reductions, chunk)
+        )
 
     def map(self, function: Callable[[Chunk], Any], total: int, curves: int, share: float) -> Any:
         """Join `function` over chunks, in which it keeps so many tiled `curves` alive."""

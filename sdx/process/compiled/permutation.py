@@ -10,8 +10,8 @@ import numpy as np
 
 from sdx.backend import Array, Chunk
 from sdx.backend.host_draws import MOST_CHOICES
-from sdx.backend.numpy.compiled import kernels_for
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, in_lanes, map_tiles, weighed
+from sdx.backend.numpy.compiled import select_loops
+from sdx.backend.numpy.tiles import LANES, MOST_POINTS, in_lanes, map_tiles, weighted_tiles
 from sdx.process.compiled.bootstrap import sorted_rows
 from sdx.process.compiled.reductions import CompiledTRatios, is_compiled, packed
 from sdx.process.permuted import PermutedProcess
@@ -52,7 +52,9 @@ class _CompiledPermutation(PermutedProcess):
         first, total = self.samplers[0], self.resampling.total
         values = total * (2 * first.grid.order - 1) * (first.given.shape[-1] + first.grid.size)
         is_covered = all(isinstance(r, TRatios) or is_compiled(r) for r in reductions)
-        loops = is_covered and kernels_for(self.context, modules + ("ratios",) * has_ratios, values)
+        loops = is_covered and select_loops(
+            self.context, modules + ("ratios",) * has_ratios, values
+        )
         if not loops:
             return super().reduce(reductions)
         twins = [_TWINS[type(sampler)](loops, sampler) for sampler in self.samplers]
@@ -91,10 +93,10 @@ class _CompiledPermutation(PermutedProcess):
             if by_sign:
                 factor = self.factor(number, None if largest is None else np.sqrt(largest))
                 factor = np.full((1, 1, LANES), factor) if largest is None else factor
-                curves = weighed(difference, weight)
+                curves = weighted_tiles(difference, weight)
             for sign, (places, some) in by_sign.items():
                 found |= zip(
-                    places, loops.reductions.read(curves, sign * factor, some, chunk), strict=True
+                    places, loops.reductions.reduce(curves, sign * factor, some, chunk), strict=True
                 )
             return found
 
@@ -131,7 +133,7 @@ class _Subsets:
         return self._loops.permutation.pool_table(pool.cells, pool.gaps, weights)
 
     def _sums(self, members: Array, table: Array, powers: int) -> tuple[Array, Array]:
-        return self._loops.permutation.drawn_sums(members, table, self._steps, powers)
+        return self._loops.permutation.group_sums(members, table, self._steps, powers)
 
 
 class _Rows(_Subsets):

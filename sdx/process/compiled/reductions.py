@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Chunk
-from sdx.backend.numpy.tiles import Readings
+from sdx.backend.numpy.tiles import PackedReductions
 from sdx.process.reductions import POWERS, Reduction, TRatios
 
 _NOTHING = np.empty((0, 0, 0))
@@ -21,11 +21,11 @@ def is_compiled(reduction: Reduction | TRatios) -> bool:
     )
 
 
-def packed(reductions: Sequence[Any]) -> Readings:
+def packed(reductions: Sequence[Any]) -> PackedReductions:
     """Return the reductions' powers, shifts and weights, each as one array."""
     powers = np.array([POWERS.get(reduction.kind, 0) for reduction in reductions], np.int64)
     shifts, weights = [r.shift for r in reductions], [r.weight for r in reductions]
-    return Readings(powers, _stacked(shifts), _stacked(weights))
+    return PackedReductions(powers, _stacked(shifts), _stacked(weights))
 
 
 def _stacked(arrays: list[Array]) -> Array:

@@ -37,7 +37,7 @@ def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
     return table
 
 
-def drawn_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
+def group_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
     """Return the group's sums of weight * (t - x)+ ** j for j < `powers`, and of any weights.
 
     `members` (resamples, data sets, group size) are rows of `table`. The results have the shapes

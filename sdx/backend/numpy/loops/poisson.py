@@ -19,7 +19,7 @@ _RARE = 4
 """Less 1, the count of a word beyond the last edge. No common count has this bit and no sign."""
 
 
-def changes(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
+def centred_counts(stream: HostStream, label: int, size: int, chunk: Chunk) -> Array:
     """Return `stream.bootstrap_counts` less 1, as int8 of shape (resamples, data sets, size)."""
     rows = stream.block_rows(size, stream.block_counts)
     seeds, first, stop = stream.seeds(label, rows, chunk)
@@ -119,15 +119,15 @@ def _fill(
             state, spare = _top_up(state, spare, counts[first : first + size])
 
 
-def places(changes: Array, ranks: Array) -> Array:
+def quantile_rows(changes: Array, ranks: Array) -> Array:
     """Return the rows at the ascending `ranks` (data sets, m), from 1, of each sorted resample."""
     found = np.empty((len(changes), *ranks.shape), np.int64)
-    _places(np.ascontiguousarray(changes), np.ascontiguousarray(ranks, np.int64), found)
+    _quantile_rows(np.ascontiguousarray(changes), np.ascontiguousarray(ranks, np.int64), found)
     return found
 
 
 @compiled_loop(reads("int8", 3), reads("int64", 2), writes("int64", 3))
-def _places(changes: Array, ranks: Array, found: Array) -> None:
+def _quantile_rows(changes: Array, ranks: Array, found: Array) -> None:
     resamples, datasets, size = changes.shape
     for resample in range(resamples):
         for dataset in range(datasets):

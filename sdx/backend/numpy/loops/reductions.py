@@ -14,10 +14,10 @@ from sdx.backend.base import Array
 from sdx.backend.job import Chunk
 from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, tuple_of, writes
 from sdx.backend.numpy.loops.vectors import broadcast, load, maximum, minimum, store
-from sdx.backend.numpy.tiles import LANES, Readings, untiled
+from sdx.backend.numpy.tiles import LANES, PackedReductions, untiled
 
 REDUCTIONS = tuple_of(reads("int64", 1), reads("float64", 3), reads("float64", 3))
-"""The Numba type of `Readings`, as a plain tuple."""
+"""The Numba type of `PackedReductions`, as a plain tuple."""
 
 
 @inlined
@@ -65,7 +65,7 @@ def by_resample(results: Array, chunk: Chunk) -> Array:
     return untiled(results, chunk).transpose(1, 0, 2)
 
 
-def read(curves: Array, scales: Array, reductions: Readings, chunk: Chunk) -> Array:
+def reduce(curves: Array, scales: Array, reductions: PackedReductions, chunk: Chunk) -> Array:
     """Reduce curves * scales. `scales` is (tiles, data sets, `LANES`), or one vector for all."""
     out = np.empty((len(curves), len(reductions.degrees), curves.shape[1], LANES))
     _reduce(curves, scales, tuple(reductions), out)
@@ -88,8 +88,8 @@ def _reduce(curves: Array, scales: Array, reductions: Any, out: Array) -> None:
                 store(out[tile, k], row, value)
 
 
-def read_pairs(
-    curves: Array, pairs: Array, rates: Array, reductions: Readings, chunk: Chunk
+def reduce_pairs(
+    curves: Array, pairs: Array, rates: Array, reductions: PackedReductions, chunk: Chunk
 ) -> Array:
     """Reduce rate * (first sample's curve - second sample's curve) for each pair.
 

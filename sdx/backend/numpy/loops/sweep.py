@@ -25,7 +25,7 @@ from sdx.backend.numpy.loops.jit import (
 )
 from sdx.backend.numpy.loops.reductions import REDUCTIONS, accumulate, by_resample, initial_value
 from sdx.backend.numpy.loops.vectors import broadcast, exceeds, load, maximum, store
-from sdx.backend.numpy.tiles import LANES, Readings
+from sdx.backend.numpy.tiles import LANES, PackedReductions
 
 Term = tuple[Array, int, tuple[Any, ...]]
 """A sample's tiled counts, a whole number to multiply them by, and its `rows`."""
@@ -70,8 +70,13 @@ def curves(
     return out
 
 
-def read(
-    terms: list[Term], steps: Array, order: int, scale: float, reductions: Readings, chunk: Chunk
+def reduce(
+    terms: list[Term],
+    steps: Array,
+    order: int,
+    scale: float,
+    reductions: PackedReductions,
+    chunk: Chunk,
 ) -> Array:
     """Reduce each of `curves` while it is in the cache; shape (reductions, resamples, curves)."""
     curve = np.empty((1, 1, steps.shape[1], LANES))
