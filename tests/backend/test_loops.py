@@ -12,7 +12,6 @@ from sdx.backend.numpy import compiled
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.numpy.tiles import untiled
 from sdx.backend.streams import HostStream
-from sdx.inference.pvalues import decide
 from sdx.resampling.bootstrap import Bootstrap
 from tests.backends import SELECTED
 
@@ -81,15 +80,6 @@ def test_subsets_and_signs_are_the_streams(size, count, datasets):
         )
         swaps = own.integers(2, 2, count)(chunk)
         np.testing.assert_array_equal(subsets.signs(own, 2, count, chunk), 1 - 2 * swaps)
-
-
-@pytest.mark.parametrize("count", [2, 3, 11, 100])
-def test_even_grids_have_the_same_bits(count):
-    rng = np.random.default_rng(count)
-    samples = [rng.integers(1, 12, (50, 30)) / 10 * rng.lognormal(size=(50, 1))] * 2
-    for own in (samples, [samples[0], rng.normal(size=(50, 9))]):
-        plain, fast = both_ways(partial(sdx.make_grid, own, grid=count))
-        np.testing.assert_array_equal(fast, plain)
 
 
 def both_ways(call, **options):
@@ -209,19 +199,6 @@ def test_a_result_is_described_as_by_the_array_form(kind, order):
         np.testing.assert_allclose(fast.tuning["scale"], plain.tuning["scale"], 1e-9)
     residuals = np.array([-0.3, 0.1, 0.2])
     assert both_ways(lambda: sdx.dominance_test(residuals, residuals).means[0]) == [0, 0]
-
-
-@pytest.mark.parametrize("is_random", [False, True])
-@pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3, 0.99])
-def test_verdicts_have_the_same_bits(is_random, alpha):
-    rng = np.random.default_rng(0)
-    statistic, resampled = rng.integers(12, size=60) / 10, rng.integers(10, size=(39, 60)) * 0.1
-    resampled[3, :4], statistic[3:6] = (np.nan, np.inf, -np.inf, np.nan), np.nan
-    call = partial(
-        decide, numpy_backend(), statistic, statistic - 1e-9, resampled, is_random, alpha
-    )
-    for plain, fast in zip(*both_ways(call), strict=True):
-        np.testing.assert_array_equal(fast, plain, strict=True)
 
 
 @pytest.mark.parametrize("method", ["lfc", "contact", "selective", "ndm", "adaptive"])

@@ -19,7 +19,7 @@ def test_chosen(on, order): pass
 def test_last_skips(on, order):
     if order == 2: pytest.skip()
 
-def test_compiled(request):
+def test_both_ways(request):
     assert os.environ["SDX_COMPILED"] == str(int("compiled" in request.node.name))
 """
 
@@ -51,6 +51,6 @@ def test_the_cases_that_run(tmp_path):
     assert dict(re.findall(r"::(\S+) (PASSED|FAILED|SKIPPED)", done.stdout)) == {
         "test_chosen[jax32-2]": "PASSED",
         "test_last_skips[jax32-2]": "FAILED",
-        "test_compiled": "PASSED",
-        "test_compiled[compiled]": "PASSED",
+        "test_both_ways": "PASSED",
+        "test_both_ways[compiled]": "PASSED",
     }, done.stdout + done.stderr
