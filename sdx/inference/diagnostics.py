@@ -213,7 +213,9 @@ class _Checks:
         permutes_blocks = "block_permutation" in self.resampling.permutations and kinds == {"plain"}
         if self.resampling.scheme._keeps_rows:
             block = min(self.problem.sizes) // _BLOCKS_OF_A_SERIES
-            if not serial.is_persistent(series, block) or serial.is_in_order_of_value(series):
+            if not serial.is_persistent(
+                series, block, len(self.sizes)
+            ) or serial.is_in_order_of_value(series):
                 return None
             could_improve = permutes_blocks and self.scheme != "block_permutation"
             return (

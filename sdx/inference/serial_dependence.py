@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ _STANDARD_ERRORS = 4
 _WORTH_TELLING = 0.15
 # Volatility clusters weakly, but over many lags.
 _SPREAD_LAGS, _SPREAD_WORTH_TELLING, _SPREAD_STANDARD_ERRORS = 10, 0.08, 5.5
-_PERSISTENCE_LAGS, _PERSISTENT = 20, 2.0
+_PERSISTENCE_LAGS, _UNMISTAKABLE, _HEAVY_TAILS, _FALSE_ALARMS = 20, 4.5, 2.5, 0.07
 _MOST_COPIES, _ROWS_COMPARED = 20, 2000
 _NEARLY = 0.3
 """How much closer than unrelated rows the copies of a row are."""
@@ -51,11 +52,12 @@ def serial_correlation(series: Any) -> str | None:
     return None
 
 
-def is_persistent(series: Any, block: int) -> bool:
+def is_persistent(series: Any, block: int, samples: int) -> bool:
     """Whether the series' volatility or level stays high or low for about a `block` or longer.
 
     The volatility is judged by the first 20 autocorrelations of the ranks of the shocks' sizes.
     Correlated values have a correlated spread too, so the part that they explain goes first.
+    The more `samples` a call has, the more evidence each needs.
     """
     if series.size < 2 * _PERSISTENCE_LAGS:
         return False
@@ -67,7 +69,12 @@ def is_persistent(series: Any, block: int) -> bool:
     shocks = centred[1:] - slope * centred[:-1]
     _, ranks, counts = np.unique(np.abs(shocks - np.median(shocks)), False, True, True)
     total = _autocorrelations((counts.cumsum() - counts / 2)[ranks], _PERSISTENCE_LAGS).sum()
-    return bool(total * math.sqrt(series.size / _PERSISTENCE_LAGS) > _PERSISTENT)
+    score = total * math.sqrt(series.size / _PERSISTENCE_LAGS)
+    # A changing volatility makes heavy tails. Without them, only an unmistakable score counts.
+    squares = ((shocks - shocks.mean()) / (shocks.std() or 1.0)) ** 2
+    has_heavy_tails = (squares * squares).mean() > 3 + _HEAVY_TAILS * math.sqrt(24 / series.size)
+    by_chance = NormalDist().inv_cdf(1 - _FALSE_ALARMS / samples)
+    return bool(score > (by_chance if has_heavy_tails else _UNMISTAKABLE))
 
 
 def _clipped(series: Any) -> tuple[Any, float]:

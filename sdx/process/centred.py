@@ -145,12 +145,14 @@ class CentredProcess:
         size = power_of_two_below(min(_CHUNK_BYTES // (8 * cost), total))
 
         def add(number: Any, squares: Array) -> Array:
-            drawn = plan.errors(plan.deviations(Chunk(number * size, size, total)))
+            # Only JAX's loop needs chunks of one size, so only there may the last overhang.
+            count = min(size, total - number * size) if isinstance(number, int) else size
+            drawn = plan.errors(plan.deviations(Chunk(number * size, count, total)))
             errors = [sample.error(d) for sample, d in zip(pair.samples, drawn, strict=True)]
             if pair.rows is not None:
                 stacked = xp.concat(errors, axis=1)
                 errors = [xp.take(stacked, side, axis=1) for side in pair.rows]
-            counts = (backend.arange(size) + number * size < total)[:, None, None]
+            counts = (backend.arange(count) + number * size < total)[:, None, None]
             return squares + xp.sum(xp.where(counts, (errors[0] - errors[1]) ** 2, 0.0), axis=0)
 
         squares = backend.iterate(add, xp.zeros_like(pair.unweighted), -(-total // size))
