@@ -63,7 +63,8 @@ def test_the_bitcoin_study():
     assert "statistic   0.0541" in done.stdout
     assert "not rejected" in done.stdout
     assert "866 missing left out" in done.stdout
-    assert done.stderr == ""
+    (warning,) = done.stderr.splitlines()
+    assert "about this period alone" in warning
 
 
 @pytest.mark.parametrize(

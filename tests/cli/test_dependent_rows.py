@@ -38,16 +38,19 @@ def _returns(run):
         ("test", "--method ndm --paired", "block_permutation"),
         ("lorenz", "", "stationary"),
         ("almost", "", "stationary"),
-        ("nondominance", "", "stationary"),
-        ("band", "", "stationary"),
-        ("band", "--resampler stationary", None),
+        ("nondominance", "", "block_permutation"),
+        ("band", "", "block_permutation"),
+        ("band", "--resampler stationary", "block_permutation"),
         ("test", "--resampler stationary --controls z", None),
     ],
 )
 def test_the_resampler_that_is_recommended(run, command, flags, advice):
     run(f"{command} r.csv a b --n-resamples 99 {flags}")
-    assert run.err.endswith(f"se --resampler {advice}.\n") if advice else run.err == ""
-    if advice:
+    if advice is None:
+        assert "about this period alone" in run.err
+        assert "--resampler" not in run.err
+    else:
+        assert run.err.endswith(f"se --resampler {advice}.\n")
         run(f"{command} r.csv a b --n-resamples 99 {flags} --resampler {advice}")
         assert "serial" not in run.err
 

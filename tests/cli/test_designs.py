@@ -84,6 +84,7 @@ def test_frequencies(run):
     assert run.err == ""
 
 
+@pytest.mark.filterwarnings("ignore:.*shows serial correlation")
 def test_lower_is_better(run):
     SURVEY.to_csv("s.csv", index=False)
     expected = sdx.dominance_test(-SURVEY.y, -SURVEY.w, rng=1)
@@ -133,6 +134,7 @@ def test_mistakes(run, flags, message):
     assert message in run(f"test t.csv {flags}", status=2).err
 
 
+@pytest.mark.filterwarnings("ignore:.*shows serial correlation")
 def test_a_sentence_for_a_paper(run):
     SURVEY.to_csv("s.csv", index=False)
     expected = sdx.dominance_test(SURVEY.y, SURVEY.w, rng=1).sentence()

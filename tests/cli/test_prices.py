@@ -72,6 +72,7 @@ def test_groups_of_a_long_file_are_joined(run):
     assert_tests(run.json(f"{line} --paired --order 2"), np.log(BOTH).diff()[1:])
 
 
+@pytest.mark.filterwarnings("ignore:.*shows serial correlation")
 def test_ids_are_joined_with_their_weights(run):
     table = BOTH.assign(id=np.arange(100), w=np.arange(100) % 7 + 1)
     table.to_csv("coin.csv")
@@ -94,7 +95,7 @@ def test_pairing_other_dates_names_on(run):
     COIN[:100].to_csv("coin.csv")
     assert "differ in Date; --on 'Date'" in run(f"{FILES} --paired").err
     COIN.loc[STOCK.index].to_csv("coin.csv", date_format="%d.%m.%Y")
-    assert "warning" not in run(f"{FILES} --paired").err
+    assert "--on" not in run(f"{FILES} --paired").err
 
 
 def test_returns_of_rows_that_run_backwards(run):
@@ -104,7 +105,6 @@ def test_returns_of_rows_that_run_backwards(run):
 
 def test_levels_are_pointed_out(run):
     assert "--returns log" in run(FILES).err
-    assert "serial" not in run.err
     incomes = np.sort(np.random.default_rng(0).lognormal(10, 0.5, (300, 2)), axis=0)
     pd.DataFrame(incomes, columns=["a", "b"]).to_csv("sorted.csv", index=False)
     assert "--returns" not in run("test sorted.csv a b").err

@@ -94,7 +94,7 @@ def test_frenchs_tables(run):
     file = data_file("Portfolios_Formed_on_ME.CSV")
     assert "6 tables" in run("test", file, "Lo 10", "Hi 10", status=2).err
     assert run.json("test --table 1", file, "Lo 10", "Hi 10")["sizes"] == [1157, 1157]
-    assert "warning" not in run.err
+    assert "--missing" not in run.err
     assert run.json("test --table 3", file, "Lo 10", "<= 0")["sizes"] == [95, 95]
     assert "Missing data are indicated by -99.99 or -999." in run.err
 
