@@ -39,6 +39,8 @@ class Backend:
     """The library's subclass of `BlockStream`; None draws on the host."""
     run_compiled: ClassVar[Any] = None
     """Runs a job on a whole batch as one program, where the library can."""
+    small_chunk_bytes: ClassVar[int] = 0
+    """A smaller working memory than `chunk_bytes`, to prefer wherever it holds a resample."""
     threaded: ClassVar[bool] = False
     """Whether sdx should share the work among threads, because the library doesn't."""
 
@@ -236,8 +238,10 @@ class Backend:
         """
         most = min(job.memory // cost, total * cost // (8 * _VALUES_WORTH_A_THREAD))
         threads = max(min(job.threads, most), 1)
+        is_small = cost <= self.small_chunk_bytes and not job.large_chunks
+        wanted = self.small_chunk_bytes if is_small else self.chunk_bytes
         # A power of two keeps chunks aligned with the stream's blocks.
-        room = min(job.memory // threads, self.chunk_bytes) // cost
+        room = min(job.memory // threads, wanted) // cost
         size = total if self.on_gpu and room >= total else power_of_two_below(room)
 
         def run_chunk(start: int) -> Any:

@@ -35,6 +35,8 @@ class Job:
     threads: int = field(compare=False)
     progress: Progress | None = field(compare=False)
     share: float = 1.0
+    large_chunks: bool = False
+    """Whether each chunk costs so many calls that it should be large on NumPy too."""
     alpha: Any = None
     """A level that was taken out of `function`. Inside JAX's program it is a `TracedLevel`."""
 

@@ -139,7 +139,9 @@ class Estimator:
         if draws == self.size:
             # Centring first keeps counts as small integers, which float32 holds exactly.
             def centred(drawn: list[Array]) -> Array:
-                sums = grid.carry([d - e for d, e in zip(drawn, expected, strict=True)])
+                for power, moment in enumerate(expected):
+                    drawn[power] = drawn[power] - moment  # Frees each array as soon as it can.
+                sums = grid.carry(drawn)
                 sums /= draws
                 return sums
 

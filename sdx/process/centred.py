@@ -126,9 +126,8 @@ class CentredProcess:
             by_pair = [xp.reshape(a, (count, chunk.size, datasets, *a.shape[2:])) for a in found]
             return [xp.moveaxis(array, 1, 0) for array in by_pair]
 
-        job = replace(
-            context.job, memory=context.job.memory // (2 * context.job.threads), threads=1
-        )
+        memory = context.job.memory // (2 * context.job.threads)
+        job = replace(context.job, memory=memory, threads=1, large_chunks=True)
         pairs, values = contrast.rows[0].shape[0] // datasets, (4 + 3 * count) * contrast.grid.size
         found = replace(context, job=job).map_in_chunks(of_some_pairs, pairs, values)
         return [xp.reshape(xp.moveaxis(a, 0, 1), (count, -1, *a.shape[3:])) for a in found]

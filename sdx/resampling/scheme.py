@@ -57,9 +57,8 @@ class Plan:
         # of the budget. The other half is for the work on pairs.
         values = self.values(samples) + 2 * len(samples) * samples[0].grid.size
         factor = min(len(samples) // 2, 8)
-        roomy = replace(
-            context, job=replace(context.job, memory=context.job.memory // (2 * factor))
-        )
+        job = replace(context.job, memory=context.job.memory // (2 * factor), large_chunks=True)
+        roomy = replace(context, job=job)
         return roomy.map_resamples(function, total, values // factor)
 
 

@@ -19,6 +19,9 @@ class NumPyBackend(Backend):
     """In float32 it still adds up in float64, since a long running sum would lose digits."""
 
     threaded = True
+    # The C library hands larger temporaries back to the system after every chunk, and the page
+    # faults that fetch them again take longer than the arithmetic.
+    small_chunk_bytes = 3 * 2**20
 
     def activate(self) -> AbstractContextManager[Any]:
         # Values beyond the floating-point range get a message from sdx instead.

@@ -265,4 +265,6 @@ class TiledBootstrap:
         )
         context = replace(self._context, job=replace(self._context.job, share=share))
         only_counts = self._grid.order == 1 and not curves
-        return map_tiles(context, function, total, cost, self._block, 0.5 if only_counts else 1)
+        # With more, the two samples' counts go back to the system after every chunk.
+        chunk_bytes, effort = 2**22 if curves else 2**20, 0.5 if only_counts else 1
+        return map_tiles(context, function, total, cost, self._block, effort, chunk_bytes)
