@@ -166,7 +166,7 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
     x, y = np.random.default_rng(order).normal(size=(2, 8200))
     test = partial(sdx.dominance_test, order=order, rng=1)
     for call, entry in [
-        (partial(pair("clusters"), order=order), "sweep.curves"),
+        (partial(pair("clusters"), order=order, resampler="bootstrap"), "sweep.curves"),
         (partial(test, x, y[:5000], n_resamples=40), "poisson.centred_counts"),
         (partial(test, x, y, paired=True, n_resamples=40), "poisson.centred_counts"),
         (partial(test, x[:4], y[:6]), "permutation.group_sums"),

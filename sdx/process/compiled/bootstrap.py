@@ -225,7 +225,12 @@ class TiledBootstrap:
         return partial(counts.of_integers, stream, label, high, width, start)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
-        return [untiled(tiles, chunk) for tiles in self._deviations(chunk, repeat(None))]
+        inside = chunk._replace(size=min(chunk.size, chunk.total - chunk.start))
+        found = [untiled(tiles, inside) for tiles in self._deviations(inside, repeat(None))]
+        if inside == chunk:
+            return found
+        # Resamples beyond the total only pad the chunk, as in the streams.
+        return [np.resize(curves, (chunk.size, *curves.shape[1:])) for curves in found]
 
     def stacked(self, chunk: Chunk) -> Array:
         """Return the tiled deviations of samples that share their grid, on a new first axis."""
