@@ -179,11 +179,10 @@ def order_brackets(labels: list[str]) -> list[str] | None:
         bounds = {label: found for label in labels if (found := _bounds(label, mark))}
         ordered = sorted(bounds.values())
         is_apart = all(a[1] <= b[0] and a != b for a, b in pairwise(ordered))
-        if (
-            len(bounds) == len(labels) > 1
-            and is_apart
-            and 2 * sum(a < b for a, b in ordered) >= len(labels)
-        ):
+        # Counts may end in "5+", but one "<0.5" among measurements makes no brackets of them.
+        is_capped = len(labels) <= _MOST_LEVELS and any(high == math.inf for _, high in ordered)
+        are_ranges = 2 * sum(low < high for low, high in ordered) >= len(labels)
+        if len(bounds) == len(labels) > 1 and is_apart and (are_ranges or is_capped):
             return sorted(labels, key=bounds.__getitem__)
     return None
 

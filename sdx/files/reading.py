@@ -85,10 +85,8 @@ def _name_columns(contents: Contents) -> None:
     """Drop columns with neither name nor data. Other nameless ones are v1, v2, ... by position."""
     kept = []
     for position, column in enumerate(contents.columns, 1):
-        if clean(column.name):
-            kept.append(column)
-        elif _has_numbers(column) or any(map(as_text, column.cells.distinct)):
-            column.name = f"v{position}"
+        if clean(column.name) or _has_numbers(column) or any(map(as_text, column.cells.distinct)):
+            column.name = column.name if clean(column.name) else f"v{position}"
             kept.append(column)
     contents.columns = kept
 

@@ -167,6 +167,7 @@ def test_text_that_is_called_xls(read):
         '# run 1, "seed\n# x\na,b\n# done\n# 0.5, 0.7\n1.5,2\n#\n3.5,4\n# 12 seconds\n',
         "# note\n" * 150 + "a,b\n1.5,2\n3.5,4\n",
         "a\n1.5\n# a pause\n3.5\n",
+        "# a b\n1.5 2\n3.5 4\n",
         "# a,b\n1.5,2\n3.5,4\n",
         "b,a\n#1,1.5\n# of rooms,3.5\n",
         "b,a\n# 1,1.5\n# 2,3.5\n",

@@ -61,6 +61,8 @@ def read_delimited(
     if declared := re.match(rb'"?sep=([!#-~\t])"?[,;\t]*(?=\n)', data):
         data, delimiter, path = data[declared.end() :], delimiter or declared[1].decode(), None
     plain, comments = blank_comments(data, options)
+    # NumPy starts its header with "# ", which among spaces would count as a name.
+    plain = re.sub(rb"\A# (?=\w+( \w+)+\n-?\d\S* -?\d)", b"", plain) if plain[:1] == b"#" else plain
     plain = name_row_names(plain, options, source)
     if comments:
         count = counted(len(comments), "comment line")
