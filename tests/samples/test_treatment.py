@@ -184,7 +184,7 @@ def test_what_cannot_take_them_refuses(call):
 
 
 @pytest.mark.simulation
-@pytest.mark.filterwarnings("ignore:Overlap is poor")
+@pytest.mark.filterwarnings("ignore:Overlap is poor", "ignore:The logit is too straight")
 @pytest.mark.parametrize("target", ["all", "compliers"])
 def test_size(target):
     results = (
