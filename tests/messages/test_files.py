@@ -61,6 +61,13 @@ def test_a_list_column_of_r_is_left_out(run):
     assert "left out 'fits', which is no plain column" in run("test nested.rds a b")
 
 
+def test_value_labels_of_r_without_their_names(run):
+    """This is how older versions of rdata read all labels."""
+    coded = vector(NUMBERS, {"labels": [1.0], "class": ["haven_labelled"]})
+    Path("coded.rds").write_bytes(rds(frame(30, a=A, b=coded)))
+    assert "the value labels of 'b' are ignored, so check it" in run("test coded.rds a b")
+
+
 def test_a_stata_file_that_is_not_utf8(run):
     content = io.BytesIO()
     pd.DataFrame({"a": NUMBERS, "b": NUMBERS, "town": "Zurich"}).to_stata(content, version=118)
