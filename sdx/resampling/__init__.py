@@ -58,7 +58,8 @@ def read_resampling(
         resampler = RESAMPLERS[name]()
     permutes = isinstance(resampler, PermutationScheme)
     if permutes and resampler.name not in permutations:
-        series = "block_permutation" if permutations else "stationary"
+        is_fitted = "residuals" in problem.kinds
+        series = "block_permutation" if permutations and not is_fitted else "stationary"
         raise ValueError(
             f"resampler={resampler.name!r} serves only the tests of H0: one sample dominates "
             f"another. Use 'bootstrap' here, or for time series {series!r}."

@@ -18,7 +18,9 @@ ARM, CLUSTER = ROWS % 2, ROWS // 2
 REPLICATES = RNG.choice([0.0, 2.0], (120, 40))
 FRAME = pd.DataFrame({"x": X, "arm": ARM, "psu": CLUSTER, "w": 1.0, "count": 1 + ROWS % 3})
 HISTOGRAM = Sample([1, 2, 3], frequencies=[10**5] * 3)
-GRADES = pd.Series(pd.Categorical.from_codes(ROWS % 3, ["low", "mid", "high"], ordered=True))
+GRADES = pd.Series(
+    pd.Categorical.from_codes(RNG.integers(3, size=120), ["low", "mid", "high"], ordered=True)
+)
 
 
 class Rows(Resampler):
