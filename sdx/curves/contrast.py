@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
+import numpy as np
+
 from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
 from sdx.curves.cdf import CurveEstimate
@@ -158,10 +160,9 @@ class Pairs:
 
     @lazy
     def _rates(self) -> Array:
-        rates = [
-            convergence_rate(self.samples[k].size, self.samples[m].size) for k, m in self.table
-        ]
-        return self.backend.from_host(rates)
+        """`convergence_rate` of each pair."""
+        first, second = np.array([sample.size for sample in self.samples], float)[self.table.T]
+        return self.backend.from_host(np.sqrt(first * second / (first + second)))
 
     def groups(self, memory: int) -> list[Array]:
         """Return `numbers` for `contrast` that cover the pairs in order, in `memory` bytes each."""

@@ -158,7 +158,8 @@ def test_the_adaptive_test(kind, used):
         for options in ({}, NARROW, {"alpha": 0.6}):
             call = partial(pair(kind), order=order, method="adaptive", **options)
             assert_same(call, "null_distribution", "_components", exactly=("pvalue", "_rejected"))
-    assert "ratios.peaks_and_excess" in used
+    # Where only one sample has weights, the rows are not exchangeable and are bootstrapped.
+    assert ("sweep.curves" if "one" in kind else "ratios.peaks_and_excess") in used
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -167,7 +168,7 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
     test = partial(sdx.dominance_test, order=order, rng=1)
     for call, entry in [
         (partial(pair("clusters"), order=order, resampler="bootstrap"), "sweep.curves"),
-        (partial(test, x, y[:5000], n_resamples=40), "poisson.centred_counts"),
+        (partial(test, x, y[:5000], resampler="bootstrap", n_resamples=40), "poisson.centred_counts"),
         (partial(test, x, y, paired=True, n_resamples=40), "poisson.centred_counts"),
         (partial(test, x[:4], y[:6]), "permutation.group_sums"),
         (partial(test, x[:7], y[:7], paired=True, resampler="permutation"), "permutation.swapped"),
