@@ -47,6 +47,17 @@ def test_counts_are_those_of_the_streams_integers(high, width, datasets):
         np.testing.assert_array_equal(untiled(counts, chunk)[..., :high], expected)
 
 
+def test_multiplying_a_word_divides_it_exactly():
+    for high in [*range(2, 4200), *np.geomspace(4200, 2**28, 200).astype(int).tolist()]:
+        bits, factor, addend, shift = loops("sfc64").word_divider(high)
+        run = 2**bits // high
+        # Both sides grow with the word, so it is enough to look where the quotient steps up.
+        steps = np.linspace(1, (2**bits - 1) // run, 5000).astype(np.uint64) * np.uint64(run)
+        words = np.concatenate([steps - np.uint64(1), steps, np.array([2**bits - 1], np.uint64)])
+        assert np.array_equal((words * factor + addend) >> shift, words // run), high
+        assert (2**bits - 1) * factor + addend < 4**bits
+
+
 @pytest.mark.parametrize(("size", "datasets"), [(8192, 1), (9001, 3), (140_003, 1)])
 def test_poisson_counts_are_the_streams(size, datasets):
     # One resample in 160 overshoots and starts afresh, so the first chunk holds several such.
@@ -168,7 +179,10 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
     test = partial(sdx.dominance_test, order=order, rng=1)
     for call, entry in [
         (partial(pair("clusters"), order=order, resampler="bootstrap"), "sweep.curves"),
-        (partial(test, x, y[:5000], resampler="bootstrap", n_resamples=40), "poisson.centred_counts"),
+        (
+            partial(test, x, y[:5000], resampler="bootstrap", n_resamples=40),
+            "poisson.centred_counts",
+        ),
         (partial(test, x, y, paired=True, n_resamples=40), "poisson.centred_counts"),
         (partial(test, x[:4], y[:6]), "permutation.group_sums"),
         (partial(test, x[:7], y[:7], paired=True, resampler="permutation"), "permutation.swapped"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -205,14 +206,15 @@ class TiledBootstrap:
     ) -> None:
         samples = list(by_label.values())
         self.loops, self._context, self._samples, self._paired = loops, context, samples, paired
-        self._grid, self._block = samples[0].grid, 1
+        self._grid, self._block, self._per_thread = samples[0].grid, 1, threading.local()
         self._draws = [self._draw(k, by_label[k]) for k in list(by_label)[: 1 if paired else None]]
         self._rows = [
             sorted_rows(loops, s, s.design["cluster"] if isinstance(s, SurveyEstimator) else None)
             for s in samples
         ]
 
-    def _draw(self, label: int, sample: Estimator) -> Callable[[Chunk], Array]:
+    def _draw(self, label: int, sample: Estimator) -> Callable[..., Array]:
+        """Return a function from a chunk, and perhaps an array to reuse, to tiled counts."""
         stream: Any = self._context.stream
         counts, high, width, start = self.loops.counts, sample.size, sample.size, -1
         if isinstance(sample, SurveyEstimator):
@@ -220,9 +222,9 @@ class TiledBootstrap:
         elif sample.size >= stream.bootstrap_counts_from:
             changes = partial(self.loops.poisson.centred_counts, stream, label, sample.size)
             self._block = max(self._block, stream.block_rows(width, stream.block_counts))
-            return lambda chunk: counts.of_counts(changes(chunk), chunk)
+            return lambda chunk, out=None: counts.of_counts(changes(chunk), chunk, out)
         self._block = max(self._block, stream.block_rows(width))
-        return partial(counts.of_integers, stream, label, high, width, start)
+        return lambda chunk, _=None: counts.of_integers(stream, label, high, width, start, chunk)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
         inside = chunk._replace(size=min(chunk.size, chunk.total - chunk.start))
@@ -251,8 +253,11 @@ class TiledBootstrap:
 
     def reduced(self, reductions: Any, rate: float, chunk: Chunk) -> list[Array]:
         """Return the reductions of rate * (the first deviation less the second)."""
-        (first, second), grid, counts = self._samples, self._grid, self._draws[0](chunk)
-        other = counts if self._paired else self._draws[1](chunk)
+        (first, second), grid = self._samples, self._grid
+        # Large counts go where the thread's last ones were, which spares page faults.
+        spare = getattr(self._per_thread, "counts", [None] * len(self._draws))
+        drawn = [draw(chunk, out) for draw, out in zip(self._draws, spare, strict=True)]
+        counts, other, self._per_thread.counts = drawn[0], drawn[-1], drawn
         # Whole numbers as factors keep order 1 free of rounding.
         terms = [(counts, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
         scale = rate / (first.size * second.size)

@@ -128,10 +128,11 @@ def _count(
             is_first_round = False
 
 
-def of_counts(counts: Array, chunk: Chunk) -> Array:
-    """Rearrange small integers (resamples, data sets, units) as tiles."""
+def of_counts(counts: Array, chunk: Chunk, out: Array = None) -> Array:
+    """Rearrange small integers (resamples, data sets, units) as tiles, in `out` if it fits."""
     padded = in_lanes(counts.astype(np.int8, copy=False), chunk)
-    tiles = np.empty((tiles_of(chunk), *counts.shape[1:], LANES), np.int8)
+    shape = (tiles_of(chunk), *counts.shape[1:], LANES)
+    tiles = out if out is not None and out.shape == shape else np.empty(shape, np.int8)
     _interleave(padded.reshape(len(tiles), LANES, -1), tiles.reshape(len(tiles), -1))
     return tiles
 
