@@ -63,7 +63,7 @@ def clustered_wealth(random: Any, replications: int, cluster: Any) -> Any:
 
 
 def villages(counts: tuple[int, int], spread: float) -> Any:
-    """Villages of lognormal size with a median of 8, assigned whole. Sizes change with the batch."""
+    """Villages of lognormal size with a median of 8, assigned whole. Each batch has new sizes."""
 
     def sample(random: Any, replications: int, count: int) -> sdx.Sample:
         sizes = np.ceil(np.exp(2 + spread * random.normal((count,)))).clip(1, 400).astype(int)

@@ -34,8 +34,8 @@ class Band:
         floor = _median_error(contrast, error)
         if process.permutes:
             # A few blocks leave the standard errors noisy, so each draw has its own.
-            width = xp.sqrt(error**2 + floor**2)
-            ratios = [TRatios(floor**2, contrast.grid.size, sign=sign) for sign in (1, -1)]
+            width, least = xp.maximum(error, floor), (2**-10 * floor) ** 2
+            ratios = [TRatios(least, contrast.grid.size, sign=sign) for sign in (1, -1)]
             above, below = (found[..., 0] for found in process.reduce(ratios))
         else:
             scale = xp.maximum(error, floor)

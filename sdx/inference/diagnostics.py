@@ -154,12 +154,22 @@ class _Checks:
         )
 
     def weights(self) -> Iterator[str]:
-        permutes_ratios = self.scheme == "permutation" and self.findings.method == "adaptive"
-        if permutes_ratios and has_unlike_weights(self.problem):
+        if self.scheme != "permutation" or not has_unlike_weights(self.problem):
+            return
+        pvalues = self.findings.above_first_order
+        if self.findings.method == "adaptive":
             yield (
                 "The samples' weights are unlike, and the adaptive test by permutation then "
-                "rejects up to 14% of true nulls at the 5% level. Leave resampler out, or use "
-                "method='lfc', which holds its level here."
+                "rejects up to 14% of true nulls at the 5% level. Leave resampler out, which holds "
+                "the level here."
+            )
+        elif (
+            pvalues is not None and (to_host(pvalues) <= self.alpha).any() and self._has_long_tail()
+        ):
+            yield (
+                "The data are skewed and the samples' weights are unlike. Above order 1, this test "
+                "then rejects up to 13% of true nulls at the 5% level. Use method='adaptive' with "
+                "the default resampler, which holds the level here."
             )
 
     def ends(self) -> Iterator[str]:

@@ -16,6 +16,7 @@ from sdx.estimators.independent import Estimator, chained
 from sdx.estimators.survey import squared_influence
 from sdx.resampling.scheme import Plan
 from sdx.resampling.studentizing import (
+    PSEUDO_UNITS,
     EqualSplit,
     PermutedDifference,
     Sums,
@@ -280,7 +281,7 @@ class UnitSampler(PermutationSampler):
         centred: bool = False,
     ) -> None:
         super().__init__(generator, *samples)
-        xp, self.paired = self.backend.xp, paired
+        xp, self.paired, self.centred = self.backend.xp, paired, centred
         self.sign = sign = 1 if counts[0] <= counts[1] else -1
         sums = [
             self._unit_sums(sample, unit, count, sample.estimate if centred else self.centre)
@@ -313,9 +314,16 @@ class UnitSampler(PermutationSampler):
         return totals, sums - totals * centre[:, None, :]
 
     def difference(self, drawn: Array) -> PermutedDifference:
-        backend = self.backend
+        # Centred, pseudo-units steady the draws' variance more than the data's, so fewer are taken.
+        backend, pseudo_units = self.backend, 0.5 if self.centred else PSEUDO_UNITS
         if self.paired:
-            return swapped(product(backend, drawn, self.terms), self.squares, drawn.shape[-1])
-        chosen = backend.as_float(backend.segment_sums(drawn, [None], self.terms.w.shape[1])[0])
-        sums = Sums(*(product(backend, chosen, term) for term in self.terms))
-        return weighted_split(backend, self.totals, self.variance, sums, self.sign)
+            count, means, signed = drawn.shape[-1], 1, product(backend, drawn, self.terms)
+            found = swapped(signed, self.squares, count, pseudo_units)
+        else:
+            count, means = self.terms.w.shape[1], 2
+            chosen = backend.as_float(backend.segment_sums(drawn, [None], count)[0])
+            sums = Sums(*(product(backend, chosen, term) for term in self.terms))
+            pooled = self.variance * (pseudo_units / PSEUDO_UNITS)
+            found = weighted_split(backend, self.totals, pooled, sums, self.sign)
+        unbiased = count / (count - means)
+        return found._replace(variance=found.variance * unbiased) if self.centred else found

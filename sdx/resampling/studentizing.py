@@ -97,8 +97,10 @@ def weighted_split(
     )
 
 
-def swapped(difference: Array, squares: Array, count: int) -> PermutedDifference:
+def swapped(
+    difference: Array, squares: Array, count: int, pseudo_units: float = PSEUDO_UNITS
+) -> PermutedDifference:
     """For `count` pairs, whose signed terms sum to `difference` and their squares to `squares`."""
     return PermutedDifference(
-        difference, squares * (1 + PSEUDO_UNITS / count) - difference * difference / count, 0.5
+        difference, squares * (1 + pseudo_units / count) - difference * difference / count, 0.5
     )
