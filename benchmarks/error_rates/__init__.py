@@ -3,7 +3,7 @@
 To add a section, write a `Section` in one of these modules and list it in that module's `SECTIONS`.
 """
 
-from benchmarks.error_rates import adaptive, joint, other_data, other_tests, two_samples
+from benchmarks.error_rates import adaptive, joint, other_data, other_tests, real_data, two_samples
 
 SECTIONS = [
     *two_samples.SECTIONS,
@@ -11,4 +11,5 @@ SECTIONS = [
     *other_data.SECTIONS,
     *joint.SECTIONS,
     *other_tests.SECTIONS,
+    *real_data.SECTIONS,
 ]

@@ -10,7 +10,6 @@ from scipy.stats import norm
 
 import sdx
 from benchmarks.error_rates import laws
-from benchmarks.error_rates.bootstrapped_adaptive import bootstrapped_adaptive
 from benchmarks.error_rates.goldman_kaplan import goldman_kaplan
 from benchmarks.error_rates.laws import changed, independent, lognormal, normal, uniform
 from benchmarks.error_rates.section import FALSE, Section, orders, sizes, varying
@@ -120,12 +119,11 @@ ranges = Section(
 
 _CLUSTERS = [(10, 10), (10, 60), (30, 30), (60, 60)]
 _SURVEYS = {f"{a} + {b} clusters": (a, b) for a, b in _CLUSTERS}
-refused = Section(
-    "Where the adaptive test is refused",
-    "Clusters and residuals can't be permuted, so a prototype puts the three statistics on "
-    "bootstrap draws. The samples are LN(0, 1), in the clusters of [Surveys](#surveys) or as the "
-    "errors of a linear model. It fails on few clusters or rows, though hardly more than selective "
-    "recentring. 99 resamples and 50 grid points.",
+other_designs = Section(
+    "The adaptive test on other designs",
+    "The samples are LN(0, 1), in the clusters of [Surveys](#surveys) or as the errors of a linear "
+    "model. The adaptive test permutes the clusters, and takes residuals on guarded bootstrap "
+    "draws. 99 resamples and 50 grid points.",
     {label: laws.survey(counts, sd=1) for label, counts in _SURVEYS.items()}
     | {"residuals": laws.regression("linear", lognormal(), lognormal())},
     rows={label: {"n": (10 * a, 10 * b)} for label, (a, b) in _SURVEYS.items()}
@@ -133,10 +131,9 @@ refused = Section(
         f"residuals, {label}": row | {"design": "residuals"}
         for label, row in sizes((30, 30), (30, 300), (300, 300)).items()
     },
-    columns={"prototype": {"test": bootstrapped_adaptive}} | varying("method", "selective"),
+    columns=varying("method", "adaptive", "selective"),
     parts=orders(1, 2),
     shared={"grid": 50, "n_resamples": 99},
-    replications=1000,
 )
 
-SECTIONS = [power, ranges, refused]
+SECTIONS = [power, ranges, other_designs]

@@ -55,7 +55,7 @@ domains = Section(
     "Groups of one survey",
     "30 strata of 2 clusters of 20 lognormal values, an intra-cluster correlation of 0.3, "
     "lognormal weights and 100 grid points. Both groups occur throughout. The last column is what "
-    "separate `Sample`s give. A small group of skewed values strains the bootstrap here too.",
+    "separate `Sample`s give.",
     {
         "equal halves": _two_domains(0.5),
         "equal, x a quarter of the rows": _two_domains(0.25),
@@ -64,6 +64,7 @@ domains = Section(
     columns={
         "`groups`": _by("clusters"),
         "selective": _by("clusters") | {"method": "selective"},
+        "adaptive": _by("clusters") | {"method": "adaptive"},
         "32 balanced replicates": _by("replicates"),
         "as two surveys": _by("apart"),
     },
@@ -129,7 +130,7 @@ treatments = Section(
     },
     columns={
         "lfc": _as("all"),
-        **{name: _as("all", method=name) for name in ("selective", "contact", "ndm")},
+        **{name: _as("all", method=name) for name in ("selective", "contact", "ndm", "adaptive")},
         "on the treated": _as("treated", skip=lambda cell: "confounded" not in cell["design"]),
         "band": _as("all", sdx.difference_band),
         "raw groups": _as("naive"),

@@ -153,7 +153,8 @@ clusters = Section(
 weights = Section(
     "Weights on real wealth",
     "The same population. Weights are lognormal with the log-sd shown and unrelated to wealth, or "
-    "undo a fivefold oversampling of the top fifth of incomes. The adaptive test's bound is 7.5.",
+    "undo a fivefold oversampling of the top fifth of incomes. Where the two samples' weights are "
+    "unlike, the default warns of a rejection above order 1. The adaptive test's bound is 7.5.",
     {
         "2 in both": equal(with_weights(wealth, 2)),
         "1 in both": equal(with_weights(wealth, 1)),
