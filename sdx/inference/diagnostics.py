@@ -127,7 +127,7 @@ class _Checks:
         if obstacle_to_permuting(problem) or not reason_to_permute(problem):
             return False
         values, weights = (np.concatenate(part, axis=-1) for part in zip(*self.rows, strict=True))
-        if problem.order == 1:
+        if problem.order == 1 and self.findings.method != "almost":
             order = values.argsort(axis=-1)
             shares = np.take_along_axis(weights, order, -1).cumsum(-1) / weights.sum(
                 -1, keepdims=True

@@ -72,6 +72,7 @@ def test_direction():
     np.testing.assert_allclose(figures(almost(Y, X))[:2], 1 - figures(almost())[:2])
 
 
+@pytest.mark.filterwarnings("ignore:.*repeated rows")
 def test_equal_samples():
     weights = np.random.default_rng(2).uniform(size=120)
     pairs = [(X, X), ([3] * 60, [3] * 40), (X, np.tile(X, 3)), ([0.1 + 0.2] * 30, [0.3] * 30)]

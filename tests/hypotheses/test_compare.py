@@ -204,6 +204,7 @@ def test_crossings_are_in_the_datas_units(lower):
     assert abs(gap[0]) < 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_bitcoin():
     data = pd.read_stata(data_file("bitcoin_sp500_daily_rr.dta"))
     data = data[["BTC_daily_rr", "SP500_daily_rr"]].set_axis(["Bitcoin", "S&P"], axis=1)
@@ -280,6 +281,7 @@ def test_jit_is_refused():
         jax.jit(lambda x: sdx.compare([x, x + 1], grid=5))(np.arange(30.0))
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_treasury_bills_do_not_dominate_the_market():
     data = pd.read_csv(data_file("french.csv"))
     samples = {"bills": data.RF, "market": data.MktRF + data.RF}

@@ -30,6 +30,7 @@ def test_normal_samples(on):
         ("sp", "btc", 2, 0.0541, 0.1971, 0.0541),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_bitcoin(on, returns, first, second, order, statistic, pvalue, exact):
     (x, x_size), (y, y_size) = returns[first], returns[second]
     windows = sdx.Subsampling((x_size, y_size))

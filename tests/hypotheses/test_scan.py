@@ -144,6 +144,7 @@ def test_under_jit():
         assert "no verdict" in str(found).lower()
 
 
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_bitcoin():
     import pandas as pd
 

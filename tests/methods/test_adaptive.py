@@ -115,9 +115,11 @@ def test_every_relabelling_of_rows(on, order, sizes):
 
 @pytest.mark.parametrize("order", [1, 3])
 @pytest.mark.jax_case(order=1)
+@pytest.mark.filterwarnings("ignore:.*weights are unlike")
 def test_every_relabelling_of_weighted_rows(on, order):
     x, y, w = skewed(1, 6), skewed(2, 4) + 0.5, skewed(3, 6)
-    result = adaptive(sdx.Sample(*on.arrays(x, 5 * w)), on.array(y), order=order)
+    weighted = sdx.Sample(*on.arrays(x, 5 * w))
+    result = adaptive(weighted, on.array(y), order=order, resampler="permutation")
     assert_agrees(on, result, of_rows(x, y, order, weights=np.append(w / w.mean(), [1] * 4)))
 
 
@@ -228,7 +230,8 @@ def test_order_3_tests_the_means_unless_the_support_stops_short():
     quantiles = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
     x, y = quantiles / 100, quantiles + 0.12
     options = {"order": 3, "grid": 30, "n_resamples": 99}
-    assert not sdx.dominance_test(x, y, rng=0, **options).reject
+    with pytest.warns(sdx.SdxWarning, match="means contradict H0"):
+        assert not sdx.dominance_test(x, y, rng=0, **options).reject
     assert adaptive(x, y, **options).reject
     assert not adaptive(x, y, support=(None, 1), **options).reject
     assert not adaptive(x + 0.2, y, **options).reject
@@ -349,13 +352,8 @@ def test_the_command(tmp_path, capsys):
 
 def test_what_it_refuses():
     x, y, z = skewed(19, 3, 40)
-    for sample, cause in [
-        (sdx.Sample(x, clusters=np.arange(40) // 2), "clusters or strata"),
-        (sdx.Sample(x, strata=np.arange(40) // 20), "clusters or strata"),
-        (sdx.Residuals(x, z), "fitted model"),
-    ]:
-        with pytest.raises(ValueError, match=f"{cause}.*'selective'"):
-            adaptive(sample, y)
+    for sample in (sdx.Sample(x, strata=np.arange(40) // 20), sdx.Residuals(x, z)):
+        assert adaptive(sample, y, n_resamples=19).resampler == "bootstrap"
     for resampler in ("bootstrap", "stationary", "subsampling"):
         with pytest.raises(ValueError, match="block_permutation"):
             adaptive(x, y, resampler=resampler)

@@ -54,6 +54,12 @@ def test_seeded_results(release, name):
     assert_holds(record.abridged(fields), PINNED[release][name], name)
 
 
+@pytest.mark.parametrize("name", sorted(record.calls_of("0.2").CORRECTED))
+def test_each_correction_changes_its_pinned_call(name):
+    with pytest.raises(AssertionError):
+        assert_holds(record.abridged(record.fields_of("0.2", name)), PINNED["0.2"][name], name)
+
+
 def test_pickled_results_open_whole():
     for name, result in pickle.loads(record.PICKLES.read_bytes()).items():
         assert_holds(record.abridged(result.to_dict()), PINNED["0.2"][name], name)

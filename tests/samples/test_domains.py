@@ -60,6 +60,7 @@ def test_the_formula(on):
 
 @pytest.mark.parametrize("resampler", ["bootstrap", "multiplier"])
 @pytest.mark.parametrize("single", ["certainty", "centred"])
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_strata_with_one_cluster(single, resampler):
     frame = survey()
     frame["stratum"] = np.where(frame.psu % 8 < 4, 100 + frame.psu, frame.stratum)
@@ -150,6 +151,7 @@ def test_replicates_give_the_designs_errors(on, kind):
         np.testing.assert_allclose(by_formula(*by_hand), by_formula(*samples))
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_a_wrong_variance_factor_does_not_pass_in_silence():
     frame = with_replicates("jackknife")
     replicates = frame.filter(like="rep")
@@ -170,7 +172,7 @@ def test_a_wrong_variance_factor_does_not_pass_in_silence():
         test(replicate_weights=replicates.mask(replicates > 2))
 
 
-@pytest.mark.parametrize("options", [{"resampler": "permutation"}, {"method": "adaptive"}])
+@pytest.mark.parametrize("options", [{"resampler": "permutation"}, {"resampler": "pooled"}])
 def test_what_would_ignore_the_design_is_refused(options):
     with pytest.raises(ValueError, match="has clusters or strata"):
         sdx.dominance_test(*domains(survey()), **options)

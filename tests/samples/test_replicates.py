@@ -95,6 +95,7 @@ def right_factors(calibrated):
 
 
 @pytest.mark.parametrize("calibrated", [False, True])
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_right_factors_get_no_warning(calibrated):
     for frame, factor in right_factors(calibrated):
         part = frame[frame.psu % 3 > 0]
@@ -105,6 +106,7 @@ def test_right_factors_get_no_warning(calibrated):
             by_formula(subgroup, frame.y)
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_a_pattern_leaves_out_a_flag():
     frame = half_samples(0)
     expected = by_formula(*domains(frame, **REPLICATED))

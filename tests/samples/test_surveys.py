@@ -74,6 +74,7 @@ def test_whole_weights_are_repeated_rows(order):
 
 
 @pytest.mark.parametrize("method", ["lfc", "contact", "selective", "ndm"])
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_only_the_weights_ratios_and_the_labels_grouping_matter(method):
     (x, weights), (y, _) = clustered(), clustered(seed=1)
     options = {"order": 2, "method": method, "n_resamples": 99, "grid": 40, "rng": 0}
@@ -117,6 +118,7 @@ def test_size_with_clusters():
     assert sdx.dominance_test(x, y, **options).reject.mean() > 0.12
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_missing_values_take_their_design_with_them():
     x, weights = clustered()
     gaps = np.arange(600) % 7 == 0

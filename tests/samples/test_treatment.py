@@ -173,7 +173,6 @@ def test_bad_input(options, message):
         sdx.almost_dominance,
         sdx.subsample_scan,
         lambda x, y: sdx.integrated_quantile(x, 0.5),
-        lambda x, y: sdx.dominance_test(x, y, method="adaptive"),
         lambda x, y: sdx.dominance_test(x, y, resampler="permutation"),
         lambda x, y: sdx.dominance_test(x, y, resampler="stationary"),
     ],

@@ -70,6 +70,7 @@ def test_they_do_not_make_a_small_sample_look_larger():
     assert "'y' has 18" in warning
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_a_cluster_without_weight_stays_in_the_design():
     frame = survey()
     frame.loc[frame.psu == 4, "w"] = 0
@@ -81,6 +82,7 @@ def test_a_cluster_without_weight_stays_in_the_design():
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_a_pair_stays_if_either_side_has_weight(design):
     frame = FRAME.assign(later=FRAME.w * (FRAME.psu % 5 > 0), g="a")
     x, y = (
