@@ -3,13 +3,22 @@
 To add a section, write a `Section` in one of these modules and list it in that module's `SECTIONS`.
 """
 
-from benchmarks.error_rates import adaptive, joint, other_data, other_tests, real_data, two_samples
+from benchmarks.error_rates import (
+    adaptive,
+    joint,
+    other_data,
+    other_tests,
+    real_data,
+    treatment,
+    two_samples,
+)
 
 SECTIONS = [
     *two_samples.SECTIONS,
     *adaptive.SECTIONS,
     *other_data.SECTIONS,
     *joint.SECTIONS,
+    *treatment.SECTIONS,
     *other_tests.SECTIONS,
     *real_data.SECTIONS,
 ]

@@ -21,6 +21,7 @@ from sdx.samples.values import read_observations
 from sdx.samples.weights import check_weights, read_weights, zero_weight_mask
 
 _POOR_OVERLAP, _WEAK_F = 0.02, 10
+_MOST_VARIANCE_RATIO = 3
 _BALANCE_LEVEL = 0.03
 """The chance of a warning of imbalance where the logit is right."""
 
@@ -123,8 +124,8 @@ def treatment_groups(
         # For the effect on the treated, a control who resembles none of them does no harm.
         keep = (fit.scores <= 1 - trim) & ((fit.scores >= trim) | (target == "treated"))
         fit = table.fit(fit.rows[keep])
-    else:
-        warn_of_poor_overlap(fit, target)
+    if trim or not warn_of_poor_overlap(fit, target):
+        warn_of_unmatched_outcomes(fit, target, to_host(outcome.values)[fit.rows])
 
     labels = {p: read_labels(a, p, size) for p, a in labels.items() if a is not None}
     kept, empty = ({p: a[rows] for p, a in labels.items()} for rows in (complete, dropped))
@@ -301,19 +302,46 @@ def complier_weights(
     return signed / np.where(fit.taken, signed @ fit.taken, signed @ ~fit.taken)
 
 
-def warn_of_poor_overlap(fit: PropensityFit, target: str) -> None:
-    """Warn if over 1% of the scores are near 0 or 1. The limit shrinks for a rare group."""
+def warn_of_poor_overlap(fit: PropensityFit, target: str) -> bool:
+    """Warn, and return True, if over 1% of the scores are near 0 or 1 (nearer for a rare group)."""
     share = np.average(fit.assigned, weights=fit.weights)
     low = 0.0 if target == "treated" else 2 * _POOR_OVERLAP * min(share, 0.5)
     high = 1 - 2 * _POOR_OVERLAP * min(1 - share, 0.5)
     extreme = int(np.sum((fit.scores < low) | (fit.scores > high)))
-    if extreme > 0.01 * len(fit.rows):
+    if is_poor := extreme > 0.01 * len(fit.rows):
         where = f"below {low:.2g} or " * bool(low > 0) + f"above {high:.3g}"
         warn(
             f"Overlap is poor: {extreme:,} of {len(fit.rows):,} rows have a propensity {where} "
             f"(they run from {fit.scores.min():.2g} to {fit.scores.max():.4g}). A few rows then "
             "carry most of the weight, and tests reject too often. Pass trim=0.05 to leave such "
             "rows out."
+        )
+    return is_poor
+
+
+def warn_of_unmatched_outcomes(fit: PropensityFit, target: str, outcomes: Any) -> None:
+    """Warn if extreme `outcomes` (rows,) lie where one group has few rows and large weights.
+
+    With z for the outcome standardised within its group, and q for the chance of being in a group,
+    that group's variance is proportional to the sum of (z/q)^2 over its own rows. The sum of z^2/q
+    over all rows estimates the same. If it is far larger, the group has missed a tail.
+    """
+    weights = inverse_weights(fit, target)[0]
+    sides = (fit.assigned, fit.scores), (~fit.assigned, 1 - fit.scores)
+    squares = np.zeros(len(outcomes))
+    for side, _ in sides:
+        if np.ptp(values := outcomes[side].astype(np.float64)) == 0:
+            return
+        deviations = (values - np.average(values, weights=weights[side])) / np.ptp(values)
+        squares[side] = deviations**2 / np.average(deviations**2, weights=weights[side])
+    terms = squares * (fit.weights * (fit.scores if target == "treated" else 1)) ** 2
+    with np.errstate(divide="ignore"):
+        ratio = max(np.sum(terms / q) / np.sum(terms[side] / q[side] ** 2) for side, q in sides)
+    if ratio > _MOST_VARIANCE_RATIO:
+        warn(
+            "Selection is strong where the outcome is extreme: one group has few such rows, so its "
+            "variance is underestimated. Tests above order 1 then reject too often. Pass trim=0.1 "
+            "or more to leave those rows out."
         )
 
 

@@ -247,3 +247,17 @@ def test_a_flexible_logit_skips_terms_that_add_nothing():
     assert shares[0] == pytest.approx(shares[1], abs=0.005)
     with pytest.raises(ValueError, match="there are none"):
         sdx.treatment_groups(frame.y, frame.took, flexible=True)
+
+
+@pytest.mark.parametrize("target", ["all", "treated"])
+def test_extreme_outcomes_that_one_group_lacks(target):
+    frame = selected(lambda t: 1.5 * t.a, seed=1)
+    rich = frame.took & (frame.a > 1.9)
+    given = {"treated": frame.took, "covariates": frame.a, "target": target}
+    with pytest.warns(sdx.SdxWarning, match="Selection is strong.*trim=0.1"):
+        sdx.treatment_groups(frame.y + 50 * rich, **given)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sdx.treatment_groups(frame.y + 50 * rich, **given, trim=0.1)
+        for harmless in (frame.y, frame.y * (1 + 9 * frame.took), 0 * frame.y):
+            sdx.treatment_groups(harmless, **given)
