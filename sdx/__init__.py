@@ -30,6 +30,7 @@ _HOMES = {
     "SubsampleScan": "hypotheses.scan",
     "Subsampling": "resampling.subsampling",
     "TailWeight": "problem.tail_weight",
+    "Verdict": "hypotheses.verdict_result",
     "almost_dominance": "hypotheses.almost",
     "compare": "hypotheses.comparison",
     "designs": "designs",
@@ -51,6 +52,7 @@ _HOMES = {
     "simulate": "study.simulation",
     "subsample_scan": "hypotheses.scan",
     "treatment_groups": "samples.treatment",
+    "verdict": "hypotheses.verdict",
 }
 __all__ = list(_HOMES)
 
@@ -80,6 +82,8 @@ if TYPE_CHECKING:
     from sdx.hypotheses.nondominance import nondominance_test as nondominance_test
     from sdx.hypotheses.scan import SubsampleScan as SubsampleScan
     from sdx.hypotheses.scan import subsample_scan as subsample_scan
+    from sdx.hypotheses.verdict import verdict as verdict
+    from sdx.hypotheses.verdict_result import Verdict as Verdict
     from sdx.methods.contact_set import ContactSet as ContactSet
     from sdx.methods.numerical_delta import NumericalDelta as NumericalDelta
     from sdx.methods.selective_recentring import SelectiveRecentering as SelectiveRecentering

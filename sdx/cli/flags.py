@@ -16,6 +16,13 @@ def _number_or_name(text: str) -> int | str:
     return int(text) if re.fullmatch(r"[+-]?\d+", text) else text
 
 
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _end(text: str) -> float | str | None:
     """Parse an end of --support. "none" leaves it open."""
     if parse_duration(text) is not None:
@@ -36,7 +43,12 @@ def _switch(help_text: str) -> dict[str, Any]:
 # so defaults and the lists of names live in the library alone.
 _FLAGS: dict[str, dict[str, Any]] = {
     "order": {"type": int, "metavar": "S", "help": "order of dominance (default: 1)"},
-    "orders": {"type": int, "nargs": "+", "metavar": "S", "help": "orders (default: 1 2 3)"},
+    "orders": {
+        "type": int,
+        "nargs": "+",
+        "metavar": "S",
+        "help": "orders (default: 1 2; compare: 1 2 3)",
+    },
     "method": {
         "metavar": "NAME",
         "help": "adaptive (recommended), lfc (as published), contact, selective or ndm",
@@ -58,6 +70,19 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples (default: 999)"},
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
     "paired": _switch("the samples' rows belong together"),
+    "series": _switch("the rows are in time order, and may depend on their neighbours"),
+    "baseline": {"metavar": "NAME", "help": "compare the others with this sample only"},
+    "tolerance": {
+        "type": _number_or_text,
+        "metavar": "T",
+        "help": "by how much a sample may be worse and still pass, such as 0.5, 5ms or 2%%",
+    },
+    "shares": {
+        "type": float,
+        "nargs": 2,
+        "metavar": ("LOW", "HIGH"),
+        "help": "the quantiles between which it must be within that (default: 0.05 0.95)",
+    },
     "lower_is_better": _switch("the values are losses, costs or run times"),
     "generalized": _switch("compare generalised Lorenz curves, which keep the means"),
     "grid": {
@@ -137,7 +162,8 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def in_flags(message: str) -> str:
     """A message of the library's, with its keywords spelt as flags."""
     names = "|".join([*_FLAGS, "single_cluster", "cumulative", "trim", "fay", "flexible"])
-    message = message.replace("clusters=", "--cluster").replace("sdx.compare", "sdx compare")
+    message = message.replace("clusters=", "--cluster")
+    message = re.sub(r"sdx\.(compare|verdict)\b", r"sdx \1", message)
     message = message.replace("replicate_factor", "--replicate-factor")
     message = message.replace("cumulative=False silences", "--no-cumulative silences")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)

@@ -20,9 +20,10 @@ from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
 from sdx.files.errors import TableError, shell_word
 
-COMMANDS = ("testing", "portfolio", "study", "power", "backends", "stata")
+COMMANDS = ("verdict", "testing", "portfolio", "study", "power", "backends", "stata")
 
 _EXAMPLES = """examples:
+  sdx verdict wages.dta wage --by region --plot verdict.png
   sdx test returns.csv steady volatile --order 2
   sdx compare wages.dta wage --by region --plot relations.png
   sdx test --help"""

@@ -13,7 +13,7 @@ from sdx.cli.messages import tell
 
 
 @dataclass(frozen=True)
-class _Command:
+class Command:
     """A command that reads samples and calls the sdx function named `function` on them."""
 
     function: str
@@ -22,7 +22,12 @@ class _Command:
     examples: tuple[str, ...]
     two_samples: bool = True
 
-    def __call__(self, arguments: argparse.Namespace) -> None:
+    def __call__(self, arguments: argparse.Namespace) -> int | None:
+        self.run(arguments)
+        return None
+
+    def run(self, arguments: argparse.Namespace) -> Any:
+        """Read the samples, print the result, and return it."""
         from sdx.cli.diagnostics import advise, reading_warnings
         from sdx.cli.outcomes import read_outcomes
         from sdx.cli.preprocessing import preprocess
@@ -49,11 +54,12 @@ class _Command:
         for note in () if is_treated else advise(found, arguments, result):
             tell(f"note: {note}")
         output.print_result(result, log, arguments, figure)
+        return result
 
 
 _RANGE = ("grid", "support")
 _COMMANDS = {
-    "test": _Command(
+    "test": Command(
         "dominance_test",
         "test whether the first sample dominates; a small p-value says that it does not",
         ("order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
@@ -67,45 +73,45 @@ _COMMANDS = {
             "funds.csv alpha beta --paired --resampler stationary --controls market",
         ),
     ),
-    "compare": _Command(
+    "compare": Command(
         "compare",
         "say which of two or more samples is better, and for whom",
         ("orders", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging", "wages.dta wage --by region --plot matrix.png"),
         two_samples=False,
     ),
-    "maximality": _Command(
+    "maximality": Command(
         "maximality_test",
         "test whether any sample dominates another; a small p-value says that none does",
         ("order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging --order 2",),
         two_samples=False,
     ),
-    "scan": _Command(
+    "scan": Command(
         "subsample_scan",
         "show how a subsampling p-value depends on the window length",
         ("order", "sizes", "method", "statistic", *_RANGE),
         ("returns.csv steady volatile --order 2 --plot scan.png",),
     ),
-    "nondominance": _Command(
+    "nondominance": Command(
         "nondominance_test",
         "look for positive evidence that the first sample dominates the second",
         ("order", *flags.RESAMPLING, *_RANGE),
         ("wages.dta wage --by union --support 5 40",),
     ),
-    "band": _Command(
+    "band": Command(
         "difference_band",
         "show where the samples' curves differ, with a simultaneous confidence band",
         ("order", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile --plot band.png",),
     ),
-    "lorenz": _Command(
+    "lorenz": Command(
         "lorenz_test",
         "test whether the first sample is at least as equal; a small p-value says it is not",
         ("generalized", "statistic", *flags.RESAMPLING, *_RANGE),
         ("survey.csv income --by area --weights weight --cluster village",),
     ),
-    "almost": _Command(
+    "almost": Command(
         "almost_dominance",
         "measure how far the first sample is from dominating the second",
         (*flags.RESAMPLING, "support"),
@@ -116,18 +122,24 @@ _COMMANDS = {
 
 def add_command(commands: Any) -> None:
     for name, command in _COMMANDS.items():
-        examples = "".join(f"\n  sdx {name} {example}" for example in command.examples)
-        parser = commands.add_parser(
-            name,
-            help=command.summary,
-            description=f"{command.summary[0].upper()}{command.summary[1:]}.",
-            usage=f"sdx {name} FILE COLUMN [COLUMN ...] [options]",
-            epilog=f"examples:{examples}",
-        )
-        direction = () if name == "lorenz" else ("lower_is_better",)
-        flags.add_test_flags(parser, (*command.keywords, *direction, *flags.ALWAYS))
-        sources.add_source_flags(parser, command.two_samples)
-        if name in ("test", "compare", "band", "nondominance"):
-            add_treatment_flags(parser)
-        output.add_output_flags(parser)
-        parser.set_defaults(run=command)
+        add_parser(commands, name, command)
+
+
+def add_parser(commands: Any, name: str, command: Command) -> Any:
+    """Add the command with the flags for its keywords, its files and its output."""
+    examples = "".join(f"\n  sdx {name} {example}" for example in command.examples)
+    parser = commands.add_parser(
+        name,
+        help=command.summary,
+        description=f"{command.summary[0].upper()}{command.summary[1:]}.",
+        usage=f"sdx {name} FILE COLUMN [COLUMN ...] [options]",
+        epilog=f"examples:{examples}",
+    )
+    direction = () if name == "lorenz" else ("lower_is_better",)
+    flags.add_test_flags(parser, (*command.keywords, *direction, *flags.ALWAYS))
+    sources.add_source_flags(parser, command.two_samples)
+    if name in ("verdict", "test", "compare", "band", "nondominance"):
+        add_treatment_flags(parser)
+    output.add_output_flags(parser)
+    parser.set_defaults(run=command)
+    return parser

@@ -230,7 +230,7 @@ def compare(
     """
     named = name_samples(samples, at_least=2)
     is_ordinal = orders is _ORDERS and are_ordinal(named)
-    orders = _read_orders(1 if is_ordinal else orders)
+    orders = read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
     problem = prepare(named, options)
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
@@ -294,7 +294,7 @@ def _end_orders(problem: Problem, variant: Variant) -> tuple[int, ...]:
     return tuple(range(2, problem.order))
 
 
-def _read_orders(orders: Any) -> tuple[int, ...]:
+def read_orders(orders: Any) -> tuple[int, ...]:
     given = list(orders) if np.iterable(orders) and not isinstance(orders, str) else [orders]
     if not given:
         raise ValueError("orders is empty. Give at least one, such as orders=(1, 2).")

@@ -140,11 +140,14 @@ def make_result(
     problem: Problem,
     resampling: Resampling,
     outcome: dict[str, Any],
-    findings: Findings,
+    findings: Findings | None,
     variant: Variant | None = None,
     **settings: Any,
 ) -> AnyResult:
-    """Return a computation's arrays and the call's settings as a result, and give its warning."""
+    """Return a computation's arrays and the call's settings as a result.
+
+    With `findings`, it also gives the result's warning.
+    """
     is_on_host = isinstance(outcome["grid"], np.ndarray)
     arrays = _in_users_units(problem, outcome, np if is_on_host else problem.backend.xp)
     if "survey" in problem.kinds:
@@ -152,8 +155,9 @@ def make_result(
         arrays = arrays | {"_effective_sizes": to_host(sizes) if is_on_host else sizes}
     known = _settings(problem, resampling, variant) | arrays | settings
     result = kind(**{f.name: known[f.name] for f in fields(kind) if f.name in known})
-    method = variant.method.name if variant else findings.method
-    warn_of_size_distortion(problem, resampling, findings._replace(method=method))
+    if findings is not None:
+        method = variant.method.name if variant else findings.method
+        warn_of_size_distortion(problem, resampling, findings._replace(method=method))
     return result
 
 

@@ -112,17 +112,17 @@ def read_factors(rows: Any, columns: Any, panels: Any) -> tuple[Labels, Labels, 
 def as_markdown(layout: TableLayout, digits: int, note: str) -> str:
     stub = list(layout.rows) or [""] * bool(layout.panels)
     heads = [
-        _title(layout.columns, column, _markdown, {})
+        _title(layout.columns, column, markdown_text, {})
         for column in layout.combinations(layout.columns)
     ]
     rule = ["---" if _is_left(layout, k) else "---:" for k in range(len(stub) + len(heads))]
     lines = [[*stub, *(head or "rate" for head in heads)], rule]
-    for panel, title in _panels(layout, _markdown, {}):
+    for panel, title in _panels(layout, markdown_text, {}):
         lines += [[f"**{title}**", *[""] * (len(rule) - 1)]] * bool(title)
         indent = [""] * (len(stub) - len(layout.rows))
-        lines += [[*indent, *map(_markdown, row)] for row in layout.body(panel, digits)]
+        lines += [[*indent, *map(markdown_text, row)] for row in layout.body(panel, digits)]
     text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    return f"{text}\n*Note:* {_markdown(note)}\n" if note else text
+    return f"{text}\n*Note:* {markdown_text(note)}\n" if note else text
 
 
 def as_latex(layout: TableLayout, digits: int, note: str, booktabs: bool) -> str:
@@ -135,19 +135,21 @@ def as_latex(layout: TableLayout, digits: int, note: str, booktabs: bool) -> str
         "l" if _is_left(layout, k) else "r" if k < len(layout.rows) else rates for k in range(width)
     )
     lines = [rf"\begin{{tabular}}{{{alignment}}}", top, *_latex_header(layout, booktabs)]
-    for panel, title in _panels(layout, _latex, _SYMBOLS):
+    for panel, title in _panels(layout, latex_text, _SYMBOLS):
         lines.append(middle)
         lines += [_row([rf"\multicolumn{{{width}}}{{l}}{{\textit{{{title}}}}}"])] * bool(title)
         body = layout.body(panel, digits)
         is_grouped = booktabs and len(layout.rows) > 1 and not all(row[0] for row in body)
         for place, row in enumerate(body):
             lines += [r"\addlinespace"] * bool(is_grouped and place and row[0])
-            lines.append(_row(list(map(_latex, row))))
+            lines.append(_row(list(map(latex_text, row))))
     lines += [bottom, r"\end{tabular}"]
     if note:
         # The table is measured first, so that the note wraps at its width without a package.
         lines = [r"{\sbox0{%", *lines[:-1], r"\end{tabular}}%", r"\parbox{\wd0}{\usebox0\par"]
-        lines.append(rf"\smallskip\footnotesize\raggedright\textit{{Note:}} {_latex(note)}\par}}}}")
+        lines.append(
+            rf"\smallskip\footnotesize\raggedright\textit{{Note:}} {latex_text(note)}\par}}}}"
+        )
     return "\n".join([*lines, ""])
 
 
@@ -159,7 +161,7 @@ def _latex_header(layout: TableLayout, booktabs: bool) -> list[str]:
         cells, rules, first = [""] * stub, "", stub + 1
         for labels, group in groupby(column[:depth] for column in across):
             span = len(list(group))
-            title = _title(layout.columns[depth - 1 : depth], labels[-1:], _latex, _SYMBOLS)
+            title = _title(layout.columns[depth - 1 : depth], labels[-1:], latex_text, _SYMBOLS)
             cells.append(rf"\multicolumn{{{span}}}{{c}}{{{title}}}")
             rules += (
                 r"\cmidrule(lr)" if booktabs else r"\cline"
@@ -170,7 +172,8 @@ def _latex_header(layout: TableLayout, booktabs: bool) -> list[str]:
         _SYMBOLS.get(factor, factor) if layout.is_pivoted else factor for factor in layout.rows
     ]
     heads = [
-        _title(layout.columns[-1:], column[-1:], _latex, _SYMBOLS) or "rate" for column in across
+        _title(layout.columns[-1:], column[-1:], latex_text, _SYMBOLS) or "rate"
+        for column in across
     ]
     return [*lines, _row([*names, *heads])]
 
@@ -204,9 +207,9 @@ def _row(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _markdown(text: str) -> str:
+def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|$&~]", r"\\\g<0>", " ".join(text.split()))
 
 
-def _latex(text: str) -> str:
+def latex_text(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))

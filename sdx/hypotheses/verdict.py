@@ -1,0 +1,454 @@
+"""The verdict: which sample is better, and where, with one error rate for all that it claims."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
+from typing import Any
+
+import numpy as np
+
+from sdx._arguments import check_choice, check_flag, suggests_keywords, warn
+from sdx.backend import Array, Backend
+from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.memory import check_fits
+from sdx.hypotheses.comparison import read_orders
+from sdx.hypotheses.result import make_result
+from sdx.hypotheses.verdict_result import Verdict
+from sdx.inference.diagnostics import Findings, size_distortions
+from sdx.inference.empirical import (
+    EmpiricalDistribution,
+    distributions_of,
+    dominates,
+    tail_dense_points,
+)
+from sdx.inference.intervals import Intervals, Precision
+from sdx.inference.pvalues import most_exceedances
+from sdx.methods.claims import Claims, Question, resampled_claims
+from sdx.problem.options import Options
+from sdx.problem.preparation import prepare
+from sdx.problem.problem import Problem
+from sdx.resampling import PERMUTATIONS, read_resampling
+from sdx.resampling.scheme import Resampling
+from sdx.samples.categories import refuse_distances
+from sdx.samples.durations import in_sample_unit
+from sdx.samples.histograms import are_ordinal
+from sdx.samples.models import Model, State
+from sdx.samples.naming import name_pair, name_samples
+from sdx.samples.residuals import Residuals
+
+_ORDERS = (1, 2)
+_GRID_POINTS, _POINTS_FOR_THE_BOUND = 256, 2048
+_QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+@suggests_keywords
+def verdict(
+    samples: Any,
+    y: Any = None,
+    *,
+    orders: Any = _ORDERS,
+    lower_is_better: bool = False,
+    paired: bool = False,
+    series: bool = False,
+    baseline: Any = None,
+    tolerance: Any = None,
+    shares: tuple[float, float] = (0.05, 0.95),
+    support: Any = None,
+    n_resamples: int = 999,
+    alpha: float = 0.05,
+    nan_policy: str = "raise",
+    rng: Any = None,
+    backend: str | None = None,
+) -> Verdict:
+    """Say which of two or more samples is better, and where. It claims only what the data show.
+
+    The chance that anything it calls shown is false is at most `alpha`, over both directions, all
+    outcomes, all orders and all pairs. It chooses the resampling that suits the samples' design.
+
+    Parameters
+    ----------
+    samples, y
+        A mapping, data frame, pandas groupby or sequence of samples; or two samples, as in
+        ``verdict(x, y)``. `groups` makes them from a long frame.
+    orders : int or sequence of int
+        Order 1 compares the shares at or below each outcome, and order 2 the average shortfalls
+        below it, which matter to the risk-averse. Ordered categories get order 1 alone.
+    lower_is_better : bool
+        For losses, costs and run times.
+    paired : bool
+        Whether the samples' rows belong together, as two models' scores on the same tasks do.
+    series : bool
+        Whether the rows are in time order, and may depend on their neighbours.
+    baseline : name, optional
+        Compare the others with this sample only, which leaves more power for each.
+    tolerance : number, duration or text such as "2%", optional
+        By how much a sample may be worse than another and still pass. See
+        `Verdict.within_tolerance`.
+    shares : (float, float)
+        The quantiles from and to which a sample must be within the tolerance to pass.
+    support, n_resamples, alpha, nan_policy, rng, backend
+        As in `dominance_test`.
+
+    Returns
+    -------
+    Verdict
+
+    Examples
+    --------
+    >>> import numpy as np, sdx
+    >>> a, b = np.random.default_rng(0).normal(size=(2, 500))
+    >>> result = sdx.verdict({"calm": a, "wild": 3 * b}, rng=1)
+    >>> result.relation("calm", "wild"), result.relation("calm", "wild", order=2)
+    ('crossing', 'ahead')
+    >>> sdx.verdict(a + 0.5, b, rng=1).ranking
+    ('x', 'y')
+    """
+    named = _name(samples, y)
+    orders = read_orders(1 if orders is _ORDERS and are_ordinal(named) else orders)
+    series, shares = check_flag("series", series), _read_shares(shares)
+    # The grid is placed below, so the cheapest will do here.
+    options = Options.among(locals(), order=orders[-1], resampler=_resampler(named, series), grid=2)
+    problem = prepare(named, options)
+    if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
+        raise ValueError(
+            "verdict takes one data set of flat samples, outside jax.jit. For batches and "
+            "compiled code, use dominance_test."
+        )
+    if baseline is not None:
+        baseline = check_choice("baseline", str(baseline), problem.names)
+    allowance = None if tolerance is None else _Allowance.read(tolerance, problem)
+    pairs = _pairs(problem.names, baseline)
+    both_ways = (*pairs, *((b, a) for a, b in pairs))
+    (oriented,) = distributions = distributions_of(problem)
+    problem = on_tail_dense_grid(problem, distributions)
+    resampling = verdict_resampling(problem, series)
+    check_fits(
+        16 * len(orders) * len(both_ways) * resampling.total,
+        f"{len(pairs):,} pair(s) with {resampling.total:,} resamples",
+        "Lower n_resamples, or name a baseline.",
+    )
+
+    questions = [Question(problem, both_ways, orders)]
+    questions += [allowance.question(problem, both_ways)] if allowance else []
+    claims, *beyond_tolerance = resampled_claims(questions, resampling)
+    as_given = _as_given(problem, oriented)
+    intervals = Intervals(as_given, oriented, Precision(problem, resampling, oriented))
+
+    fields = _claim_fields(problem, oriented, both_ways, orders, claims)
+    fields |= _interval_fields(intervals, pairs, both_ways)
+    if allowance:
+        fails = beyond_tolerance[0].somewhere[0, 0]
+        fields |= allowance.fields(intervals, both_ways, fails, shares)
+    cautions = _cautions(problem, resampling, claims.pvalue[0, np.array(orders) > 1])
+    if cautions:
+        warn(" ".join(cautions))
+    outcome = {"grid": to_host(problem.data.reported_points)[0], "curves": claims.curves[0]}
+    fields |= {"orders": orders, "series": series, "baseline": baseline, "cautions": cautions}
+    return make_result(Verdict, problem, resampling, outcome, None, _automatic=False, **fields)
+
+
+def _name(samples: Any, y: Any) -> dict[str, Any]:
+    if y is not None:
+        if isinstance(y, str):
+            raise TypeError(
+                f"The second sample is the text {y!r}. To split a frame's column by groups, pass "
+                "sdx.groups(frame, value, by). To name the baseline, write baseline=."
+            )
+        return name_pair(samples, y)
+    return name_samples(samples, at_least=2)
+
+
+def _read_shares(shares: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, shares)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"shares must be two numbers, such as (0.05, 0.95); got {shares!r}."
+        ) from None
+    if not 0 <= low <= high <= 1:
+        raise ValueError(f"shares must rise from 0 to 1, as (0.05, 0.95) do; got {shares!r}.")
+    return low, high
+
+
+def _resampler(named: dict[str, Any], series: bool) -> str:
+    """Residuals can't be permuted, since their model must be fitted again on each draw."""
+    if not series:
+        return "auto"
+    is_fitted = any(isinstance(sample, Residuals) for sample in named.values())
+    return "stationary" if is_fitted else "block_permutation"
+
+
+def verdict_resampling(problem: Problem, series: bool) -> Resampling:
+    """Return permutation where it can serve, and otherwise the design's own draws."""
+    for name, design in zip(problem.names, problem.designs, strict=True):
+        if series and design:
+            raise ValueError(
+                f"series=True takes plain values in time order, but {name!r} has weights, counts "
+                "or a survey design. Leave those out, or name each period as a cluster instead."
+            )
+    return read_resampling(problem, PERMUTATIONS, studentizes=True)
+
+
+def _pairs(names: Sequence[str], baseline: str | None) -> tuple[tuple[int, int], ...]:
+    if baseline is None:
+        return tuple(combinations(range(len(names)), 2))
+    base = names.index(baseline)
+    return tuple((k, base) for k in range(len(names)) if k != base)
+
+
+def _origin(problem: Problem) -> float:
+    """What was taken off the values before they were cast to float32."""
+    return 0.0 if problem.data.origin is None else float(to_host(problem.data.origin)[0, 0])
+
+
+def _support(problem: Problem) -> tuple[float, float] | None:
+    """The range of the claims, on the scale of the problem's values."""
+    support = problem.rule.support
+    return support and (support[0] - _origin(problem), support[1] - _origin(problem))
+
+
+def on_tail_dense_grid(
+    problem: Problem, distributions: Sequence[Sequence[EmpiricalDistribution]]
+) -> Problem:
+    """Return the problem on the verdict's grid. A data set with fewer points repeats its last."""
+    grids = [tail_dense_points(some, _GRID_POINTS, _support(problem)) for some in distributions]
+    size, backend = max(map(len, grids)), problem.backend
+    points = np.stack([np.r_[grid, np.full(size - len(grid), grid[-1])] for grid in grids])
+    with backend.activate():
+        return replace(problem, data=problem.data.on_points(backend, backend.from_host(points)))
+
+
+def _as_given(
+    problem: Problem, oriented: Sequence[EmpiricalDistribution]
+) -> Sequence[EmpiricalDistribution]:
+    if origin := _origin(problem):
+        oriented = [EmpiricalDistribution(s.values + origin, s.masses, s.size) for s in oriented]
+    return [s.negated() for s in oriented] if problem.options.lower_is_better else oriented
+
+
+def _as_matrix(count: int, pairs: Sequence[tuple[int, int]], per_pair: Any, fill: Any) -> Any:
+    """Spread the first axis of `per_pair` over (samples, samples)."""
+    per_pair = np.asarray(per_pair)
+    matrix = np.full((count, count, *per_pair.shape[1:]), fill)
+    matrix[tuple(np.transpose(pairs))] = per_pair
+    return matrix
+
+
+def _claim_fields(
+    problem: Problem,
+    oriented: Sequence[EmpiricalDistribution],
+    pairs: Sequence[tuple[int, int]],
+    orders: tuple[int, ...],
+    claims: Claims,
+) -> dict[str, Any]:
+    """Return the result's fields on what is shown, and on how the samples stand in themselves."""
+    count, points = len(oriented), to_host(problem.data.points)[0].astype(float)
+    somewhere, at_points = (
+        np.stack([_as_matrix(count, pairs, level, False) for level in found[0]])
+        for found in (claims.somewhere, claims.at_points)
+    )
+    below = np.array([[s.cdf(points, side) for s in oriented] for side in ("left", "right")])
+    efficient = [
+        _efficient(oriented, curves, order, _support(problem))
+        for order, curves in zip(orders, claims.curves[0], strict=True)
+    ]
+    # The chance that a sample's value beats one from the pool, with ties as halves.
+    pooled = below.mean(axis=(0, 1))
+    between = (below[1, :, :-1] + below[0, :, 1:]).mean(axis=0) / 2
+    wins = (below[1] - below[0]) @ pooled + (below[0, :, 1:] - below[1, :, :-1]) @ between
+    wins += (1 - below[1, :, -1]) * (1 + pooled[-1]) / 2 + below[0, :, 0] * pooled[0] / 2
+    if problem.options.lower_is_better:
+        at_points, below = at_points[..., ::-1], 1 - below[::-1, :, ::-1]
+    return {
+        "shown_better": somewhere,
+        "ranking": tuple(problem.names[k] for k in _ranking(somewhere, wins, problem.names)),
+        "_shown_at": at_points,
+        "_shares_below": below,
+        "_efficient": np.array(efficient),
+    }
+
+
+def _efficient(
+    samples: Sequence[EmpiricalDistribution], curves: Any, order: int, support: Any
+) -> list[bool]:
+    """Return which samples no other dominates. The grid rules out most pairs cheaply."""
+    rounding, found = 64 * np.finfo(curves.dtype).eps, [True] * len(samples)
+    for a, b in permutations(range(len(samples)), 2):
+        if found[b] and (curves[a] - curves[b] <= rounding * np.abs(curves[b]).max()).all():
+            found[b] = not dominates(samples[a], samples[b], order, support)
+    return found
+
+
+def _ranking(somewhere: Any, wins: Any, names: Sequence[str]) -> list[int]:
+    """Sort by `wins`, but put none before a sample that is shown to be ahead of it.
+
+    For each pair, the lowest order at which one is ahead counts.
+    """
+    ahead = np.zeros(somewhere.shape[1:], bool)
+    for better in somewhere:
+        ahead |= better & ~better.T & ~ahead.T
+    left, ranking = sorted(range(len(wins)), key=lambda k: (-round(wins[k], 9), names[k])), []
+    while left:
+        ranking.append(next((k for k in left if not ahead[left, k].any()), left[0]))
+        left.remove(ranking[-1])
+    return ranking
+
+
+def _interval_fields(
+    intervals: Intervals, pairs: Sequence[tuple[int, int]], both_ways: Sequence[tuple[int, int]]
+) -> dict[str, Any]:
+    """Return the violation bounds, and estimates that end in the axes (mean and quantiles, 3)."""
+    problem, count = intervals.problem, len(intervals.samples)
+    points = tail_dense_points(intervals.oriented, _POINTS_FOR_THE_BOUND, _support(problem))
+    bounds = intervals.violation_bounds(both_ways, points)
+
+    def joined(mean: Any, quantiles: Any) -> Any:
+        return np.vstack([mean, np.transpose(quantiles)])
+
+    each = [joined(intervals.mean(k), intervals.quantiles(k, _QUANTILES)) for k in range(count)]
+    differences = [
+        list(
+            map(
+                joined,
+                intervals.mean_difference(*p),
+                intervals.quantile_differences(*p, _QUANTILES),
+            )
+        )
+        for p in pairs
+    ]
+    return {
+        "violation_bounds": _as_matrix(count, both_ways, bounds, np.nan),
+        "_pairs": tuple(pairs),
+        "_quantile_shares": tuple(_QUANTILES.tolist()),
+        "_has_means": not problem.categories and "residuals" not in problem.kinds,
+        "_summaries": np.array(each),
+        "_differences": np.array(differences),
+    }
+
+
+def _cautions(problem: Problem, resampling: Resampling, above_first_order: Any) -> tuple[str, ...]:
+    """Return why the guarantee may fail, or nothing can be shown, with the verdict's own cures."""
+    findings = Findings("adaptive", above_first_order=above_first_order)
+    found = [*problem.cautions, *size_distortions(problem, resampling, findings)]
+    found = [
+        re.sub(r"use resampler='(block_permutation|stationary)'", "use series=True", text)
+        for text in found
+    ]
+    # The verdict has no other choice of resampler or method to advise.
+    found = [re.sub(r" [A-Z][^.]*\b(resampler|method)(=| out)[^.]*\.", "", text) for text in found]
+    alpha = problem.options.alpha
+    # Exchanging two samples of equal size gives a draw as extreme as the data.
+    if most_exceedances(resampling.total, True, alpha) < resampling.exhaustive:
+        cause = f"n_resamples={resampling.total}", f"Use at least {math.ceil(1 / alpha) - 1}."
+        if resampling.exhaustive:
+            cause = f"only {resampling.reported} ways to relabel the data", "It needs more of them."
+        found.append(
+            f"With {cause[0]}, hardly anything can be shown at alpha={alpha:g}. {cause[1]}"
+        )
+    return tuple(found)
+
+
+@dataclass(frozen=True)
+class _Allowance:
+    """Moves values towards the better by `size`, or if `is_relative` by that share of each.
+
+    With lower values better, a is within 2% of b if a / 1.02 is no higher than b. Otherwise it is
+    if a / 0.98 is no lower. Negative values move by the same share of b's size.
+    """
+
+    size: float
+    is_relative: bool
+    lower_is_better: bool
+
+    @classmethod
+    def read(cls, tolerance: Any, problem: Problem) -> _Allowance:
+        refuse_distances(problem.categories, "a tolerance")
+        is_relative = isinstance(tolerance, str) and tolerance.rstrip().endswith("%")
+        try:
+            size = float(tolerance.rstrip()[:-1]) / 100 if is_relative else None
+            size = in_sample_unit(tolerance, problem.unit, "tolerance") if size is None else size
+        except ValueError:
+            raise ValueError(
+                f"tolerance must be a share such as '2%'; got {tolerance!r}."
+            ) from None
+        if not 0 <= size < (1 if is_relative else math.inf):
+            raise ValueError(
+                "tolerance must be finite and not negative, and as a share below 100%; got "
+                f"{tolerance!r}."
+            )
+        return cls(size, is_relative, problem.options.lower_is_better)
+
+    def oriented(self, xp: Any, values: Array, origin: Any = 0.0) -> Array:
+        """Apply it to values of which higher is better, and from which `origin` was taken off."""
+        if not self.is_relative:
+            return values + self.size
+        whole, size = values + origin, self.size
+        return xp.where(whole > 0, whole / (1 - size), whole / (1 + size)) - origin
+
+    def __call__(self, values: Any) -> Any:
+        return -self.oriented(np, -values) if self.lower_is_better else self.oriented(np, values)
+
+    def question(self, problem: Problem, pairs: Sequence[tuple[int, int]]) -> Question:
+        """Ask for each (a, b) whether b is still better than a with its allowance."""
+        xp, count, origin = problem.backend.xp, len(problem.names), _origin(problem)
+        with problem.backend.activate():
+            moved = tuple(
+                sample._replace(
+                    values=self.oriented(xp, sample.values, origin),
+                    ordered=self.oriented(xp, sample.ordered, origin),
+                )
+                for sample in problem.data.samples
+            )
+        traits = tuple(
+            t._replace(model=t.model and _Allowed(t.model, self)) for t in problem.traits
+        )
+        # Marked copies sort after the samples, which so keep their draws.
+        doubled = replace(
+            problem,
+            data=problem.data._replace(samples=problem.data.samples + moved),
+            names=problem.names + tuple(f"\U0010ffff{name}" for name in problem.names),
+            sizes=problem.sizes * 2,
+            designs=problem.designs * 2,
+            traits=problem.traits + traits,
+        )
+        doubled = on_tail_dense_grid(doubled, distributions_of(doubled))
+        return Question(doubled, tuple((b, count + a) for a, b in pairs), (1,))
+
+    def fields(
+        self, intervals: Intervals, pairs: Sequence[tuple[int, int]], fails: Any, shares: Any
+    ) -> dict[str, Any]:
+        """Return the result's fields on the tolerance. Several pairs share the chance of a pass."""
+        shares, tail = intervals.usable_shares(shares), intervals.alpha / (len(pairs) // 2)
+        passes = [
+            bool(not failed and shares and intervals.is_no_worse(a, b, shares, self, tail))
+            for (a, b), failed in zip(pairs, fails, strict=True)
+        ]
+        answers = np.array(passes, int) - fails
+        return {
+            "tolerance": self.size,
+            "tolerance_is_relative": self.is_relative,
+            "shares": shares,
+            "_within": _as_matrix(len(intervals.samples), pairs, answers, 0),
+        }
+
+
+@dataclass(frozen=True)
+class _Allowed:
+    """A model whose residuals get an allowance on every resample too."""
+
+    model: Model
+    allowance: _Allowance
+
+    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
+        residuals, state = self.model.fit(backend, y, z)
+        return self.allowance.oriented(backend.xp, residuals), state
+
+    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
+        return self.allowance.oriented(backend.xp, self.model.refit(backend, state, weights))
+
+    def cost(self, state: State) -> int:
+        return self.model.cost(state)

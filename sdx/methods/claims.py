@@ -1,0 +1,252 @@
+"""The verdict's claims, "a is better than b here" and "somewhere", with one error rate for all.
+
+Each direction of each pair at each order has the adaptive test's three statistics. All of them
+come from the same draws, and are centred and scaled by those. Romano and Wolf's step-down on the
+largest then makes the claims. Ranks, which the adaptive test combines, would be too coarse: ten
+samples have 540 statistics.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdx.backend import Array, Context
+from sdx.backend.libraries import to_host
+from sdx.backend.numpy.backend import numpy_backend
+from sdx.backend.trees import map_arrays
+from sdx.curves.cdf import Curve
+from sdx.curves.contrast import Contrast, Pairs
+from sdx.inference.pvalues import check_refits, critical_value, most_exceedances
+from sdx.methods.adaptive import MinPCombination
+from sdx.problem.data import PreparedData
+from sdx.problem.problem import Problem
+from sdx.process import resample
+from sdx.process.reductions import ResampledProcess, by_block
+from sdx.resampling.permutation import PermutationScheme
+from sdx.resampling.scheme import Resampling
+
+_LEAST_SPREAD = (0.3, 0.2, 0.25)
+"""Of the three statistics' draws. Where H0 is clearly true they hardly vary."""
+_MOST_BLOCKS = 1024
+"""Of all pairs together. The step-down frees a block of the grid once all of it is claimed."""
+
+
+class Question(NamedTuple):
+    """Which claims to test on the problem's grid: for each (a, b), that a is better than b."""
+
+    problem: Problem
+    pairs: tuple[tuple[int, int], ...]
+    orders: tuple[int, ...]
+    curve: Curve = Curve()
+
+
+class Claims(NamedTuple):
+    """The answer to a `Question`. Its arrays start with the axes (data sets, orders)."""
+
+    somewhere: Any
+    """For each pair, whether a is shown to be better somewhere."""
+    at_points: Any
+    """For each pair and grid point, whether a is shown to be better there."""
+    pvalue: Any
+    """For each pair, an adjusted p-value of `somewhere`."""
+    curves: Any
+    """Each sample's curve on the grid, in the data's units."""
+
+
+def resampled_claims(questions: Sequence[Question], resampling: Resampling) -> list[Claims]:
+    """Answer `questions` about the same samples, with the chance alpha of any false claim."""
+    families, first_label = [], 0
+    for question in questions:
+        families.append(_Family(question, resampling, first_label))
+        first_label += len(question.pairs)
+    most = most_exceedances(resampling.total, True, questions[0].problem.options.alpha)
+    while True:
+        largest = np.max([family.largest_unclaimed() for family in families], axis=0)
+        critical = critical_value(numpy_backend(), largest, most)
+        if not sum(family.claim(critical, largest) for family in families):
+            return [family.claims() for family in families]
+
+
+class _Family:
+    """One question's standardised statistics on the host, and what has been claimed so far.
+
+    Arrays start with the axes (data sets, orders, pairs).
+    """
+
+    def __init__(self, question: Question, resampling: Resampling, first_label: int) -> None:
+        self.question, problem = question, question.problem
+        drawn = _draw(question, resampling, first_label)
+        statistics, self.curves = drawn["statistics"], drawn["curves"]
+        check_refits(problem, statistics)
+        statistics[..., 1, :] **= 0.5  # The mean of squared t-ratios gets a normal tail too.
+        # The data count as a draw. Cutting off the largest keeps a clear result out of the scale.
+        clipped = np.minimum(statistics, critical_value(numpy_backend(), statistics, 1)[..., None])
+        centre = clipped.mean(axis=-1, keepdims=True)
+        spread = np.maximum(clipped.std(axis=-1, keepdims=True), np.array(_LEAST_SPREAD)[:, None])
+        rounding = 2**-12 if problem.backend.single_precision else 2**-28
+
+        def observed(values: Any, which: slice) -> Any:
+            scores = (values * (1 - rounding) - centre[..., which, 0]) / spread[..., which, 0]
+            return np.where(values > rounding, scores - rounding, -np.inf)
+
+        self.observed = observed(statistics[..., 0], slice(None)).max(axis=-1)
+        self.ratios = observed(drawn["ratios"], slice(1))
+        self.draws = ((statistics[..., 1:] - centre) / spread).max(axis=-2)
+        self.peaks = (drawn["peaks"] - centre[..., :1, :]) / spread[..., :1, :]
+        self.varies, self.block_length = drawn["varies"], int(drawn["block_length"].flat[0])
+        self.somewhere = np.zeros(self.observed.shape, bool)
+        self.at_points, self.pvalue = (
+            np.zeros(self.ratios.shape, bool),
+            np.ones(self.observed.shape),
+        )
+
+    def largest_unclaimed(self) -> Any:
+        """Return each draw's largest statistic of what is not claimed: (data sets, resamples)."""
+        blocks = by_block(np, np.any, self.varies & ~self.at_points, self.block_length)
+        return np.maximum(
+            self.draws.max(axis=(1, 2), where=~self.somewhere[..., None], initial=-np.inf),
+            self.peaks.max(axis=(1, 2, 3), where=blocks[..., None], initial=-np.inf),
+        )
+
+    def claim(self, critical: Any, largest: Any) -> bool:
+        """Claim what exceeds `critical` (data sets,), and return whether any of it is new."""
+        somewhere = self.somewhere | (self.observed > critical[:, None, None])
+        at_points = self.at_points | (self.ratios > critical[:, None, None, None])
+        exceedances = (largest[:, None, None, :] >= self.observed[..., None]).sum(axis=-1)
+        pvalue = (exceedances + 1) / (largest.shape[-1] + 1)
+        self.pvalue = np.where(self.somewhere, self.pvalue, pvalue)
+        # An integral is negative only if the curve is, somewhere below.
+        support = self.question.problem.rule.support
+        if self.question.curve == Curve() and (support is None or support[0] == -np.inf):
+            somewhere = np.logical_or.accumulate(somewhere[:, ::-1], axis=1)[:, ::-1]
+        is_new = (somewhere != self.somewhere).any() or (at_points != self.at_points).any()
+        self.somewhere, self.at_points = somewhere, at_points
+        return bool(is_new)
+
+    def claims(self) -> Claims:
+        return Claims(self.somewhere, self.at_points, self.pvalue, self.curves)
+
+
+def _draw(question: Question, resampling: Resampling, first_label: int) -> dict[str, Any]:
+    """Run `_Statistics`, and return its arrays on the host in the order of the question."""
+    problem, names = question.problem, question.problem.names
+    # By name, so that the order in which the samples come doesn't change their draws.
+    draw_order = sorted(range(len(names)), key=names.__getitem__)
+    places = np.argsort(draw_order)
+    wanted = [(int(places[a]), int(places[b])) for a, b in question.pairs]
+    if {(b, a) for a, b in wanted} == set(wanted):
+        signs, table = (1, -1), sorted(pair for pair in wanted if pair[0] < pair[1])
+    else:
+        signs, table = (1,), sorted((b, a) for a, b in wanted)  # type: ignore[assignment]
+    ends = tuple(range(2, question.orders[-1])) if problem.reaches_the_best else ()
+    statistics = _Statistics(
+        question.curve,
+        question.orders,
+        ends,
+        resampling,
+        tuple(draw_order),
+        tuple(table),
+        signs,
+        first_label,
+    )
+    drawn = map_arrays(to_host, problem.run(statistics))
+    batch_axes = len(problem.batch_shape)
+    drawn = {key: a.reshape(-1, *a.shape[batch_axes:]) for key, a in drawn.items()}
+    # A positive difference, which the sign 1 looks for, says that the second is better.
+    rows = {pair[::-sign]: k for k, (pair, sign) in enumerate((p, s) for p in table for s in signs)}
+    picks = {key: places if key == "curves" else [rows[p] for p in wanted] for key in drawn}
+    drawn = {key: array[:, :, picks[key]] for key, array in drawn.items()}
+    return drawn | {key: drawn[key].astype(float, copy=False) for key in ("statistics", "ratios")}
+
+
+@dataclass(frozen=True)
+class _Statistics:
+    """The adaptive statistics of each row of `table`, with each of `signs`, at all orders.
+
+    The arrays start with the axes (data sets, orders, rows * signs). "statistics" ends in
+    (3, 1 + resamples) with the data first, "peaks" in (blocks, resamples), and "ratios" and
+    "varies" in the grid.
+    """
+
+    curve: Curve
+    orders: tuple[int, ...]
+    end_orders: tuple[int, ...]
+    resampling: Resampling
+    draw_order: tuple[int, ...]
+    table: tuple[tuple[int, int], ...]
+    signs: tuple[int, ...]
+    first_label: int
+
+    def __call__(self, context: Context, data: PreparedData) -> dict[str, Array]:
+        xp, resampling = context.xp, self.resampling
+        data = data._replace(
+            samples=tuple(data.samples[k] for k in self.draw_order),
+            traits=tuple(data.traits[k] for k in self.draw_order),
+        )
+        places = [(data, order) for order in self.orders]
+        places += [(data.at_pooled_maximum(context.backend), order) for order in self.end_orders]
+        curves = [(resampling.estimates(context, at, self.curve, s), at) for at, s in places]
+        if isinstance(resampling.scheme, PermutationScheme):
+            # Within each pair, so that a third sample can't disturb it. Pairs all swap alike.
+            def of_pair(part: Context, task: tuple[int, tuple[int, int]]) -> dict[str, Array]:
+                label, (k, m) = task
+                contrasts = [Contrast(samples[k], samples[m], at) for samples, at in curves]
+                return self._of(resample(part, resampling, contrasts, label * (not paired)), part)
+
+            paired = resampling.paired
+            parts = context.map_tasks(of_pair, list(enumerate(self.table, self.first_label)))
+        else:
+            pairs = [Pairs(samples, at, np.array(self.table)) for samples, at in curves]
+            groups = pairs[0].groups(context.job.memory // len(pairs))
+            job = replace(context.job, share=context.job.share / len(groups))
+            part = replace(context, job=job)
+            parts = [
+                self._of(resample(part, resampling, [each.contrast(group) for each in pairs]), part)
+                for group in groups
+            ]
+        shown = [
+            xp.stack([sample.reported for sample in samples], axis=1)
+            for samples, _ in curves[: len(self.orders)]
+        ]
+        joined = {key: xp.concat([part[key] for part in parts], axis=2) for key in parts[0]}
+        return joined | {"curves": xp.stack(shown, axis=1)}
+
+    def _of(self, process: ResampledProcess, context: Context) -> dict[str, Array]:
+        """Return the arrays of the pairs that `process` draws, from one pass over its resamples."""
+        xp, count, datasets = context.xp, len(self.orders), context.job.datasets
+        tests = [
+            MinPCombination(process, sign, number, range(count, count + ends))
+            for number, order in enumerate(self.orders)
+            for ends in [sum(end < order for end in self.end_orders)]
+            for sign in self.signs
+        ]
+        reduced = iter(process.reduce([asked for test in tests for asked in test.reductions]))
+        found = [self._arrays(test, list(islice(reduced, len(test.reductions)))) for test in tests]
+
+        def arranged(key: str) -> Array:
+            stacked = xp.stack([arrays[key] for arrays in found])
+            rest = stacked.shape[2:]
+            stacked = xp.reshape(stacked, (count, len(self.signs), -1, datasets, *rest))
+            stacked = xp.permute_dims(stacked, (3, 0, 2, 1, *range(4, stacked.ndim)))
+            return xp.reshape(stacked, (datasets, count, -1, *rest))
+
+        return {key: arranged(key) for key in found[0]}
+
+    def _arrays(self, test: MinPCombination, values: list[Array]) -> dict[str, Array]:
+        xp, ratios, peaks = test.backend.xp, test.curve, values[1][..., :-1]
+        blocks = max(_MOST_BLOCKS // len(self.table), 1)
+        merged = -(-peaks.shape[-1] // blocks)
+        peaks = by_block(xp, xp.max, peaks, merged) if merged > 1 else peaks
+        length = ratios.reduction.block_length * merged
+        return {
+            "statistics": xp.permute_dims(test.statistics(values), (1, 2, 0)),
+            "peaks": xp.permute_dims(peaks, (1, 2, 0)),
+            "ratios": ratios.ratios,
+            "varies": xp.isfinite(ratios.reduction.floor),
+            "block_length": xp.full_like(ratios.ratios[:, 0], length),
+        }

@@ -1,0 +1,119 @@
+"""The verdict's words for its curve. Its report, sentence, tables and pictures all use these."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sdx.report import curve_plots, digits, scales, words
+
+_MOST_RANGES = 3
+_SMALL_GAP = 0.05
+"""The share of the values that may lie between two ranges which are told as one."""
+
+
+class CdfWording:
+    """How to speak of the CDF and its integrals. Another curve overrides what differs."""
+
+    def __init__(self, result: Any) -> None:
+        self.result, self.names = result, words.quoted(result.names)
+        self.confidence = f"{100 * (1 - result.alpha):.6g}%"
+
+    def point(self, place: int) -> str:
+        """Name a point of the grid."""
+        return digits.outcome(self.result, self.result.grid[place])
+
+    def better_means(self, order: int) -> str:
+        """Say what it is to be better at a point."""
+        result, thing = self.result, "a category" if self.result.categories else "an outcome"
+        if order == 1:
+            side = "above" if result.lower_is_better else "below"
+            return f"Better at {thing} means a smaller share of values at or {side} it."
+        what = "excess over" if result.lower_is_better else "shortfall below"
+        power = f", to the power {order - 1}" * (order > 2)
+        return f"Better at {thing} means a smaller average {what} it{power}."
+
+    def who(self, order: int) -> str:
+        """Name those whose choice the order settles, in the plural."""
+        lower = self.result.lower_is_better
+        if order == 1:
+            return f"those who prefer {'lower' if lower else 'higher'} " + (
+                "categories" if self.result.categories else "values"
+            )
+        kinds = {2: "the risk-averse", 3: "the risk-averse and prudent"}
+        return kinds.get(order, f"those who are risk-averse up to order {order}")
+
+    def where(self, level: int, a: int, b: int) -> str:
+        """Say where sample `a` is shown to be better than `b`, with fragments joined."""
+        result = self.result
+        if not (runs := result._runs(level, a, b)):
+            is_shown = result.shown_better[level, a, b]
+            return "somewhere, though no one point shows it" if is_shown else "nowhere"
+        joined = [[*runs[0], False]]
+        for first, last in runs[1:]:
+            between = result._share((a, b), [(joined[-1][1] + 1, first - 1)])
+            is_contested = result._shown_at[level, b, a, joined[-1][1] : first].any()
+            if between <= _SMALL_GAP and not (is_contested or result.categories):
+                joined[-1][1:] = last, True
+            else:
+                joined.append([first, last, False])
+        joined.sort(key=lambda run: -result._share((a, b), [run[:2]]))
+        kept, rest = sorted(joined[:_MOST_RANGES]), len(joined) - _MOST_RANGES
+        ends = [(self.point(first), self.point(last)) for first, last, _ in kept]
+        texts = [f"at {low}" if low == high else f"from {low} to {high}" for low, high in ends]
+        texts += [f"in {words.counted(rest, 'smaller range')}"] * (rest > 0)
+        gaps = ", but for small gaps" * any(has_gaps for *_, has_gaps in kept)
+        return f"{words.listed(texts)}{gaps} ({self.coverage(result._share((a, b), runs))})"
+
+    def coverage(self, share: float) -> str:
+        return f"{per_cent(share)} of the values"
+
+    def widest_gap(self, level: int, a: int, b: int) -> str:
+        """Give both curves where `a` is shown to lead by most; nothing if no point shows it."""
+        result = self.result
+        if not (shown := result._shown_at[level, a, b]).any():
+            return ""
+        curves, names = result.curves[level, [a, b]], [self.names[a], self.names[b]]
+        place = int(np.argmax(np.where(shown, curves[1] - curves[0], -np.inf)))
+        gap = words.gap(result, result.orders[level], result.grid[place], curves, names)
+        return f"The widest lead of {names[0]} is {gap}."
+
+    def bound(self, a: int, b: int) -> str:
+        """Give the violation bound, rounded up."""
+        points = 100 * float(self.result.violation_bounds[a, b])
+        decimals = max(digits.place_of(points, 2), 0) if points else 0
+        text = digits.down_to(math.ceil(points * 10**decimals - 1e-9) / 10**decimals, decimals)
+        return f"{text} percentage points"
+
+    def guarantee(self) -> str:
+        result = self.result
+        chance = f"anything called shown here is false is at most {words.level(result.alpha)}"
+        if result.cautions:
+            return f"The aim is that the chance that {chance}. That may fail here: see the warning."
+        return f"The chance that {chance}."
+
+    def curve_style(self, order: int) -> dict[str, Any]:
+        return curve_plots.line_style(self.result, order)
+
+    def outcome_axis(self, ax: Any) -> None:
+        curve_plots.outcome_axis(self.result, ax)
+
+    def label_axes(self, ax: Any, order: int) -> None:
+        """Scale and label both axes of the picture of the curves."""
+        self.outcome_axis(ax)
+        if order == 1:
+            scales.per_cent(ax.yaxis)
+        ax.set_ylabel(words.curve(self.result, order))
+
+
+def wording(result: Any) -> CdfWording:
+    return CdfWording(result)
+
+
+def per_cent(share: float) -> str:
+    """Format a share so that it reads as 0% or 100% only if it is."""
+    if 0.995 <= share < 1 - 1e-12:
+        return "over 99%"
+    return f"{digits.number(100 * share, 1)}%" if share < 0.01 else f"{share:.0%}"
