@@ -44,7 +44,7 @@ class GridRule:
             points = backend.sort(xp.concat(ordered, axis=-1))
         else:
             ranks = _ranks_between(backend, ordered, (low, high) if self.support else None)
-            points = _pooled_at(backend, ordered, _even_ranks(backend, *ranks))
+            points = pooled_at(backend, ordered, _even_ranks(backend, *ranks))
         if self.support:
             points = xp.concat([low, xp.minimum(xp.maximum(points, low), high), high], axis=-1)
         return points
@@ -134,10 +134,12 @@ def _even_ranks(backend: Backend, first: Array, last: Array) -> Array:
     return first + steps * (span // gaps) + (steps * (span % gaps) + gaps // 2) // gaps
 
 
-def _pooled_at(backend: Backend, ordered: Sequence[Array], ranks: Array) -> Array:
+def pooled_at(backend: Backend, ordered: Sequence[Array], ranks: Array) -> Array:
     """Return the values at `ranks` of the pooled sample. Two large samples are not merged."""
-    xp = backend.xp
-    if len(ordered) != 2 or sum(o.shape[-1] for o in ordered) < _TOO_MANY_TO_SORT_AGAIN:
+    xp, rows = backend.xp, sum(o.shape[-1] for o in ordered)
+    # A bisection costs as much as sorting some 64 rows, and has a fixed cost too.
+    is_small = rows < 64 * ranks.shape[-1] or rows * ranks.shape[0] < _TOO_MANY_TO_SORT_AGAIN
+    if len(ordered) != 2 or is_small:
         return backend.gather([backend.sort(xp.concat(ordered, axis=-1))], ranks)[0]
     first, second = ordered
 
