@@ -51,7 +51,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "method": {
         "metavar": "NAME",
-        "help": "adaptive (recommended), lfc (as published), contact, selective or ndm",
+        "help": "adaptive (recommended), lfc (as published), contact, selective or ndm; in "
+        "`sdx test` also sequential, which may be repeated as data arrive",
     },
     "statistic": {"metavar": "NAME", "help": "ks, l1 or l2 (default: the method's own)"},
     "resampler": {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.hypotheses.result import Result, as_scalar, make_result, marked_ranges, plain
+from sdx.hypotheses.sequential import sequential_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import TwoSampleStatistic, findings_of, run_variants, with_gradient
 from sdx.methods import read_statistic, read_variant
 from sdx.methods.adaptive import COMPONENTS
+from sdx.methods.sequential import is_sequential
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.resampling import PERMUTATIONS, read_resampling
@@ -47,7 +50,10 @@ class DominanceResult(Result):
         Of the adaptive test, and otherwise None: its three statistics by name, each with a
         ``.statistic`` and a ``.pvalue``; and a list of the (low, high) at which dominance is
         rejected, with the family-wise error controlled. Its `statistic` is -log10 of the smallest
-        of those p-values.
+        of those p-values. The sequential test has `ranges` too.
+    evalue
+        Of the sequential test, and otherwise None: the evidence against dominance, which is also
+        its `statistic`. The p-value is min(1, 1 / evalue), and there is no `null_distribution`.
     means, mean_difference
         The samples' means, and the first minus the second.
     lower_orders_agree
@@ -88,6 +94,12 @@ class DominanceResult(Result):
     null_distribution: Array
     _components: Array = None
     _rejected: Array = None
+    _evalues: Array = None
+
+    @property
+    def evalue(self) -> Array:
+        """The sequential test's evidence against dominance. It rejects from 1 / alpha on."""
+        return self.statistic if self.method == "sequential" else None
 
     @property
     def components(self) -> dict[str, Component] | None:
@@ -99,13 +111,21 @@ class DominanceResult(Result):
 
     @property
     def ranges(self) -> list[Any] | None:
-        """The (low, high) at which the adaptive test rejects dominance, all at the level alpha."""
-        return None if self._rejected is None else marked_ranges(self, self._rejected)
+        """The (low, high) at which dominance is rejected, all at the level alpha."""
+        if self._rejected is None:
+            return None
+        return marked_ranges(self, self._rejected, is_dense=self.method != "sequential")
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values that strict JSON can hold; None if not finite."""
         components = {k: v._asdict() for k, v in (self.components or {}).items()} or None
-        return super().to_dict() | plain({"components": components, "ranges": self.ranges})
+        added = {"components": components, "ranges": self.ranges, "evalue": self.evalue}
+        return super().to_dict() | plain(added)
+
+    def _reporter(self) -> Any:
+        if self.method == "sequential":
+            return importlib.import_module("sdx.report.sequential")
+        return super()._reporter()
 
 
 @suggests_keywords
@@ -145,9 +165,11 @@ def dominance_test(
         For losses, costs and run times. It gives the p-value of the negated samples, while
         `grid`, `support` and the result stay in the data's units. Curves are then of the upper
         tail: at order 1, the share at or above each point.
-    method : {"lfc", "adaptive", "contact", "selective", "ndm"} or a method object
+    method : {"lfc", "adaptive", "sequential", "contact", "selective", "ndm"} or a method object
         How the null distribution is found. "adaptive" also sees gaps in the tails, and says
         where. `ContactSet`, `SelectiveRecentering` and `NumericalDelta` tune the last three.
+        Only "sequential" may be repeated on all the data so far as more arrive. It takes orders
+        1 and 2 and draws nothing, so `n_resamples` and `rng` have no effect on it.
     statistic : {"ks", "l1", "l2"} or function, optional
         The largest violation, its area, or its squared area. The default is the method's own:
         l2 for "contact", l1 for "ndm", and otherwise ks. "adaptive" takes none. A function
@@ -197,6 +219,8 @@ def dominance_test(
     >>> float(sdx.dominance_test(low, high, rng=1).pvalue)
     0.001
     """
+    if is_sequential(method):
+        return sequential_test(DominanceResult, name_pair(x, y), Options.among(locals()), statistic)
     problem = prepare(name_pair(x, y), Options.among(locals()))
     variant = read_variant(method, statistic, problem)
     studentizes = variant.method._studentizes

@@ -33,7 +33,7 @@ FORMAT_VERSION = 1
 AnyResult = TypeVar("AnyResult", bound="Result")
 _ALONG_THE_GRID = (
     *("curves", "difference", "contact_set", "_rejected", "lower", "upper"),
-    *("standard_error", "t_ratios"),
+    *("standard_error", "t_ratios", "_evalues"),
 )
 _OUTCOMES = ("location", "means", "mean_difference")
 _SORTED_OUTCOMES = ("grid", "tested_range", "shown_range", "quantiles")
@@ -213,10 +213,11 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
     }
 
 
-def marked_ranges(result: Any, marked: Array) -> list[Any]:
+def marked_ranges(result: Any, marked: Array, is_dense: bool = True) -> list[Any]:
     """Return (low, high) for each run of `marked` points; for a batch, a list for each data set.
 
-    At order 1 the curves are steps, so what holds at a point holds up to the next better one.
+    At order 1 the curves are steps, so what holds at a point holds up to the next better one,
+    if the grid `is_dense`.
     """
 
     def runs(grid: Any, inside: Any) -> list[Any]:
@@ -225,9 +226,10 @@ def marked_ranges(result: Any, marked: Array) -> list[Any]:
         edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
         first, last = edges[::2], edges[1::2] - 1
         # Nothing lies between two categories.
-        if result.order == 1 and result.lower_is_better and not result.categories:
+        extends = is_dense and result.order == 1 and not result.categories
+        if extends and result.lower_is_better:
             first = np.maximum(first - 1, 0)
-        elif result.order == 1 and not result.categories:
+        elif extends:
             last = np.minimum(last + 1, len(grid) - 1)
         return list(zip(grid[first].tolist(), grid[last].tolist(), strict=True))
 

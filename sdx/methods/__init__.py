@@ -15,6 +15,7 @@ from sdx.methods.contact_set import ContactSet
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.methods.numerical_delta import NumericalDelta
 from sdx.methods.selective_recentring import SelectiveRecentering
+from sdx.methods.sequential import Sequential
 from sdx.problem.problem import Problem
 
 METHODS: dict[str, type[Method]] = {
@@ -23,6 +24,7 @@ METHODS: dict[str, type[Method]] = {
     "selective": SelectiveRecentering,
     "ndm": NumericalDelta,
     "adaptive": Adaptive,
+    "sequential": Sequential,
 }
 
 

@@ -128,18 +128,18 @@ def end_condition_note(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
     )
 
 
-def _finish(result: DominanceResult, ax: Any, keys: list[Any]) -> None:
+def finish_plot(result: DominanceResult, ax: Any, keys: list[Any]) -> None:
     label = "dominance is rejected here"
     keys += curve_plots.shade(result, ax, result.ranges, label, plotting.VERMILION)
     plotting.legend(ax, keys)
 
 
-def _draw_curves(result: DominanceResult, ax: Any) -> None:
+def draw_curves(result: DominanceResult, ax: Any) -> None:
     keys = curve_plots.draw_samples(result, ax, result.order, result.curves, result.names)
-    _finish(result, ax, keys)
+    finish_plot(result, ax, keys)
 
 
-def _draw_difference(result: DominanceResult, ax: Any) -> None:
+def draw_difference(result: DominanceResult, ax: Any) -> None:
     keys = curve_plots.draw_gap(
         result, ax, result.order, result.difference, result.names, curve_plots.VIOLATES
     )
@@ -156,7 +156,7 @@ def _draw_difference(result: DominanceResult, ax: Any) -> None:
                 label="contact set",
             )
         )
-    _finish(result, ax, keys + curve_plots.mark_violation(result, ax))
+    finish_plot(result, ax, keys + curve_plots.mark_violation(result, ax))
 
 
-PLOTS = titled(answer, curves=_draw_curves, difference=_draw_difference, null=curve_plots.draw_null)
+PLOTS = titled(answer, curves=draw_curves, difference=draw_difference, null=curve_plots.draw_null)

@@ -30,7 +30,7 @@ class PValueFormat:
         source = "windows" if result.resampler == "subsampling" else "draws"
         if result._exhaustive:
             source = "relabellings"
-        if result._report_module == "nondominance":
+        if result._report_module == "nondominance" or result.resampler == "none":
             source = "formula"
         is_exact = source == "relabellings" and result.resampler != "block_permutation"
         return cls(source, result.n_resamples, result.alpha, is_exact)

@@ -76,7 +76,7 @@ def setting_rows(result: Any) -> list[Row]:
         drawn += ' (chosen by "auto")' * result._automatic
         is_drawn = not result._exhaustive and result.resampler != "subsampling"
         drawn += f", seed {result.seed}" * (is_drawn and result.seed is not None)
-    rows.append(("resampling", drawn))
+    rows += [("resampling", drawn)] * (result.resampler != "none")
     tuning = [
         f"{name.replace('_', ' ')} {text}"
         for name, value in result.tuning.items()
