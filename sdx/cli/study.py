@@ -35,6 +35,7 @@ def add_command(commands: Any) -> None:
     add = parser.add_argument
     add("file", metavar="STUDY.toml", help="the designs, tests and sample sizes")
     add("--replications", type=int, metavar="R", help="instead of the file's")
+    add("--looks", type=int, metavar="K", help="test at K evenly spaced sizes up to n, not once")
     add("--seed", type=int, help="instead of the file's")
     add("--backend", help="numpy, jax, cupy or auto, instead of the file's")
     add("--checkpoint", metavar="FOLDER", help="keep finished batches here, and resume from them")
@@ -43,7 +44,7 @@ def add_command(commands: Any) -> None:
     add("--format", choices=list(_FORMATS.values()), default="text", help="of what is printed")
     add("--output", metavar="FILE", help="also write the table, as .csv, .md, .tex or .txt")
     add("--plot", metavar="FILE", help="save a picture, such as power.png")
-    add("--plot-kind", choices=["power", "pvalues"], help="default: power")
+    add("--plot-kind", choices=["power", "pvalues", "looks"], help="default: power")
     add = parser.add_argument_group("the table, in Markdown and LaTeX").add_argument
     for key, options in _LAYOUT.items():
         # Under the plain name, `columns` would pass for those of a data file.
@@ -58,10 +59,12 @@ def _run(arguments: argparse.Namespace) -> None:
     from sdx.study.simulation import simulate
 
     keywords = read_study_file(arguments.file)
-    flags = {"replications": "replications", "rng": "seed", "backend": "backend"}
+    flags = {"replications": "replications", "rng": "seed", "backend": "backend", "looks": "looks"}
     for keyword, flag in flags.items():
         if getattr(arguments, flag) is not None:
             keywords[keyword] = getattr(arguments, flag)
+    if arguments.plot_kind == "looks" and "looks" not in keywords:
+        raise ValueError("--plot-kind looks needs --looks, or the key looks in the file.")
     form = None
     if arguments.output is not None:
         check_destination("--output", arguments.output, [arguments.file])

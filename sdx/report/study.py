@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sdx.report import digits, words
@@ -23,7 +25,25 @@ def describe(study: Study) -> Report:
     notes += _precision(study, table)
     seed = "" if study.seed is None else f", seed {study.seed}"
     title = f"Rejection rates in {study.replications:,} replications ({study.backend}{seed})"
-    return Report(title, [TextTable(rows, header), notes])
+    if not study.looks:
+        return Report(title, [TextTable(rows, header), notes])
+    stops: dict[Any, float] = {
+        (row.design, size_text(row.n), str(row.alpha), row.test): row.median_stop
+        for row in table.itertuples(index=False)
+    }
+    medians = [
+        [cell.replace("nan", "-") if k >= len(layout.rows) else cell for k, cell in enumerate(row)]
+        for row in replace(layout, rates=stops).body((), 0)
+    ]
+    caption = "The size by which half of the replications have rejected, if so many ever do:"
+    return Report(title, [TextTable(rows, header), notes, caption, TextTable(medians, header)])
+
+
+def _looks(study: Study) -> str:
+    """Name the study's looks, in words to follow "at any of"."""
+    if isinstance(study.looks, tuple):
+        return f"the looks from {study.looks[0]:,} rows up to n"
+    return words.counted(study.looks or 1, "evenly spaced look")
 
 
 def _decimals(study: Study) -> int:
@@ -46,6 +66,7 @@ def sentence(study: Study) -> str:
     sizes = words.listed([size_text(n) for n in dict.fromkeys(table["n"])])
     error = f"standard errors of at most {digits.number(100 * table['se'].max(), 2)} points"
     facts = [error] * bool(table["se"].max())
+    facts += [f"at any of {_looks(study)}"] * bool(study.looks)
     if study._warped:
         facts.append("warp-speed method of Giacomini, Politis and White 2013")
     facts += [f"seed {study.seed}"] * (study.seed is not None)
@@ -74,6 +95,8 @@ def _precision(study: Study, table: Any) -> str:
         # The 95% bound on the chance of what never happened.
         bound = digits.number(1 - 0.05 ** (1 / study.replications), 2)
         text = f"Each rate is 0 or 1, and with 95% confidence within {bound} of the true one."
+    if study.looks:
+        text += f" A replication counts if it rejects at any of {_looks(study)}."
     if study._warped:
         in_full = ", ".join(dict.fromkeys(t for t in table["test"] if t not in study._warped))
         text += " These are warp-speed estimates" + (f", except for {in_full}." if in_full else ".")
@@ -92,5 +115,6 @@ def as_csv(table: Any) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table.columns)
     for design, n, test, *numbers in table.itertuples(index=False):
+        numbers = ["" if math.isnan(number) else number for number in numbers]
         writer.writerow([inert(design), size_text(n), inert(test), *numbers])
     return text.getvalue()

@@ -24,7 +24,7 @@ def plot(
     study: Study, kind: str, chosen: dict[str, Any], alpha: Any, null: Null | None, ax: Any
 ) -> Any:
     """Check the arguments of `Study.plot`, draw, and return the axes."""
-    check_choice("kind", kind, ("power", "pvalues"))
+    check_choice("kind", kind, ("power", "pvalues", "looks"))
     keys = _select(study, chosen)
     if kind == "pvalues":
         if alpha is not None or null is not None:
@@ -33,6 +33,13 @@ def plot(
         _draw_pvalues(study, keys, ax)
         return ax
     alpha = study.alpha[0] if alpha is None else check_alpha(alpha)
+    if kind == "looks":
+        if null is not None:
+            raise ValueError("null applies to kind='power' only.")
+        stops = study.stopping_sizes(alpha)
+        ax = new_axes() if ax is None else ax
+        _draw_stops({key: stops[key] for key in keys}, alpha, ax)
+        return ax
     table = study._tabulate((alpha,), null)
     rates = {(r.design, r.n, r.test): (r.rate, r.se) for r in table.itertuples(index=False)}
     if not (rates := {key: rates[key] for key in keys if key in rates}):
@@ -99,6 +106,21 @@ def _draw_pvalues(study: Study, keys: list[Key], ax: Any) -> None:
         lines += ax.plot([0, *levels, 1], [0, *shares, 1], **style)
     ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
     ax.set(xlabel="level", ylabel="share of p-values\nat or below the level")
+    legend(ax, lines)
+
+
+def _draw_stops(stops: dict[Key, Any], alpha: float, ax: Any) -> None:
+    """Draw the share of the replications that have rejected by each size."""
+    lines = []
+    for key, sizes in stops.items():
+        at, counts = np.unique(sizes[np.isfinite(sizes)], return_counts=True)
+        shares = np.r_[0, np.cumsum(counts)] / len(sizes)
+        style = _style(key, list(stops), None) | {"drawstyle": "steps-post", "markevery": 0.15}
+        lines += ax.plot([0, *at, np.max(key[1])], [*shares, shares[-1]], **style)
+    ax.axhline(alpha, color=GREY, linestyle=":", linewidth=1)
+    scales.even(ax.xaxis, integer=True)
+    label = f"share that has rejected\nat the {words.level(alpha)} level"
+    ax.set(xlabel="rows so far, in the largest sample", ylabel=label, ylim=(-0.02, 1.02))
     legend(ax, lines)
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from sdx.backend.config import Settings, using
 from sdx.backend.job import power_of_two_below
 from sdx.backend.target import SeededProgram, Target, data_stream
 from sdx.study.caught_warnings import CaughtWarning, capture_warnings
-from sdx.study.drawing import Design, Size, arrays_of, draw_samples, largest_size
+from sdx.study.drawing import Design, Size, arrays_of, draw_samples, first_rows, largest_size
 from sdx.study.identity import digest
+from sdx.study.looks import Looks, sizes_at_looks
 from sdx.study.random import Random
 from sdx.study.running_tests import StudyFailure, VariantGroup, call_test, check_axis, failure_in
 
@@ -29,12 +31,14 @@ _LARGEST_BATCH = 256
 _COMPILING = threading.Lock()
 
 
-def default_batch_size(n: Size) -> int:
+def default_batch_size(n: Size, has_looks: bool = False) -> int:
     """The replications in a batch: a power of two, for about 2**16 observations a sample.
 
-    It depends on n alone, so that a study's other tests don't change a test's numbers.
+    It depends on n alone, so that a study's other tests don't change a test's numbers. Most
+    looks see only a part of the rows, so a study with looks takes more at once.
     """
-    return min(power_of_two_below(_OBSERVATIONS_IN_A_BATCH // largest_size(n)), _LARGEST_BATCH)
+    observations = _OBSERVATIONS_IN_A_BATCH * (8 if has_looks else 1)
+    return min(power_of_two_below(observations // largest_size(n)), _LARGEST_BATCH)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class StudyConfig:
     on_host: bool
     target: Target
     settings: Settings
+    looks: Looks | None = None
 
 
 class BatchResult(NamedTuple):
@@ -56,7 +61,7 @@ class BatchResult(NamedTuple):
 
     values: dict[str, Any]
     """By test: p-values of shape (1, replications). At warp speed (2, replications): the
-    statistics, and those of one resample each."""
+    statistics, and those of one resample each. With looks, (looks, replications)."""
     caught: list[CaughtWarning]
 
 
@@ -96,7 +101,7 @@ def run_batch(cell: StudyCell, index: int) -> BatchResult:
         data_seed, test_seed = cell.seeds(index)
 
         def rng() -> Any:
-            return np.random.default_rng(test_seed) if config.on_host else test_seed
+            return _rng(config, test_seed)
 
         def draw_rows(rows: int) -> tuple[Any, ...]:
             return _draw(replace(cell, batch_size=rows), backend, data_seed)
@@ -105,6 +110,9 @@ def run_batch(cell: StudyCell, index: int) -> BatchResult:
             samples = _draw(cell, backend, data_seed)
             return samples, _run_groups(cell, samples, rng)
 
+        if config.looks:
+            samples = _draw(cell, backend, data_seed)
+            return BatchResult(_run_looks(cell, backend, samples, test_seed, draw_rows), caught)
         values = _run_compiled(cell, backend, index) if config.groups else None
         if values is None:
             samples, values = backend.with_late_checks(step_by_step)
@@ -124,6 +132,34 @@ def run_batch(cell: StudyCell, index: int) -> BatchResult:
                 "Rescale the design's values."
             )
     return BatchResult(values, caught)
+
+
+def _rng(config: StudyConfig, seed: int) -> Any:
+    return np.random.default_rng(seed) if config.on_host else seed
+
+
+def _run_looks(
+    cell: StudyCell,
+    backend: Backend,
+    samples: tuple[Any, ...],
+    seed: int,
+    draw_rows: Callable[[int], tuple[Any, ...]],
+) -> dict[str, Any]:
+    """Return each test's p-values (looks, replications), each from all the rows up to its look."""
+    config, found = cell.config, []
+    sizes = sizes_at_looks(config.looks or 1, cell.n)
+    for look, size in enumerate(sizes, start=1):
+        seen, rng = first_rows(samples, size), partial(_rng, config, seed ^ (len(sizes) - look))
+        values = backend.with_late_checks(partial(_run_groups, cell, seen, rng))
+        values = {name: backend.to_host(array) for name, array in values.items()}
+        for name, function in config.functions.items():
+            with failure_in(f"Test {name!r} {cell.where}, at the look with {size} rows,"):
+                # A copy, in case the function sorts its samples in place.
+                values[name] = call_test(function, deepcopy(seen), rng(), cell.batch_size)
+                if look == len(sizes):
+                    check_axis(name, function, seen, draw_rows)
+        found.append(values)
+    return {name: np.concatenate([values[name] for values in found]) for name in found[0]}
 
 
 def _draw(cell: StudyCell, backend: Backend, seed: int) -> tuple[Any, ...]:

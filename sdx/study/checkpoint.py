@@ -2,7 +2,8 @@
 
 - `sdx-study.json` says which study it is. Its key `corrections` lists those that were in force when
   it began, and it is finished with just those. Without that key sdx 0.2 began it, and without
-  `rules` too, 0.1. Without `cupy_generator`, CuPy's draws were XORWOW's.
+  `rules` too, 0.1. Without `cupy_generator`, CuPy's draws were XORWOW's. Only a
+  study with repeated looks has the key `looks`, and its arrays have a row for each look.
 - `batch-<cell>-<index>.npz` has an array `test<k>` for each test, in the order of their names, and
   `header`, which is JSON as bytes: the study again, the batch's place, its design and its warnings.
 - `sdx-study.lock` is empty, and means something only while a running study holds a lock on it.
@@ -93,6 +94,10 @@ class Checkpoint:
             self.study = {"format": _FORMAT, "version": VERSION, "draws": DRAWS} | study
             self.study |= {"rules": _RULES, "corrections": sorted(CORRECTIONS)}
             return
+        if self.study.get("looks") != study.get("looks"):
+            raise self._refusal(
+                f"its looks are {self.study.get('looks')}, not {study.get('looks')}"
+            )
         for key, words in _MUST_MATCH.items():
             if self.study[key] != study[key]:
                 raise self._refusal(f"{words} {self.study[key]}, not {study[key]}")

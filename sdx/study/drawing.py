@@ -52,7 +52,13 @@ def draw_samples(design: Design, random: Random, count: int, n: Size) -> tuple[A
         return tuple(samples)
     if len(n) != len(samples):
         raise ValueError(f"It returns {len(samples)} samples, but n gives {len(n)} sizes.")
-    return tuple(_shortened(sample, size) for sample, size in zip(samples, n, strict=True))
+    return first_rows(samples, n)
+
+
+def first_rows(samples: Any, n: Size) -> tuple[Any, ...]:
+    """Return the first `n` observations of each sample."""
+    sizes = (n,) * len(samples) if isinstance(n, int) else n
+    return tuple(_shortened(sample, size) for sample, size in zip(samples, sizes, strict=True))
 
 
 def arrays_of(samples: tuple[Any, ...]) -> list[Array]:

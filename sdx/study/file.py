@@ -27,7 +27,16 @@ else:
 
 VERSION = 1
 _REQUIRED = ("designs", "tests", "n")
-_OPTIONAL = ("version", "replications", "alpha", "seed", "backend", "warp_speed", "batch_size")
+_OPTIONAL = (
+    "version",
+    "replications",
+    "alpha",
+    "seed",
+    "backend",
+    "warp_speed",
+    "batch_size",
+    "looks",
+)
 _TESTS: dict[str, Callable[..., Any]] = {
     "dominance_test": dominance_test,
     "lorenz_test": lorenz_test,

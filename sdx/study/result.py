@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_flag, check_integer
+from sdx._arguments import check_alpha, check_choice, check_flag, check_integer
 from sdx.files.writing import write_text
-from sdx.study.drawing import Size
+from sdx.study.drawing import Size, largest_size
+from sdx.study.looks import Looks, stopping_sizes
 
 Key = tuple[str, Size, str]
 Null = str | Mapping[str, str]
@@ -29,10 +30,14 @@ class Study:
     Attributes
     ----------
     table : DataFrame
-        The columns design, n, test, alpha, rate, se and replications.
+        The columns design, n, test, alpha, rate, se and replications. With looks, `rate` is the
+        chance of ever rejecting. Two more columns then give the largest sample's size:
+        `median_stop`, by which half of the replications have rejected (NaN if fewer ever do), and
+        `mean_size`, at the first rejection or else at the last look.
     pvalues : mapping
-        From (design, n, test) to a NumPy array with one p-value a replication.
-    replications, alpha, warp_speed
+        From (design, n, test) to a NumPy array with one p-value a replication: with looks, its
+        smallest.
+    replications, alpha, warp_speed, looks
         The settings that were used; `alpha` is a tuple.
     seed : int or None
         Pass it as `rng` to repeat the study. None if `rng` was a Generator.
@@ -47,6 +52,8 @@ class Study:
     backend: str
     _pvalues: dict[Key, Any]
     _warped: frozenset[str]
+    looks: Looks | None = None
+    _at_looks: dict[Key, Any] | None = None
 
     @property
     def pvalues(self) -> Mapping[Key, Any]:
@@ -55,6 +62,20 @@ class Study:
     @property
     def table(self) -> Any:
         return self._tabulate(self.alpha, None)
+
+    def stopping_sizes(self, alpha: float | None = None) -> dict[Key, Any]:
+        """For each (design, n, test), the largest sample's size at each first rejection.
+
+        Each array has one size a replication, and infinity where no look rejected. `alpha` is by
+        default the study's first level.
+        """
+        if self.looks is None or self._at_looks is None:
+            raise ValueError("This study looked once, at n. Give it looks, such as looks=20.")
+        alpha = self.alpha[0] if alpha is None else check_alpha(alpha)
+        return {
+            key: stopping_sizes(pvalues, self.looks, key[1], alpha)
+            for key, pvalues in self._at_looks.items()
+        }
 
     def size_adjusted(self, null: Null) -> Any:
         """`table` with the rates that the tests would have if their size were exactly alpha.
@@ -147,13 +168,13 @@ class Study:
 
         Parameters
         ----------
-        kind : {"power", "pvalues"}
-            Rejection rates along the designs (along n if there is one design), or the
-            distribution functions of the p-values.
+        kind : {"power", "pvalues", "looks"}
+            Rejection rates along the designs (along n if there is one design), the distribution
+            functions of the p-values, or the share that has rejected by each look.
         design, n, test : one value or a list, optional
             Draw only these.
         alpha : float, optional
-            The level for "power". Default: the study's first.
+            The level for "power" and "looks". Default: the study's first.
         null : str or mapping, optional
             For "power": adjust for size, as `size_adjusted` does.
         """
@@ -189,7 +210,14 @@ class Study:
             if null is None or key[0] in nulls
             for alpha in alphas
         ]
-        return pandas.DataFrame(rows, columns=_COLUMNS)
+        table = pandas.DataFrame(rows, columns=_COLUMNS)
+        if self.looks and null is None:
+            by_level = {alpha: self.stopping_sizes(alpha) for alpha in alphas}
+            stops = [(by_level[row[3]][row[:3]], largest_size(row[1])) for row in rows]
+            medians = np.array([np.sort(sizes)[(len(sizes) - 1) // 2] for sizes, _ in stops])
+            table["median_stop"] = np.where(np.isinf(medians), np.nan, medians)
+            table["mean_size"] = [np.minimum(sizes, last).mean() for sizes, last in stops]
+        return table
 
     def _read_null(self, null: Null | None) -> dict[str, str]:
         """Each design's null design."""
@@ -225,11 +253,16 @@ def pvalues_of(values: Any) -> Any:
     """A test's p-values in float64, shape (replications,), from its `BatchResult.values`."""
     if len(values) == 2:
         return _warp_speed_pvalues(*values)
-    if values.dtype != np.float32:
-        return values[0].astype(np.float64, copy=False)
+    return in_double_precision(values[0])
+
+
+def in_double_precision(pvalues: Any) -> Any:
+    """Return p-values of any shape in float64."""
+    if pvalues.dtype != np.float32:
+        return pvalues.astype(np.float64, copy=False)
     # By way of the shortest decimal: 0.05 in float32 is above 0.05, and would not reject.
-    distinct, places = np.unique(values[0], return_inverse=True)
-    return distinct.astype(str).astype(np.float64)[places]
+    distinct, places = np.unique(pvalues, return_inverse=True)
+    return distinct.astype(str).astype(np.float64)[places].reshape(pvalues.shape)
 
 
 def _warp_speed_pvalues(statistics: Any, resampled: Any) -> Any:

@@ -15,9 +15,11 @@ from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.hypotheses.dominance import dominance_test
+from sdx.hypotheses.sequential import prepare_look, run_look
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
 from sdx.methods import METHODS, read_variant
+from sdx.methods.sequential import is_sequential
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
@@ -81,9 +83,11 @@ class VariantGroup:
                 f"dominance_test compares two samples, and the design returns {len(samples)}. "
                 "Give the test as a function."
             )
-        return prepare(
-            name_pair(*samples), Options(**self.options, rng=rng, backend=backend, alpha=alpha)
-        )
+        options = Options(**self.options, rng=rng, backend=backend, alpha=alpha)
+        return self._prepare(name_pair(*samples), options)
+
+    def _prepare(self, named: Mapping[str, Any], options: Options) -> Problem:
+        return prepare(named, options)
 
     def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
         """Return each test's p-values, shape (1, replications).
@@ -112,6 +116,19 @@ class VariantGroup:
         }
 
 
+class SequentialGroup(VariantGroup):
+    """One sequential test, which has no draws to share."""
+
+    def _prepare(self, named: Mapping[str, Any], options: Options) -> Problem:
+        ((_, statistic),) = self.variants.values()
+        return prepare_look(named, options, statistic)
+
+    def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
+        for caution in problem.cautions:
+            warn(caution)
+        return dict.fromkeys(self.variants, run_look(problem, brief=True)["pvalue"][None, :])
+
+
 def group_variants(
     tests: Mapping[str, Mapping[str, Any]], warp_speed: bool
 ) -> tuple[VariantGroup, ...]:
@@ -120,6 +137,9 @@ def group_variants(
     for name, given in tests.items():
         options = {**DEFAULTS, **given}
         variant = options.pop("method"), options.pop("statistic")
+        if is_sequential(variant[0]):
+            groups[f"sequential {name}"] = SequentialGroup(options, False, {name: variant})
+            continue
         resampler = options["resampler"]
         # A sample's windows move with its own statistic, so pooling them would understate power.
         # The adaptive test's statistic is made of its own resamples' ranks.

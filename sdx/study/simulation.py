@@ -42,9 +42,10 @@ from sdx.study.executors import (
     run_tasks,
 )
 from sdx.study.identity import describe, digest, identify
+from sdx.study.looks import read_looks, sizes_at_looks
 from sdx.study.pilot import Pilot
 from sdx.study.ready_made import ReadyMade
-from sdx.study.result import Key, Study, pvalues_of
+from sdx.study.result import Key, Study, in_double_precision, pvalues_of
 from sdx.study.running_tests import group_variants
 
 _LAYOUT = "sdx study: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
@@ -64,6 +65,7 @@ def simulate(
     progress: bool | None = None,
     warp_speed: bool = False,
     batch_size: int | None = None,
+    looks: Any = None,
 ) -> Study:
     """Estimate how often each test rejects, on each design and at each sample size.
 
@@ -98,6 +100,10 @@ def simulate(
         run in full.
     batch_size : int, optional
         Replications in a batch. The default depends on n alone. Like the seed, it sets the draws.
+    looks : int or list of int, optional
+        Test each replication again and again as its rows arrive: at this many evenly spaced
+        sizes, or at these sizes of the largest sample, and last at n. A rate is then the chance of
+        ever rejecting, and the table also says at what size a test stops.
 
     Returns
     -------
@@ -117,8 +123,12 @@ def simulate(
     warp_speed = check_flag("warp_speed", warp_speed)
     batch_size = None if batch_size is None else check_integer("batch_size", batch_size)
     progress = current_settings().progress if progress is None else check_flag("progress", progress)
+    looks = read_looks(looks, sizes, warp_speed)
     check_fits(
-        replications * len(designs) * len(sizes) * len(tests),
+        replications
+        * len(designs)
+        * len(tests)
+        * sum(len(sizes_at_looks(looks or 1, size)) for size in sizes),
         f"The p-values of {replications:,} replications",
         "Ask for fewer.",
     )
@@ -142,10 +152,11 @@ def simulate(
         target=_select_target(backend, rng, executor, collector),
         # Workers already take a core each.
         settings=chosen if pool is None else replace(chosen, threads=chosen.threads or 1),
+        looks=looks,
     )
     batch_sizes = {
         str(size): batch_size
-        or stored.get("batch_sizes", {}).get(str(size), default_batch_size(size))
+        or stored.get("batch_sizes", {}).get(str(size), default_batch_size(size, bool(looks)))
         for size in sizes
     }
     cells = [
@@ -160,15 +171,27 @@ def simulate(
         _run(cells, results, store, pool, progress, WorkerWatch(executor))
     finally:
         collector.flush()
+    keys = [(cell.name, cell.n, test) for cell in cells for test in tests]
+    at_looks = results.pvalues(keys, in_double_precision) if looks else None
     return Study(
         replications=replications,
         alpha=alphas,
         warp_speed=warp_speed,
         seed=None if on_host else seed,
         backend=config.target.name,
-        _pvalues=results.pvalues([(cell.name, cell.n, test) for cell in cells for test in tests]),
+        looks=looks,
+        _pvalues=_smallest(at_looks) if at_looks else results.pvalues(keys, pvalues_of),
+        _at_looks=at_looks,
         _warped=frozenset(name for g in config.groups if g.warp_speed for name in g.variants),
     )
+
+
+def _smallest(at_looks: dict[Key, Any]) -> dict[Key, Any]:
+    """Return each replication's smallest p-value over its looks, read-only."""
+    smallest = {key: pvalues.min(axis=0) for key, pvalues in at_looks.items()}
+    for array in smallest.values():
+        array.flags.writeable = False
+    return smallest
 
 
 def _select_target(backend: Any, rng: Any, executor: Any, collector: WarningCollector) -> Target:
@@ -220,17 +243,21 @@ def _manifest(
     config: StudyConfig,
 ) -> dict[str, Any]:
     """What a checkpoint stores to tell this study from others."""
-    return {
-        "sdx": __version__,
-        "designs": sorted(designs),
-        "tests": {name: identify(_as_stored(test, config)) for name, test in tests.items()},
-        "n": sorted(batch_sizes),
-        "batch_sizes": batch_sizes,
-        "seed": config.seed,
-        "on_host": config.on_host,
-        "backend": _arithmetic(config),
-        "warp_speed": config.warp_speed,
-    } | ({GENERATOR: "philox"} if config.target.name == "cupy" and not config.on_host else {})
+    return (
+        {
+            "sdx": __version__,
+            "designs": sorted(designs),
+            "tests": {name: identify(_as_stored(test, config)) for name, test in tests.items()},
+            "n": sorted(batch_sizes),
+            "batch_sizes": batch_sizes,
+            "seed": config.seed,
+            "on_host": config.on_host,
+            "backend": _arithmetic(config),
+            "warp_speed": config.warp_speed,
+        }
+        | ({"looks": config.looks} if config.looks else {})
+        | ({GENERATOR: "philox"} if config.target.name == "cupy" and not config.on_host else {})
+    )
 
 
 def _arithmetic(config: StudyConfig) -> str:
@@ -242,6 +269,8 @@ def _arithmetic(config: StudyConfig) -> str:
 
 def _as_stored(test: Any, config: StudyConfig) -> Any:
     """A checkpoint leaves defaults out, and in sdx 0.1 the bootstrap was one."""
+    if config.looks:  # So that a release without looks refuses the folder.
+        return ["looked at repeatedly", test]
     was_default = "small_samples_permuted" in config.settings.withheld
     if was_default and not callable(test) and test.get("resampler") == "bootstrap":
         return {key: value for key, value in test.items() if key != "resampler"}
@@ -283,9 +312,9 @@ class _Results:
             later = range(1, self.batches(cell))
             yield from ((cell, index) for index in later if index not in self.finished(cell))
 
-    def pvalues(self, keys: list[Key]) -> dict[Key, Any]:
-        """Read-only p-values of shape (replications,) for each (design, n, test)."""
-        pvalues = {key: pvalues_of(self._values.pop(key)) for key in keys}
+    def pvalues(self, keys: list[Key], read: Callable[[Any], Any]) -> dict[Key, Any]:
+        """Read-only p-values for each (design, n, test), which `read` makes of its values."""
+        pvalues = {key: read(self._values.pop(key)) for key in keys}
         for array in pvalues.values():
             array.flags.writeable = False
         return pvalues
