@@ -72,6 +72,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
     "paired": _switch("the samples' rows belong together"),
     "series": _switch("the rows are in time order, and may depend on their neighbours"),
+    "sequential": _switch("stay valid when repeated on all the data so far, as more arrive"),
     "baseline": {"metavar": "NAME", "help": "compare the others with this sample only"},
     "tolerance": {
         "type": _number_or_text,

@@ -41,12 +41,16 @@ def _check(result: Any) -> int:
 _VERDICT = _VerdictCommand(
     "verdict",
     "say which of two or more samples is better, and where; start here",
-    ("orders", "series", "baseline", "tolerance", "shares", "support", "n_resamples", "seed"),
+    (
+        *("orders", "series", "sequential", "baseline", "tolerance", "shares"),
+        *("support", "n_resamples", "seed"),
+    ),
     (
         "wages.dta wage --by region --plot verdict.png",
         "scores.csv model_a model_b model_c --paired",
         "returns.csv steady volatile --paired --series",
         "runs.csv ms --by build --lower-is-better --baseline old --tolerance 2% --check",
+        "so_far.csv canary stable --lower-is-better --tolerance 5% --sequential --check",
     ),
     two_samples=False,
 )

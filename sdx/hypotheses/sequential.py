@@ -11,6 +11,7 @@ import numpy as np
 
 from sdx.backend import Context
 from sdx.backend.libraries import to_host
+from sdx.estimators import estimators_of
 from sdx.hypotheses.result import AnyResult, make_result
 from sdx.inference import serial_dependence as serial
 from sdx.inference.description import describe_contrast
@@ -41,16 +42,19 @@ def sequential_test(
     problem = prepare_look(named, options, statistic)
     outcome = run_look(problem)
     problem = replace(problem, cautions=(*problem.cautions, *dependence_cautions(problem)))
-    resampling, variant = Resampling(NoResampler(), problem.paired, 0), Variant(Sequential(), "e")
-    findings = Findings(pvalue=outcome["pvalue"])
-    return make_result(kind, problem, resampling, outcome, findings, variant, seed=None)
+    findings, variant = Findings(pvalue=outcome["pvalue"]), Variant(Sequential(), "e")
+    return make_result(kind, problem, no_resampling(problem), outcome, findings, variant, seed=None)
+
+
+def no_resampling(problem: Problem) -> Resampling:
+    return Resampling(NoResampler(), problem.paired, 0)
 
 
 def prepare_look(named: Mapping[str, Any], options: Options, statistic: Any = None) -> Problem:
     """Check the options and the samples. With the automatic grid, only its ends are placed."""
     if options.order > 2:
         raise ValueError(
-            f"The sequential test takes orders 1 and 2, where its level was measured; got order "
+            "The sequential test takes orders 1 and 2, where its level was measured; got order "
             f"{options.order}. {_ONE_LOOK}"
         )
     if not (isinstance(options.resampler, str) and options.resampler == "auto"):
@@ -103,7 +107,8 @@ class _Look:
     def __call__(self, context: Context, data: PreparedData) -> dict[str, Any]:
         xp = context.xp
         data = data if self.has_points else on_pooled_quantiles(context.backend, data)
-        evidence = Evidence(context, data, self.order, self.paired)
+        samples = estimators_of(context, data, self.order, keep_rows=self.paired)
+        evidence = Evidence(samples, data, self.paired)
         evalue, by_point = evidence.evalues(1)
         pvalue = 1 / xp.maximum(evalue, 1.0)
         if self.brief:

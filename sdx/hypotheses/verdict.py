@@ -17,6 +17,7 @@ from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.memory import check_fits
 from sdx.hypotheses.comparison import read_orders
 from sdx.hypotheses.result import make_result
+from sdx.hypotheses.sequential import dependence_cautions, no_resampling, prepare_look
 from sdx.hypotheses.verdict_result import Verdict
 from sdx.inference.diagnostics import Findings, size_distortions
 from sdx.inference.empirical import (
@@ -28,6 +29,7 @@ from sdx.inference.empirical import (
 from sdx.inference.intervals import Intervals, Precision
 from sdx.inference.pvalues import most_exceedances
 from sdx.methods.claims import Claims, Question, resampled_claims
+from sdx.methods.sequential_claims import SequentialPrecision, sequential_claims
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
@@ -42,6 +44,8 @@ from sdx.samples.residuals import Residuals
 
 _ORDERS = (1, 2)
 _GRID_POINTS, _POINTS_FOR_THE_BOUND = 256, 2048
+_SEQUENTIAL_POINTS = 64
+"""E-values share their weight among the points, so more would only shrink the ranges."""
 _QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
@@ -54,6 +58,7 @@ def verdict(
     lower_is_better: bool = False,
     paired: bool = False,
     series: bool = False,
+    sequential: bool = False,
     baseline: Any = None,
     tolerance: Any = None,
     shares: tuple[float, float] = (0.05, 0.95),
@@ -83,6 +88,10 @@ def verdict(
         Whether the samples' rows belong together, as two models' scores on the same tasks do.
     series : bool
         Whether the rows are in time order, and may depend on their neighbours.
+    sequential : bool
+        Whether the verdict is repeated on all the data so far as more arrive. Its guarantee, its
+        intervals, its bound and its tolerance then hold at all looks at once. It needs independent
+        rows and takes orders 1 and 2; `n_resamples` and `rng` have no effect on it.
     baseline : name, optional
         Compare the others with this sample only, which leaves more power for each.
     tolerance : number, duration or text such as "2%", optional
@@ -112,7 +121,10 @@ def verdict(
     series, shares = check_flag("series", series), _read_shares(shares)
     # The grid is placed below, so the cheapest will do here.
     options = Options.among(locals(), order=orders[-1], resampler=_resampler(named, series), grid=2)
-    problem = prepare(named, options)
+    sequential = check_flag("sequential", sequential)
+    problem = (
+        _prepare_look(named, options, series, shares) if sequential else prepare(named, options)
+    )
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "verdict takes one data set of flat samples, outside jax.jit. For batches and "
@@ -124,8 +136,9 @@ def verdict(
     pairs = _pairs(problem.names, baseline)
     both_ways = (*pairs, *((b, a) for a, b in pairs))
     (oriented,) = distributions = distributions_of(problem)
-    problem = on_tail_dense_grid(problem, distributions)
-    resampling = verdict_resampling(problem, series)
+    points = _SEQUENTIAL_POINTS if sequential else _GRID_POINTS
+    problem = on_tail_dense_grid(problem, distributions, points)
+    resampling = no_resampling(problem) if sequential else verdict_resampling(problem, series)
     check_fits(
         16 * len(orders) * len(both_ways) * resampling.total,
         f"{len(pairs):,} pair(s) with {resampling.total:,} resamples",
@@ -133,21 +146,30 @@ def verdict(
     )
 
     questions = [Question(problem, both_ways, orders)]
-    questions += [allowance.question(problem, both_ways)] if allowance else []
-    claims, *beyond_tolerance = resampled_claims(questions, resampling)
+    questions += [allowance.question(problem, both_ways, points)] if allowance else []
+    if sequential:
+        claims, *beyond_tolerance = sequential_claims(questions)
+        precision: Precision = SequentialPrecision(problem, oriented)
+        cautions = (*problem.cautions, *dependence_cautions(problem))
+    else:
+        claims, *beyond_tolerance = resampled_claims(questions, resampling)
+        precision = Precision(problem, resampling, oriented)
+        cautions = _cautions(problem, resampling, claims.pvalue[0, np.array(orders) > 1])
     as_given = _as_given(problem, oriented)
-    intervals = Intervals(as_given, oriented, Precision(problem, resampling, oriented))
+    intervals = Intervals(as_given, oriented, precision)
 
     fields = _claim_fields(problem, oriented, both_ways, orders, claims)
     fields |= _interval_fields(intervals, pairs, both_ways)
     if allowance:
         fails = beyond_tolerance[0].somewhere[0, 0]
-        fields |= allowance.fields(intervals, both_ways, fails, shares)
-    cautions = _cautions(problem, resampling, claims.pvalue[0, np.array(orders) > 1])
+        # Narrower shares at an early look would stop a canary on less than was asked.
+        usable = shares if sequential else intervals.usable_shares(shares)
+        fields |= allowance.fields(intervals, both_ways, fails, usable)
     if cautions:
         warn(" ".join(cautions))
     outcome = {"grid": to_host(problem.data.reported_points)[0], "curves": claims.curves[0]}
     fields |= {"orders": orders, "series": series, "baseline": baseline, "cautions": cautions}
+    fields |= {"sequential": True, "seed": None} if sequential else {}
     return make_result(Verdict, problem, resampling, outcome, None, _automatic=False, **fields)
 
 
@@ -160,6 +182,22 @@ def _name(samples: Any, y: Any) -> dict[str, Any]:
             )
         return name_pair(samples, y)
     return name_samples(samples, at_least=2)
+
+
+def _prepare_look(
+    named: dict[str, Any], options: Options, series: bool, shares: tuple[float, float]
+) -> Problem:
+    if series:
+        raise ValueError(
+            "sequential=True needs independent rows, so it can't go with series=True. For a "
+            "series, fix its length in advance and look once."
+        )
+    if shares[0] == 0 or shares[1] == 1:
+        raise ValueError(
+            "With sequential=True, shares must lie strictly between 0 and 1, since no number of "
+            f"rows bounds the very ends; got {shares!r}."
+        )
+    return prepare_look(named, replace(options, grid="auto"))
 
 
 def _read_shares(shares: Any) -> tuple[float, float]:
@@ -212,10 +250,12 @@ def _support(problem: Problem) -> tuple[float, float] | None:
 
 
 def on_tail_dense_grid(
-    problem: Problem, distributions: Sequence[Sequence[EmpiricalDistribution]]
+    problem: Problem,
+    distributions: Sequence[Sequence[EmpiricalDistribution]],
+    count: int = _GRID_POINTS,
 ) -> Problem:
     """Return the problem on the verdict's grid. A data set with fewer points repeats its last."""
-    grids = [tail_dense_points(some, _GRID_POINTS, _support(problem)) for some in distributions]
+    grids = [tail_dense_points(some, count, _support(problem)) for some in distributions]
     size, backend = max(map(len, grids)), problem.backend
     points = np.stack([np.r_[grid, np.full(size - len(grid), grid[-1])] for grid in grids])
     with backend.activate():
@@ -392,7 +432,9 @@ class _Allowance:
     def __call__(self, values: Any) -> Any:
         return -self.oriented(np, -values) if self.lower_is_better else self.oriented(np, values)
 
-    def question(self, problem: Problem, pairs: Sequence[tuple[int, int]]) -> Question:
+    def question(
+        self, problem: Problem, pairs: Sequence[tuple[int, int]], points: int = _GRID_POINTS
+    ) -> Question:
         """Ask for each (a, b) whether b is still better than a with its allowance."""
         xp, count, origin = problem.backend.xp, len(problem.names), _origin(problem)
         with problem.backend.activate():
@@ -415,14 +457,14 @@ class _Allowance:
             designs=problem.designs * 2,
             traits=problem.traits + traits,
         )
-        doubled = on_tail_dense_grid(doubled, distributions_of(doubled))
+        doubled = on_tail_dense_grid(doubled, distributions_of(doubled), points)
         return Question(doubled, tuple((b, count + a) for a, b in pairs), (1,))
 
     def fields(
         self, intervals: Intervals, pairs: Sequence[tuple[int, int]], fails: Any, shares: Any
     ) -> dict[str, Any]:
         """Return the result's fields on the tolerance. Several pairs share the chance of a pass."""
-        shares, tail = intervals.usable_shares(shares), intervals.alpha / (len(pairs) // 2)
+        tail = intervals.alpha / (len(pairs) // 2)
         passes = [
             bool(not failed and shares and intervals.is_no_worse(a, b, shares, self, tail))
             for (a, b), failed in zip(pairs, fails, strict=True)

@@ -44,7 +44,7 @@ class Verdict(Result):
     shares
         The quantiles between which the tolerance was checked. They are narrower than was asked
         where under 5 rows would lie beyond them, and None where none are left.
-    orders, series, baseline, tolerance, tolerance_is_relative, resampler
+    orders, series, sequential, baseline, tolerance, tolerance_is_relative, resampler
         The settings that were used, beside those of every result.
     """
 
@@ -52,6 +52,7 @@ class Verdict(Result):
 
     orders: tuple[int, ...] = static_field()
     series: bool = static_field()
+    sequential: bool = field(default=False, metadata={"static": True})
     baseline: str | None = static_field()
     ranking: tuple[str, ...] = static_field()
     cautions: tuple[str, ...] = static_field()

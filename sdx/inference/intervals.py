@@ -77,6 +77,14 @@ class Precision:
         self.errors, self.mean_errors = centred[..., :-1], centred[..., -1]
         self.freedom = np.full(len(errors), count - 1.0)
 
+    def widening(self, tail: float) -> float:
+        """Return the factor on a normal quantile by which an interval allows for repeated looks."""
+        return 1.0
+
+    def bounds_mean(self, k: int, less: int | None = None) -> bool:
+        """Whether there are rows enough to bound `k`'s mean, or its difference from `less`'s."""
+        return True
+
     def are_coupled(self, a: int, b: int) -> bool:
         first, second = (self.problem.traits[k].shared for k in (a, b))
         return self.problem.paired or (first is not None and first == second)
@@ -260,13 +268,18 @@ class Intervals:
 
     def mean(self, k: int) -> Interval:
         """Return Student's interval, made longer on the side of a long tail."""
-        down, up = _skewed_reach(*self._mean_moments(k), self._student(k))
         mean = self.samples[k].mean
+        if not self.precision.bounds_mean(k):
+            return Interval(mean, -math.inf, math.inf)
+        down, up = _skewed_reach(*self._mean_moments(k), self._student(k))
         return Interval(mean, mean - down, mean + up)
 
     def mean_difference(self, a: int, b: int) -> tuple[Interval, Interval]:
         """Return the difference of the means, and Fieller's interval for their ratio less 1."""
         precision, first, second = self.precision, self.mean(a), self.mean(b)
+        if not precision.bounds_mean(a, b):
+            unknown = Interval(first.estimate - second.estimate, -math.inf, math.inf)
+            return unknown, Interval(math.nan, math.nan, math.nan)
         (of_a, _), (of_b, _), rho = self._mean_moments(a), self._mean_moments(b), 0.0
         if precision.are_coupled(a, b):
             rho = float(_correlation(*precision.mean_errors[:, [a, b]].T))
@@ -295,7 +308,8 @@ class Intervals:
         return difference, Interval(gap / second.estimate, *ends)
 
     def _student(self, k: int) -> float:
-        return _student(self.alpha / 2, self.precision.freedom[k])
+        tail = self.alpha / 2
+        return _student(tail, self.precision.freedom[k], self.precision.widening(tail))
 
     def _row_terms(self, k: int) -> Any:
         """Return what each row adds to the error of the mean, in the order of the rows."""
@@ -368,11 +382,11 @@ def _normal(tail: float) -> float:
     return -NormalDist().inv_cdf(min(tail, 0.49))
 
 
-def _student(tail: float, freedom: float) -> float:
+def _student(tail: float, freedom: float, widening: float = 1.0) -> float:
     """Return Student's upper quantile, by Wallace's approximation."""
     freedom = max(float(freedom), 1.0)
-    z = _normal(tail) * (8 * freedom + 3) / (8 * freedom + 1)
-    return math.sqrt(freedom * math.expm1(z * z / freedom))
+    z = widening * _normal(tail) * (8 * freedom + 3) / (8 * freedom + 1)
+    return math.sqrt(freedom * math.expm1(min(z * z / freedom, 50.0)))
 
 
 @cache

@@ -8,16 +8,16 @@ chance of at most alpha. The reading is an approximation, so the level is measur
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sdx.backend import Array, Backend, Context
+from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
 from sdx.curves.cdf import CurveEstimate
 from sdx.curves.contrast import Contrast
-from sdx.estimators import estimators_of
 from sdx.estimators.independent import Estimator
 from sdx.estimators.survey import difference_variance
 from sdx.inference.method import Method
@@ -129,12 +129,12 @@ class Evidence:
     """The t-ratios of two samples on `data.points`, and their e-values in either direction.
 
     A `sign` of 1 is against H0: the first dominates, and -1 is against the reverse. Arrays have
-    the shape (data sets, grid or 1).
+    the shape (data sets, grid or 1). Paired `samples` must keep the order of their rows.
     """
 
-    def __init__(self, context: Context, data: PreparedData, order: int, paired: bool) -> None:
-        self.backend, self.order, self.paired = context.backend, order, paired
-        self.samples = first, second = estimators_of(context, data, order, keep_rows=paired)
+    def __init__(self, samples: Sequence[Estimator], data: PreparedData, paired: bool) -> None:
+        self.samples = first, second = samples
+        self.backend, self.order, self.paired = first.backend, first.grid.order, paired
         self.contrast = Contrast(CurveEstimate(first), CurveEstimate(second), data)
         self.size = 1 / (1 / first.kish_size + 1 / second.kish_size)
         self._share = self.size / second.kish_size

@@ -15,10 +15,14 @@ from sdx.report.document import Report, TextTable
 if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
 
-CONDITIONS = (
-    "The level holds however often you look, if the rows are independent and the samples grow "
-    "over the same period at a steady ratio. It is measured, not proved."
+_IF = (
+    "if the rows are independent and the samples grow over the same period at a steady ratio. It "
+    "is measured, not proved."
 )
+VERDICT_CONDITIONS = (
+    f"Each interval and bound also holds at all looks at once. All that is so {_IF}"
+)
+SOURCES = ("Robbins 1970",)
 _LARGEST_SHOWN = 1e6
 
 
@@ -36,7 +40,7 @@ def describe(result: DominanceResult) -> Report:
         [
             _decision(result),
             f"{dominance.violation(result)} {dominance.means(result)}".rstrip(),
-            CONDITIONS,
+            f"The level holds however often you look, {_IF}",
             TextTable([("hypothesis", claim), ("e-value", evalue), *rows]),
         ],
     )
@@ -49,8 +53,30 @@ def sentence(result: DominanceResult) -> str:
     return (
         f"The hypothesis that {dominance.claim(result)}{',' * result.lower_is_better} was "
         f"{decision} at the {words.level(result.alpha)} level, allowing for repeated looks "
-        f"{citing.details(result, [*facts, pvalues.stated(result)], ['Robbins 1970'])}"
+        f"{citing.details(result, [*facts, pvalues.stated(result)], SOURCES)}"
     )
+
+
+def verdict_advice(result: Any) -> str:
+    """Say whether a sequential verdict has decided the tolerance, or without one the lead."""
+    if result.tolerance is not None:
+        answers = [result._within[pair] for pair in result._pairs]
+        if result.baseline is None and len(result.names) > 2:
+            answers += [result._within[pair[::-1]] for pair in result._pairs]
+        if all(answers):
+            return "Stop: the tolerance is decided."
+        if result.baseline is not None and min(answers) < 0:
+            return "Stop the samples that are beyond the tolerance, and go on with the undecided."
+        return "Go on: the tolerance is not decided yet. Look again when there are more rows."
+    undecided = [result._relation(0, *pair) for pair in result._pairs].count("undecided")
+    if not undecided:
+        return "You may stop: what is shown here stands. More rows could show more."
+    what = "nothing is decided yet"
+    if len(result._pairs) > 1:
+        what = f"{undecided:,} of {len(result._pairs):,} pairs are undecided"
+    elif result.shown_better.any():
+        what = f"nothing is decided yet {words.at_order(result.orders[0])}"
+    return f"Go on: {what}. Look again when there are more rows, or stop undecided."
 
 
 def _evalue(result: DominanceResult) -> str:

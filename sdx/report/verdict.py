@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx.report import citing, digits, plotting, settings, verdict_tables, words
+from sdx.report import citing, digits, plotting, sequential, settings, verdict_tables, words
 from sdx.report.document import Report, TextTable
 from sdx.report.verdict_plots import plot as plot
 from sdx.report.verdict_tables import MEAN, adds_something
@@ -29,6 +29,9 @@ def describe(result: Any) -> Report:
         parts = _against_baseline(result) if result.baseline is not None else _ranking(result)
     warnings = [f"Warning: {caution}" for caution in result.cautions]
     ending = [*settings.causal_reading(result), wording(result).guarantee()]
+    if result.sequential:
+        parts.insert(0, sequential.verdict_advice(result))
+        ending[-1] += f" {sequential.VERDICT_CONDITIONS}"
     return Report(
         _title(result), [*warnings, *parts, *ending, TextTable(settings.setting_rows(result))]
     )
@@ -58,7 +61,10 @@ def sentence(result: Any) -> str:
         title = f"{_relation(result, 0, a, b)}{_scope(result)}: {'; '.join(facts)}"
     chance = f"chance of any false claim {'nominally' if result.cautions else 'at most'}"
     details = [f"{chance} {words.level(result.alpha)}", settings.resampling(result)]
-    text = f"{words.capital(title)} {citing.details(result, details, _SOURCES)}"
+    if result.sequential:
+        details = [f"{details[0]} over all looks", f"{'paired ' * result.paired}sequential test"]
+    sources = sequential.SOURCES if result.sequential else _SOURCES
+    text = f"{words.capital(title)} {citing.details(result, details, sources)}"
     return " ".join(
         [text, *(["That chance may be higher here.", *result.cautions] * bool(result.cautions))]
     )

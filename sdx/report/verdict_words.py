@@ -90,6 +90,8 @@ class CdfWording:
     def guarantee(self) -> str:
         result = self.result
         chance = f"anything called shown here is false is at most {words.level(result.alpha)}"
+        if result.sequential:
+            chance = chance.replace("here is", "at any look is")
         if result.cautions:
             return f"The aim is that the chance that {chance}. That may fail here: see the warning."
         return f"The chance that {chance}."
