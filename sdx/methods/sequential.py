@@ -51,7 +51,7 @@ class Sequential(Method):
     def _read_statistic(self, statistic: Any, problem: Problem) -> Any:
         raise ValueError(
             "method='sequential' draws no resamples, from which this test gets its p-values. To "
-            "look repeatedly, give that method to dominance_test."
+            "look repeatedly, give it to dominance_test, or use verdict with sequential=True."
         )
 
 

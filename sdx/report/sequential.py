@@ -128,7 +128,7 @@ def _draw_evidence(result: DominanceResult, ax: Any) -> None:
     keys = ax.plot(to_host(result.grid), shown, label="at each point", **style)
     label = f"of the whole test: {_evalue(result)}"
     keys.append(ax.axhline(whole, color=plotting.VERMILION, linewidth=2, label=label))
-    label = f"which stops it from {_needed(result)} on"
+    label = f"needed to stop: {_needed(result)}"
     keys.append(ax.axhline(needed, color="black", linestyle="--", linewidth=1, label=label))
     curve_plots.outcome_axis(result, ax)
     is_cut = ((by_point < low) | (by_point > high)).any()
