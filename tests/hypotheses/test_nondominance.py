@@ -101,14 +101,13 @@ def test_grids_keep_to_the_support():
 
 
 def test_surveys(on):
-    counts = np.arange(200) % 4
+    counts = 1 + np.arange(200) % 4
     weighted = sdx.nondominance_test(
         sdx.Sample(on.array(X), on.array(counts), np.arange(200) // 2), on.array(Y)
     )
-    pool, weights = np.concatenate([X, Y]), np.append(counts / 2, np.ones(200))
+    pool, weights = np.concatenate([X, Y]), np.append(counts / counts.mean(), np.ones(200))
     ends = np.quantile(pool, [0.05, 0.95], weights=weights, method="inverted_cdf")
     # The levels may fall exactly on a step, where rounding decides between neighbours.
-    pool = pool[weights > 0]
     ranks = [np.sort(pool).searchsorted(at - 1e-5) for at in (ends, host(weighted.tested_range))]
     assert np.abs(ranks[0] - ranks[1]).max() <= 1
     grid = host(weighted.grid) + 1e-6
