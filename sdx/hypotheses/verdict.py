@@ -380,6 +380,7 @@ def _cautions(problem: Problem, resampling: Resampling, above_first_order: Any) 
     ]
     # The verdict has no other choice of resampler or method to advise.
     found = [re.sub(r" [A-Z][^.]*\b(resampler|method)(=| out)[^.]*\.", "", text) for text in found]
+    found = [text.replace("this resampler", "the verdict") for text in found]
     alpha = problem.options.alpha
     # Exchanging two samples of equal size gives a draw as extreme as the data.
     if most_exceedances(resampling.total, True, alpha) < resampling.exhaustive:

@@ -14,6 +14,7 @@ from sdx.estimators.grid import Grid
 from sdx.problem.problem import Problem
 
 _ROUNDING = 2**-40
+_MANY_ROWS, _ROUNDED_VALUES = 2**15, 2**12
 
 
 class EmpiricalDistribution:
@@ -66,6 +67,12 @@ class EmpiricalDistribution:
         if self.masses is None and np.diff(by_share).all():
             return by_share
         return np.r_[by_share, self._distinct[_tail_dense_ranks(len(self._distinct), count)]]
+
+    def rounded(self, up: bool) -> EmpiricalDistribution:
+        """Return unweighted values rounded to a few thousand of them, dense in the tails."""
+        ranks = _tail_dense_ranks(self.size, _ROUNDED_VALUES)
+        counts = np.diff(ranks, prepend=-1) if up else np.diff(ranks, append=self.size)
+        return EmpiricalDistribution(self.values[ranks], counts / self.size, self.size)
 
     @lazy
     def _distinct(self) -> Any:
@@ -143,6 +150,11 @@ def dominates(
 
     From order 3 on, the curves of lower orders must also end in that order.
     """
+    if first.masses is None and second.masses is None and first.size + second.size > _MANY_ROWS:
+        # A clear case shows even with the first rounded down and the second up.
+        down, up = first.rounded(up=False), second.rounded(up=True)
+        if dominates(down, up, order, support):
+            return True
     low, high = support or (-np.inf, np.inf)
     ends = [end for end in (low, high) if np.isfinite(end)]
     points = np.sort(np.concatenate([first.values, second.values, ends]), kind="stable")

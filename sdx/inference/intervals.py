@@ -30,7 +30,7 @@ from sdx.resampling.scheme import Resampling
 _DRAWS_FOR_VARIANCES = 400
 _BLOCKS_OF_A_SERIES = 8
 _ROWS_BEYOND_THE_SHARES = 5
-_SKEW_ALLOWANCE = 3.0
+_SKEW_ALLOWANCE = 4.0
 """How many times the sample's skewness a mean's interval allows for. A sample that missed the
 long tail shows too little of it."""
 

@@ -1,9 +1,9 @@
 """The verdict's claims, "a is better than b here" and "somewhere", with one error rate for all.
 
 Each direction of each pair at each order has the adaptive test's three statistics. All of them
-come from the same draws, and are centred and scaled by those. Romano and Wolf's step-down on the
-largest then makes the claims. Ranks, which the adaptive test combines, would be too coarse: ten
-samples have 540 statistics.
+come from the same draws, which also put them on one scale of rarity. Romano and Wolf's step-down
+on the largest then makes the claims. Ranks, which the adaptive test combines, would be too coarse:
+ten samples have 540 statistics.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import map_arrays
 from sdx.curves.cdf import Curve
 from sdx.curves.contrast import Contrast, Pairs
+from sdx.inference.coarsening import coarsened
 from sdx.inference.pvalues import check_refits, critical_value, most_exceedances
 from sdx.methods.adaptive import MinPCombination
 from sdx.problem.data import PreparedData
@@ -30,8 +31,11 @@ from sdx.process.reductions import ResampledProcess, by_block
 from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.scheme import Resampling
 
-_LEAST_SPREAD = (0.3, 0.2, 0.25)
-"""Of the three statistics' draws. Where H0 is clearly true they hardly vary."""
+_WEIGHTS, _WEIGHT_OF_HIGHER_ORDERS = np.array([1.0, 0.5, 0.15]), 0.35
+"""How alpha is shared. The largest t-ratio gets most, since it alone says where."""
+_LEAST_SPREAD = 0.15
+"""Where H0 is clearly true, a statistic's draws hardly vary."""
+_HARMLESS_SKEWNESS, _SKEWNESS_FACTOR, _RANKS = 0.2, 2.0, 4096
 _MOST_BLOCKS = 1024
 """Of all pairs together. The step-down frees a block of the grid once all of it is claimed."""
 
@@ -84,18 +88,18 @@ class _Family:
         statistics, self.curves = drawn["statistics"], drawn["curves"]
         check_refits(problem, statistics)
         statistics[..., 1, :] **= 0.5  # The mean of squared t-ratios gets a normal tail too.
-        # The data count as a draw. Cutting off the largest keeps a clear result out of the scale.
-        clipped = np.minimum(statistics, critical_value(numpy_backend(), statistics, 1)[..., None])
-        centre = clipped.mean(axis=-1, keepdims=True)
-        spread = np.maximum(clipped.std(axis=-1, keepdims=True), np.array(_LEAST_SPREAD)[:, None])
+        centre, spread = _tail_scale(statistics)
         rounding = 2**-12 if problem.backend.single_precision else 2**-28
 
         def observed(values: Any, which: slice) -> Any:
             scores = (values * (1 - rounding) - centre[..., which, 0]) / spread[..., which, 0]
             return np.where(values > rounding, scores - rounding, -np.inf)
 
-        self.observed = observed(statistics[..., 0], slice(None)).max(axis=-1)
-        self.ratios = observed(drawn["ratios"], slice(1))
+        of_data, ratios = statistics[..., 0], drawn["ratios"]
+        if problem.paired and resampling.scheme.name == "permutation":
+            of_data, ratios = _allowing_for_rare_losses(question, of_data, ratios)
+        self.observed = observed(of_data, slice(None)).max(axis=-1)
+        self.ratios = observed(ratios, slice(1))
         self.draws = ((statistics[..., 1:] - centre) / spread).max(axis=-2)
         self.peaks = (drawn["peaks"] - centre[..., :1, :]) / spread[..., :1, :]
         self.varies, self.block_length = drawn["varies"], int(drawn["block_length"].flat[0])
@@ -132,9 +136,55 @@ class _Family:
         return Claims(self.somewhere, self.at_points, self.pvalue, self.curves)
 
 
+def _allowing_for_rare_losses(question: Question, statistics: Any, ratios: Any) -> tuple[Any, Any]:
+    """Discount the evidence for a sample that gains a little in most pairs and loses much in few.
+
+    Swapping takes a pair's difference as symmetric, so it would overrate data that happen to hold
+    too few of those losses. The variance is raised as in a score test, by the skewness of the
+    differences in rank. The t-ratios of order 1 only count pairs, and need no such help.
+    """
+    problem, host = question.problem, numpy_backend()
+    values = [to_host(sample.values) for sample in problem.data.samples]
+    step = max(problem.rows // _RANKS, 1)
+    pool = np.sort(np.concatenate([some[:, ::step] for some in values], axis=-1))
+    ranks = [sum(host.searchsorted(pool, v, side) for side in ("left", "right")) for v in values]
+    with problem.backend.activate():
+        weights = np.abs(to_host(problem.data.samples[0].weights(problem.backend))).astype(float)
+    skewness = []
+    for a, b in question.pairs:
+        gains = ranks[a] - ranks[b]
+        gains = gains - np.average(gains, axis=-1, weights=weights, keepdims=True)
+        squares = gains * gains * weights
+        skewness.append((squares * gains).sum(-1) / np.maximum(squares.sum(-1), 1e-9) ** 1.5)
+    excess = np.maximum(-np.transpose(skewness) - _HARMLESS_SKEWNESS, 0.0)[:, None, :, None]
+    counts_pairs = (np.array(question.orders) == 1)[:, None, None]
+
+    def discounted(found: Any, is_exempt: Any) -> Any:
+        return found / np.sqrt(1 + _SKEWNESS_FACTOR * np.where(is_exempt, 0, excess) * abs(found))
+
+    is_largest_ratio = np.arange(3) == 0
+    return discounted(statistics, counts_pairs & is_largest_ratio), discounted(ratios, counts_pairs)
+
+
+def _tail_scale(statistics: Any) -> tuple[Any, Any]:
+    """Return a centre and a spread with which each statistic is about log(weight / p) + constant.
+
+    They fit an exponential tail to the largest tenth on the last axis. The data count as a draw,
+    and the very largest is cut off, so that a clear result doesn't widen its own scale.
+    """
+    count = max(statistics.shape[-1] // 10, 1)
+    top = np.sort(np.partition(statistics, -count - 1)[..., -count - 1 :])
+    top[..., -1] = top[..., -2]
+    spread = np.maximum((top[..., 1:] - top[..., :1]).mean(axis=-1, keepdims=True), _LEAST_SPREAD)
+    by_order = np.where(np.arange(statistics.shape[1]), _WEIGHT_OF_HIGHER_ORDERS, 1.0)
+    return top[..., :1] - spread * np.log(by_order[:, None, None, None] * _WEIGHTS[:, None]), spread
+
+
 def _draw(question: Question, resampling: Resampling, first_label: int) -> dict[str, Any]:
     """Run `_Statistics`, and return its arrays on the host in the order of the question."""
     problem, names = question.problem, question.problem.names
+    if resampling.scheme.name == "permutation" and question.curve == Curve():
+        problem = coarsened(problem) if question.orders[-1] <= 2 else problem
     # By name, so that the order in which the samples come doesn't change their draws.
     draw_order = sorted(range(len(names)), key=names.__getitem__)
     places = np.argsort(draw_order)

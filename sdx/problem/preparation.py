@@ -78,7 +78,7 @@ def prepare(
         seed=read_seed(options.rng),
     )
     if problem.is_counted:
-        problem = _drawing_on_the_host(problem)
+        problem = drawing_on_the_host(problem)
     return _mirrored(problem) if options.lower_is_better else problem
 
 
@@ -87,7 +87,7 @@ def _traits(sample: Observed) -> SampleTraits:
     return SampleTraits(sample.model, total, sample.design.shared if sample.design else None)
 
 
-def _drawing_on_the_host(problem: Problem) -> Problem:
+def drawing_on_the_host(problem: Problem) -> Problem:
     """Only NumPy's draws of large counts are exact, and they are few."""
     backend = problem.backend
     if sum(problem.sizes) > backend.xp.iinfo(backend.index_dtype).max or is_traced(

@@ -8,8 +8,6 @@ from html import escape
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
-
 from sdx.report import citing, digits, plotting, sequential, settings, verdict_tables, words
 from sdx.report.document import Report, TextTable
 from sdx.report.verdict_plots import plot as plot
@@ -20,6 +18,7 @@ from sdx.report.verdict_words import wording
 Parts = list[str | TextTable]
 _SOURCES = ("Romano and Wolf 2005",)
 _MOST_NAMED = 4
+_DECIDED = ("ahead", "behind")
 
 
 def describe(result: Any) -> Report:
@@ -56,8 +55,11 @@ def sentence(result: Any) -> str:
             for level, order in enumerate(result.orders)
             if level and adds_something(result, level, a, b)
         ]
+        leaders = [k for k in range(len(result.orders)) if result._relation(k, a, b) in _DECIDED]
+        if leaders and (rival := _better_mean(result, *_leader_first(result, leaders[-1]))):
+            facts.append(f"but {rival}")
         if result.tolerance is not None:
-            facts.append(_tolerance(result, *result._pairs[0])[:-1])
+            facts.append(_tolerance(result, *result._pairs[0]).replace("The data", "the data")[:-1])
         title = f"{_relation(result, 0, a, b)}{_scope(result)}: {'; '.join(facts)}"
     chance = f"chance of any false claim {'nominally' if result.cautions else 'at most'}"
     details = [f"{chance} {words.level(result.alpha)}", settings.resampling(result)]
@@ -116,8 +118,10 @@ def _title(result: Any) -> str:
                 f"Undecided: neither {names[a]} nor {names[b]} is shown to be better{scope}. They "
                 "may still differ."
             )
-        why = "each is" if relation == "crossing" else "only it is"
-        return f"{_relation(result, 0, a, b)}{scope}: {why} shown to be better somewhere."
+        why = "each is shown to be better somewhere"
+        if relation == "ahead":
+            why = "it is shown to be better somewhere, and not shown to be worse anywhere"
+        return f"{_relation(result, 0, a, b)}{scope}: {why}."
     relations = [result._relation(0, a, b) for a, b in result._pairs]
     if result.baseline is not None:
         counts = [
@@ -137,10 +141,12 @@ def _title(result: Any) -> str:
     if not rivals:
         return f"{names[best]} is ahead of all {count - 1:,} others{scope}."
     if len(rivals) == len(others):
-        return f"None of the {count:,} samples is ahead of all others{scope}."
-    but = f", but not of {words.listed(rivals, 'or')}" * (len(rivals) <= _MOST_NAMED)
+        return f"None of the {count:,} samples is shown to be ahead of all others{scope}."
+    but = f", all but {words.listed(rivals)}" * (len(rivals) <= _MOST_NAMED)
     beaten = len(others) - len(rivals)
-    return f"{names[best]} is ahead of {beaten:,} of {count - 1:,} others{but}{scope}."
+    return (
+        f"{names[best]} is shown to be ahead of {beaten:,} of the {count - 1:,} others{but}{scope}."
+    )
 
 
 def _two_samples(result: Any) -> Parts:
@@ -164,23 +170,32 @@ def _where(result: Any, level: int, a: int, b: int) -> TextTable:
     return TextTable(
         [
             (f"{say.names[k]} is shown to be better", say.where(level, k, m))
+            if result.shown_better[level, k, m]
+            else (f"{say.names[k]} is not shown to be better", "anywhere")
             for k, m in ((a, b), (b, a))
         ]
     )
 
 
+def _is_shown_everywhere(result: Any, a: int, b: int) -> bool:
+    """Only categories can show dominance itself. At the best one, any two curves meet."""
+    return bool(result.categories) and result._shown_at[0, a, b].sum() == len(result.categories) - 1
+
+
 def _hidden(result: Any, a: int, b: int) -> str:
     say, relation = wording(result), result._relation(0, a, b)
     x, y, confidence = say.names[a], say.names[b], f"with {say.confidence} confidence"
+    if _is_shown_everywhere(result, a, b):
+        return ""
     if relation == "ahead":
         return f"{x} could still be worse somewhere, by at most {say.bound(a, b)} ({confidence})."
     both = f"{x} by at most {say.bound(a, b)}, and {y} by at most {say.bound(b, a).split()[0]}"
     if relation == "crossing":
-        return f"Each is worse somewhere: {both} ({confidence})."
+        return f"Each is worse somewhere: {both} (each {confidence})."
     side = "above" if result.lower_is_better else "below"
     return (
         f"Either could be worse somewhere, in its share of values at or {side} an outcome: {both} "
-        f"({confidence}). More data would narrow that."
+        f"(each {confidence}). More data would narrow that."
     )
 
 
@@ -188,7 +203,9 @@ def _for_whom(result: Any, a: int, b: int) -> str:
     """Say what follows for a choice. A higher order is told only where it adds something."""
     say, relation, texts = wording(result), result._relation(0, a, b), []
     who, leader = say.who(result.orders[0]), (a, b) if relation == "ahead" else None
-    if relation == "ahead":
+    if _is_shown_everywhere(result, a, b):
+        texts.append(f"That leaves no category open, so all of {who} would choose {say.names[a]}.")
+    elif relation == "ahead":
         texts.append(
             f"So some of {who} would choose {say.names[a]}. All would if it is nowhere worse, "
             "which data can't prove."
@@ -197,30 +214,32 @@ def _for_whom(result: Any, a: int, b: int) -> str:
         texts.append(f"So {who} would not all agree: the choice depends on which outcomes matter.")
     for level, order in list(enumerate(result.orders))[1:]:
         now, among = result._relation(level, a, b), f"{say.who(order)} (order {order})"
-        if now in ("ahead", "behind") and adds_something(result, level, a, b):
+        if now in _DECIDED and adds_something(result, level, a, b):
             leader = k, m = _leader_first(result, level)
             texts.append(
                 f"For {among}, {say.names[k]} is ahead: it is shown to be better "
-                f"{say.where(level, k, m)}, and {say.names[m]} nowhere."
+                f"{say.where(level, k, m)}, and not shown to be worse anywhere."
             )
         elif now == "crossing":
             texts.append(f"Nor would {among}: those curves cross too.")
         elif now == "undecided" and result._relation(level - 1, a, b) == "crossing":
             texts.append(f"For {among}, the data can't decide.")
-    return " ".join([*texts, *(_against_the_leader(result, *leader) if leader else ())])
+    if leader and (rival := _better_mean(result, *leader)):
+        texts.append(
+            f"But {rival}. If that is real, those who care most for the mean would choose "
+            f"{say.names[leader[1]]}."
+        )
+    return " ".join(texts)
 
 
-def _against_the_leader(result: Any, a: int, b: int) -> list[str]:
-    """Say so if the other sample has the better mean, which the table beneath would show."""
-    means, names = result._summaries[[a, b], MEAN, 0], wording(result).names
-    if not (result._has_means and words.covers_best_outcomes(result)):
-        return []
-    if np.diff(means)[0] * (-1 if result.lower_is_better else 1) <= 0:
-        return []
-    return [
-        f"But {names[b]} has the {'lower' if result.lower_is_better else 'higher'} mean in these "
-        f"data. If that is real, those who care most for the mean would choose {names[b]}."
-    ]
+def _better_mean(result: Any, leader: int, other: int) -> str:
+    """Say so if the other sample's mean is better than the leader's, as the table would show."""
+    gap = result._summaries[other, MEAN, 0] - result._summaries[leader, MEAN, 0]
+    is_better = gap < 0 if result.lower_is_better else gap > 0
+    if not (is_better and result._has_means):
+        return ""
+    side = "lower" if result.lower_is_better else "higher"
+    return f"{wording(result).names[other]} has the {side} mean in these data"
 
 
 def tolerance_text(result: Any) -> str:
@@ -273,7 +292,7 @@ def _against_baseline(result: Any) -> Parts:
     legend = (
         '"Better on" and "worse on" are the shares of values at which that is shown. "Bound" is '
         f"the most by which a sample can be worse, in percentage points ({say.confidence} "
-        f"confidence).{' The mean is less that of the baseline.' * result._has_means} Undecided "
+        f"confidence).{' The gap in the mean is to the baseline.' * result._has_means} Undecided "
         f"ones may still differ. {say.better_means(result.orders[0])}"
     )
     rule = _tolerance_rule(result) if result.tolerance is not None else ""

@@ -49,8 +49,12 @@ def plot(result: Any, kind: str | None, order: int | None, pair: Any, ax: Any) -
 def _curves(result: Any, level: int, a: int, b: int, ax: Any) -> None:
     say, order, curves = wording(result), result.orders[level], result.curves[level, [a, b]]
     names = plotting.shortened([result.names[a], result.names[b]])
+    if order > 1:  # Integrated curves rise so steeply that their gap wouldn't show.
+        curves = curves - curves.mean(axis=0)
     keys = plotting.draw_lines(ax, result.grid, curves, names, **say.curve_style(order))
     say.label_axes(ax, order)
+    if order > 1:
+        ax.set_ylabel(f"{ax.get_ylabel()},\nless the average of the two")
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
     ax.set_yticks(ticks)
@@ -121,7 +125,7 @@ def _ranking(result: Any, level: int, ax: Any) -> None:
     step = 1 + len(rivals) // 36
     numbers = [str(order.index(b) + 1) for b in rivals]
     matrix.set_xticks(range(0, len(rivals), step), numbers[::step], fontsize=min(size, 8))
-    matrix.set(xlim=(-0.5, len(rivals) - 0.5), xlabel="against")
+    matrix.set(xlim=(-0.5, len(rivals) - 0.5), xlabel="against no.")
     matrix.tick_params(left=False, labelleft=False)
     keys = [Line2D([], [], label="median, middle 50% and 90%", **dot)] + [
         Patch(color=colour, label=f"{sign} {relation}")

@@ -66,7 +66,7 @@ def sizes(result: Any) -> TextTable:
     quantities, columns = _quantities(result, range(6)), []
     for k in quantities.values():
         gap = result._differences[0, 0, k]
-        basis = [gap] if np.isfinite(gap).all() else [gap, *result._summaries[:, k]]
+        basis = [gap] if np.isfinite(gap).all() else [gap, result._differences[0, 0, MEDIAN]]
         column = rounded(result, result._summaries[[a, b], k, 0], basis)
         if not result.categories:
             estimate, *ends = rounded(result, gap, basis, "+")
@@ -152,7 +152,7 @@ def against_baseline(result: Any) -> TextTable:
     if result._has_means:
         gaps = result._differences[[result._pairs.index((k, base)) for k in order], 0, MEAN]
         texts = rounded(result, gaps[:, 0], np.median(gaps - gaps[:, :1], axis=0), "+")
-        columns[f"mean {_unit(result)}".strip()] = texts
+        columns[f"gap in mean {_unit(result)}".strip()] = texts
     if result.tolerance is not None:
         columns["within"] = [_ANSWERS[int(result._within[k, base])] for k in order]
     return _table(columns)
@@ -209,7 +209,7 @@ def _relations(result: Any) -> TextTable:
             if has_tolerance:
                 row.append("" if level else _ANSWERS[int(result._within[a, b])])
             rows.append(row)
-    header = ["order", "a", "b", "a is", "a is shown to be better", "a may be worse by"]
+    header = ["order", "a", "b", "a is", "where a is shown better", "a may be worse by"]
     return TextTable(rows, header + ["a is within the tolerance"] * has_tolerance)
 
 

@@ -50,7 +50,7 @@ class CdfWording:
         result = self.result
         if not (runs := result._runs(level, a, b)):
             is_shown = result.shown_better[level, a, b]
-            return "somewhere, though no one point shows it" if is_shown else "nowhere"
+            return "somewhere, though no one point shows it" if is_shown else "not shown anywhere"
         joined = [[*runs[0], False]]
         for first, last in runs[1:]:
             between = result._share((a, b), [(joined[-1][1] + 1, first - 1)])
