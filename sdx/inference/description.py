@@ -55,9 +55,8 @@ def describe_contrast(contrast: Contrast) -> dict[str, Array]:
 
 def largest_violation(contrast: Contrast) -> Array:
     """Return the point (data sets,) at which the weighted difference is largest."""
-    xp = contrast.backend.xp
-    place = xp.argmax(contrast.difference, axis=-1, keepdims=True)
-    return xp.take_along_axis(contrast.data.reported_points, place, axis=-1)[:, 0]
+    place = contrast.backend.xp.argmax(contrast.difference, axis=-1, keepdims=True)
+    return contrast.backend.gather([contrast.data.reported_points], place)[0][:, 0]
 
 
 def effective_sizes(context: Context, data: PreparedData) -> Array:

@@ -83,16 +83,15 @@ def _clipped(series: Any) -> tuple[Any, float]:
     So a pair of outliers neither makes nor hides a correlation.
     """
     ordered, cut = np.sort(series), series.size // 20
-    return np.minimum(np.maximum(series, ordered[cut]), ordered[-1 - cut]), ordered[
-        series.size // 2
-    ]
+    clipped = np.minimum(np.maximum(series, ordered[cut]), ordered[-1 - cut])
+    return clipped, ordered[series.size // 2]
 
 
 def _autocorrelations(values: Any, lags: int) -> Any:
     """Return those at the lags 1 to `lags`; zeros for a constant."""
     centred = values - values[0]
     centred -= centred.sum() / centred.size
-    centred /= max(centred.max(), np.finfo(float).tiny)
+    centred /= centred.max() or 1.0
     products = np.correlate(np.concatenate([centred, np.zeros(lags)]), centred)
     return products[1:] / (products[0] or 1.0)
 
@@ -105,7 +104,8 @@ def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
     most = min(_MOST_COPIES, len(values) // 8)
     divisors = [copies for copies in range(most, 1, -1) if len(values) % copies == 0]
     if not is_correlated:
-        divisors = [copies for copies in divisors if _repeats_after(values, len(values) // copies)]
+        rises = values[1:] > values[:-1]
+        divisors = [copies for copies in divisors if _repeats_after(rises, len(values) // copies)]
         if not divisors:
             return None
     ordered = np.sort(values[:_ROWS_COMPARED])
@@ -131,9 +131,7 @@ def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
     return usual if usual > 1 and (runs == usual).mean() > 0.7 else None
 
 
-def _repeats_after(values: Any, lag: int) -> bool:
-    """Roughly, whether the series goes up and down `lag` rows later as it does at its start."""
-    count = min(len(values) - lag, 128)
-    start, later = values[:count], values[lag : lag + count]
-    alike = np.count_nonzero((start[1:] > start[:-1]) == (later[1:] > later[:-1]))
-    return bool(alike > 0.75 * count + 6)
+def _repeats_after(rises: Any, lag: int) -> bool:
+    """Roughly, whether a series `rises` and falls `lag` rows later as it does at its start."""
+    later = rises[lag : lag + 127]
+    return bool(np.count_nonzero(later == rises[: len(later)]) > 0.75 * len(later) + 6.75)

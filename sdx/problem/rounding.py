@@ -5,6 +5,7 @@ A test at order 1 sees only ranks, so it would take a tie that rounding has spli
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -32,6 +33,9 @@ def with_ties_restored(samples: list[Observed]) -> tuple[list[Observed], int]:
     if len(samples) < 2 or any(sample.model for sample in samples) or not _may_have_ties(arrays):
         return samples, 0
     arrays = [to_host(array).astype(np.float64, copy=False) for array in arrays]
+    # Whole numbers are never joined, and this check costs a tenth of the sort below.
+    if all((array == np.rint(array)).all() for array in arrays):
+        return samples, 0
     values, rows = np.unique(np.concatenate(arrays, axis=None), return_counts=True)
     if not (joined := _differ_by_rounding(values)).any():
         return samples, 0
@@ -61,8 +65,7 @@ def _may_have_ties(arrays: list[Any]) -> bool:
         return False
     some = []
     for array in arrays:
-        datasets = int(np.prod(array.shape[:-1]))
-        count = max(_VALUES_PROBED // datasets, 2)
+        count = max(_VALUES_PROBED // math.prod(array.shape[:-1]), 2)
         some.append(to_host(array[..., :: max(array.shape[-1] // count, 1)]))
     probe = np.sort(np.concatenate(some, axis=None).astype(np.float64, copy=False))
     return bool(_differ_by_rounding(probe, or_equal=True).any())

@@ -109,7 +109,9 @@ def _sorted_data(
     sorting = _Sorting(rule, tuple(sample.model for sample in samples))
     arrays = (values, regressors, _flatten(backend, given, batch))
     datasets, rows = math.prod(batch), sum(sample.size for sample in samples)
-    done = run(backend, sorting, arrays, _NO_DRAWS, (datasets,), rows)
+    # Sorting holds far less for each row than a test or a fit, so its groups can be larger.
+    width = rows if any(sorting.models) else -(-rows // 8)
+    done = run(backend, sorting, arrays, _NO_DRAWS, (datasets,), width)
     if holds(lambda xp: xp.isfinite(done["unit"]), done["unit"]) is False:
         if any(done["fits"]):
             raise ValueError("A model's residuals are not all finite. Check the model and its z.")
