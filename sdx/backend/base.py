@@ -139,6 +139,12 @@ class Backend:
         flat = xp.reshape(indices, (-1,))
         return [xp.reshape(xp.take(xp.reshape(t, (-1,)), flat), indices.shape) for t in tables]
 
+    def gather_into(
+        self, spare: dict[int, Array], tables: Sequence[Array], indices: Array
+    ) -> list[Array]:
+        """Do as `gather`, perhaps in memory that `spare` keeps for this thread's next call."""
+        return self.gather(tables, indices)
+
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         """Return where `values` (..., data sets, m) belong in their data set's row of `ordered`."""
         xp = self.xp
@@ -162,7 +168,8 @@ class Backend:
         `overwrite_ids` saves a copy of `ids` that have the full shape and are not needed again.
         """
         xp = self.xp
-        shape = np.broadcast_shapes(ids.shape, *(t.shape for t in terms if t is not None))
+        others = [t.shape for t in terms if t is not None and t.shape != ids.shape]
+        shape = np.broadcast_shapes(ids.shape, *others) if others else ids.shape
         rows = math.prod(shape[:-1])
         if len(shape) > ids.ndim or rows > 1:
             offsets = xp.reshape(self._starts(rows, count), (*shape[:-1], 1))

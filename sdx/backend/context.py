@@ -24,6 +24,14 @@ class Context:
     def xp(self) -> Any:
         return self.backend.xp
 
+    def with_job(self, **changes: Any) -> Context:
+        """Return this context with some fields of its job changed."""
+        return Context(self.backend, self.stream, replace(self.job, **changes))
+
+    def one_of(self, parts: int) -> Context:
+        """Return the context for one of so many equal parts of this job's progress."""
+        return self if parts == 1 else self.with_job(share=self.job.share / parts)
+
     def map_resamples(self, function: Callable[[Chunk], Any], total: int, values: int) -> Any:
         """Join `function`'s arrays, whose first axis is a chunk's resamples, over all chunks.
 
@@ -33,16 +41,14 @@ class Context:
 
     def map_in_chunks(self, function: Callable[[Chunk], Any], total: int, values: int) -> Any:
         """Do as `map_resamples`, for side work that doesn't count as progress."""
-        return replace(self, job=replace(self.job, progress=None)).map_resamples(
-            function, total, values
-        )
+        return self.with_job(progress=None).map_resamples(function, total, values)
 
     def map_tasks(self, function: Callable[[Context, Any], Any], tasks: Sequence[Any]) -> Any:
         """Map `function(context, task)` over tasks that share threads, budget and progress."""
         job = self.job
         outer = job.threads if self.backend.threaded and len(tasks) >= 2 * job.threads else 1
-        job = replace(job, threads=job.threads // outer, memory=job.memory // outer)
-        part = replace(self, job=replace(job, share=job.share / len(tasks)))
+        part = self.with_job(threads=job.threads // outer, memory=job.memory // outer)
+        part = part.one_of(len(tasks))
         return map_on_threads(lambda task: function(part, task), tasks, outer)
 
     def positions(self, chunk: Chunk) -> Any:

@@ -23,7 +23,8 @@ def integers(generator: np.random.Generator, high: int, shape: tuple[int, ...]) 
         return generator.integers(high, size=shape)
     word = np.dtype("<u2" if high <= 2**12 else "<u4")
     run = 256**word.itemsize // high
-    drawn = _raw(generator, math.prod(shape), word) // run
+    drawn = _raw(generator, math.prod(shape), word)
+    drawn //= run
     # Words past the last whole run, at most one in 16, are drawn again.
     (beyond,) = (drawn >= high).nonzero()
     while beyond.size:

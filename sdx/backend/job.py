@@ -36,7 +36,7 @@ class Job:
     progress: Progress | None = field(compare=False)
     share: float = 1.0
     large_chunks: bool = False
-    """Whether each chunk costs so many calls that it should be large on NumPy too."""
+    """Whether chunks should be large on NumPy too: each costs many calls, or reuses its memory."""
     alpha: Any = None
     """A level that was taken out of `function`. Inside JAX's program it is a `TracedLevel`."""
 

@@ -142,8 +142,11 @@ class Contrast:
 
         Such curves are NaN everywhere, but XLA's maximum skips NaN.
         """
-        may_fail = not all(s.is_its_source and s.source.is_linear for s in self.samples)
-        return 0 * curves[..., -1] if may_fail else 0.0
+        return 0 * curves[..., -1] if self._may_fail else 0.0
+
+    @lazy
+    def _may_fail(self) -> bool:
+        return not all(s.is_its_source and s.source.is_linear for s in self.samples)
 
 
 class Pairs:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from typing import Any
 
@@ -29,14 +29,20 @@ class Binned:
         self.gaps = None
         """How far each value lies below its cell's edge."""
         if grid.order > 1:
-            (edges,) = backend.gather([grid.points], xp.minimum(self.cells, grid.size - 1))
-            self.gaps = xp.where(values < edges, edges - values, 0.0) / grid.unit
+            edges = xp.concat([grid.points, grid.points[:, -1:]], axis=-1)
+            (gaps,) = backend.gather([edges], self.cells)
+            gaps -= values  # In place, since fresh memory costs more than the arithmetic.
+            self.gaps = xp.where(gaps > 0, gaps, 0.0)
+            self.gaps /= grid.unit
 
-    def moments(self, count: int, weights: Array = None) -> list[Array]:
-        """Each cell's sums of weight * gap**j for j < `count`. No weights means ones."""
-        terms = _terms(weights, self.gaps, count)
+    def moments(self, count: int, weights: Array = None, overwrite: bool = False) -> list[Array]:
+        """Each cell's sums of weight * gap**j for j < `count`. No weights means ones.
+
+        `overwrite` saves a copy of `weights` that have the full shape and are not needed again.
+        """
         if self._add_runs is not None:
-            return [self._add_runs(term) for term in terms]
+            return [self._add_runs(term) for term in _terms(weights, self.gaps, count, overwrite)]
+        terms = list(_terms(weights, self.gaps, count))
         return self.grid.backend.segment_sums(self.cells, terms, self.grid.size + 1)
 
     def joined(self, other: Binned) -> Binned:
@@ -50,28 +56,33 @@ class Binned:
     def drawn_moments(self, indices: Array, count: int = 0, weights: Array = None) -> list[Array]:
         """Return `moments` of the observations at `indices`; `weights` has the shape of those."""
         backend, count = self.grid.backend, count or self.grid.order
-        drawn = backend.gather([self.cells, self.gaps] if count > 1 else [self.cells], indices)
-        terms = _terms(weights, drawn[-1], count)
+        tables = [self.cells, self.gaps] if count > 1 else [self.cells]
+        drawn = backend.gather_into(self.grid.spare, tables, indices)
+        terms = list(_terms(weights, drawn[-1], count))
         return backend.segment_sums(drawn[0], terms, self.grid.size + 1, overwrite_ids=True)
 
     def block_curves(self, blocks: Array, count: int, weights: Array = None) -> Array:
         """The summed kernel (data sets, blocks, grid) of the rows that `blocks` numbers alike."""
         grid, xp, cells = self.grid, self.grid.backend.xp, self.grid.size + 1
-        terms = _terms(weights, self.gaps, grid.order)
+        terms = list(_terms(weights, self.gaps, grid.order))
         sums = grid.backend.segment_sums(self.cells + blocks * cells, terms, count * cells)
         moments = [xp.permute_dims(xp.reshape(s, (-1, count, cells)), (1, 0, 2)) for s in sums]
         return xp.permute_dims(grid.carry(moments), (1, 0, 2))
 
-    def curves(self, weights: Array) -> Array:
+    def curves(self, weights: Array, overwrite: bool = False) -> Array:
         """Return the sum of weight * kernel at each point, shape (..., data sets, grid)."""
-        return self.grid.carry(self.moments(self.grid.order, weights))
+        return self.grid.carry(self.moments(self.grid.order, weights, overwrite))
 
 
-def _terms(weights: Array, gaps: Array, count: int) -> list[Array]:
-    terms = [weights]
+def _terms(weights: Array, gaps: Array, count: int, overwrite: bool = False) -> Iterator[Array]:
+    """Yield weight * gap**j for j < `count`; with `overwrite`, each in place of the one before."""
+    yield (term := weights)
     for _ in range(1, count):
-        terms.append(gaps if terms[-1] is None else terms[-1] * gaps)
-    return terms
+        if overwrite:
+            term *= gaps
+        else:
+            term = gaps if term is None else term * gaps
+        yield term
 
 
 def product(backend: Backend, vectors: Array, matrices: Array) -> Array:

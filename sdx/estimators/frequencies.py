@@ -18,15 +18,12 @@ class FrequencyEstimator(Estimator):
     def weights(self) -> Array:
         return self.backend.as_float(self.counts)
 
-    def average(self, per_value: Array) -> Array:
-        return self.backend.xp.sum(per_value * self.weights, axis=-1) / self.size
-
     def independent_terms(self, per_row: Array) -> Array:
         return per_row / self.backend.xp.sqrt(self.weights)
 
-    def for_weights(self) -> Deviation:
+    def for_weights(self, overwrite: bool = False) -> Deviation:
         binned = self.binned
-        return lambda changes: binned.curves(changes) / self.size
+        return lambda changes: binned.curves(changes, overwrite) / self.size
 
     def with_replacement(self, label: int, draws: int | None = None) -> Source:
         """Draw a multinomial over the rows, or at order 1 over the grid's cells."""

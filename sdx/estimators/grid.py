@@ -22,6 +22,8 @@ class Grid:
         self.unit = unit
         self.order = order
         self.size = int(points.shape[-1])
+        self.spare: dict[int, Array] = {}
+        """Memory that the samples on this grid reuse from chunk to chunk."""
 
     @lazy
     def steps(self) -> Array:

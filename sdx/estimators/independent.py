@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sdx.backend import Array, Backend, Context, Draw
@@ -116,7 +117,7 @@ class Estimator:
     def average(self, per_value: Array) -> Array:
         """Return the weighted mean (data sets,) of something that is computed from `values`."""
         weighted = per_value if self.weights is None else per_value * self.weights
-        return self.backend.xp.mean(weighted, axis=-1)
+        return self.backend.xp.sum(weighted, axis=-1) / self.size
 
     def independent_terms(self, per_row: Array) -> Array:
         """Return terms whose squares add up to the variance of the sum of centred `per_row`."""
@@ -163,12 +164,15 @@ class Estimator:
 
         return deviation
 
-    def for_weights(self) -> Deviation:
-        """Return the deviation when each weight of 1 changes by a given amount; these sum to 0."""
+    def for_weights(self, overwrite: bool = False) -> Deviation:
+        """Return the deviation when each weight of 1 changes by a given amount; these sum to 0.
+
+        With `overwrite`, it may use the amounts' array for its own work.
+        """
         if prefers_dense(self.context, self.grid, self.size):
             curves = dense_curves(self.context, self.grid, self.values)
         else:
-            curves = self.binned.curves
+            curves = partial(self.binned.curves, overwrite=overwrite)
         return lambda changes: curves(changes) / self.size
 
     def draws_cells(self, draws: int) -> bool:
@@ -188,8 +192,8 @@ class Estimator:
             and draws == self.size
             and (rows := stream.bootstrap_counts(label, draws))
         ):
-            changes = chained(rows, lambda counts: self.backend.as_float(counts - 1))
-            return changes, self.for_weights(), draws
+            by_rows = self.for_weights(overwrite=True)
+            return rows, lambda counts: by_rows(self.backend.as_float(counts - 1)), draws
         return stream.integers(label, self.size, draws), self.for_indices(draws), self.size
 
     def with_multipliers(self, label: int) -> Source:

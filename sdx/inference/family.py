@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,8 +31,7 @@ class Family:
     """A curve weight that depends on the order."""
 
     def __call__(self, context: Context, data: PreparedData) -> dict[str, list[dict[str, Any]]]:
-        share = context.job.share / (len(self.curves) + len(self.ends))
-        context = replace(context, job=replace(context.job, share=share))
+        context = context.one_of(len(self.curves) + len(self.ends))
 
         def weighted(order: int) -> PreparedData:
             if self.tail_weight is None:

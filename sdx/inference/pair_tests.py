@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, islice, permutations
 from typing import Any
 
@@ -93,7 +93,7 @@ class PairTests:
         pairs = [Pairs(samples, data, table) for samples, data in curves]
         groups = pairs[0].groups(context.job.memory)
         parts: list[Any] = []
-        part = replace(context, job=replace(context.job, share=context.job.share / len(groups)))
+        part = context.one_of(len(groups))
         for group in groups:
             process = resample(part, self.resampling, [each.contrast(group) for each in pairs])
             parts.append((self._nulls(process, [1])[0], None if parts else process))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sdx.backend import Array, Chunk, Context
@@ -63,18 +62,13 @@ class CentredProcess:
             found = self._reduce_chunk(contrast, plan, errors, reductions, per_row)
             return [*found, also(plan.errors(errors))] if also else found
 
-        context = replace(self.context, job=replace(self.context.job, share=self._share))
+        context = self.context.one_of(len(self.contrasts))
         if isinstance(scheme, Subsampling) and scheme._rule:
             return map_sizes(context, sources, scheme._candidates, of_chunk)
         plan, total = self.plans[number], self.resampling.total
         return plan.map_chunks(
             context, sources, lambda c: of_chunk(plan, plan.deviations(c)), total
         )
-
-    @property
-    def _share(self) -> float:
-        """One contrast's part of the call's progress."""
-        return self.context.job.share / len(self.contrasts)
 
     def scale(self, contrast: Contrast) -> Any:
         """Return r, times the guard where it applies: a number or an array (data sets, 1)."""
@@ -127,9 +121,9 @@ class CentredProcess:
             return [xp.moveaxis(array, 1, 0) for array in by_pair]
 
         memory = context.job.memory // (2 * context.job.threads)
-        job = replace(context.job, memory=memory, threads=1, large_chunks=True)
+        inner = context.with_job(memory=memory, threads=1, large_chunks=True)
         pairs, values = contrast.rows[0].shape[0] // datasets, (4 + 3 * count) * contrast.grid.size
-        found = replace(context, job=job).map_in_chunks(of_some_pairs, pairs, values)
+        found = inner.map_in_chunks(of_some_pairs, pairs, values)
         return [xp.reshape(xp.moveaxis(a, 0, 1), (count, -1, *a.shape[3:])) for a in found]
 
     def variance(self, contrast: int = 0) -> Array:

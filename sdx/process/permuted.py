@@ -10,7 +10,7 @@ from sdx.curves.contrast import Contrast
 from sdx.process.reductions import Reduction, TRatios, reduce_curves, reduce_t_ratios
 from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.permutation_samplers import PermutationGenerator
-from sdx.resampling.scheme import Resampling
+from sdx.resampling.scheme import Resampling, sized_for_draws
 
 
 class PermutedProcess:
@@ -75,7 +75,8 @@ class PermutedProcess:
         values = (6 + 2 * order) * first.given.shape[-1] + (4 + 7 * order) * first.grid.size
         # A device may draw a subset by shuffling the whole pool.
         values += first.size * self.context.stream.shuffles
-        return self.context.map_resamples(of_chunk, self.resampling.total, int(values))
+        context = sized_for_draws(self.context, first.given.shape[-1], first.grid.size)
+        return context.map_resamples(of_chunk, self.resampling.total, int(values))
 
     def _process(self, number: int, difference: Array, variance: Array) -> Array:
         contrast = self.contrasts[number]

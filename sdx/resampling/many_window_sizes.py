@@ -66,7 +66,7 @@ def map_sizes(
         plan = replace(template, inflation=inflation(lengths, sizes), window_sizes=sizes)
         return resampled(plan, deviations)
 
-    rest = replace(context, job=replace(context.job, memory=context.job.memory - held))
+    rest = context.with_job(memory=context.job.memory - held)
     joined = template.map_chunks(rest, samples, in_chunk, len(counts) * most)
     return map_arrays(lambda a: xp.reshape(a, (len(counts), most, *a.shape[1:])), joined)
 
@@ -97,7 +97,7 @@ def _size_by_size(
 ) -> Any:
     """For refitted models, and for series whose prefix sums would not fit the budget."""
     xp = context.xp
-    part = replace(context, job=replace(context.job, share=context.job.share / len(candidates)))
+    part = context.one_of(len(candidates))
 
     def one(sizes: Sizes, windows: Any) -> Any:
         plan = Subsampling(sizes)._plan(part, samples, paired=False)

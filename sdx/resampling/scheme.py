@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from sdx.backend import Array, Chunk, Context, Draw
@@ -52,14 +52,19 @@ class Plan:
     ) -> Any:
         """Join `function`'s arrays over `total` resamples, in chunks that fit the budget."""
         if len(samples) == 2:
+            context = sized_for_draws(context, self.draws, samples[0].grid.size)
             return context.map_resamples(function, total, self.values(samples))
         # Samples are worked on one by one, so a chunk may outgrow the cache, though not its half
         # of the budget. The other half is for the work on pairs.
         values = self.values(samples) + 2 * len(samples) * samples[0].grid.size
         factor = min(len(samples) // 2, 8)
-        job = replace(context.job, memory=context.job.memory // (2 * factor), large_chunks=True)
-        roomy = replace(context, job=job)
+        roomy = context.with_job(memory=context.job.memory // (2 * factor), large_chunks=True)
         return roomy.map_resamples(function, total, values // factor)
+
+
+def sized_for_draws(context: Context, draws: int, points: int) -> Context:
+    """Allow large chunks where most of their memory holds drawn rows, since that is reused."""
+    return context.with_job(large_chunks=True) if draws >= 4 * points else context
 
 
 class Resampler:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
@@ -34,8 +35,28 @@ class NumPyBackend(Backend):
         values = np.asarray(values)
         return self.as_float(values) if values.dtype.kind == "f" else values
 
+    # Most of these run many times for each chunk, and NumPy's methods skip the namespace's Python.
+    def as_float(self, array: Array) -> Array:
+        return array.astype(self.dtype, copy=False)
+
+    def _starts(self, count: int, step: int) -> Array:
+        return np.arange(count) * step
+
+    def sort(self, values: Array) -> Array:
+        return np.sort(values)
+
+    def largest(self, values: Array) -> Array:
+        # On short rows, argmax is three times as fast as max. It finds a NaN too.
+        rows = values.reshape(-1, values.shape[-1])
+        return rows[np.arange(len(rows)), rows.argmax(-1)].reshape(values.shape[:-1])
+
     def cumsum(self, values: Array, axis: int = -1) -> Array:
-        return self.as_float(values.cumsum(axis, np.float64 if values.dtype.kind == "f" else None))
+        sums = values.cumsum(axis, np.float64 if values.dtype.kind == "f" else np.int64)
+        if sums.dtype.kind == "f" or self.single_precision or not sums.flags.c_contiguous:
+            return self.as_float(sums)
+        # Integers add up six times as fast. They become floats in place, which spares an array.
+        sums.ravel().view(np.float64)[:] = sums.ravel()
+        return sums.view(np.float64)
 
     def dot(self, left: Array, right: Array) -> Array:
         return np.vecdot(left, right)
@@ -43,9 +64,25 @@ class NumPyBackend(Backend):
     def gather(self, tables: Sequence[Array], indices: Array) -> list[Array]:
         datasets, length = tables[0].shape
         if datasets > 1:
-            indices = indices + np.arange(0, datasets * length, length)[:, None]
+            indices = indices + self._starts(datasets, length)[:, None]
         # All indices are in range, and this mode is the one that checks them fastest.
         return [table.take(indices, mode="wrap") for table in tables]
+
+    def gather_into(
+        self, spare: dict[int, Array], tables: Sequence[Array], indices: Array
+    ) -> list[Array]:
+        (datasets, length), thread = tables[0].shape, threading.get_ident()
+        size = 8 * indices.size
+        if len(spare.get(thread, ())) < (needed := (len(tables) + (datasets > 1)) * size):
+            spare[thread] = np.empty(needed, np.uint8)
+
+        def array(place: int, dtype: Any) -> Array:
+            return np.ndarray(indices.shape, dtype, spare[thread], place * size)
+
+        if datasets > 1:
+            starts = self._starts(datasets, length)[:, None]
+            indices = np.add(indices, starts, array(len(tables), np.intp))
+        return [t.take(indices, None, array(k, t.dtype), "wrap") for k, t in enumerate(tables)]
 
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:

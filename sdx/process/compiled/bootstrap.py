@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -103,15 +102,12 @@ class CompiledProcess(CentredProcess):
             is_covered and isinstance(drawn, TiledBootstrap) and contrast.samples[0].is_its_source
         ):
             return super().reduce_contrast(number, reductions, also)
-        total, wanted, weight = (
-            self.resampling.total,
-            packed(reductions),
-            contrast.data.curve_weight,
-        )
+        total, parts = self.resampling.total, len(self.contrasts)
+        wanted, weight = packed(reductions), contrast.data.curve_weight
         scale, datasets = self.scale(contrast), self.context.job.datasets
         is_plain = all(sample.source.weights is None for sample in contrast.samples)
         if contrast.rows is None and is_plain and weight is None:
-            return drawn.map(partial(drawn.reduced, wanted, contrast.rate), total, 0, self._share)
+            return drawn.map(partial(drawn.reduced, wanted, contrast.rate), total, 0, parts)
         members, rates = _members(contrast, datasets), np.ravel(scale)
         rates = np.ascontiguousarray(np.broadcast_to(rates, len(members)))
         weight = None if weight is None else weight[:datasets]
@@ -120,7 +116,7 @@ class CompiledProcess(CentredProcess):
             curves = weighted_tiles(drawn.stacked(chunk), weight)
             return list(drawn.loops.reductions.reduce_pairs(curves, members, rates, wanted, chunk))
 
-        return drawn.map(of_chunk, total, len(contrast.samples), self._share)
+        return drawn.map(of_chunk, total, len(contrast.samples), parts)
 
     def _reduce_chunk(
         self,
@@ -265,15 +261,18 @@ class TiledBootstrap:
             self.loops.sweep.reduce(terms, grid.steps, grid.order, scale, reductions, chunk)
         )
 
-    def map(self, function: Callable[[Chunk], Any], total: int, curves: int, share: float) -> Any:
-        """Join `function` over chunks, in which it keeps so many tiled `curves` alive."""
+    def map(self, function: Callable[[Chunk], Any], total: int, curves: int, parts: int) -> Any:
+        """Join `function` over chunks, in which it keeps so many tiled `curves` alive.
+
+        It is one of so many `parts` of the job.
+        """
         sizes = sorted(sample.size for sample in self._samples)
         cost = (
             sum(sizes[-2:])
             + sizes[-1] * (sizes[-1] >= 2**13)
             + max(8 * curves, 1) * self._grid.size
         )
-        context = replace(self._context, job=replace(self._context.job, share=share))
+        context = self._context.one_of(parts)
         only_counts = self._grid.order == 1 and not curves
         # With more, the two samples' counts go back to the system after every chunk.
         chunk_bytes, effort = 2**22 if curves else 2**20, 0.5 if only_counts else 1
