@@ -13,7 +13,7 @@ from sdx.backend.lazy import lazy
 from sdx.backend.selector import move
 from sdx.curves.cdf import Curve, CurveEstimate
 from sdx.curves.contrast import relative_rounding
-from sdx.curves.population_shares import on_shares
+from sdx.curves.axes import on_shares
 from sdx.estimators import estimators_of
 from sdx.estimators.grid import Grid
 from sdx.estimators.independent import Estimator
