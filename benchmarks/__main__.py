@@ -26,6 +26,7 @@ TOPICS = (
     "many_samples",
     "residuals",
     "further_tests",
+    "curves",
     "compatibility",
     "command_line",
     "files",

@@ -10,15 +10,18 @@ _HOMES = {
     "AlmostDominanceResult": "hypotheses.almost",
     "BlockBootstrap": "resampling.block_bootstrap",
     "BlockPermutation": "resampling.block_permutation",
+    "CertaintyEquivalent": "curves.certainty_equivalent",
     "Comparison": "hypotheses.comparison",
     "ContactSet": "methods.contact_set",
     "DifferenceBand": "hypotheses.band",
     "DominanceResult": "hypotheses.dominance",
+    "ExpectedUtility": "curves.expected_utility",
     "LorenzResult": "hypotheses.lorenz",
     "MaximalityResult": "hypotheses.maximality",
     "NondominanceResult": "hypotheses.nondominance",
     "NumericalDelta": "methods.numerical_delta",
     "Portfolio": "portfolio.result",
+    "PovertyGaps": "curves.poverty_gaps",
     "RequiredSize": "study.planning.result",
     "Resampler": "resampling.scheme",
     "Residuals": "samples.residuals",
@@ -38,6 +41,7 @@ _HOMES = {
     "dominance_statistic": "hypotheses.dominance",
     "dominance_test": "hypotheses.dominance",
     "dominating_portfolio": "portfolio.search",
+    "estimate": "hypotheses.estimates",
     "groups": "samples.groups",
     "integrated_cdf": "hypotheses.building_blocks",
     "integrated_quantile": "hypotheses.building_blocks",
@@ -60,6 +64,9 @@ if TYPE_CHECKING:
     from sdx import designs as designs
     from sdx._arguments import SdxWarning as SdxWarning
     from sdx.backend.config import settings as settings
+    from sdx.curves.certainty_equivalent import CertaintyEquivalent as CertaintyEquivalent
+    from sdx.curves.expected_utility import ExpectedUtility as ExpectedUtility
+    from sdx.curves.poverty_gaps import PovertyGaps as PovertyGaps
     from sdx.files.frames import read_table as read_table
     from sdx.hypotheses.almost import AlmostDominanceResult as AlmostDominanceResult
     from sdx.hypotheses.almost import almost_dominance as almost_dominance
@@ -74,6 +81,7 @@ if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult as DominanceResult
     from sdx.hypotheses.dominance import dominance_statistic as dominance_statistic
     from sdx.hypotheses.dominance import dominance_test as dominance_test
+    from sdx.hypotheses.estimates import estimate as estimate
     from sdx.hypotheses.lorenz import LorenzResult as LorenzResult
     from sdx.hypotheses.lorenz import lorenz_test as lorenz_test
     from sdx.hypotheses.maximality import MaximalityResult as MaximalityResult

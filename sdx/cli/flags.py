@@ -42,6 +42,28 @@ def _switch(help_text: str) -> dict[str, Any]:
 # Each flag is the library's keyword of the same name. A flag that is left out isn't passed on,
 # so defaults and the lists of names live in the library alone.
 _FLAGS: dict[str, dict[str, Any]] = {
+    "curve": {
+        "metavar": "NAME",
+        "help": "cdf (default), fgt, quantile, growth, lorenz, generalized_lorenz, "
+        "poverty_gaps, concentration or certainty_equivalent; see `sdx estimate --curves`",
+    },
+    "poverty_line": {"type": float, "metavar": "Z", "help": "for --curve poverty_gaps"},
+    "risk_aversion": {
+        "metavar": "KIND",
+        "help": "for --curve certainty_equivalent: relative (default) or absolute",
+    },
+    "ranked_by": {"metavar": "COLUMN", "help": "for --curve concentration: what ranks the rows"},
+    "against": {
+        "choices": ("diagonal", "lorenz"),
+        "help": "set one sample's concentration curve against that, or --ranked-by's Lorenz curve",
+    },
+    "at": {
+        "type": _number_or_text,
+        "nargs": "+",
+        "required": True,
+        "metavar": "T",
+        "help": "the points: outcomes, poverty lines, shares from 0 to 1, or risk aversions",
+    },
     "order": {"type": int, "metavar": "S", "help": "order of dominance (default: 1)"},
     "orders": {
         "type": int,
@@ -105,6 +127,7 @@ _NO_PERMUTATION: dict[str, Any] = {
     "help": "bootstrap (default) or multiplier; for time series stationary, block or subsampling"
 }
 RESAMPLING = ("resampler", "subsample_size", "block_length", "n_resamples", "seed")
+CURVE = ("curve", "poverty_line", "risk_aversion", "ranked_by")
 ALWAYS = ("paired", "alpha", "backend")
 
 
@@ -158,6 +181,28 @@ def keywords_from(arguments: argparse.Namespace) -> dict[str, Any]:
         if keywords.get("resampler", "block_permutation") != "block_permutation":
             raise ValueError("--blocks needs --resampler block_permutation.")
         keywords["resampler"] = sdx.BlockPermutation(blocks)
+    return _with_curve(keywords)
+
+
+def _with_curve(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Turn the flags that go with --curve into its object. Each of them implies its curve."""
+    implied = {
+        "poverty_line": "poverty_gaps",
+        "risk_aversion": "certainty_equivalent",
+        "ranked_by": "concentration",
+        "against": "concentration",
+    }
+    given = {key: keywords.pop(key) for key in implied if key in keywords}
+    for key in given:
+        if keywords.setdefault("curve", implied[key]) != implied[key]:
+            raise ValueError(f"{flag_of(key)} goes with --curve {implied[key]} only.")
+    for key in ("poverty_line", "ranked_by"):
+        if keywords.get("curve") == implied[key] and key not in given:
+            raise ValueError(f"--curve {implied[key]} needs {flag_of(key)}.")
+    if "poverty_line" in given:
+        keywords["curve"] = sdx.PovertyGaps(given["poverty_line"])
+    if "risk_aversion" in given:
+        keywords["curve"] = sdx.CertaintyEquivalent(given["risk_aversion"])
     return keywords
 
 
@@ -166,6 +211,8 @@ def in_flags(message: str) -> str:
     names = "|".join([*_FLAGS, "single_cluster", "cumulative", "trim", "fay", "flexible"])
     message = message.replace("clusters=", "--cluster")
     message = re.sub(r"sdx\.(compare|verdict)\b", r"sdx \1", message)
+    message = re.sub(r"sdx\.CertaintyEquivalent\('(\w+)'\)", r"--risk-aversion \1", message)
+    message = message.replace(", or in lorenz_test generalized", ", or in `sdx lorenz` generalized")
     message = message.replace("replicate_factor", "--replicate-factor")
     message = message.replace("cumulative=False silences", "--no-cumulative silences")
     message = re.sub(rf"\b({names})=True", lambda m: flag_of(m[1]), message)

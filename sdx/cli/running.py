@@ -20,7 +20,7 @@ from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
 from sdx.files.errors import TableError, shell_word
 
-COMMANDS = ("verdict", "testing", "portfolio", "study", "power", "backends", "stata")
+COMMANDS = ("verdict", "testing", "estimate", "portfolio", "study", "power", "backends", "stata")
 
 _EXAMPLES = """examples:
   sdx verdict wages.dta wage --by region --plot verdict.png

@@ -69,6 +69,20 @@ def build_samples(found: list[Source], arguments: argparse.Namespace) -> list[An
     return [samples[source.name] for source in found]
 
 
+def with_ranking(
+    samples: list[Any], found: list[Source], arguments: argparse.Namespace
+) -> list[Any]:
+    """Give each sample the column of --ranked-by, at its own rows."""
+    if arguments.controls or arguments.returns or is_treatment(arguments):
+        raise ValueError("--ranked-by can't be combined with --controls, --returns or --treated.")
+    ranked = []
+    for sample, source in zip(samples, found, strict=True):
+        column = source.table.resolve(arguments.ranked_by)
+        ranks = pd.Series(source.table.numbers(column)[source.rows], name=column)
+        ranked.append(replace(sample, ranked_by=ranks))
+    return ranked
+
+
 def weight_columns(source: Source, arguments: argparse.Namespace) -> list[str]:
     """The columns of --weights. One that is named twice counts once."""
     return list(dict.fromkeys(map(source.table.resolve, arguments.weights or ())))

@@ -217,7 +217,7 @@ def _find(
     elif arguments.groups:
         raise ValueError("--groups names levels of the --by column. Add --by GROUP.")
     sources = _counted(sources, arguments.frequencies)
-    if len(sources) < 2 or (two_samples and len(sources) > 2):
+    if len(sources) < _fewest_samples(arguments) or (two_samples and len(sources) > 2):
         raise ValueError(
             f"This command needs {'two' if two_samples else 'two or more'} samples, and got "
             f"{len(sources)}. Name columns, or one column and --by GROUP."
@@ -227,6 +227,11 @@ def _find(
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"{repeated[0]!r} is named twice. Name different samples.")
     return sources[::-1] if getattr(arguments, "switch", False) else sources
+
+
+def _fewest_samples(arguments: argparse.Namespace) -> int:
+    """One is enough to estimate, or to set against the diagonal."""
+    return 1 if hasattr(arguments, "at") or getattr(arguments, "against", None) else 2
 
 
 def _counted(sources: list[Source], columns: list[str] | None) -> list[Source]:
@@ -310,7 +315,7 @@ def _groups(source: Source, arguments: argparse.Namespace, two_samples: bool) ->
     levels = [_level(table, columns, masks, spelling) for spelling in arguments.groups or ()]
     if not levels:
         levels = list(masks)[::-1] if two_samples else list(masks)
-        if len(levels) < 2 or (two_samples and len(levels) > 2):
+        if len(levels) < _fewest_samples(arguments) or (two_samples and len(levels) > 2):
             shown = ("; " if columns[1:] else ", ").join(list(masks)[:12]) + ", ..." * (
                 len(masks) > 12
             )

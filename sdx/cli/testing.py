@@ -31,10 +31,10 @@ class Command:
         from sdx.cli.diagnostics import advise, reading_warnings
         from sdx.cli.outcomes import read_outcomes
         from sdx.cli.preprocessing import preprocess
-        from sdx.cli.samples import build_samples, is_treatment, treatment_samples
+        from sdx.cli.samples import build_samples, is_treatment, treatment_samples, with_ranking
 
         keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
-        read = read_outcomes(sources.find_sources(arguments, self.two_samples), arguments)
+        read = read_outcomes(self._sources(arguments), arguments)
         figure = output.prepare_figure(arguments, [source.path for source in read])
         found, log = preprocess(read, arguments)
         samples = (
@@ -42,6 +42,8 @@ class Command:
             if is_treated
             else build_samples(found, arguments)
         )
+        if getattr(arguments, "ranked_by", None):
+            samples = with_ranking(samples, found, arguments)
         if "support" in keywords and (scale := found[0].scale) and scale.is_factor:
             keywords["support"] = [scale.labels.get(end, end) for end in keywords["support"]]
         warnings = reading_warnings(read, arguments)
@@ -49,12 +51,28 @@ class Command:
             tell(f"note: {note}")
         for warning in warnings:
             tell(f"warning: {warning}")
+        if against := getattr(arguments, "against", None):
+            samples = [*samples, against]
         positional = samples if self.two_samples else [samples]
         result = getattr(sdx, self.function)(*positional, nan_policy="omit", **keywords)
-        for note in () if is_treated else advise(found, arguments, result):
+        for note in (
+            () if is_treated or self.function == "estimate" else advise(found, arguments, result)
+        ):
             tell(f"note: {note}")
-        output.print_result(result, log, arguments, figure)
+        self.show(result, log, arguments, figure)
         return result
+
+    def show(self, result: Any, log: Any, arguments: argparse.Namespace, figure: Any) -> None:
+        output.print_result(result, log, arguments, figure)
+
+    def _sources(self, arguments: argparse.Namespace) -> list[sources.Source]:
+        if not getattr(arguments, "against", None):
+            return sources.find_sources(arguments, self.two_samples)
+        if len(found := sources.find_sources(arguments, False)) != 1:
+            raise ValueError(
+                f"--against takes one sample, and there are {len(found)}. Leave it out."
+            )
+        return found
 
 
 _RANGE = ("grid", "support")
@@ -62,7 +80,7 @@ _COMMANDS = {
     "test": Command(
         "dominance_test",
         "test whether the first sample dominates; a small p-value says that it does not",
-        ("order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
+        (*flags.CURVE, "against", "order", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         (
             "returns.csv steady volatile --order 2",
             "cars.dta price --by foreign --plot curves.png",
@@ -76,7 +94,7 @@ _COMMANDS = {
     "compare": Command(
         "compare",
         "say which of two or more samples is better, and for whom",
-        ("orders", "method", "statistic", *flags.RESAMPLING, *_RANGE),
+        (*flags.CURVE, "orders", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging", "wages.dta wage --by region --plot matrix.png"),
         two_samples=False,
     ),
@@ -102,8 +120,12 @@ _COMMANDS = {
     "band": Command(
         "difference_band",
         "show where the samples' curves differ, with a simultaneous confidence band",
-        ("order", *flags.RESAMPLING, *_RANGE),
-        ("returns.csv steady volatile --plot band.png",),
+        (*flags.CURVE, "against", "order", *flags.RESAMPLING, *_RANGE),
+        (
+            "returns.csv steady volatile --plot band.png",
+            "survey.csv income --by year --curve growth --weights weight --plot growth.png",
+            "budgets.csv tax --ranked-by income --against lorenz",
+        ),
     ),
     "lorenz": Command(
         "lorenz_test",
@@ -114,7 +136,7 @@ _COMMANDS = {
     "almost": Command(
         "almost_dominance",
         "measure how far the first sample is from dominating the second",
-        (*flags.RESAMPLING, "support"),
+        ("order", *flags.RESAMPLING, "support"),
         ("scores.csv new_model old_model",),
     ),
 }
@@ -136,10 +158,12 @@ def add_parser(commands: Any, name: str, command: Command) -> Any:
         epilog=f"examples:{examples}",
     )
     direction = () if name == "lorenz" else ("lower_is_better",)
-    flags.add_test_flags(parser, (*command.keywords, *direction, *flags.ALWAYS))
+    always = [key for key in flags.ALWAYS if (name, key) != ("estimate", "paired")]
+    flags.add_test_flags(parser, (*command.keywords, *direction, *always))
     sources.add_source_flags(parser, command.two_samples)
-    if name in ("verdict", "test", "compare", "band", "nondominance"):
+    if name in ("verdict", "test", "compare", "band", "nondominance", "estimate"):
         add_treatment_flags(parser)
-    output.add_output_flags(parser)
+    if name != "estimate":  # Its table is no result with a sentence and pictures.
+        output.add_output_flags(parser)
     parser.set_defaults(run=command)
     return parser

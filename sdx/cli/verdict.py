@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from sdx.cli.flags import CURVE
 from sdx.cli.messages import tell
 from sdx.cli.testing import Command, add_parser
 
@@ -42,6 +43,7 @@ _VERDICT = _VerdictCommand(
     "verdict",
     "say which of two or more samples is better, and where; start here",
     (
+        *CURVE,
         *("orders", "series", "sequential", "baseline", "tolerance", "shares"),
         *("support", "n_resamples", "seed"),
     ),

@@ -1,9 +1,12 @@
-"""Grids of population shares, for curves that are functions of a share."""
+"""Grids on other axes than the outcome's: shares of the population, and a utility's parameter."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from sdx.backend import Array, Context
 from sdx.backend.selector import move
@@ -16,10 +19,20 @@ from sdx.problem.preparation import check_grid_fits
 from sdx.problem.problem import Problem
 from sdx.samples.values import holds
 
+SHARES = ("share of the population, poorest first", "for the poorest {}", "population shares")
+"""The `axis`, `point` and `span` of a `Wording` for shares."""
+_FEWEST_SHARES, _PARAMETERS = 21, 41
 
-def on_shares(problem: Problem, options: Options) -> Problem:
-    """Return the same samples, with the grid, support and weights of `options` read as shares."""
-    backend, xp = problem.backend, problem.backend.xp
+
+def on_shares(
+    problem: Problem, options: Options, rows_beyond: tuple[int, int] | None, floor: Array = None
+) -> Problem:
+    """Return the same samples, with the grid, support and weights of `options` read as shares.
+
+    The default range keeps `rows_beyond` of the smallest sample below and above it, and the
+    default grid is its percentiles, raised to `floor` (data sets, 1). With None they are all the
+    shares at which a sample's quantile function steps.
+    """
     rule, given = read_grid(options.grid, options.support)
     if any(math.isfinite(end) and not 0 <= end <= 1 for end in rule.support or ()):
         raise ValueError(
@@ -30,24 +43,78 @@ def on_shares(problem: Problem, options: Options) -> Problem:
         given.ndim > 1 or holds(lambda _: (given >= 0) & (given <= 1), given) is False
     ):
         raise ValueError("grid must be one flat array of population shares from 0 to 1.")
-    size = rule.size(problem.rows + 2)
-    check_grid_fits(problem.batch_shape, size, 32)
-    with backend.activate():
+    placing, has_default_start = rule, given is None and _ends(rule)[0] == -math.inf
+    if rows_beyond is not None and given is None:
+        low, high = _filled(_ends(rule), _default_shares(problem, rows_beyond))
+        placing = replace(rule, support=(low, high))
+        if rule.kind == "auto":
+            given = _percentiles(low, high)
+            placing = GridRule("given", len(given))
+    check_grid_fits(problem.batch_shape, placing.size(problem.rows + 2), 32)
+    with (backend := problem.backend).activate():
+        xp = backend.xp
         if given is not None:
             problem = problem.with_points(move(given, backend))
-        levels = problem.run(_Levels(rule))
-        flat = xp.reshape(levels, (-1, size))
-        data, usable = problem.data._replace(points=flat, reported_points=flat), flat[:, -1] <= 1
-        for argument, weight in options.grid_weights.items():
-            if weight is not None:
-                values = evaluate_weight(argument, weight, backend, levels, 2)
-                values = xp.reshape(values, (-1, size))
-                data = data._replace(**{argument: values})
-                usable = usable & is_usable_weight(xp, values)
-        usable = usable & (flat[:, 0] >= 0)
-        if holds(lambda _: usable, usable) is None:
-            data = data._replace(valid=data.valid & usable if problem.traced else usable)
-    return replace(problem, data=data, rule=rule, options=options)
+        shares = xp.reshape(problem.run(_Levels(placing)), (problem.datasets, -1))
+        if floor is not None and has_default_start:
+            shares = xp.maximum(shares, xp.minimum(floor, shares[:, -1:]))
+        problem = placed(problem, options, rule, shares)
+        problem = required(problem, (shares >= 0) & (shares <= 1), "Shares lie from 0 to 1.")
+        if rows_beyond is None:
+            return problem
+        low, high = _default_shares(problem, rows_beyond)
+        # A share of the total is exact at both ends, and so is an integral at 0.
+        is_exact = ((shares == 0) | (shares == 1)) & problem.curve._is_smooth(options.order)
+        inside = is_exact | ((shares > low - 1e-6) & (shares < high + 1e-6))
+        fewest = min(problem.sizes)
+        if fewest * min(low, 1 - high or 1) > 2 * max(rows_beyond):  # More than the percentiles.
+            low, high = rows_beyond[0] / fewest, 1 - rows_beyond[1] / fewest
+            inside = inside | ((shares >= low) & (shares <= high))
+    return cautioned(
+        problem,
+        inside,
+        f"With {fewest:,} rows, the {problem.curve.label} is reliable only for shares from "
+        f"{low:.3g} to {high:.6g}. Beyond them it rests on a few extreme rows, and its error may "
+        "be far larger than stated.",
+    )
+
+
+def clear_of_losses(problem: Problem) -> Array:
+    """Return the `floor` of a range of shares for a curve that sums the lowest values.
+
+    Values below 0 have no bound, and one that was not drawn could outweigh a few that were. So the
+    range then leaves 10 rows below it.
+    """
+    with (backend := problem.backend).activate():
+        lowest, origin = problem.data.extremes(backend)[0], problem.data.origin
+        is_unbounded = backend.as_float(lowest + (0.0 if origin is None else origin) < 0)
+        return is_unbounded * _default_shares(problem, (10, 10))[0]
+
+
+def _ends(rule: GridRule) -> tuple[float, float]:
+    return rule.support or (-math.inf, math.inf)
+
+
+def _filled(ends: tuple[float, float], default: tuple[float, float]) -> tuple[float, float]:
+    """Return `ends`, with the default for an open one unless that would pass the other."""
+    low, high = ends
+    return (
+        low if math.isfinite(low) else min(default[0], high),
+        high if math.isfinite(high) else max(default[1], low),
+    )
+
+
+def _default_shares(problem: Problem, rows_beyond: tuple[int, int]) -> tuple[float, float]:
+    """Return the whole percentiles beyond which the smallest sample has so many rows."""
+    below, above = (min(-(-100 * rows // min(problem.sizes)), 50) for rows in rows_beyond)
+    return below / 100, (100 - above) / 100
+
+
+def _percentiles(low: float, high: float) -> Any:
+    """Return the ends and the percentiles between them, or in a short range finer steps."""
+    steps = 100 if high - low >= (_FEWEST_SHARES - 1) / 100 else 1000
+    every = np.arange(steps + 1) / steps
+    return np.unique([low, *every[(low < every) & (every < high)], high])
 
 
 @dataclass(frozen=True)
@@ -55,5 +122,70 @@ class _Levels:
     rule: GridRule
 
     def __call__(self, context: Context, data: PreparedData) -> Array:
+        if self.rule.kind == "given" and not self.rule.support:
+            return context.backend.sort(data.points)
         kinks = [breakpoints(sample) for sample in estimators_of(context, data, 1)]
         return self.rule.build(context.backend, kinks, data.points)
+
+
+def on_parameters(problem: Problem, options: Options, default_end: Array = None) -> Problem:
+    """Return the same samples on a utility's parameter, by default from 0 to `default_end`."""
+    backend, xp, label = problem.backend, problem.backend.xp, problem.curve.label
+    rule, given = read_grid(options.grid, options.support)
+    low, high = _ends(rule)
+    if rule.kind == "exact" or (given is not None and given.ndim > 1):
+        raise ValueError(f"For the {label}, grid must be a number of points or one flat array.")
+    if given is None and default_end is None and math.isinf(high - low):
+        raise ValueError(
+            f"The {label} has no default range. Give its parameter's values as grid, or their "
+            "range as support=(low, high)."
+        )
+    count = rule.count or _PARAMETERS
+    check_grid_fits(problem.batch_shape, count, 32)
+    with backend.activate():
+        ones = xp.ones_like(problem.data.points[:, :1])
+        if given is not None:
+            ends = [ones * end for end in (low, high) if math.isfinite(end)]
+            points = backend.sort(xp.concat([ones * move(given, backend), *ends], axis=-1))
+            points = xp.minimum(xp.maximum(points, low), high)
+        else:
+            low = low if math.isfinite(low) else min(0.0, high)
+            end = ones * high if math.isfinite(high) else xp.maximum(default_end, low)
+            points = low + (end - low) * backend.from_host(np.linspace(0, 1, count))
+        problem = placed(problem, options, rule, points)
+        return required(
+            problem, xp.isfinite(points), "The grid is beyond the floating-point range."
+        )
+
+
+def placed(problem: Problem, options: Options, rule: GridRule, points: Array) -> Problem:
+    """Return the same samples at `points` (data sets, grid), with the weights of `options`."""
+    backend, xp = problem.backend, problem.backend.xp
+    problem = replace(problem.with_points(points), rule=rule, options=options)
+    for argument, weight in options.grid_weights.items():
+        if weight is not None:
+            shaped = xp.reshape(points, (*problem.batch_shape, -1))
+            values = xp.reshape(evaluate_weight(argument, weight, backend, shaped, 2), points.shape)
+            problem = replace(problem, data=problem.data._replace(**{argument: values}))
+            usable = is_usable_weight(xp, values)[:, None]
+            problem = required(problem, usable, f"{argument} must be finite and never negative.")
+    return problem
+
+
+def required(problem: Problem, condition: Array, message: str) -> Problem:
+    """Raise unless `condition` (data sets, any) holds. Where JAX hides it, results become NaN."""
+    known = holds(lambda _: condition, condition)
+    if known is False:
+        raise ValueError(message)
+    if known:
+        return problem
+    valid = problem.backend.xp.all(condition, axis=-1)
+    valid = valid & problem.data.valid if problem.traced else valid
+    return replace(problem, data=problem.data._replace(valid=valid))
+
+
+def cautioned(problem: Problem, condition: Array, message: str) -> Problem:
+    """Add a warning, unless `condition` holds or JAX hides it."""
+    if holds(lambda _: condition, condition) is False:
+        return replace(problem, cautions=(*problem.cautions, message))
+    return problem

@@ -18,6 +18,8 @@ _TIE_IN_FLOAT32, _TIE_IN_FLOAT64 = 2**-21, 2**-34
 _UNEQUAL_SIZES = 1.25
 _ARRAYS_OF_A_CONTRAST = 12
 _MOST_GROUPS = 64
+_FEWEST_IN_A_TAIL = 5.0
+"""Degrees of freedom. A lone outlier inflates the variance, and needs no further allowance."""
 
 
 def convergence_rate(first: float, second: float) -> float:
@@ -90,6 +92,32 @@ class Contrast:
     @lazy
     def effective_sizes(self) -> tuple[Array, Array]:
         return self.first.effective_size, self.second.effective_size
+
+    def is_independent(self, paired: bool) -> bool:
+        """Whether the two samples of a lone pair share neither rows nor clusters."""
+        shared = self.first.source.shared
+        return not paired and (shared is None or shared != self.second.source.shared)
+
+    def degrees_of_freedom(self, paired: bool) -> Array:
+        """Return those of D's variance, (data sets, grid or 1): Welch's for independent samples.
+
+        Other curves than the CDF have fewer at the points where a few rows decide.
+        """
+        if self.samples[0].is_its_source:
+            return self._design_freedom(paired)
+        xp, sides = self.backend.xp, (self.first, self.second)
+        parts = [side.kernel_variance / side.kish_size for side in sides]
+        total = xp.where(sum(parts) > 0, sum(parts), math.inf)
+        inverse = sum((v / total) ** 2 / s.tail_freedom for v, s in zip(parts, sides, strict=True))  # type: ignore[attr-defined]
+        freedom = xp.maximum(1 / xp.maximum(inverse, 1e-9), _FEWEST_IN_A_TAIL)
+        return xp.minimum(freedom, self._design_freedom(paired))
+
+    def _design_freedom(self, paired: bool) -> Array:
+        xp = self.backend.xp
+        first, second = (xp.maximum(s.degrees_of_freedom, 1.0) for s in (self.first, self.second))
+        if paired or any(sample.source.shared is not None for sample in self.samples):
+            return xp.minimum(first, second)
+        return (1 / first + 1 / second) ** 2 / (1 / first**3 + 1 / second**3)
 
     def scale(self, fixed: float | None) -> Array:
         """Return the thresholds' scale kappa: `fixed` in the data's units, or 2 * max sigma."""

@@ -4,60 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from sdx.backend import Array, Backend, Context
-from sdx.backend.config import settings
+from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
-from sdx.backend.selector import move
-from sdx.curves.cdf import Curve, CurveEstimate
-from sdx.curves.contrast import relative_rounding
-from sdx.curves.axes import on_shares
+from sdx.curves.axes import SHARES, clear_of_losses, on_shares
+from sdx.curves.cdf import CurveEstimate, Wording
+from sdx.curves.concentration import concentration_index
+from sdx.curves.derived import DerivedCurve, DerivedEstimate, has_positive_mean, with_totals
 from sdx.estimators import estimators_of
-from sdx.estimators.grid import Grid
+from sdx.estimators.grid import Select
 from sdx.estimators.independent import Estimator
 from sdx.estimators.quantiles import quantiles
 from sdx.problem.data import PreparedData
 from sdx.problem.options import Options
-from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
-from sdx.samples.categories import refuse_distances
-from sdx.samples.design import refuse_treatment_groups
-from sdx.samples.values import holds
 
 
 @dataclass(frozen=True)
-class GeneralizedLorenz(Curve):
+class GeneralizedLorenz(DerivedCurve):
     """The integral of the quantile function from 0 to p. Higher is better."""
 
     name = "generalized_lorenz"
     label = "generalised Lorenz curve"
-    _can_be_permuted = False
-    # A small sample that misses the top incomes looks both more equal and more precise than it is.
-    _exchanges_sizes = True
+    help = "the Lorenz curve times the mean, which ranks welfare"
+    _can_be_pooled = True
+    _takes_residuals = True
 
-    def _prepare(self, named: Mapping[str, Any], options: Options) -> Problem:
-        bare = replace(options, grid=2, support=None, curve_weight=None, integral_weight=None)
-        problem = prepare(named, bare)
-        refuse_distances(problem.categories, "a Lorenz curve")
-        refuse_treatment_groups(problem.designs, "lorenz_test")
-        return on_shares(self._checked(problem, named).without_gradient(), options)
+    @classmethod
+    def _wording(cls, result: Any, order: int) -> Wording:
+        chooser = "judge of welfare who values both income and equality"
+        return Wording(cls.label, *SHARES, "outcome", True, chooser, of_shares=True)
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        return problem
-
-    def _pivot(self, data: PreparedData) -> Array:
-        """A common shift cancels in a difference, and taking it off first keeps the digits."""
-        ordered = data.samples[0].ordered
-        return ordered[:, ordered.shape[-1] // 2, None]
+    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+        if not pointwise:
+            return on_shares(problem, options, None)
+        return on_shares(problem, options, self._rows_beyond, clear_of_losses(problem))
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
     ) -> list[CurveEstimate]:
         pool = estimators_of(context, data.pooled(context.backend), 1)[0] if pooled else None
         return [
-            _LorenzEstimate(context, alone, self._pivot(data), pool, keep_rows)
+            GeneralizedLorenzEstimate(context, alone, keep_rows, first_median(data), pool)
             for alone in data.one_sample_each()
         ]
 
@@ -68,120 +58,140 @@ class Lorenz(GeneralizedLorenz):
 
     name = "lorenz"
     label = "Lorenz curve"
+    help = "the share of the total that the poorest hold, with Gini's index"
+    _can_be_pooled = False
+    _takes_residuals = False
+    _instead = (
+        "Use the generalised curve: curve='generalized_lorenz', or in lorenz_test generalized=True"
+    )
 
-    def _pivot(self, data: PreparedData) -> Array:
-        return None
+    @classmethod
+    def _wording(cls, result: Any, order: int) -> Wording:
+        return Wording(
+            cls.label, *SHARES, "share", True, "measure of inequality", True, "Gini index"
+        )
 
     def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        if problem.data.origin is not None:
-            problem = _uncentred(problem, named)
-        for name, sample in zip(problem.names, problem.data.samples, strict=True):
-            if sample.fit is not None:
-                raise ValueError(
-                    f"Sample {name!r} is Residuals, which are not shares of a total and so have no "
-                    "ordinary Lorenz curve. Use generalized=True."
-                )
-            with problem.backend.activate():
-                weights = sample.weights(problem.backend) if sample.design else None
-                is_positive = _has_positive_mean(problem.backend, sample.values, weights)
-            if holds(lambda _, known=is_positive: known, is_positive) is False:  # type: ignore[misc]
-                raise ValueError(
-                    f"Sample {name!r} has a mean that is not positive, and a Lorenz curve divides "
-                    "by it. Use generalized=True, which doesn't."
-                )
-        return problem
+        return with_totals(problem, named)
+
+    def _estimates(
+        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
+    ) -> list[CurveEstimate]:
+        return [_LorenzEstimate(context, alone, keep_rows) for alone in data.one_sample_each()]
 
 
-class _LorenzEstimate(CurveEstimate):
-    """Minus the Lorenz curve of a lone sample; with a `pivot`, minus the generalised curve.
+def first_median(data: PreparedData) -> Array:
+    """Return a shift for all samples. It cancels in a difference; taking it off keeps digits."""
+    ordered = data.samples[0].ordered
+    return ordered[:, ordered.shape[-1] // 2, None]
 
-    The generalised curve at p is the largest p * t - F2(t), where F2 is the integrated CDF, and
-    t is the p-quantile there. So to first order it moves by as much as F2 does at that quantile,
-    with the opposite sign, and no resample needs sorting. A last point of F2 gives the mean.
+
+class QuantileIntegral(DerivedEstimate):
+    """A curve that is made of a lone sample's integrated quantile function and its mean.
+
+    That integral at p is the largest p * t - F2(t), where F2 is the integrated CDF, and t is the
+    p-quantile there. So to first order it moves by as much as F2 does at that quantile, with the
+    opposite sign, and no resample needs sorting. A last point of F2 gives the mean. The curve's
+    error is `own` times the first of those and `last` times the second; None means 1 and 0.
     """
 
-    is_its_source = False
+    own: Array = None
+    last: Array = None
+
+    def __init__(
+        self, context: Context, data: PreparedData, keep_rows: bool, points: Array, unit: Array
+    ) -> None:
+        self._data, at_points = data, data._replace(points=points, unit=unit)
+        super().__init__(estimators_of(context, at_points, 2, keep_rows=keep_rows)[0], data)
+
+    def error(self, deviation: Array) -> Array:
+        first = deviation[..., :-1] if self.own is None else self.own * deviation[..., :-1]
+        return first if self.last is None else first + self.last * deviation[..., -1:]
+
+    def influence(self, at_points: Select) -> Array:
+        first = self.source.influence(lambda array: at_points(array[:, :-1]))
+        first = first if self.own is None else at_points(self.own) * first
+        if self.last is None:
+            return first
+        return first + at_points(self.last) * self.source.influence(lambda array: array[:, -1:])
+
+    @lazy
+    def kernel_variance(self) -> Array:
+        return self._variance_of(self.source)
+
+    @lazy
+    def unseen_variance(self) -> Array:
+        """What the variance gains if each quantile's level rises by its standard error.
+
+        Within the lowest tie the curve doesn't vary at all, yet the true quantile may lie above it.
+        """
+        context, shares, points = self.source.context, self.grid.points, self.source.grid.points
+        xp, size = context.xp, self.kish_size
+        levels = xp.minimum(shares + xp.sqrt(shares * (1 - shares) / size) + 1 / size, 1.0)
+        higher = xp.minimum(quantiles(self.source, context.backend.sort(levels)), points[:, -1:])
+        higher = xp.concat([higher, points[:, -1:]], axis=-1)
+        moved = self._data._replace(points=higher, unit=self.source.grid.unit)
+        variance = self._variance_of(estimators_of(context, moved, 2)[0])
+        return xp.maximum(variance - self.kernel_variance, 0.0) / size
+
+    def _variance_of(self, source: Estimator) -> Array:
+        variance, mean, grid = source.kernel_variance, source.estimate, source.grid
+        own = 1.0 if self.own is None else self.own
+        if self.last is None:
+            return own * own * variance[:, :-1]
+        # Wherever a point's kernel is positive, the last point's exceeds it by their distance.
+        distance = (grid.points[:, -1:] - grid.points) / grid.unit
+        covariance = (variance + mean * (mean + distance - mean[:, -1:]))[:, :-1]
+        total = own * own * variance[:, :-1] + self.last * (
+            2 * own * covariance + self.last * variance[:, -1:]
+        )
+        return grid.backend.xp.maximum(total, 0.0)
+
+
+def quantiles_and_top(sample: Estimator, shares: Array) -> Array:
+    """Return the points (data sets, grid + 1) of a `QuantileIntegral`'s integrated CDF."""
+    xp, top = sample.backend.xp, sample.ordered[:, -1:]
+    if not sample.is_linear:  # A resample's residuals may pass the largest of the sample's.
+        top = top + (top - sample.ordered[:, :1])
+    return xp.concat([xp.where(shares < 1, quantiles(sample, shares), top), top], axis=-1)
+
+
+class GeneralizedLorenzEstimate(QuantileIntegral):
+    """Minus the generalised Lorenz curve of a lone sample less `pivot`."""
 
     def __init__(
         self,
         context: Context,
         data: PreparedData,
-        pivot: Array,
-        pool: Estimator | None,
         keep_rows: bool,
+        pivot: Array,
+        pool: Estimator | None = None,
     ) -> None:
-        backend, xp, shares = context.backend, context.xp, data.points
-        (sample,), ones = estimators_of(context, data, 1), xp.ones_like(data.unit)
-        levels = xp.concat([shares, ones], axis=-1)
-        sums, divisor = quantiles(sample, levels, 2, None if pivot is None else -pivot), data.unit
-        if pivot is None:
-            is_positive = _has_positive_mean(backend, sample.values, sample.weights)[:, None]
-            divisor = xp.where(is_positive, sums[:, -1:], math.nan)
-        drawn_from = pool or sample
-        top = drawn_from.ordered[:, -1:]
-        if not sample.is_linear:  # A resample's residuals may pass the largest of the sample's.
-            top = top + (top - drawn_from.ordered[:, :1])
-        points = xp.concat([xp.where(shares < 1, quantiles(drawn_from, shares), top), top], axis=-1)
-        at_quantiles = data._replace(points=points, unit=divisor)
-        super().__init__(estimators_of(context, at_quantiles, 2, keep_rows=keep_rows)[0])
-        self.grid = Grid(backend, shares, ones, 2)
-        self.grid.curve_unit = ones if pivot is None else data.unit
-        self.estimate = -sums[:, :-1] / divisor
-        self._shift = pivot if pivot is None or data.origin is None else pivot + data.origin
-
-    def error(self, deviation: Array) -> Array:
-        if self._shift is not None:
-            return deviation[..., :-1]
-        return deviation[..., :-1] + self.estimate * deviation[..., -1:]
+        (sample,) = estimators_of(context, data, 1)
+        points = quantiles_and_top(pool or sample, data.points)
+        super().__init__(context, data, keep_rows, points, data.unit)
+        levels = context.xp.concat([data.points, context.xp.ones_like(data.unit)], axis=-1)
+        self.sums = quantiles(sample, levels, 2, -pivot) / data.unit
+        self.estimate, self.grid.curve_unit = -self.sums[:, :-1], data.unit
+        self.shift = pivot if data.origin is None else pivot + data.origin
 
     @property
     def reported(self) -> Array:
-        curve = -self.estimate * self.grid.curve_unit
-        return curve if self._shift is None else curve + self._shift * self.grid.points
+        return self.reported_difference(self.estimate) + self.shift * self.grid.points
+
+
+class _LorenzEstimate(QuantileIntegral):
+    """Minus the Lorenz curve of a lone sample."""
+
+    def __init__(self, context: Context, data: PreparedData, keep_rows: bool) -> None:
+        xp, (sample,) = context.xp, estimators_of(context, data, 1)
+        sums = quantiles(sample, xp.concat([data.points, xp.ones_like(data.unit)], axis=-1), 2)
+        is_positive = has_positive_mean(context.backend, sample.values, sample.weights)[:, None]
+        mean = xp.where(is_positive, sums[:, -1:], math.nan)
+        super().__init__(context, data, keep_rows, quantiles_and_top(sample, data.points), mean)
+        self.estimate = self.last = -sums[:, :-1] / mean
 
     @lazy
-    def kernel_variance(self) -> Array:
-        variance, mean, grid = self.source.kernel_variance, self.source.estimate, self.source.grid
-        if self._shift is not None:
-            return variance[:, :-1]
-        # Wherever a point's kernel is positive, the last point's exceeds it by their distance.
-        distance = (grid.points[:, -1:] - grid.points) / grid.unit
-        covariance = (variance + mean * (mean + distance - mean[:, -1:]))[:, :-1]
-        total = variance[:, :-1] + self.estimate * (
-            2 * covariance + self.estimate * variance[:, -1:]
-        )
-        return grid.backend.xp.maximum(total, 0.0)
-
-    @lazy
-    def magnitude(self) -> Array:
-        xp = self.grid.backend.xp
-        largest = xp.max(xp.abs(self.estimate), axis=-1, keepdims=True)
-        return xp.broadcast_to(largest, self.estimate.shape)
-
-    @property
-    def relative_error(self) -> float:
-        return relative_rounding(self.grid.backend)
-
-    @property
-    def top(self) -> Array:
-        return self.grid.points[:, -1:]
-
-
-def _has_positive_mean(backend: Backend, values: Array, weights: Array) -> Array:
-    """Whether the mean exceeds rounding, which is all that is left of that of centred data."""
-    xp = backend.xp
-    terms = values if weights is None else values * weights
-    return xp.mean(terms, axis=-1) > 16 * backend.eps * xp.mean(xp.abs(terms), axis=-1)
-
-
-def _uncentred(problem: Problem, named: Mapping[str, Any]) -> Problem:
-    """Undo the centring for float32: a common origin would blur the sample with smaller units."""
-    again = replace(problem.options, backend="jax" if problem.traced else "numpy", rng=0)
-    with settings(precision="float64"):
-        exact = prepare(named, again, for_inference=False).data.samples
-    with (backend := problem.backend).activate():
-        samples = tuple(
-            sample._replace(values=move(raw.values, backend), ordered=move(raw.ordered, backend))
-            for sample, raw in zip(problem.data.samples, exact, strict=True)
-        )
-    return replace(problem, data=problem.data._replace(samples=samples, origin=None))
+    def index(self) -> CurveEstimate:
+        unranked = self._data.samples[0]._replace(ranked_by=None)
+        return concentration_index(self.source.context, self._data._replace(samples=(unranked,)))

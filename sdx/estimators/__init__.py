@@ -26,10 +26,15 @@ DESIGNS: dict[str, type[Estimator]] = {
 
 
 def estimators_of(
-    context: Context, data: PreparedData, order: int, *, keep_rows: bool = False
+    context: Context, data: PreparedData, order: int | Grid, *, keep_rows: bool = False
 ) -> list[Estimator]:
-    """Return each sample's estimator. Unless `keep_rows`, draws may ignore the rows' order."""
-    grid = Grid(context.backend, data.points, data.unit, order)
+    """Return each sample's estimator of the integrated CDF of an `order`, or on a given grid.
+
+    Unless `keep_rows`, draws may ignore the rows' order.
+    """
+    grid = (
+        order if isinstance(order, Grid) else Grid(context.backend, data.points, data.unit, order)
+    )
     estimators = []
     for sample, traits in zip(data.samples, data.traits, strict=True):
         arrays = ["fit"] if traits.model else sample.design or ()

@@ -7,7 +7,7 @@ from copy import copy
 from typing import Any
 
 from sdx.backend import Array, Backend, Context
-from sdx.estimators.grid import Grid
+from sdx.estimators.grid import Grid, KernelGrid
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
 _SCATTERED_BYTES = 64  # An atomic sum reads and writes a whole sector of the cache.
@@ -91,6 +91,16 @@ def product(backend: Backend, vectors: Array, matrices: Array) -> Array:
     return backend.xp.permute_dims(by_dataset, (1, 0, 2))
 
 
+def kernel_at(grid: Grid, values: Array, rows: Array) -> Array:
+    """Return the curves (rows, data sets, grid) of the observations numbered `rows`."""
+    xp = grid.backend.xp
+
+    def at_rows(per_row: Array) -> Array:
+        return xp.take(xp.matrix_transpose(per_row), rows, axis=0)[..., None]
+
+    return grid.kernel_of_rows(values, lambda per_point: per_point, at_rows)
+
+
 def dense_curves(context: Context, grid: Grid, values: Array) -> Callable[[Array], Array]:
     """Weights (resamples, data sets, n) times the kernel, as a matrix product.
 
@@ -101,11 +111,11 @@ def dense_curves(context: Context, grid: Grid, values: Array) -> Callable[[Array
     share = context.job.memory // context.job.threads // 4
     slab = max(share // (4 * 8 * datasets * grid.size), 1)
 
-    def kernel_of(some: Array) -> Array:
-        return backend.as_float(xp.permute_dims(grid.kernel(xp.matrix_transpose(some)), (1, 0, 2)))
+    def kernel_of(rows: Array) -> Array:
+        return xp.permute_dims(kernel_at(grid, values, rows), (1, 0, 2))
 
     if slab >= size:
-        whole = kernel_of(values)
+        whole = kernel_of(backend.arange(size))
         return lambda weights: product(backend, weights, whole)
 
     def slab_by_slab(weights: Array) -> Array:
@@ -113,7 +123,7 @@ def dense_curves(context: Context, grid: Grid, values: Array) -> Callable[[Array
             places = backend.arange(slab) + number * slab
             inside = xp.minimum(places, size - 1)
             part = xp.where(places < size, xp.take(weights, inside, axis=-1), 0.0)
-            return total + product(backend, part, kernel_of(xp.take(values, inside, axis=-1)))
+            return total + product(backend, part, kernel_of(inside))
 
         zeros = backend.full((weights.shape[0], datasets, grid.size), 0.0)
         return backend.iterate(add, zeros, -(-size // slab))
@@ -127,6 +137,8 @@ def prefers_dense(context: Context, grid: Grid, size: int) -> bool:
     The costs are bytes of memory traffic for one resample, on a workstation's card.
     """
     backend, order = context.backend, grid.order
+    if isinstance(grid, KernelGrid):
+        return True
     if context.job.engine != "auto":
         return context.job.engine == "dense"
     if not backend.on_gpu or size * grid.size > _LARGEST_AUTOMATIC_KERNEL:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sdx.backend import Array
 from sdx.backend.lazy import lazy
+from sdx.estimators.grid import KernelGrid
 from sdx.estimators.independent import Deviation, Estimator, Source
 
 
@@ -22,6 +23,8 @@ class FrequencyEstimator(Estimator):
         return per_row / self.backend.xp.sqrt(self.weights)
 
     def for_weights(self, overwrite: bool = False) -> Deviation:
+        if isinstance(self.grid, KernelGrid):
+            return super().for_weights(overwrite)
         binned = self.binned
         return lambda changes: binned.curves(changes, overwrite) / self.size
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sdx.backend import Array, Backend
 from sdx.backend.lazy import lazy
+
+Select = Callable[[Array], Array]
+"""Takes some entries of an array (data sets, points or rows), shaped so that they broadcast."""
 
 
 class Grid:
@@ -36,9 +39,10 @@ class Grid:
         """What turns a curve in working units into the data's units."""
         return power(self.unit, self.order - 1) / float(math.factorial(self.order - 1))
 
-    def kernel(self, values: Array) -> Array:
-        """Return the curves (..., data sets, grid) of single observations (..., data sets)."""
-        return kernel(self.backend, self.points, values[..., None], self.unit, self.order)
+    def kernel_of_rows(self, values: Array, at_points: Select, at_rows: Select) -> Array:
+        """Return what some of the rows `values` (data sets, n) add to some of the points."""
+        terms = kernel(self.backend, at_points(self.points), at_rows(values), self.unit, self.order)
+        return self.backend.as_float(terms)
 
     def carry(self, moments: Sequence[Array]) -> Array:
         """Return the curve of the cells' sums of weight * (cell edge - X) ** j, from j = 0 on."""
@@ -65,6 +69,23 @@ class Grid:
                 # The first step is 0, so what stands before the first point doesn't matter.
                 before.append(xp.concat([total[..., :1], total[..., :-1]], axis=-1))
         return totals
+
+
+class KernelGrid(Grid):
+    """A grid whose curve is the mean of any `function(at_points, at_rows)` of a sample's rows.
+
+    The function reads its arrays through those two, and so never builds all n x grid values.
+    """
+
+    def __init__(
+        self, backend: Backend, points: Array, function: Callable[[Select, Select], Array]
+    ) -> None:
+        # Any order above 1 says that the curve has no steps, and that cells' counts don't suffice.
+        super().__init__(backend, points, backend.xp.ones_like(points[:, :1]), 2)
+        self.function = function
+
+    def kernel_of_rows(self, values: Array, at_points: Select, at_rows: Select) -> Array:
+        return self.backend.as_float(self.function(at_points, at_rows))
 
 
 def kernel(backend: Backend, points: Array, values: Array, unit: Array, order: int) -> Array:

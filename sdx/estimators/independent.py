@@ -2,25 +2,44 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from sdx.backend import Array, Backend, Context, Draw
+from sdx.backend import Array, Backend, Chunk, Context, Draw
 from sdx.backend.lazy import lazy
-from sdx.estimators.engines import Binned, dense_curves, prefers_dense
-from sdx.estimators.grid import Grid
+from sdx.estimators.engines import Binned, dense_curves, kernel_at, prefers_dense, product
+from sdx.estimators.grid import Grid, KernelGrid, Select
 from sdx.problem.data import PreparedSample, SampleTraits
+
+_ROWS_AT_ONCE = 256
 
 Deviation = Callable[[Array], Array]
 """From a chunk's draws to F* - F, of shape (resamples, data sets, grid), in working units."""
 Source = tuple[Draw, Deviation, int]
 """A sample's draws, the way from them to its deviation, and how many values a resample draws."""
+Influence = Callable[[Select], Array]
+"""From a choice of points to what each row adds to a curve there: (points, data sets, n)."""
 
 
 def chained(draw: Draw, use: Callable[[Array], Array]) -> Draw:
     """Return the draws of `draw`, passed through `use`."""
     return lambda chunk: use(draw(chunk))
+
+
+def map_points(context: Context, function: Influence, points: int, rows: int) -> Array:
+    """Return (data sets, points) of `function`, which gives (some points, data sets).
+
+    It works through a few points at a time, so that no `rows` x `points` array is stored.
+    """
+    xp = context.xp
+
+    def of_chunk(chunk: Chunk) -> Array:
+        places = context.positions(chunk)
+        return function(lambda a: xp.take(xp.matrix_transpose(a), places, axis=0)[..., None])
+
+    return xp.matrix_transpose(context.map_in_chunks(of_chunk, points, 8 * rows))
 
 
 class Estimator:
@@ -51,7 +70,8 @@ class Estimator:
     ) -> None:
         self.context, self.backend, self.grid = context, context.backend, grid
         self.ordered, self.keep_rows, self.origin = sample.ordered, keep_rows, origin
-        self.values = sample.values if keep_rows or type(self) is not Estimator else sample.ordered
+        may_sort = not keep_rows and type(self) is Estimator and not isinstance(grid, KernelGrid)
+        self.values = sample.ordered if may_sort else sample.values
         self.size = traits.total or int(sample.values.shape[-1])
         self.design: dict[str, Array] = sample.design or {}
         self.shared = traits.shared
@@ -86,11 +106,28 @@ class Estimator:
 
     @lazy
     def estimate(self) -> Array:
+        if isinstance(self.grid, KernelGrid):
+            return self.mean_of(self.kernel, self.grid.size)
         return self.grid.carry(self.moments) / self.size
+
+    def kernel(self, at_points: Select) -> Array:
+        """Return each row's own curve at some points, (points, data sets, n)."""
+        return self.grid.kernel_of_rows(self.values, at_points, lambda per_row: per_row)
+
+    def influence(self, at_points: Select) -> Array:
+        """Return `kernel` less the sample's curve."""
+        return self.kernel(at_points) - at_points(self.estimate)
+
+    def mean_of(self, terms: Influence, points: int) -> Array:
+        """Return the weighted mean of `terms` over the rows, (data sets, points)."""
+        rows = self.values.shape[-1]
+        return map_points(self.context, lambda at: self.average(terms(at)), points, rows)
 
     @lazy
     def kernel_variance(self) -> Array:
         """The variance of one observation's curve at each point."""
+        if isinstance(self.grid, KernelGrid):
+            return self.mean_of(lambda at: self.influence(at) ** 2, self.grid.size)
         squares = self.grid.carry(self.square_moments) / self.size
         return self.backend.xp.maximum(squares - self.estimate * self.estimate, 0.0)
 
@@ -201,11 +238,34 @@ class Estimator:
         stream, xp = self.context.stream, self.backend.xp
         per_cell = self.grid.order * (self.grid.size + 1)
         if not self.keep_rows and self.size >= 2 * per_cell:
+            if isinstance(self.grid, KernelGrid):
+                return stream.normal(label, self.grid.size), self._for_point_normals(), per_cell
             return stream.normal(label, per_cell), self._for_cell_normals(), per_cell
         # Centring the multipliers is the same as centring the kernel.
         normals = stream.normal(label, self.size)
         centred = chained(normals, lambda drawn: drawn - xp.mean(drawn, axis=-1, keepdims=True))
         return centred, self.for_weights(), self.size
+
+    def _for_point_normals(self) -> Deviation:
+        """Return deviations with the multipliers' law, from one normal for each grid point."""
+        backend, xp, estimate = self.backend, self.backend.xp, self.estimate
+        error = xp.sqrt(self.variance)[:, None, :]
+        inverse = 1 / xp.where(error > 0, error * self.size, math.inf)[:, 0, :]
+
+        def add(number: Any, total: Array) -> Array:
+            rows = backend.arange(_ROWS_AT_ONCE) + number * _ROWS_AT_ONCE
+            terms = kernel_at(self.grid, self.values, xp.minimum(rows, self.size - 1)) - estimate
+            terms = xp.where((rows < self.size)[:, None, None], terms * inverse, 0.0)
+            terms = xp.permute_dims(terms, (1, 0, 2))
+            return total + backend.matmul(xp.matrix_transpose(terms), terms)
+
+        zeros = backend.full((*estimate.shape, self.grid.size), 0.0)
+        correlation = backend.iterate(add, zeros, -(-self.size // _ROWS_AT_ONCE))
+        # The symmetric root is unique, so every backend finds the same. NaN returns with `error`.
+        values, vectors = xp.linalg.eigh(xp.where(xp.isfinite(correlation), correlation, 0.0))
+        half = vectors * xp.sqrt(xp.maximum(values, 0.0))[:, None, :]
+        root = self.backend.matmul(half, xp.matrix_transpose(vectors)) * error
+        return lambda normals: product(self.backend, normals, root)
 
     def _for_cell_normals(self) -> Deviation:
         """Return deviations with the multipliers' law, from `order` normals for each cell."""

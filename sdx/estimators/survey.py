@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from sdx.backend import Array, Chunk, Draw
+from sdx.backend import Array, Draw
 from sdx.backend.lazy import lazy
 from sdx.estimators.engines import product
-from sdx.estimators.grid import kernel
-from sdx.estimators.independent import Deviation, Estimator, Source, chained
+from sdx.estimators.grid import KernelGrid, Select
+from sdx.estimators.independent import Deviation, Estimator, Influence, Source, chained, map_points
 
 _MOST_CLUSTER_CELLS = 2**20
 
@@ -32,7 +33,7 @@ class SurveyEstimator(Estimator):
 
     @lazy
     def variance(self) -> Array:
-        return squared_influence([self], [self.estimate], self.independent_terms)
+        return squared_influence([self], [self.influence], self.independent_terms)
 
     @lazy
     def effective_size(self) -> Array:
@@ -116,7 +117,8 @@ class SurveyEstimator(Estimator):
         That multiplies the cluster's weights, or if `linearised` adds that share to them.
         """
         xp = self.backend.xp
-        if self.clusters * self.grid.size > min(64 * self.size, _MOST_CLUSTER_CELLS):
+        are_many = self.clusters * self.grid.size > min(64 * self.size, _MOST_CLUSTER_CELLS)
+        if are_many or isinstance(self.grid, KernelGrid):
             by_rows = self.for_multipliers() if linearised else self._for_factors()
             return draw, lambda drawn: by_rows(self.on_rows(drawn)), max(self.size, self.clusters)
         # Few clusters are summed once, so that a draw needs no pass over the rows.
@@ -156,44 +158,44 @@ class SurveyEstimator(Estimator):
         return reweighted
 
 
-def difference_variance(first: Estimator, second: Estimator, paired: bool) -> Array:
+def difference_variance(first: Any, second: Any, paired: bool) -> Array:
     """Return the variance of the difference between two curves, by the design's formula.
 
-    It ignores serial dependence and the models of residuals.
+    They are estimators, or curves that have one as `source`. The formula ignores serial dependence
+    and the models of residuals.
     """
-    if not (paired or (first.shared is not None and first.shared == second.shared)):
+    one, other = (getattr(curve, "source", curve) for curve in (first, second))
+    if not (paired or (one.shared is not None and one.shared == other.shared)):
         return first.variance + second.variance
-    if hasattr(first, "replicates") and hasattr(second, "replicates"):
-        return first.backend.xp.sum((first.replicates - second.replicates) ** 2, axis=1)
-    centres = [first.estimate, second.estimate]
-    return squared_influence([first, second], centres, first.independent_terms if paired else None)
+    if hasattr(one, "replicates") and hasattr(other, "replicates"):
+        return one.backend.xp.sum((first.replicates - second.replicates) ** 2, axis=1)
+    influences, into_terms = [first.influence, second.influence], one.independent_terms
+    return squared_influence(
+        [one, other], influences, into_terms if paired else None, first.grid.size
+    )
 
 
 def squared_influence(
     samples: Sequence[Estimator],
-    centres: Sequence[Array],
+    influences: Sequence[Influence],
     into_terms: Callable[[Array], Array] | None,
+    points: int | None = None,
 ) -> Array:
     """Return the sum of squares of what each unit adds to a curve, or to the first less the second.
 
-    A row adds weight * (kernel - centre) / n. `into_terms` turns rows that the samples share into
+    A row adds weight * influence / n. `into_terms` turns rows that the samples share into
     independent units; without it they have separate rows, and only their clusters in common.
-    It works through a few grid points at a time, so that no n x grid array is stored.
+    The curve has so many `points`, by default those of the samples' grid.
     """
-    context, grid, xp = samples[0].context, samples[0].grid, samples[0].backend.xp
+    xp = samples[0].backend.xp
 
-    def at_points(chunk: Chunk) -> Array:
-        def pick(per_point: Array) -> Array:
-            places = context.positions(chunk)
-            return xp.take(xp.matrix_transpose(per_point), places, axis=0)[..., None]
-
-        influence = 0.0
-        for sample, centre, sign in zip(samples, centres, (1.0, -1.0), strict=False):
-            rows = kernel(grid.backend, pick(grid.points), sample.values, grid.unit, grid.order)
-            rows = (grid.backend.as_float(rows) - pick(centre)) * (sign / sample.size)
+    def at_some(at_points: Select) -> Array:
+        total = 0.0
+        for sample, influence, sign in zip(samples, influences, (1.0, -1.0), strict=False):
+            rows = influence(at_points) * (sign / sample.size)
             rows = rows if sample.weights is None else rows * sample.weights
-            influence = influence + (rows if into_terms else sample.independent_terms(rows))
-        return xp.sum((into_terms(influence) if into_terms else influence) ** 2, axis=-1)
+            total = total + (rows if into_terms else sample.independent_terms(rows))
+        return xp.sum((into_terms(total) if into_terms else total) ** 2, axis=-1)
 
     widest = max(max(s.values.shape[-1], getattr(s, "clusters", 0)) for s in samples)
-    return xp.matrix_transpose(context.map_in_chunks(at_points, grid.size, 8 * widest))
+    return map_points(samples[0].context, at_some, points or samples[0].grid.size, widest)

@@ -1,8 +1,8 @@
-"""Almost dominance: by how much x fails to dominate y at first order."""
+"""Almost dominance: by how much x fails to dominate y at first or second order."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sdx._arguments import suggests_keywords
@@ -14,7 +14,7 @@ from sdx.inference.diagnostics import Findings
 from sdx.inference.method import Variant
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.two_samples import run_variants
-from sdx.inference.violation_ratios import ViolationBounds
+from sdx.inference.violation_ratios import SecondOrderBounds, ViolationBounds
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
@@ -31,20 +31,25 @@ from sdx.samples.values import holds
 class AlmostDominanceResult(Result):
     """The outcome of `almost_dominance`. Print it for the figures in words.
 
-    Each ratio is 0 if `x` dominates `y`, 1 if `y` dominates `x`, and 0.5 for equal samples.
+    Each ratio is 0 if `x` dominates `y`, 1 if `y` dominates `x` at first order, and 0.5 for equal
+    samples.
 
     Attributes
     ----------
     area_ratio, area_upper
         The share of the area between the CDFs where that of `x` is higher, and its upper bound
-        with confidence ``1 - alpha``.
+        with confidence ``1 - alpha``. At order 2, only where its integral is higher too; and the
+        bound is 1 if `x` has the worse mean.
+    mean_difference, mean_bound
+        At order 2, the mean of `x` less that of `y`, and its one-sided confidence bound on the
+        worse side. Almost dominance needs a mean that is no worse.
     quantile_ratio, quantile_upper
         The share of the squared distance between the quantile functions where that of `x` is
-        lower, and its upper bound.
+        lower, and its upper bound. NaN at order 2.
     grid, curves, difference
         Points, both CDFs there (2, grid), and the first minus the second.
     levels, quantiles
-        Levels, and both quantile functions there (2, levels).
+        Levels, and both quantile functions there (2, levels). None at order 2.
     resampler, paired, n_resamples, alpha, support, tuning, names, sizes, omitted, seed, backend
         As in `DominanceResult`.
     """
@@ -60,6 +65,9 @@ class AlmostDominanceResult(Result):
     difference: Array
     levels: Array
     quantiles: Array
+    order: int = field(default=1, metadata={"static": True})
+    mean_difference: Array = None
+    mean_bound: Array = None
 
 
 @suggests_keywords
@@ -67,6 +75,7 @@ def almost_dominance(
     x: Any,
     y: Any,
     *,
+    order: int = 1,
     lower_is_better: bool = False,
     resampler: Any = "auto",
     paired: bool = False,
@@ -77,7 +86,7 @@ def almost_dominance(
     rng: Any = None,
     backend: str | None = None,
 ) -> AlmostDominanceResult:
-    """Measure how far `x` is from dominating `y` at first order, with upper confidence bounds.
+    """Measure how far `x` is from dominating `y`, with upper confidence bounds.
 
     Both violation ratios run from 0, where `x` dominates `y`, to 1, where `y` dominates `x`.
     Equal samples give 0.5, and bounds of 1.
@@ -85,6 +94,8 @@ def almost_dominance(
     Parameters
     ----------
     x, y : array, list, Series, Sample or Residuals
+    order : {1, 2}
+        At order 2 there is Leshno and Levy's ratio of areas, with a condition on the means.
     support : (low, high), optional
         Measure only between these outcomes; values beyond count as lying at the nearer end.
     alpha : float
@@ -113,26 +124,29 @@ def almost_dominance(
     """
     problem = prepare(name_pair(x, y), Options.among(locals()))
     refuse_distances(problem.categories, "the area between two CDFs")
-    refuse_treatment_groups(problem.designs, "almost_dominance")
-    if any(design and design.replicates for design in problem.designs):
+    if problem.order > 2:
+        raise ValueError(f"Almost dominance is measured at order 1 or 2; got {problem.order}.")
+    if needs_quantiles := problem.order == 1:
+        refuse_treatment_groups(problem.designs, "almost_dominance")
+    if needs_quantiles and any(design and design.replicates for design in problem.designs):
         raise ValueError(
             "Draws from replicate weights have no quantile function, which almost_dominance "
             "needs. Give clusters and strata instead, or use difference_band."
         )
     resampling = read_resampling(problem)
     refuse_pooling(resampling, "a confidence bound")
-    if resampling.scheme.name == "multiplier":
+    if needs_quantiles and resampling.scheme.name == "multiplier":
         raise ValueError(
             "resampler='multiplier' gives some rows negative weights, so its resamples have no "
             "quantile function. Use resampler='bootstrap'."
         )
     check_resamples(problem, resampling, 2)
-    outcome = problem.without_gradient().run(ViolationBounds(resampling, problem.options.alpha))
+    bounds = ViolationBounds if needs_quantiles else SecondOrderBounds
+    outcome = problem.without_gradient().run(bounds(resampling, problem.options.alpha))
     check_refits(problem, outcome["area_upper"])
     if problem.options.resampler == "auto":
-        outcome |= _unless_chance(
-            problem, {key: outcome[key] for key in ("area_upper", "quantile_upper")}
-        )
+        keys = ("area_upper", "quantile_upper")[: 1 + needs_quantiles]
+        outcome |= _unless_chance(problem, {key: outcome[key] for key in keys})
     findings = Findings("almost", outcome["area_upper"])
     return make_result(AlmostDominanceResult, problem, resampling, outcome, findings)
 
@@ -144,7 +158,7 @@ def _unless_chance(problem: Problem, bounds: dict[str, Array]) -> dict[str, Arra
     default resampler of `dominance_test` is made for that case.
     """
     lowest = list(bounds.values())
-    is_high = holds(lambda xp: xp.minimum(*lowest) >= 0.5, lowest[0])
+    is_high = holds(lambda xp: xp.minimum(lowest[0], lowest[-1]) >= 0.5, lowest[0])
     if is_high or not is_corrected("almost_dominance_permuted"):
         return bounds
     resampling, data = read_resampling(problem, ("permutation",)), problem.data

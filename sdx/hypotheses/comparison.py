@@ -12,19 +12,18 @@ from sdx._arguments import check_choice, check_integer, is_integer, suggests_key
 from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
-from sdx.curves.cdf import Curve
+from sdx.curves import curve_of, prepare_curve, read_curve
 from sdx.files.writing import write_csv
-from sdx.hypotheses.result import Result, make_result, plain
+from sdx.hypotheses.result import CurveResult, make_result, plain
 from sdx.inference.diagnostics import Findings
 from sdx.inference.family import Family
 from sdx.inference.method import Variant
 from sdx.inference.pair_tests import PairTests, read_pairwise_resampling
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.stepdown import adjusted_matrices
-from sdx.methods import read_variant
+from sdx.methods import judges_each_point, read_variant
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import MAX_ORDER, Options
-from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.problem.tail_weight import TailWeight
 from sdx.samples.histograms import are_ordinal
@@ -41,7 +40,7 @@ _RELATIONS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Result):
+class Comparison(CurveResult):
     """The outcome of `compare`. Print it for the verdicts in words.
 
     Its arrays are NumPy's, whichever backend did the resampling.
@@ -58,7 +57,8 @@ class Comparison(Result):
     grid, curves, means
         The points, the curves there (orders, samples, grid) and the means, in the data's units.
         With `lower_is_better` the curves are of the upper tail. Either way, lower is better.
-    orders, lower_is_better, method, statistic_name
+        Another `curve` has its own axis and direction.
+    curve, orders, lower_is_better, method, statistic_name
         The settings that were used, beside those of every result.
     """
 
@@ -95,10 +95,10 @@ class Comparison(Result):
     def crossings(self, a: Any, b: Any, order: int = 1) -> Any:
         """The outcomes at which the two samples' curves change places, by chance or not."""
         first, second = self.curves[self._level(order), list(self._pair(a, b))]
-        apart = np.flatnonzero(np.abs(first - second) > self._rounding * (first + second))
+        apart = np.flatnonzero(np.abs(first - second) > self._rounding * np.abs(first + second))
         gaps, points = (first - second)[apart], self.grid[apart]
         turns = np.flatnonzero(np.sign(gaps[:-1]) != np.sign(gaps[1:]))
-        if order == 1:
+        if order == 1 and self.curve in ("cdf", "fgt"):
             return points[turns if self.lower_is_better else turns + 1]
         share = gaps[turns] / (gaps[turns] - gaps[turns + 1])
         return points[turns] + share * (points[turns + 1] - points[turns])
@@ -178,6 +178,7 @@ class Comparison(Result):
 def compare(
     samples: Any,
     *,
+    curve: Any = "cdf",
     orders: Any = _ORDERS,
     lower_is_better: bool = False,
     method: Any = "lfc",
@@ -207,10 +208,10 @@ def compare(
         Two or more samples; `groups` makes them from a long frame.
         For columns of unequal length, pass ``nan_policy="omit"``.
     orders : int or sequence of int
-        Ordered categories are tested at order 1 alone.
+        By default those of 1, 2 and 3 that the curve has; for ordered categories, 1 alone.
     lower_is_better : bool
         For losses and costs. `grid`, `support` and the weights stay in the data's own units.
-    method, statistic, resampler, paired, n_resamples, grid, support, curve_weight
+    curve, method, statistic, resampler, paired, n_resamples, grid, support, curve_weight
     integral_weight, alpha, nan_policy, rng, backend
         As in `dominance_test`. One grid serves all samples.
 
@@ -230,9 +231,10 @@ def compare(
     """
     named = name_samples(samples, at_least=2)
     is_ordinal = orders is _ORDERS and are_ordinal(named)
+    orders = read_curve(curve)._orders if orders is _ORDERS else orders
     orders = read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
-    problem = prepare(named, options)
+    problem = prepare_curve(curve, named, options, pointwise=judges_each_point(method))
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "compare takes one data set of flat samples, outside jax.jit. For batches and "
@@ -249,13 +251,15 @@ def compare(
     )
     family = Family(
         tuple(
-            PairTests(Curve(), s, resampling, (variant,), method._end_orders(problem, s))
+            PairTests(curve_of(problem), s, resampling, (variant,), method._end_orders(problem, s))
             for s in orders
         ),
-        tuple(PairTests(Curve(), s, resampling, lfc) for s in _end_orders(problem, variant)),
+        tuple(
+            PairTests(curve_of(problem), s, resampling, lfc) for s in _end_orders(problem, variant)
+        ),
         options.alpha,
         tuple(draw_order),
-        _tail_weight(options),
+        None if problem.curve else _tail_weight(options),
     )
     tested = map_arrays(to_host, problem.run(family))
     outcomes, ends = tested["curves"], tested["ends"]
@@ -266,7 +270,7 @@ def compare(
         for order, outcome in zip(orders, outcomes, strict=True)
     ]
     arrays: dict[str, Any] = {key: np.stack([level[key] for level in levels]) for key in levels[0]}
-    arrays |= {key: outcomes[0][key] for key in ("grid", "means")}
+    arrays |= {key: outcomes[0][key] for key in ("grid", "means", "_indices") if key in outcomes[0]}
     arrays |= {
         "reject": arrays["adjusted_pvalue"] <= options.alpha,
         "_estimated": outcomes[0]["tuning"],

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, as_scalar, make_result, marked_ranges, plain
+from sdx.curves import prepare_curve, refuse_other_curves
+from sdx.curves.concentration import reference_sample
+from sdx.hypotheses.result import CurveResult, as_scalar, make_result, marked_ranges, plain
 from sdx.hypotheses.sequential import sequential_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import TwoSampleStatistic, findings_of, run_variants, with_gradient
-from sdx.methods import read_statistic, read_variant
+from sdx.methods import judges_each_point, read_statistic, read_variant
 from sdx.methods.adaptive import COMPONENTS
 from sdx.methods.sequential import is_sequential
 from sdx.problem.options import Options
@@ -29,7 +31,7 @@ class Component(NamedTuple):
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DominanceResult(Result):
+class DominanceResult(CurveResult):
     """The outcome of `dominance_test`. Print it for the verdict in words.
 
     Arrays lie on the backend that computed them, with a batch's axes first.
@@ -58,7 +60,9 @@ class DominanceResult(Result):
         The samples' means, and the first minus the second.
     lower_orders_agree
         From order 3 on, whether the lower-order curves end as dominance requires.
-    order, lower_is_better, method, statistic_name, resampler, paired, n_resamples, alpha
+    indices
+        Beside Lorenz or concentration curves, the samples' Gini or concentration indices.
+    curve, order, lower_is_better, method, statistic_name, resampler, paired, n_resamples, alpha
     support, tuning
         The settings that were used.
     unit
@@ -133,6 +137,7 @@ def dominance_test(
     x: Any,
     y: Any,
     *,
+    curve: Any = "cdf",
     order: int = 1,
     lower_is_better: bool = False,
     method: Any = "lfc",
@@ -158,6 +163,11 @@ def dominance_test(
     ----------
     x, y : array, list, Series, Sample or Residuals
         Observations lie on the last axis. Leading axes are independent data sets.
+    curve : str or a curve object
+        What is compared: "cdf", "fgt", "quantile", "growth", "lorenz", "generalized_lorenz",
+        "concentration", a `PovertyGaps`, a `CertaintyEquivalent` or an `ExpectedUtility`. `grid`
+        and `support` lie on that curve's axis: poverty lines, shares or risk aversions. With
+        "concentration", `y` may be "diagonal" or "lorenz", as in `difference_band`.
     order : int, 1 to 20
         1: everyone who prefers more. 2: those who are also risk-averse. 3: also prudent.
         Ordered categories are tested at order 1.
@@ -220,8 +230,12 @@ def dominance_test(
     0.001
     """
     if is_sequential(method):
+        refuse_other_curves(curve)
         return sequential_test(DominanceResult, name_pair(x, y), Options.among(locals()), statistic)
-    problem = prepare(name_pair(x, y), Options.among(locals()))
+    if isinstance(y, str) and curve == "concentration":
+        y, paired = reference_sample(x, y), True
+    options, pointwise = Options.among(locals()), judges_each_point(method)
+    problem = prepare_curve(curve, name_pair(x, y), options, pointwise=pointwise)
     variant = read_variant(method, statistic, problem)
     studentizes = variant.method._studentizes
     resampling = read_resampling(problem, PERMUTATIONS, studentizes=studentizes, many_sizes=True)

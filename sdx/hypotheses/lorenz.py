@@ -8,6 +8,7 @@ from typing import Any
 from sdx._arguments import check_flag, suggests_keywords
 from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
+from sdx.curves import prepare_curve
 from sdx.curves.lorenz import GeneralizedLorenz, Lorenz
 from sdx.hypotheses.result import Result, make_result
 from sdx.inference.diagnostics import Findings
@@ -16,7 +17,8 @@ from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
 from sdx.methods.least_favourable import LeastFavourable
 from sdx.problem.options import Options
-from sdx.resampling import read_resampling, refuse_pooling
+from sdx.resampling import read_resampling
+from sdx.samples.design import refuse_treatment_groups
 from sdx.samples.naming import name_pair
 
 
@@ -126,18 +128,18 @@ def lorenz_test(
     """
     options, generalized = Options.among(locals()), check_flag("generalized", generalized)
     curve = GeneralizedLorenz() if generalized else Lorenz()
-    problem = curve._prepare(name_pair(x, y), options)
+    problem = prepare_curve(curve, name_pair(x, y), options)
+    refuse_treatment_groups(problem.designs, "lorenz_test")
     variant = read_variant(_Recentred() if method is None else method, statistic, problem)
     if variant.method._studentizes:
         raise ValueError(
-            f"method={variant.method.name!r} needs permutation, which serves integrated CDFs only. "
-            "Use method='selective'."
+            f"method={variant.method.name!r} is not offered here. Use method='selective', or "
+            "dominance_test with curve='lorenz'."
         )
     resampling = read_resampling(problem)
-    if not generalized:
-        refuse_pooling(resampling, "a test of ordinary Lorenz curves")
     check_resamples(problem, resampling)
-    (outcome,) = run_variants(problem, resampling, [variant], curve=curve)
+    (outcome,) = run_variants(problem, resampling, [variant])
+    outcome["difference"] = 0.0 - outcome["difference"]
     findings = Findings(pvalue=outcome["pvalue"])
     return make_result(
         LorenzResult, problem, resampling, outcome, findings, variant, generalized=generalized

@@ -15,6 +15,7 @@ from sdx._arguments import is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
+from sdx.curves import curve_of
 from sdx.inference.description import effective_sizes
 from sdx.inference.diagnostics import Findings, warn_of_size_distortion
 from sdx.inference.method import Variant
@@ -35,7 +36,7 @@ _ALONG_THE_GRID = (
     *("curves", "difference", "contact_set", "_rejected", "lower", "upper"),
     *("standard_error", "t_ratios", "_evalues"),
 )
-_OUTCOMES = ("location", "means", "mean_difference")
+_OUTCOMES = ("location", "means", "mean_difference", "mean_bound")
 _SORTED_OUTCOMES = ("grid", "tested_range", "shown_range", "quantiles")
 
 
@@ -135,6 +136,22 @@ class Result:
         return importlib.import_module(f"sdx.report.{self._report_module}")
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CurveResult(Result):
+    """A result of a call that takes `curve`, which it holds by name."""
+
+    curve: str = field(default="cdf", metadata={"static": True})
+    _indices: Array = None
+
+    @property
+    def indices(self) -> Array:
+        """Each sample's Gini or concentration index, beside such a curve; otherwise None."""
+        return self._indices
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | plain({"indices": self.indices})
+
+
 def make_result(
     kind: type[AnyResult],
     problem: Problem,
@@ -170,7 +187,7 @@ def _in_users_units(problem: Problem, outcome: dict[str, Any], xp: Any) -> dict[
     def restored(key: str, array: Any) -> Any:
         if problem.categories and key in ("means", "mean_difference"):
             return array * math.nan
-        if array is None or not problem.options.lower_is_better:
+        if array is None or not problem.is_mirrored:
             return array
         if key in (*_ALONG_THE_GRID, *_SORTED_OUTCOMES, "levels"):
             array = xp.flip(array, axis=-1)
@@ -178,18 +195,19 @@ def _in_users_units(problem: Problem, outcome: dict[str, Any], xp: Any) -> dict[
             return 0.0 - array
         return 1.0 - array if key == "levels" else array
 
-    if not (problem.categories or problem.options.lower_is_better):
+    if not (problem.categories or problem.is_mirrored):
         return outcome
     with problem.backend.activate():
         return {key: restored(key, array) for key, array in outcome.items()}
 
 
 def _settings(problem: Problem, resampling: Resampling, variant: Variant | None) -> dict[str, Any]:
-    support = problem.rule.support
+    support, curve = problem.rule.support, curve_of(problem)
     options, chosen = problem.options, variant.method._tuning() if variant else {}
     names = variant and {"method": variant.method.name, "statistic_name": variant.statistic_name}
     return (names or {}) | {
         "order": problem.order,
+        "curve": curve.name,
         "notes": problem.notes,
         "backend": problem.backend.name,
         "names": problem.names,
@@ -198,7 +216,7 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "resampler": resampling.scheme.name,
         "paired": problem.paired,
         "n_resamples": resampling.reported,
-        "support": mirrored_support(support) if options.lower_is_better else support,
+        "support": mirrored_support(support) if problem.is_mirrored else support,
         "lower_is_better": options.lower_is_better,
         "categories": problem.categories,
         "unit": problem.unit,
@@ -209,7 +227,7 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "integral_weight": describe_weight(options.integral_weight),
         "alpha": options.alpha,
         "seed": int(options.rng) if is_integer(options.rng) else None,
-        "_chosen": tuple((chosen | resampling.scheme._tuning()).items()),
+        "_chosen": tuple((curve._tuning() | chosen | resampling.scheme._tuning()).items()),
     }
 
 
@@ -220,13 +238,15 @@ def marked_ranges(result: Any, marked: Array, is_dense: bool = True) -> list[Any
     if the grid `is_dense`.
     """
 
+    has_steps = result.order == 1 and getattr(result, "curve", "cdf") in ("cdf", "fgt")
+
     def runs(grid: Any, inside: Any) -> list[Any]:
         if grid.ndim > 1:
             return [runs(*one) for one in zip(grid, inside, strict=True)]
         edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
         first, last = edges[::2], edges[1::2] - 1
         # Nothing lies between two categories.
-        extends = is_dense and result.order == 1 and not result.categories
+        extends = is_dense and has_steps and not result.categories
         if extends and result.lower_is_better:
             first = np.maximum(first - 1, 0)
         elif extends:

@@ -7,18 +7,23 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_choice, check_flag, suggests_keywords, warn
-from sdx.backend import Array, Backend
+from sdx.backend import Array, Backend, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.memory import check_fits
+from sdx.backend.trees import map_arrays
+from sdx.curves import curve_of, prepare_curve, read_curve, refuse_other_curves
+from sdx.curves.cdf import Curve
 from sdx.hypotheses.comparison import read_orders
 from sdx.hypotheses.result import make_result
 from sdx.hypotheses.sequential import dependence_cautions, no_resampling, prepare_look
 from sdx.hypotheses.verdict_result import Verdict
+from sdx.inference.description import describe_indices
 from sdx.inference.diagnostics import Findings, size_distortions
 from sdx.inference.empirical import (
     EmpiricalDistribution,
@@ -30,6 +35,7 @@ from sdx.inference.intervals import Intervals, Precision
 from sdx.inference.pvalues import most_exceedances
 from sdx.methods.claims import Claims, Question, resampled_claims
 from sdx.methods.sequential_claims import SequentialPrecision, sequential_claims
+from sdx.problem.data import PreparedData
 from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
@@ -54,6 +60,7 @@ def verdict(
     samples: Any,
     y: Any = None,
     *,
+    curve: Any = "cdf",
     orders: Any = _ORDERS,
     lower_is_better: bool = False,
     paired: bool = False,
@@ -79,6 +86,9 @@ def verdict(
     samples, y
         A mapping, data frame, pandas groupby or sequence of samples; or two samples, as in
         ``verdict(x, y)``. `groups` makes them from a long frame.
+    curve : str or a curve object
+        As in `dominance_test`. Another curve than the CDF has its own orders, axis and default
+        range, and takes no `tolerance` and no repeated looks.
     orders : int or sequence of int
         Order 1 compares the shares at or below each outcome, and order 2 the average shortfalls
         below it, which matter to the risk-averse. Ordered categories get order 1 alone.
@@ -117,11 +127,18 @@ def verdict(
     ('x', 'y')
     """
     named = _name(samples, y)
-    orders = read_orders(1 if orders is _ORDERS and are_ordinal(named) else orders)
+    curve = read_curve(curve)
+    if orders is _ORDERS:
+        orders = 1 if are_ordinal(named) else curve._orders[:2]
+    orders = read_orders(orders)
     series, shares = check_flag("series", series), _read_shares(shares)
     # The grid is placed below, so the cheapest will do here.
     options = Options.among(locals(), order=orders[-1], resampler=_resampler(named, series), grid=2)
     sequential = check_flag("sequential", sequential)
+    on_curve = None
+    if curve.name != "cdf":
+        on_curve = _prepare_other_curve(curve, named, options, sequential, tolerance)
+        options = replace(options, support=None)  # It is on the curve's axis.
     problem = (
         _prepare_look(named, options, series, shares) if sequential else prepare(named, options)
     )
@@ -145,21 +162,27 @@ def verdict(
         "Lower n_resamples, or name a baseline.",
     )
 
-    questions = [Question(problem, both_ways, orders)]
+    asked, drawn = (
+        (on_curve, verdict_resampling(on_curve, series)) if on_curve else (problem, resampling)
+    )
+    questions = [Question(asked, both_ways, orders, curve_of(asked))]
     questions += [allowance.question(problem, both_ways, points)] if allowance else []
     if sequential:
         claims, *beyond_tolerance = sequential_claims(questions)
         precision: Precision = SequentialPrecision(problem, oriented)
         cautions = (*problem.cautions, *dependence_cautions(problem))
     else:
-        claims, *beyond_tolerance = resampled_claims(questions, resampling)
+        claims, *beyond_tolerance = resampled_claims(questions, drawn)
         precision = Precision(problem, resampling, oriented)
-        cautions = _cautions(problem, resampling, claims.pvalue[0, np.array(orders) > 1])
+        cautions = _cautions(asked, drawn, claims.pvalue[0, np.array(orders) > 1])
     as_given = _as_given(problem, oriented)
     intervals = Intervals(as_given, oriented, precision)
 
-    fields = _claim_fields(problem, oriented, both_ways, orders, claims)
-    fields |= _interval_fields(intervals, pairs, both_ways)
+    fields = _interval_fields(intervals, pairs, both_ways)
+    if on_curve:
+        fields |= _curve_fields(on_curve, as_given, both_ways, claims)
+    else:
+        fields |= _claim_fields(problem, oriented, both_ways, orders, claims)
     if allowance:
         fails = beyond_tolerance[0].somewhere[0, 0]
         # Narrower shares at an early look would stop a canary on less than was asked.
@@ -167,10 +190,28 @@ def verdict(
         fields |= allowance.fields(intervals, both_ways, fails, usable)
     if cautions:
         warn(" ".join(cautions))
-    outcome = {"grid": to_host(problem.data.reported_points)[0], "curves": claims.curves[0]}
+    outcome = {"grid": to_host(asked.data.reported_points)[0], "curves": claims.curves[0]}
     fields |= {"orders": orders, "series": series, "baseline": baseline, "cautions": cautions}
     fields |= {"sequential": True, "seed": None} if sequential else {}
-    return make_result(Verdict, problem, resampling, outcome, None, _automatic=False, **fields)
+    return make_result(Verdict, asked, drawn, outcome, None, _automatic=False, **fields)
+
+
+def _prepare_other_curve(
+    curve: Curve, named: dict[str, Any], options: Options, sequential: bool, tolerance: Any
+) -> Problem:
+    """Return the samples on the curve's axis. Their means and quantiles need no such axis."""
+    if sequential:
+        refuse_other_curves(curve)
+    if tolerance is not None:
+        raise ValueError(
+            f"A tolerance is checked at the quantiles, and not on the {curve.label}. Leave curve "
+            "out to have it checked."
+        )
+    is_blocked = options.resampler == "block_permutation" and not curve._can_be_permuted
+    options = replace(
+        options, grid="auto", resampler="stationary" if is_blocked else options.resampler
+    )
+    return prepare_curve(curve, named, options, pointwise=True)
 
 
 def _name(samples: Any, y: Any) -> dict[str, Any]:
@@ -287,10 +328,7 @@ def _claim_fields(
 ) -> dict[str, Any]:
     """Return the result's fields on what is shown, and on how the samples stand in themselves."""
     count, points = len(oriented), to_host(problem.data.points)[0].astype(float)
-    somewhere, at_points = (
-        np.stack([_as_matrix(count, pairs, level, False) for level in found[0]])
-        for found in (claims.somewhere, claims.at_points)
-    )
+    somewhere, at_points = _claim_matrices(count, pairs, claims)
     below = np.array([[s.cdf(points, side) for s in oriented] for side in ("left", "right")])
     efficient = [
         _efficient(oriented, curves, order, _support(problem))
@@ -310,6 +348,56 @@ def _claim_fields(
         "_shares_below": below,
         "_efficient": np.array(efficient),
     }
+
+
+def _claim_matrices(count: int, pairs: Sequence[tuple[int, int]], claims: Claims) -> list[Any]:
+    """Return what is shown somewhere, and at each point: (orders, samples, samples, ...)."""
+    return [
+        np.stack([_as_matrix(count, pairs, level, False) for level in found[0]])
+        for found in (claims.somewhere, claims.at_points)
+    ]
+
+
+def _curve_fields(
+    problem: Problem,
+    samples: Sequence[EmpiricalDistribution],
+    pairs: Sequence[tuple[int, int]],
+    claims: Claims,
+) -> dict[str, Any]:
+    """Do as `_claim_fields`, for another curve than the CDF. It is judged at its grid alone."""
+    count, curve, points = len(samples), problem.curve, to_host(problem.data.reported_points)[0]
+    somewhere, at_points = _claim_matrices(count, pairs, claims)
+    settings = SimpleNamespace(
+        lower_is_better=problem.options.lower_is_better, tuning=curve._tuning()
+    )
+    wording = curve._wording(settings, 1)
+    if curve.name == "fgt":
+        below = np.array([[s.cdf(points, side) for s in samples] for side in ("left", "right")])
+    else:
+        along = points if wording.of_shares else (points - points[0]) / (np.ptp(points) or 1.0)
+        below = np.broadcast_to(along, (2, count, len(points)))
+    better = claims.curves[0] * (1 if wording.higher_is_better else -1)
+    leads = better[:, :, None] - better[:, None, :]
+    rounding = 64 * np.finfo(better.dtype).eps * np.abs(better).max(axis=1)[:, None, None]
+    is_better = leads > rounding
+    wins = is_better[0].mean(axis=(1, 2)) - is_better[0].mean(axis=(0, 2))
+    leads_somewhere = is_better.any(axis=-1)
+    return (map_arrays(to_host, problem.run(_Indices(curve))) if wording.index_name else {}) | {
+        "shown_better": somewhere,
+        "violation_bounds": np.full((count, count), np.nan),
+        "ranking": tuple(problem.names[k] for k in _ranking(somewhere, wins, problem.names)),
+        "_shown_at": at_points,
+        "_shares_below": below,
+        "_efficient": ~(leads_somewhere & ~leads_somewhere.swapaxes(1, 2)).any(axis=1),
+    }
+
+
+@dataclass(frozen=True)
+class _Indices:
+    curve: Curve
+
+    def __call__(self, context: Context, data: PreparedData) -> dict[str, Array]:
+        return describe_indices(self.curve._estimates(context, data, 1, False, False))
 
 
 def _efficient(

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, is_integer
 from sdx.backend.trees import static_field
-from sdx.hypotheses.result import Result, plain
+from sdx.hypotheses.result import CurveResult, plain
 
 _RELATIONS = {
     # By whether a is shown to be better somewhere, and whether b is.
@@ -23,7 +23,7 @@ _PER_CENT = ("percent", "percent_lower", "percent_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verdict(Result):
+class Verdict(CurveResult):
     """The outcome of `verdict`. Print it for the answer in words.
 
     Its arrays are NumPy's, whichever backend did the resampling.
@@ -41,10 +41,11 @@ class Verdict(Result):
     grid, curves
         The points, and the curves there (orders, samples, grid), in the data's units. With
         `lower_is_better` the curves are of the upper tail. Either way, lower is better.
+        Another `curve` has its own axis and direction, and NaN for `violation_bounds`.
     shares
         The quantiles between which the tolerance was checked. They are narrower than was asked
         where under 5 rows would lie beyond them, and None where none are left.
-    orders, series, sequential, baseline, tolerance, tolerance_is_relative, resampler
+    curve, orders, series, sequential, baseline, tolerance, tolerance_is_relative, resampler
         The settings that were used, beside those of every result.
     """
 
@@ -97,7 +98,10 @@ class Verdict(Result):
         return [(self._outcome(first), self._outcome(last)) for first, last in runs]
 
     def share(self, a: Any, b: Any, order: int = 1) -> float:
-        """The share of the two samples' pooled values that lie in `ranges`."""
+        """The share of the two samples' pooled values that lie in `ranges`.
+
+        On a utility's parameter, it is the share of the range that was tested.
+        """
         pair = self._pair(a, b)
         return self._share(pair, self._runs(self._level(order), *pair))
 
@@ -106,6 +110,10 @@ class Verdict(Result):
 
         It is a share: 0.02 says that no outcome has over 2 points more of `a` on its worse side.
         """
+        if self.curve != "cdf":
+            raise ValueError(
+                "The violation bound is of the CDF. To bound another curve, use difference_band."
+            )
         return float(self.violation_bounds[self._pair(a, b)])
 
     def within_tolerance(self, a: Any, b: Any) -> bool | None:
@@ -235,7 +243,9 @@ class Verdict(Result):
                 row = {"order": order, "a": names[0], "b": names[1]}
                 row["relation"] = self._relation(level, a, b)
                 row |= {"share": self.share(*names, order), "ranges": self.ranges(*names, order)}
-                row["violation_bound"] = self.violation_bound(*names) if order == 1 else np.nan
+                row["violation_bound"] = (
+                    float(self.violation_bounds[a, b]) if order == 1 else np.nan
+                )
                 if self.tolerance is not None:
                     row["within_tolerance"] = self.within_tolerance(*names) if level == 0 else None
                 rows.append(row)

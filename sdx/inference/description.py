@@ -26,7 +26,7 @@ def describe_samples(samples: Sequence[CurveEstimate], data: PreparedData) -> di
     # Residuals have a mean of 0 but for rounding, which must not read as a difference.
     means = xp.where(xp.abs(means) > backend.eps * (high - low), means, 0.0)
     agree = xp.ones_like(means[:, :, None] + means[:, None, :], dtype=xp.bool)
-    for degree in range(1, order - 1):
+    for degree in range(1, order - 1) if samples[0].point_scale is None else ():
         top = xp.max(high, axis=-1, keepdims=True)
         span = top - xp.min(low, axis=-1, keepdims=True)
         span = xp.where(span > 0, span, 1.0)
@@ -40,14 +40,20 @@ def describe_samples(samples: Sequence[CurveEstimate], data: PreparedData) -> di
         "means": means if data.origin is None else means + data.origin,
         "mean_difference": means[:, 0] - means[:, 1],
         "lower_orders_agree": agree,
-    }
+    } | describe_indices(samples)
+
+
+def describe_indices(samples: Sequence[CurveEstimate]) -> dict[str, Array]:
+    """Return the samples' Gini or concentration indices (data sets, samples), if they have any."""
+    indices = [sample.index.reported for sample in samples if sample.index is not None]
+    return {"_indices": samples[0].grid.backend.xp.concat(indices, axis=-1)} if indices else {}
 
 
 def describe_contrast(contrast: Contrast) -> dict[str, Array]:
     """Return `describe_samples` for one pair, with its difference and where that is largest."""
     shown = describe_samples(contrast.samples, contrast.data)
     return shown | {
-        "difference": contrast.unweighted * contrast.grid.curve_unit,
+        "difference": contrast.first.reported_difference(contrast.unweighted),
         "location": largest_violation(contrast),
         "lower_orders_agree": shown["lower_orders_agree"][:, 0, 1],
     }

@@ -54,7 +54,7 @@ class Family:
         estimates, table = tests.estimates(context, data), places[ordered_pairs(len(order))]
         (null,), process = tests.run(context, data, estimates, table)
         decision = decide(context.backend, null, tests.resampling.is_random, self.alpha)
-        pairs = Pairs(estimates, data, table)
+        pairs = Pairs(estimates, tests.curve._weighted(data, tests.order), table)
         locations = [largest_violation(pairs.contrast(g)) for g in pairs.groups(context.job.memory)]
         per_pair = {
             "statistic": null.statistic,

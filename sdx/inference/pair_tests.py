@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Context
+from sdx.curves import curve_of
 from sdx.curves.cdf import Curve, CurveEstimate
 from sdx.curves.contrast import Contrast, Pairs
 from sdx.inference.method import NullDistribution, PendingTest, Variant
 from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
 from sdx.process import resample
-from sdx.process.reductions import ResampledProcess
+from sdx.process.reductions import ResampledProcess, TRatios
 from sdx.resampling import PERMUTATIONS, read_resampling
 from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.scheme import Resampling
@@ -50,7 +51,7 @@ class PairTests:
         self, context: Context, data: PreparedData, samples: Sequence[CurveEstimate], table: Any
     ) -> tuple[list[NullDistribution], ResampledProcess]:
         """Return each variant's null for the pairs in `table`, and one of their processes."""
-        curves = [(samples, data)]
+        curves = [(samples, self.curve._weighted(data, self.order))]
         for order in self.end_orders:
             top = data.at_pooled_maximum(context.backend)
             curves.append((self.resampling.estimates(context, top, self.curve, order), top))
@@ -122,13 +123,12 @@ def pair_tests(
     problem: Problem,
     resampling: Resampling,
     variants: Sequence[Variant],
-    curve: Curve = Curve(),  # noqa: B008
 ) -> PairTests:
     """Return the tests of `variants` at the problem's order, with their end conditions."""
     ends = max(
         (variant.method._end_orders(problem, problem.order) for variant in variants), key=len
     )
-    return PairTests(curve, problem.order, resampling, tuple(variants), ends)
+    return PairTests(curve_of(problem), problem.order, resampling, tuple(variants), ends)
 
 
 def read_pairwise_resampling(
@@ -153,6 +153,8 @@ def _with_sizes_exchanged(contrast: Contrast, test: PendingTest) -> PendingTest:
     With the sizes exchanged, the larger sample says how much the smaller one could vary.
     """
     xp, count = contrast.backend.xp, len(test.reductions)
+    if any(isinstance(asked, TRatios) for asked in test.reductions):
+        return test  # Their variance is guarded at each point.
 
     def finish(values: list[Array]) -> NullDistribution:
         null, other = test.finish(values[:count]), test.finish(values[count:])

@@ -28,8 +28,9 @@ def standard_error(
     """Return it in working units: from the draws of `process`, or without one by the formula."""
     if process is not None:
         return contrast.backend.xp.sqrt(process.variance())
-    variance = difference_variance(contrast.first.source, contrast.second.source, resampling.paired)
-    return contrast.backend.xp.sqrt(variance)
+    return contrast.backend.xp.sqrt(
+        difference_variance(contrast.first, contrast.second, resampling.paired)
+    )
 
 
 def imbalance(contrast: Contrast) -> Array:
@@ -43,6 +44,14 @@ def student_as_normal(backend: Backend, t: Array, freedom: int) -> Array:
     xp = backend.xp
     root = xp.sqrt(freedom * xp.log1p(t * t / freedom))
     return (8 * freedom + 1) / (8 * freedom + 3) * xp.where(t < 0, -root, root)
+
+
+def normal_as_student(backend: Backend, z: Array, freedom: Array) -> Array:
+    """Return Student's quantile with the same tail as the normal `z` >= 0: the inverse of that."""
+    xp = backend.xp
+    freedom = xp.maximum(freedom, 1.0)
+    root = z * (8 * freedom + 3) / (8 * freedom + 1)
+    return xp.sqrt(freedom * xp.expm1(xp.minimum(root * root / freedom, 40.0)))
 
 
 def normal_tail(backend: Backend, z: Array) -> Array:

@@ -33,14 +33,13 @@ def run_variants(
     variants: Sequence[Variant],
     pivotal: bool = False,
     brief: bool = False,
-    curve: Curve = _CDF,
 ) -> list[dict[str, Any]]:
     """Return each variant's arrays.
 
     If `pivotal`, a permutation's statistics are in standard errors, so that data sets can be
     pooled. If `brief`, only "pvalue" is sure to be among them.
     """
-    tests = pair_tests(problem, resampling, variants, curve)
+    tests = pair_tests(problem, resampling, variants)
     outcomes = problem.without_gradient().run(
         _OnePair(tests, problem.options.alpha, pivotal, brief)
     )
@@ -113,7 +112,7 @@ class TwoSampleStatistic:
 
 def with_gradient(problem: Problem, value: Array, variant: Variant, job: Any = None) -> Array:
     """Return `value`, with the gradient of the statistic alone, which keeps no resample."""
-    if not problem.traced or variant.method._studentizes:
+    if not problem.traced or variant.method._studentizes or problem.curve:
         return value
     live = problem.run(job or TwoSampleStatistic(problem.order, variant.statistic))
     return value + (live - problem.backend.without_gradient(live))

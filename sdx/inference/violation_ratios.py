@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from sdx.backend import Array, Backend, Chunk, Context
 from sdx.backend.level import normal_quantile
 from sdx.curves.cdf import Curve
+from sdx.curves.contrast import Contrast
 from sdx.estimators import estimators_of
 from sdx.estimators.quantiles import breakpoints, quantiles
 from sdx.inference.pvalues import critical_value, most_exceedances
 from sdx.problem.data import PreparedData
-from sdx.process import resample_quantiles
+from sdx.process import resample, resample_quantiles
+from sdx.process.reductions import Reduction
 from sdx.resampling.scheme import Resampling
 
 _FEWEST_CELLS = 1000
@@ -132,6 +135,69 @@ class ViolationBounds:
         percentile = critical_value(context.backend, xp.permute_dims(resampled, (1, 2, 0)), most)
         normal = ratios - normal_quantile(self.alpha) * xp.std(resampled, axis=0)
         return xp.minimum(xp.maximum(xp.maximum(percentile, normal), ratios), 1.0)
+
+
+class SecondOrderBounds(ViolationBounds):
+    """Leshno and Levy's ratio at order 2, and a bound on the difference of the means.
+
+    Between two points, the area between the CDFs is the change of D2, the difference at order 2.
+    So the wrong area is all that max(D2, 0) rises by, and the whole area all that D2 moves by.
+    """
+
+    def __call__(self, context: Context, data: PreparedData) -> dict[str, Any]:
+        backend, xp, resampling = context.backend, context.xp, self.resampling
+        every = backend.sort(xp.concat([sample.ordered for sample in data.samples], axis=-1))
+        every = xp.minimum(xp.maximum(every, data.points[:, :1]), data.points[:, -1:])
+        on_all = data._replace(points=every, reported_points=every)
+        first, second = Curve()._estimates(context, on_all, 2, False, False)
+        exact = Contrast(first, second, on_all)
+        ratio = _second_order_ratio(xp, -1.0, exact.unweighted, None)
+        gain = _mean_gain(exact.unweighted, None)
+        gain = xp.where(xp.abs(gain) <= exact.rounding[:, -1], 0.0, gain)
+
+        first, second = resampling.estimates(context, data, Curve(), 2)
+        contrast = Contrast(first, second, data)
+        process, weight = resample(context, resampling, [contrast]), xp.ones_like(data.points)
+        shift, weight = contrast.rate * contrast.unweighted, weight / contrast.rate
+        ratios, gains = process.reduce(
+            [
+                Reduction(kind, shift, weight, data.points)
+                for kind in (partial(_second_order_ratio, xp, 1.0), _mean_gain)
+            ]
+        )
+        upper = self._upper_bounds(context, ratio[:, None], ratios[..., None])[:, 0]
+        most = most_exceedances(resampling.total, resampling.is_random, self.alpha)
+        percentile = -critical_value(backend, -xp.matrix_transpose(gains), most)
+        bound = xp.minimum(percentile, gain + normal_quantile(self.alpha) * xp.std(gains, axis=0))
+        cdfs = [sample.estimate for sample in estimators_of(context, data, 1)]
+        return {
+            "area_ratio": xp.where(ratio < 0, 0.5, ratio),
+            # With the worse mean, no share of wrong area is small enough.
+            "area_upper": xp.where((ratio < 0) | (gain < 0), 1.0, upper) + 0 * upper,
+            "quantile_ratio": ratio * math.nan,
+            "quantile_upper": ratio * math.nan,
+            "mean_difference": gain * data.unit[:, 0],
+            "mean_bound": bound * data.unit[:, 0],
+            "grid": data.reported_points,
+            "curves": xp.stack(cdfs, axis=1),
+            "difference": cdfs[0] - cdfs[1],
+            "levels": None,
+            "quantiles": None,
+            "_estimated": process.tuning,
+        }
+
+
+def _second_order_ratio(xp: Any, if_equal: float, gaps: Array, _points: Array) -> Array:
+    """Return the ratio from D2 (..., data sets, grid), which counts from the grid's first point."""
+    gaps = gaps - gaps[..., :1]
+    above = xp.maximum(gaps, 0.0)
+    wrong = xp.sum(xp.maximum(above[..., 1:] - above[..., :-1], 0.0), axis=-1)
+    whole = xp.sum(xp.abs(gaps[..., 1:] - gaps[..., :-1]), axis=-1)
+    return xp.where(whole == 0, if_equal, wrong / xp.where(whole == 0, 1.0, whole))
+
+
+def _mean_gain(gaps: Array, _points: Array) -> Array:
+    return gaps[..., 0] - gaps[..., -1]
 
 
 def _on_its_values(context: Context, alone: PreparedData) -> PreparedData:

@@ -39,6 +39,12 @@ def read_variant(method: Any, statistic: Any, problem: Problem) -> Variant:
     return Variant(method._resolve(problem), statistic)
 
 
+def judges_each_point(method: Any) -> bool:
+    """Whether a call's `method` divides each point by its own standard error."""
+    named = METHODS.get(method) if isinstance(method, str) else method
+    return getattr(named, "_studentizes", False)
+
+
 def read_statistic(statistic: Any, problem: Problem) -> str | UsersStatistic:
     """Return a statistic's name, or a user's function in the form that a computation takes."""
     if not callable(statistic):
@@ -51,7 +57,7 @@ def read_statistic(statistic: Any, problem: Problem) -> str | UsersStatistic:
             "sdx's. Use curve_weight, or statistic='l1' or 'l2'."
         )
     if callable(statistic):
-        return UsersStatistic(statistic, problem.options.lower_is_better)
+        return UsersStatistic(statistic, problem.is_mirrored)
     if statistic != "ks" and problem.grid_size < 2:
         raise ValueError(f"statistic={statistic!r} is an integral, so the grid needs 2 points.")
     return statistic

@@ -16,6 +16,8 @@ class PreparedSample(NamedTuple):
     ordered: Array
     design: dict[str, Array] | None = None
     fit: State | None = None
+    ranked_by: Array = None
+    """Numbers in the order of the sample's `ranked_by`, with its ties."""
 
     def weights(self, backend: Backend) -> Array:
         """Return what each row counts for: weights of mean 1, frequencies, or ones."""

@@ -46,10 +46,17 @@ class Problem:
     rule: GridRule
     """Like `data`, it is of the negated samples where lower is better."""
     seed: Seed
+    curve: Any = None
+    """The `Curve` whose axis the points lie on; None for the integrated CDF."""
 
     @property
     def order(self) -> int:
         return self.options.order
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the samples were negated. Other curves than the CDF turn their own sign."""
+        return self.options.lower_is_better and self.curve is None
 
     @property
     def paired(self) -> bool:
@@ -115,7 +122,8 @@ class Problem:
     @property
     def reaches_the_best(self) -> bool:
         """Whether the hypothesis covers the best outcomes, and so has end conditions."""
-        return self.rule.support is None or math.isinf(self.rule.support[1])
+        support = self.rule.support
+        return self.curve is None and (support is None or math.isinf(support[1]))
 
     @lazy
     def kinds(self) -> tuple[str, ...]:

@@ -119,7 +119,12 @@ def _sorted_data(
     prepared = tuple(
         PreparedSample(fit[0], ordered, fit=fit[1])
         if fit
-        else PreparedSample(raw, ordered, design=_design(backend, sample, batch))
+        else PreparedSample(
+            raw,
+            ordered,
+            _design(backend, sample, batch),
+            ranked_by=_flatten(backend, _ranks(sample.ranked_by), batch),
+        )
         for sample, raw, ordered, fit in zip(
             samples, values, done["ordered"], done["fits"], strict=True
         )
@@ -128,6 +133,13 @@ def _sorted_data(
     if rule.kind == "auto":
         points = without_wasted_points(backend, done["ordered"], points)
     return PreparedData(prepared, points, done["unit"], points)
+
+
+def _ranks(ranked_by: Array) -> Array:
+    """Return dense ranks for an array on the host, so that float32 makes no new ties."""
+    if not isinstance(ranked_by, np.ndarray):
+        return ranked_by
+    return np.unique(ranked_by, return_inverse=True)[1].reshape(ranked_by.shape).astype(float)
 
 
 def without_wasted_points(backend: Backend, ordered: list[Array], points: Array) -> Array:
@@ -203,7 +215,7 @@ def _validity(backend: Backend, data: PreparedData) -> Array:
     weights = [w for w in (data.curve_weight, data.integral_weight) if w is not None]
     designs = [p.design for p in data.samples if p.design and "weights" in p.design]
     weights += [design["weights"] for design in designs if "scores" not in design]
-    values = [sample.values for sample in data.samples]
+    values = [a for s in data.samples for a in (s.values, s.ranked_by) if a is not None]
     if not any(map(is_traced, [data.points, *values, *weights])):
         return None
     xp = backend.xp

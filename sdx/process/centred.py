@@ -163,6 +163,9 @@ class CentredProcess:
             # A tail's few heavy rows may all be missing, and the variance with them.
             pooled = pair.mixed_variances(share)[1] / (sizes * share * (1 - share))
             variance = xp.maximum(variance, pooled)
+        if not pair.samples[0].is_its_source:
+            unseen = pair.first.unseen_variance + pair.second.unseen_variance
+            variance = xp.maximum(variance, self.variance(contrast) + unseen)
         # Samples that don't overlap have no variance, yet their evidence is finite.
         return pair.unweighted, xp.maximum(variance, pair.unweighted**2 / sizes)
 
@@ -172,11 +175,7 @@ def _student_over_normal(contrast: Contrast, process: CentredProcess) -> Array:
 
     The draws take the standard errors as known, though few clusters leave them noisy.
     """
-    xp, sides = contrast.backend.xp, (contrast.first, contrast.second)
-    first, second = (xp.maximum(side.degrees_of_freedom, 1.0) for side in sides)
-    freedom = xp.minimum(first, second)
-    if not process.resampling.paired and all(s.source.shared is None for s in contrast.samples):
-        freedom = (1 / first + 1 / second) ** 2 / (1 / first**3 + 1 / second**3)  # Welch's.
+    freedom = contrast.degrees_of_freedom(process.resampling.paired)
     step = (_TYPICAL_CRITICAL_VALUE**2 + 1) / (4 * freedom)
     return 1 + step + step * step
 

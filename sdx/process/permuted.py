@@ -27,9 +27,7 @@ class PermutedProcess:
         may_draw_cells = len(contrasts) == 1 and not resampling.exhaustive
         generator = PermutationGenerator(context, label, resampling.exhaustive, may_draw_cells)
         self.samplers = [
-            resampling.scheme._sampler(
-                generator, c.first.source, c.second.source, resampling.paired
-            )
+            resampling.scheme._sampler(generator, *_permuted(c), resampling.paired)
             for c in contrasts
         ]
         # By the draws' own arithmetic, so that a permutation which repeats the data ties with them.
@@ -82,6 +80,12 @@ class PermutedProcess:
         contrast = self.contrasts[number]
         spread = None if variance.ndim == 2 else largest_error(contrast, variance)
         return contrast.weighted(difference * self.factor(number, spread))
+
+
+def _permuted(contrast: Contrast) -> tuple[Any, Any]:
+    """Return the samples to permute. Other curves than the CDF give centred blocks themselves."""
+    first, second = contrast.first, contrast.second
+    return (first.source, second.source) if first.is_its_source else (first, second)
 
 
 def largest_error(contrast: Contrast, variance: Array) -> Array:

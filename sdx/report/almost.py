@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _scope(result: AlmostDominanceResult) -> str:
-    return words.scope(result, 1)
+    return words.scope(result, result.order)
 
 
 def _ratio(result: AlmostDominanceResult, value: Any) -> str:
@@ -29,10 +29,9 @@ def _ratio(result: AlmostDominanceResult, value: Any) -> str:
 
 
 def _measures(result: AlmostDominanceResult) -> dict[str, tuple[Any, Any]]:
-    return {
-        "area between the CDFs": (result.area_ratio, result.area_upper),
-        "squared quantile distance": (result.quantile_ratio, result.quantile_upper),
-    }
+    area = {"area between the CDFs": (result.area_ratio, result.area_upper)}
+    distance = {"squared quantile distance": (result.quantile_ratio, result.quantile_upper)}
+    return area | distance if result.order == 1 else area
 
 
 def describe(result: AlmostDominanceResult) -> Report:
@@ -53,6 +52,11 @@ def describe(result: AlmostDominanceResult) -> Report:
         f"Each ratio is the share of the difference that favours {y}. It would be 0 if {x} "
         "dominated, 1 if it were dominated, and 0.5 for equal samples."
     )
+    if result.order == 2:
+        scale = (
+            f"The ratio is the share of the area that favours {y} where the integrated curves do "
+            f"too. It would be 0 if {x} dominated."
+        )
     if area.ndim:
         table = TextTable([*settings.data_set_rows(~usable), *rows])
         return Report(
@@ -69,6 +73,8 @@ def sentence(result: AlmostDominanceResult) -> str:
         for name, (ratio, upper) in _measures(result).items()
     ]
     sources = ["del Barrio, Cuesta-Albertos and Matrán 2017"]
+    if result.order == 2:
+        sources, ratios = ["Leshno and Levy 2002"], [*ratios, _means(result)]
     return (
         f"The violation ratio for {x} dominating {y} {_scope(result)}{',' * result.lower_is_better}"
         f" was {words.listed(ratios)} "
@@ -83,13 +89,33 @@ def _shown(result: AlmostDominanceResult) -> list[bool]:
 
 def _answer(result: AlmostDominanceResult) -> str:
     (x, y), shown = words.quoted(result.names), _shown(result)
-    if not any(shown):
+    if not any(shown) or (result.order == 2 and not _has_better_mean(result)):
         return f"The data don't show that {x} almost dominates {y} {_scope(result)}"
     opening = "Most" if all(shown) else "By one measure of two, most"
     return f"{opening} of the difference favours {x} over {y} {_scope(result)}"
 
 
+def _has_better_mean(result: AlmostDominanceResult) -> bool:
+    return bool(to_host(result.mean_bound) * (-1 if result.lower_is_better else 1) >= 0)
+
+
+def _means(result: AlmostDominanceResult) -> str:
+    size, suffix = digits.shown_unit(result)
+    gap, bound = (
+        digits.number(to_host(v) / size) + suffix
+        for v in (result.mean_difference, result.mean_bound)
+    )
+    side = "upper" if result.lower_is_better else "lower"
+    return f"the means differed by {gap} ({words.level(1 - result.alpha)} {side} bound {bound})"
+
+
 def _reading(result: AlmostDominanceResult) -> str:
+    if result.order == 2:
+        shown = "shown" if _has_better_mean(result) else "not shown"
+        return (
+            f"It also takes a mean of {words.quoted(result.names)[0]} that is no worse, which is "
+            f"{shown}: {_means(result)}."
+        )
     (x, y), (area, quantile) = words.quoted(result.names), _shown(result)
     if not (area or quantile):
         return "Neither bound is below 0.5."
@@ -127,13 +153,22 @@ def _caption(result: AlmostDominanceResult, name: str, ratio: Any, upper: Any) -
 def _draw_curves(result: AlmostDominanceResult, ax: Any) -> None:
     curves, step = to_host(result.curves), curve_plots.steps(result, 1)
     keys = curve_plots.draw_samples(result, ax, 1, curves, result.names)
-    keys += _shade(result, ax, to_host(result.grid), curves, curves.max(axis=0), step)
+    grid, worse = to_host(result.grid), curves.max(axis=0)
+    if result.order == 2:  # An area counts against the first only while its integral is behind.
+        way = slice(None, None, -1 if result.lower_is_better else 1)
+        areas = (curves[0] - curves[1])[way][:-1] * np.abs(np.diff(grid[way]))
+        curves = np.stack(
+            [curves[0], np.where(np.r_[areas.cumsum() > 0, False][way], curves[1], worse)]
+        )
+    keys += _shade(result, ax, grid, curves, worse, step)
     is_to_scale = ax.get_xscale() == "linear"
     plotting.legend(ax, keys, None if is_to_scale else "Areas are not to scale.")
     plotting.title(ax, _caption(result, "area", result.area_ratio, result.area_upper))
 
 
 def _draw_quantiles(result: AlmostDominanceResult, ax: Any) -> None:
+    if result.order == 2:
+        raise ValueError("The quantile distance is measured at order 1 only. Use kind='curves'.")
     levels, curves = to_host(result.levels), to_host(result.quantiles)
     keys = plotting.draw_lines(
         ax, levels, curves, plotting.shortened(result.names), drawstyle="steps-mid"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
+from sdx.curves import wording_of
 from sdx.report import citing, curve_plots, digits, plotting, pvalues, settings, words
 from sdx.report.decisions import decided
 from sdx.report.document import Report, TextTable
@@ -22,12 +23,14 @@ def _name(result: DifferenceBand) -> str:
 def _subject(result: DifferenceBand) -> str:
     x, y = words.quoted(result.names)
     curve = words.curve(result, result.order)
+    if curve_plots.is_growth(result):
+        return f"{_name(result)} for the growth from {y} to {x}{words.over_support(result)}"
     return f"{_name(result)} for {x} minus {y} ({curve}){words.over_support(result)}"
 
 
 def _sides(result: DifferenceBand) -> list[tuple[str, str, Any]]:
     """Return (side of 0, the sample it favours, ranges) for each side on which the band lies."""
-    x, y = words.quoted(result.names)
+    x, y = words.quoted(result.names)[:: words.worse_sign(result)]
     sides = (("below", x, result.ranges_below), ("above", y, result.ranges_above))
     return [side for side in sides if side[2]]
 
@@ -35,17 +38,28 @@ def _sides(result: DifferenceBand) -> list[tuple[str, str, Any]]:
 def _answer(result: DifferenceBand) -> str:
     (x, y), sides = words.quoted(result.names), _sides(result)
     scope = words.scope(result, result.order)
+    if result.curve == "concentration" and len(sides) == 1:
+        whom = "richer" if sides[0][0] == "below" else "poorer"
+        return f"More of {x} than of {y} is found to go to the {whom}{words.over_support(result)}"
     if len(sides) == 2:
         return f"The curves of {x} and {y} cross, so neither dominates {scope}"
     if not sides:
         return f"The data don't tell {x} from {y} {scope}"
-    better, worse = (x, y) if sides[0][0] == "below" else (y, x)
-    return f"{better} leads {worse} at some outcomes and is nowhere found behind, {scope}"
+    better, worse = (x, y) if sides[0][1] == x else (y, x)
+    where = "at some outcomes" if result.curve == "cdf" else "somewhere"
+    return f"{better} leads {worse} {where} and is nowhere found behind, {scope}"
+
+
+def _meaning(result: DifferenceBand, name: str) -> str:
+    """A tax is not the better for falling on the poor, so concentration favours no sample."""
+    if result.curve == "concentration":
+        return f"where the poor hold more of {name}"
+    return f"which favours {name}"
 
 
 def _findings(result: DifferenceBand) -> list[str]:
     return [
-        f"{side} 0, which favours {name}, {words.ranges(result, ranges)}"
+        f"{side} 0, {_meaning(result, name)}, {words.ranges(result, ranges)}"
         for side, name, ranges in _sides(result)
     ]
 
@@ -60,10 +74,18 @@ def describe(result: DifferenceBand) -> Report:
     if np.isnan(to_host(result.pvalue)):
         return Report(words.NOT_FINITE, [table])
     found = [f"The band is {finding}." for finding in _findings(result)]
+    if (wording := wording_of(result)) and not wording.of_shares and result.curve != "fgt":
+        found = [
+            f"{name} is shown to be preferred at {wording.span} {words.ranges(result, ranges)}."
+            for _, name, ranges in sorted(_sides(result), key=lambda side: side[2])
+        ]
     nothing = "The band includes 0 everywhere. That is no proof that the curves are equal."
     equality = decided(result, f"Equality of the curves ({pvalues.stated(result)})")
     remarks = pvalues.PValueFormat.of(result).remarks(result.pvalue)
-    parts = [*(found or [nothing]), _widest_gap(result), f"{equality} {remarks}".rstrip()]
+    parts = [*(found or [nothing]), _widest_gap(result)]
+    if result.curve == "concentration":
+        parts.append("A tax is progressive where its curve lies below the Lorenz curve of income.")
+    parts += [words.beside_curves(result, result.curves), f"{equality} {remarks}".rstrip()]
     return Report(f"{_answer(result)}.", [*parts, *settings.causal_reading(result), table])
 
 
@@ -94,7 +116,9 @@ def sentence(result: DifferenceBand) -> str:
 
 def _draw_band(result: DifferenceBand, ax: Any) -> None:
     """Draw the band. On axes that already hold a plot, keep its labels and legend."""
-    if not any(line.get_label() == curve_plots.gap_label(result.names) for line in ax.lines):
+    if not any(
+        line.get_label() == curve_plots.gap_label(result.names, result) for line in ax.lines
+    ):
         kept = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
         curve_plots.draw_gap(
             result, ax, result.order, result.difference, result.names, curve_plots.FAVOURS_FIRST
@@ -108,12 +132,14 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
         linewidth=0,
         label=_name(result),
     )
-    x, y = words.quoted(plotting.shortened(result.names))
+    x, y = words.quoted(plotting.shortened(result.names))[:: words.worse_sign(result)]
     sides = ((x, result.ranges_below, "v", "black"), (y, result.ranges_above, "^", plotting.ORANGE))
     for name, ranges, marker, colour in sides:
         if ranges:
             ends = np.ravel([(*span, np.nan) for span in curve_plots.drawn_ranges(result, ranges)])
             label = f"excludes 0, favouring {name}"
+            if result.curve == "concentration":
+                label = f"excludes 0, {_meaning(result, name)}"
             ax.plot(ends, 0 * ends, marker=marker, markersize=5, color=colour, lw=2.5, label=label)
     if not ax.get_title():
         plotting.title(ax, _answer(result))

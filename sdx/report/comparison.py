@@ -28,12 +28,13 @@ def describe(result: Comparison) -> Report:
     count = len(result.names)
     parts: list[str | TextTable] = []
     for level, order in enumerate(result.orders):
-        parts.append(f"{words.capital(words.at_order(order))}:")
+        parts.append(f"{words.capital(words.at_order(order, result))}:")
         if count <= _MOST_PAIR_BY_PAIR:
             parts += _pair_by_pair(result, level)
         else:
             parts += [*_many(result, level), _gaps(result, level)]
         parts += [_undominated(result, order), *_notes(result, level)]
+        parts.append(words.beside_curves(result, result.curves[level]))
     parts += [f"{_reading(result)} {_precision(result)}".rstrip(), *settings.causal_reading(result)]
     rows = [settings.method_row(result), *settings.setting_rows(result)]
     return Report(f"{_answer(result)}.", [*parts, TextTable(rows)])
@@ -61,7 +62,7 @@ def sentence(result: Comparison) -> str:
                 a, b = (words.quoted(result.names)[place] for place in (k, m))
                 text = f"the data were consistent with {a} dominating {b}, but not the reverse"
             text += f" (for the first dominating: {ways[0]}; for the reverse: {ways[1]})"
-        found.append(f"{words.at_order(order)} {text}")
+        found.append(f"{words.at_order(order, result)} {text}")
     facts = [citing.statistic_name(result), *citing.method(result), settings.resampling(result)]
     by_distance = result.resampler == "subsampling" and count > 3
     sources = ["Romano and Wolf 2005" if by_distance else "Westfall and Young 1993"]
@@ -91,7 +92,7 @@ def _answer(result: Comparison) -> str:
             return (
                 f"The data suggest that {names[best]} dominates {rest} {words.scope(result, order)}"
             )
-    where = words.at_order(result.orders[0]) if len(levels) == 1 else "at any order tested"
+    where = words.at_order(result.orders[0], result) if len(levels) == 1 else "at any order tested"
     if len(names) == 2:
         if result.reject.any():
             return f"Neither {names[0]} nor {names[1]} is found to dominate {where}{_scope(result)}"
@@ -103,8 +104,8 @@ def _answer(result: Comparison) -> str:
         )
     return (
         f"No sample is found to dominate all the others {where}{_scope(result)}. "
-        f"{words.capital(words.at_order(result.orders[level]))}, the tests rank {ranked:,} of "
-        f"{_pairs(result)}"
+        f"{words.capital(words.at_order(result.orders[level], result))}, the tests rank "
+        f"{ranked:,} of {_pairs(result)}"
     )
 
 
@@ -170,7 +171,7 @@ def _many(result: Comparison, level: int) -> list[str | TextTable]:
     meaning = (
         "Where one sample may dominate another, the data suggest that every "
         f"{words.decision_maker(result, result.orders[level])} would choose it."
-    ) * (result.support is None)
+    ) * (result.support is None and result.curve == "cdf")
     if len(names) > _MOST_IN_A_MATRIX:
         counts = [[row.count(kind) for kind in SYMBOLS] for row in cells]
         best_first = sorted(places, key=lambda k: counts[k][1] - counts[k][0])
@@ -191,7 +192,7 @@ def _gaps(result: Comparison, level: int) -> str:
 
     def size(pair: tuple[int, int]) -> float:
         first, second = curves[list(pair), words.place(result, result.location[level][pair])]
-        return float(first - second)
+        return words.worse_sign(result) * float(first - second)
 
     rejected = [pair for pair in permutations(range(len(names)), 2) if result.reject[level][pair]]
     sentences = []
@@ -225,7 +226,7 @@ def _listed(result: Comparison, pairs: Sequence[tuple[int, int]], link: str, mos
 
 
 def _preference(result: Comparison, order: int, pairs: list[tuple[int, int]]) -> str:
-    if result.support is not None:
+    if result.support is not None or result.curve != "cdf":
         ranking = _listed(result, pairs, "is better than", len(pairs))
         return f"Within this range only, the data suggest that {ranking}."
     chooser, ranking = (
@@ -273,6 +274,8 @@ def _crossing(result: Comparison, level: int, k: int, m: int) -> str:
 
 def _notes(result: Comparison, level: int) -> Iterator[str]:
     """Yield caveats on a dominance that the means, the curves' ends or a lower order contradict."""
+    if result.curve != "cdf":  # Other curves say nothing of the means.
+        return
     order, ranked = result.orders[level], dominances(result, level)
     means = -result.means if result.lower_is_better else result.means
     tolerance = result._rounding * np.abs(means).max()

@@ -75,6 +75,9 @@ def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[
     if strips > 1:
         orders = words.listed([str(result.orders[level]) for level in levels])
         title = f"Dominance at orders {orders} (left to right in each cell)"
+        if result.curve != "cdf":
+            curves = words.listed([words.at_order(result.orders[k], result) for k in levels])
+            title = f"Dominance {curves} (left to right in each cell)"
         title += words.over_support(result) + words.direction(result)
     plotting.title(ax, title)
 
@@ -113,11 +116,12 @@ def _draw_difference(result: Comparison, ax: Any, levels: list[int], shown: list
     level, (k, m) = levels[0], shown
     order, names = result.orders[level], (result.names[k], result.names[m])
     gap, location = result.curves[level, k] - result.curves[level, m], result.location[level]
+    gap = gap / result.curves[level, m] if curve_plots.is_growth(result) else gap
     keys = curve_plots.draw_gap(result, ax, order, gap, names, curve_plots.FAVOURS_FIRST)
     first, second = words.quoted(plotting.shortened(names))
     square = {"marker": "s", "color": plotting.SKY}
     for name, pair, sign, style in ((first, (m, k), -1, square), (second, (k, m), 1, {})):
-        if sign * gap[words.place(result, location[pair])] > 0:
+        if sign * words.worse_sign(result) * gap[words.place(result, location[pair])] > 0:
             keys += curve_plots.mark(result, ax, gap, location[pair], f"{name} leads most", **style)
     plotting.legend(ax, keys)
     plotting.title(ax, _title(result, level, shown))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
+from sdx.curves import wording_of
 from sdx.report import digits, plotting, scales, words
 
 FAVOURS_FIRST = "below 0 favours the first named"
@@ -18,7 +19,7 @@ _FAR_OUT = 4
 
 def steps(result: Any, order: int) -> str | None:
     """Return Matplotlib's step style for a curve of order 1, and None at higher orders."""
-    if order > 1:
+    if order > 1 or getattr(result, "curve", "cdf") not in ("cdf", "fgt"):
         return None
     return "mid" if result.categories else "pre" if result.lower_is_better else "post"
 
@@ -33,7 +34,13 @@ def line_style(result: Any, order: int) -> dict[str, Any]:
 def outcome_axis(result: Any, ax: Any) -> None:
     """Scale and label the x axis, for numbers or categories."""
     label = "outcome" + ", of which lower is better" * result.lower_is_better
-    if result.categories:
+    if wording := wording_of(result):
+        if wording.of_shares:
+            scales.per_cent(ax.xaxis)
+            ax.set_xlabel(wording.axis)
+        else:
+            scales.fit(ax, "x", result.grid, wording.axis)
+    elif result.categories:
         scales.by_label(ax, result.categories)
         ax.set_xlabel(label.replace("outcome", "category"))
     else:
@@ -99,8 +106,20 @@ def draw_samples(
     shown = plotting.shortened(names)
     keys = plotting.draw_lines(ax, result.grid, curves, shown, named, **line_style(result, order))
     outcome_axis(result, ax)
-    label = f"{words.curve(result, order)}\n(the lower curve is better)"
-    if order == 1:
+    better = "lower" if words.worse_sign(result) > 0 else "higher"
+    label = f"{words.curve(result, order)}\n(the {better} curve is better)"
+    if (wording := wording_of(result)) and wording.index_name:
+        label = "share of the total\n(higher: more goes to the poor)"
+        each = dict(zip(result.names, to_host(result.indices).tolist(), strict=True))
+        for key, k in zip(keys, named or range(len(names)), strict=False):
+            index = digits.down_to(each[names[k]], 3)
+            key.set_label(f"{key.get_label()}, {wording.index_name} {index}")
+        keys += ax.plot(
+            [0, 1], [0, 1], color=plotting.GREY, linewidth=0.8, label="perfect equality"
+        )
+    if getattr(result, "curve", "") == "poverty_gaps":  # Its height is read from 0.
+        ax.set_ylim(bottom=0)
+    if holds_shares(result, order):
         scales.per_cent(ax.yaxis)
         ax.set_ylabel(label)
     else:
@@ -108,12 +127,23 @@ def draw_samples(
     return keys
 
 
+def holds_shares(result: Any, order: int) -> bool:
+    """Whether the curve's values are shares, which are shown in per cent."""
+    return wording.scale == "share" if (wording := wording_of(result)) else order == 1
+
+
 def draw_result_curves(result: Any, ax: Any) -> None:
     plotting.legend(ax, draw_samples(result, ax, result.order, result.curves, result.names))
 
 
-def gap_label(names: Sequence[str]) -> str:
-    return " minus ".join(words.quoted(plotting.shortened(names)))
+def is_growth(result: Any) -> bool:
+    return getattr(result, "curve", "") == "growth"
+
+
+def gap_label(names: Sequence[str], result: Any = None) -> str:
+    return (" over " if is_growth(result) else " minus ").join(
+        words.quoted(plotting.shortened(names))
+    )
 
 
 def draw_line(ax: Any, grid: Any, values: Any, label: str, **style: Any) -> list[Any]:
@@ -126,11 +156,18 @@ def draw_gap(
     result: Any, ax: Any, order: int, gap: Any, names: Sequence[str], reading: str
 ) -> list[Any]:
     """Draw the first sample's curve less the second's; `reading` says what a side of 0 means."""
-    keys = draw_line(ax, result.grid, gap, gap_label(names), **line_style(result, order))
+    keys = draw_line(ax, result.grid, gap, gap_label(names, result), **line_style(result, order))
     outcome_axis(result, ax)
-    if order == 1:
+    if words.worse_sign(result) < 0:
+        reading = {"below": "above", "above": "below"}[reading[:5]] + reading[5:]
+    if getattr(result, "curve", "") == "concentration" and "favours" in reading:
+        reading = "above 0: the poor hold more of the first"
+    if is_growth(result):
+        scales.per_cent(ax.yaxis)
+        ax.set_ylabel(f"growth of the quantile\n({reading})")
+    elif holds_shares(result, order):
         scales.per_cent(ax.yaxis, "")
-        ax.set_ylabel(f"gap in {words.curve(result, 1)}, points\n({reading})")
+        ax.set_ylabel(f"gap in {words.curve(result, order)}, points\n({reading})")
     else:
         value_axis(ax, gap, f"gap in {words.curve(result, order)}\n({reading})")
     return keys
@@ -146,7 +183,8 @@ def mark(result: Any, ax: Any, values: Any, location: Any, label: str, **style: 
 
 
 def mark_violation(result: Any, ax: Any) -> list[Any]:
-    if not to_host(result.difference)[words.place(result, result.location)] > 0:
+    gap = to_host(result.difference)[words.place(result, result.location)]
+    if not words.worse_sign(result) * gap > 0:
         return []
     return mark(result, ax, result.difference, result.location, "largest violation")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.libraries import to_host
+from sdx.curves import wording_of
 from sdx.files.cells.durations import NANOSECONDS
 
 
@@ -63,7 +64,7 @@ def shown_unit(result: Any) -> tuple[float, str]:
 
     Seconds give way to the unit that suits the grid's median. Plain numbers get (1, "").
     """
-    if result.unit != "s":
+    if result.unit != "s" or wording_of(result):
         return 1.0, f" {result.unit}" * bool(result.unit)
     middle = abs(_middle_and_spread(result)[0]) or float(np.abs(to_host(result.grid)).max())
     sizes = {unit: nanoseconds / 1e9 for unit, nanoseconds in NANOSECONDS.items()}
@@ -83,6 +84,8 @@ def outcome(result: Any, value: Any) -> str:
     value = float(to_host(value))
     if result.categories:
         return f'"{result.categories[min(max(round(value), 0), len(result.categories) - 1)]}"'
+    if (wording := wording_of(result)) and result.curve != "fgt":
+        return f"{number(100 * value, 5)}%" if wording.of_shares else number(value, 3)
     size, suffix = shown_unit(result)
     value = float(f"{value / size:.15g}") if suffix else value
     middle, spread = _middle_and_spread(result, size)
@@ -98,6 +101,8 @@ def means(result: Any, values: Any) -> list[str]:
     size, suffix = shown_unit(result)
     values = [float(value) / size for value in to_host(values)]
     error = _middle_and_spread(result, size)[1] / math.sqrt(min(result.sizes))
+    if wording_of(result):  # Its grid says nothing of the values' spread.
+        return [number(value, 4) + suffix for value in values]
     if not (error and math.isfinite(error)):
         return [number(value, 6) + suffix for value in values]
     return [down_to(value, place_of(error, 2)) + suffix for value in values]

@@ -54,6 +54,7 @@ def _paragraphs(result: DominanceResult) -> list[str | TextTable]:
         answer(result),
         f"{decided(result, 'Dominance')} {meaning}",
         f"{violation(result)} {means(result)}".rstrip(),
+        words.beside_curves(result, result.curves),
         *_adaptive(result),
         end_condition_note(result),
     ]
@@ -61,7 +62,8 @@ def _paragraphs(result: DominanceResult) -> list[str | TextTable]:
 
 def violation(result: Any) -> str:
     """Describe the largest violation of dominance in the samples themselves."""
-    if to_host(result.difference)[words.place(result, result.location)] <= 0:
+    difference = to_host(result.difference)[words.place(result, result.location)]
+    if words.worse_sign(result) * difference <= 0:
         return "The samples' curves violate it at no point that was tested."
     gap = words.gap(
         result, result.order, result.location, result.curves, words.quoted(result.names)
@@ -84,7 +86,9 @@ def _adaptive(result: DominanceResult) -> list[Any]:
     deciding = [_GAPS[name] for name in figures if figures[name] == min(figures.values())]
     if len(deciding) == len(figures):
         deciding = ["all three statistics alike"]
-    where = "No range of outcomes is significant by itself."
+    where = (
+        f"No range of {'outcomes' if result.curve == 'cdf' else 'points'} is significant by itself."
+    )
     if result.ranges:
         found = words.ranges(result, result.ranges)
         where = f"Dominance is rejected {found}, allowing for the search."
@@ -93,7 +97,7 @@ def _adaptive(result: DominanceResult) -> list[Any]:
 
 def means(result: Any) -> str:
     """Say which sample has the better mean; nothing for categories."""
-    if result.categories:
+    if result.categories or getattr(result, "indices", None) is not None:
         return ""
     gap, names = float(to_host(result.mean_difference)), words.quoted(result.names)
     shown = digits.means(result, result.means)

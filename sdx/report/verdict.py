@@ -26,6 +26,7 @@ def describe(result: Any) -> Report:
         parts = _two_samples(result)
     else:
         parts = _against_baseline(result) if result.baseline is not None else _ranking(result)
+    parts.append(words.beside_curves(result, result.curves[0]))
     warnings = [f"Warning: {caution}" for caution in result.cautions]
     ending = [*settings.causal_reading(result), wording(result).guarantee()]
     if result.sequential:
@@ -48,10 +49,10 @@ def sentence(result: Any) -> str:
         facts += [
             f"{say.names[k]} could be worse by up to {say.bound(k, m)}"
             for k, m in ((a, b), (b, a))
-            if not result.shown_better[0, m, k]
+            if say.has_bound and not result.shown_better[0, m, k]
         ]
         facts += [
-            f"{words.at_order(order)}, {_relation(result, level, a, b)}"
+            f"{words.at_order(order, result)}, {_relation(result, level, a, b)}"
             for level, order in enumerate(result.orders)
             if level and adds_something(result, level, a, b)
         ]
@@ -91,7 +92,8 @@ def as_html(result: Any) -> str:
 
 
 def _scope(result: Any) -> str:
-    order = f" {words.at_order(result.orders[0])}" * (result.orders[0] > 1)
+    is_named = result.orders[0] > 1 or result.curve != "cdf"
+    order = f" {words.at_order(result.orders[0], result)}" * is_named
     return order + words.over_support(result) + words.direction(result)
 
 
@@ -187,6 +189,11 @@ def _hidden(result: Any, a: int, b: int) -> str:
     x, y, confidence = say.names[a], say.names[b], f"with {say.confidence} confidence"
     if _is_shown_everywhere(result, a, b):
         return ""
+    if not say.has_bound:
+        if relation == "crossing":
+            return ""
+        who = x if relation == "ahead" else "Either"
+        return f"{who} could still be worse somewhere; a band of the difference bounds that."
     if relation == "ahead":
         return f"{x} could still be worse somewhere, by at most {say.bound(a, b)} ({confidence})."
     both = f"{x} by at most {say.bound(a, b)}, and {y} by at most {say.bound(b, a).split()[0]}"
@@ -211,7 +218,10 @@ def _for_whom(result: Any, a: int, b: int) -> str:
             "which data can't prove."
         )
     elif relation == "crossing":
-        texts.append(f"So {who} would not all agree: the choice depends on which outcomes matter.")
+        what = (
+            "which outcomes matter" if result.curve == "cdf" else "the point that matters to them"
+        )
+        texts.append(f"So {who} would not all agree: the choice depends on {what}.")
     for level, order in list(enumerate(result.orders))[1:]:
         now, among = result._relation(level, a, b), f"{say.who(order)} (order {order})"
         if now in _DECIDED and adds_something(result, level, a, b):
@@ -295,6 +305,11 @@ def _against_baseline(result: Any) -> Parts:
         f"confidence).{' The gap in the mean is to the baseline.' * result._has_means} Undecided "
         f"ones may still differ. {say.better_means(result.orders[0])}"
     )
+    if not say.has_bound:
+        legend = (
+            '"Better on" and "worse on" are the shares of the axis on which that is shown. '
+            f"Undecided ones may still differ. {say.better_means(result.orders[0])}"
+        )
     rule = _tolerance_rule(result) if result.tolerance is not None else ""
     return [verdict_tables.against_baseline(result), legend, rule]
 

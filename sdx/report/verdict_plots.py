@@ -84,9 +84,13 @@ def _curves(result: Any, level: int, a: int, b: int, ax: Any) -> None:
         "undecided": f"Undecided between {x} and {y}",
     }.get(relation, f"{x} is ahead of {y}")
     plotting.title(
-        ax, heading + f" {words.at_order(order)}" * (order > 1) + words.over_support(result)
+        ax,
+        heading
+        + f" {words.at_order(order, result)}" * (order > 1 or result.curve != "cdf")
+        + words.over_support(result),
     )
-    plotting.legend(ax, keys, "The lower curve is the better. Bars mark where that is shown.")
+    better = "lower" if words.worse_sign(result) > 0 else "higher"
+    plotting.legend(ax, keys, f"The {better} curve is the better. Bars mark where that is shown.")
 
 
 def _ranking(result: Any, level: int, ax: Any) -> None:
@@ -133,5 +137,6 @@ def _ranking(result: Any, level: int, ax: Any) -> None:
         if relation in seen
     ]
     s = result.orders[level]
-    plotting.title(ax, f"Best first{f', relations {words.at_order(s)}' * (s > 1)}")
+    is_named = s > 1 or result.curve != "cdf"
+    plotting.title(ax, f"Best first{f', relations {words.at_order(s, result)}' * is_named}")
     plotting.legend(ax, keys, columns=5)

@@ -144,8 +144,9 @@ def against_baseline(result: Any) -> TextTable:
         "relation": [result._relation(0, k, base) for k in order],
         "better on": [covered(k, base) for k in order],
         "worse on": [covered(base, k) for k in order],
-        "bound": [wording(result).bound(k, base).split()[0] for k in order],
     }
+    if wording(result).has_bound:
+        columns["bound"] = [wording(result).bound(k, base).split()[0] for k in order]
     for level, s in list(enumerate(result.orders))[1:]:
         if any(adds_something(result, level, k, base) for k in order):
             columns[f"order {s}"] = [result._relation(level, k, base) for k in order]

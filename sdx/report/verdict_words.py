@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sdx.curves import wording_of
+from sdx.curves.cdf import Wording
 from sdx.report import curve_plots, digits, scales, words
 
 _MOST_RANGES = 3
@@ -16,6 +18,8 @@ _SMALL_GAP = 0.05
 
 class CdfWording:
     """How to speak of the CDF and its integrals. Another curve overrides what differs."""
+
+    has_bound = True
 
     def __init__(self, result: Any) -> None:
         self.result, self.names = result, words.quoted(result.names)
@@ -76,7 +80,9 @@ class CdfWording:
         if not (shown := result._shown_at[level, a, b]).any():
             return ""
         curves, names = result.curves[level, [a, b]], [self.names[a], self.names[b]]
-        place = int(np.argmax(np.where(shown, curves[1] - curves[0], -np.inf)))
+        place = int(
+            np.argmax(np.where(shown, words.worse_sign(result) * (curves[1] - curves[0]), -np.inf))
+        )
         gap = words.gap(result, result.orders[level], result.grid[place], curves, names)
         return f"The widest lead of {names[0]} is {gap}."
 
@@ -110,8 +116,48 @@ class CdfWording:
         ax.set_ylabel(words.curve(self.result, order))
 
 
+class OtherCurveWording(CdfWording):
+    """How to speak of a curve that brings its own words."""
+
+    has_bound = False
+
+    def _words(self, order: int = 1) -> Wording:
+        found = wording_of(self.result, order)
+        assert found is not None
+        return found
+
+    def better_means(self, order: int) -> str:
+        own = self._words(order)
+        return f"Better means a {'higher' if own.higher_is_better else 'lower'} {own.name} there."
+
+    def who(self, order: int) -> str:
+        return f"those who go by the {self._words(order).name}"
+
+    def where(self, level: int, a: int, b: int) -> str:
+        text = super().where(level, a, b)
+        return f"for {self._words().span} {text}" if self.result._runs(level, a, b) else text
+
+    def coverage(self, share: float) -> str:
+        if self.result.curve == "fgt":
+            return super().coverage(share)
+        return f"{per_cent(share)} of the {'population' if self._words().of_shares else 'range'}"
+
+    def bound(self, a: int, b: int) -> str:
+        return ""
+
+    def outcome_axis(self, ax: Any) -> None:
+        """The ranking shows the samples' values, which are not on this curve's axis."""
+        scales.fit(ax, "x", self.result._summaries[:, 1:, 0], "outcome")
+
+    def label_axes(self, ax: Any, order: int) -> None:
+        curve_plots.outcome_axis(self.result, ax)
+        if curve_plots.holds_shares(self.result, order):
+            scales.per_cent(ax.yaxis)
+        ax.set_ylabel(words.curve(self.result, order))
+
+
 def wording(result: Any) -> CdfWording:
-    return CdfWording(result)
+    return CdfWording(result) if result.curve == "cdf" else OtherCurveWording(result)
 
 
 def per_cent(share: float) -> str:

@@ -50,6 +50,7 @@ def read_resampling(
     whether it can use a rule over `many_sizes` of subsamples.
     """
     resampler, n_resamples = problem.options.resampler, problem.options.n_resamples
+    permutations = _permutations_of_curve(problem, permutations)
     is_automatic, may_permute = resampler == "auto", "permutation" in permutations
     if not isinstance(resampler, Resampler):
         choices = ("auto", *RESAMPLERS)
@@ -66,7 +67,7 @@ def read_resampling(
         )
     _check_designs(resampler, problem)
     if studentizes and not (permutes or is_automatic):
-        _check_t_ratios(resampler, problem)
+        _check_t_ratios(resampler, problem, may_permute)
     if resampler._follows_designs and all(d and d.replicates for d in problem.designs):
         resampler = Replicates()
     scheme = resampler._resolve(problem)
@@ -86,6 +87,28 @@ def read_resampling(
     guarded = guarded and is_corrected("pooled_variance_guard")
     total = scheme._total(problem, n_resamples)
     return replace(resampling, total=total, guarded=guarded, by_row=studentizes)
+
+
+def _permutations_of_curve(problem: Problem, permutations: tuple[str, ...]) -> tuple[str, ...]:
+    """Return those of the `permutations` that the curve allows, or refuse the chosen scheme."""
+    curve, resampler = problem.curve, problem.options.resampler
+    if curve is None or curve._can_be_permuted:
+        return permutations
+    name, cure = getattr(resampler, "name", resampler), "Leave resampler out"
+    # A band permutes centred blocks, which needs only that the error is a sum over them.
+    kept = (
+        permutations
+        if curve._is_smooth(problem.order) and "permutation" not in permutations
+        else ()
+    )
+    if name in PERMUTATIONS and name not in kept:
+        cause = "is no mean over rows that could be dealt out again"
+        cure += ", or for time series use resampler='stationary'"
+    elif name == "pooled" and not curve._can_be_pooled:
+        cause = "can be equal where the distributions are not, which pooling assumes"
+    else:
+        return kept
+    raise ValueError(f"resampler={name!r} can't serve the {curve.label}: it {cause}. {cure}.")
 
 
 def refuse_pooling(resampling: Resampling, what: str) -> None:
@@ -123,11 +146,13 @@ def _check_designs(resampler: Resampler, problem: Problem) -> None:
         raise ValueError(f"{obstacle}, so the rows can't be permuted. Leave resampler out.")
 
 
-def _check_t_ratios(resampler: Resampler, problem: Problem) -> None:
+def _check_t_ratios(resampler: Resampler, problem: Problem, may_permute: bool) -> None:
     """Other draws serve t-ratios only where permutation can't, and windows never do."""
-    if resampler._is_random and resampler.name != "pooled" and obstacle_to_permuting(problem):
+    cannot_permute = not may_permute or obstacle_to_permuting(problem)
+    if resampler._is_random and resampler.name != "pooled" and cannot_permute:
         return
-    series = ", or for time series use resampler='block_permutation'"
+    better = "block_permutation" if may_permute else "stationary"
+    series = f", or for time series use resampler={better!r}"
     raise ValueError(
         f"method='adaptive' can reject too often with resampler={resampler.name!r}. Leave "
         f"resampler out{series * ({*problem.kinds} == {'plain'})}."

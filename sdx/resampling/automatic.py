@@ -8,6 +8,7 @@ from sdx.backend.config import is_corrected
 from sdx.problem.problem import Problem
 
 _SMALL, _LARGE, _UNEQUAL = 50, 5000, 1.25
+_MANY = 1000
 _FEW_CLUSTERS = 20
 _UNEVEN_CLUSTERS, _UNEVEN_WEIGHTS = 0.6, 1 / 3
 """The Kish size's share of the number of units, below which these count as very uneven."""
@@ -23,7 +24,8 @@ def automatic_scheme(problem: Problem, may_permute: bool, studentizes: bool) -> 
         elif (correction := reason_to_permute(problem)) and is_corrected(correction):
             return "permutation"
     is_fitted = any(design and design.treatment for design in problem.designs)
-    return "multiplier" if is_fitted else "bootstrap"
+    is_costly = problem.curve and problem.curve._has_dense_kernel and min(problem.sizes) >= _MANY
+    return "multiplier" if is_fitted or is_costly else "bootstrap"
 
 
 def obstacle_to_permuting(problem: Problem) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.memory import check_fits
 from sdx.backend.trees import map_arrays
+from sdx.estimators.engines import kernel_at
 from sdx.estimators.independent import Estimator
 from sdx.resampling.scheme import Plan
 from sdx.resampling.subsampling import Sizes, Subsampling, inflation, window_count, window_starts
@@ -75,7 +76,7 @@ def _window_curves(sample: Estimator) -> Callable[[Array, Array], Array]:
     """From windows' starts and lengths to their deviations."""
     grid, estimate = sample.grid, sample.estimate
     backend, xp = grid.backend, grid.backend.xp
-    kernel = grid.kernel(xp.matrix_transpose(sample.values))
+    kernel = kernel_at(grid, sample.values, backend.arange(sample.size))
     # Counts add up exactly. Other terms are centred, so that their sums stay small.
     sums = backend.cumsum(backend.as_index(kernel) if grid.order == 1 else kernel - estimate, 0)
     sums = xp.concat([xp.zeros_like(sums[:1, ...]), sums])

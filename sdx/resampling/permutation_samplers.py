@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Chunk, Context, Draw
+from sdx.curves.derived import DerivedEstimate
 from sdx.estimators.engines import product
 from sdx.estimators.frequencies import counts_of
 from sdx.estimators.independent import Estimator, chained
@@ -245,7 +246,10 @@ class PairSampler(PermutationSampler):
     ) -> None:
         super().__init__(generator, first, second)
         self.samples, self._curves = (first, second), (first.for_weights(), second.for_weights())
-        self.squares = squared_influence(self.samples, [self.centre] * 2, lambda rows: rows)
+        from_centre: list[Any] = [
+            lambda at, s=s: s.kernel(at) - at(self.centre) for s in self.samples
+        ]
+        self.squares = squared_influence(self.samples, from_centre, lambda rows: rows)
         self.draw, self.given = generator.signs(first.size)
 
     def _signed(self, signs: Array, place: int) -> Array:
@@ -306,6 +310,8 @@ class UnitSampler(PermutationSampler):
         self, sample: Estimator, units: Array, count: int, centre: Array
     ) -> tuple[Array, Array]:
         """Return each unit's weight and sum of centred kernels: (data sets, units, 1 or grid)."""
+        if isinstance(sample, DerivedEstimate):
+            return sample.centred_sums(units, count)
         weights = (
             self.backend.xp.ones_like(sample.values) if sample.weights is None else sample.weights
         )

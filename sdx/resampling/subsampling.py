@@ -11,6 +11,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, check_integer, warn
 from sdx.backend import Array, Chunk, Context, Draw
+from sdx.estimators.engines import kernel_at
 from sdx.estimators.independent import Estimator
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Plan, Resampler
@@ -216,15 +217,14 @@ def _windows(context: Context, sample: Estimator, size: int, total: int) -> Draw
     backend, xp, grid = context.backend, context.xp, sample.grid
     all_starts = backend.from_host(window_starts(sample.size, size, total))
     whole_window = sample.for_indices(size)
-    series = xp.matrix_transpose(sample.values)
 
     def kernel(places: Array) -> Array:
-        curves = grid.kernel(xp.take(series, places, axis=0))
+        curves = kernel_at(grid, sample.values, places)
         return backend.as_index(curves) if grid.order == 1 else curves
 
     def rows(starts: Array) -> Array:
         places = starts[:, None, None] + backend.arange(size)
-        return xp.broadcast_to(places, (starts.shape[0], series.shape[1], size))
+        return xp.broadcast_to(places, (starts.shape[0], sample.values.shape[0], size))
 
     def deviations(chunk: Chunk) -> Array:
         starts = xp.take(all_starts, context.positions(chunk))

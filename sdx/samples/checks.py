@@ -140,6 +140,10 @@ def _missing_rows(sample: Observed, nan_policy: str) -> Any:
     Return None if no row is, or if the sample is being traced by JAX.
     """
     missing = _missing_entries(sample.values, sample.label, nan_policy)
+    if sample.ranked_by is not None:
+        label = f"The ranked_by of sample {sample.name!r}"
+        if (others := _missing_entries(sample.ranked_by, label, nan_policy)) is not None:
+            return others | (False if missing is None else missing)
     if sample.regressors is not None:
         others = _missing_entries(sample.regressors, f"The z of sample {sample.name!r}", nan_policy)
         if others is not None:

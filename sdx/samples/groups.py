@@ -45,6 +45,7 @@ def groups(
     by: Any,
     *,
     on: Any = None,
+    ranked_by: Any = None,
     weights: Any = None,
     clusters: Any = None,
     strata: Any = None,
@@ -71,6 +72,8 @@ def groups(
     on : column name or a list of them, optional
         What matches the groups' rows for ``paired=True``, such as a person's id or a date. Each
         group is sorted and indexed by it. Keys that some group lacks are left out, with a warning.
+    ranked_by : column name, optional
+        What ranks the rows for ``curve="concentration"``, such as income.
     weights : column name or a list of them, optional
         Several are multiplied, as a household's weight by its size.
     clusters, strata, frequencies : column name, optional
@@ -111,7 +114,7 @@ def groups(
     has_replicates = not (replicate_weights is replicate_factor is fay is None)
     if cumulative and frequencies is None:
         raise ValueError("cumulative=True needs frequencies, the column of running totals.")
-    if not has_replicates and not any(map(listed_names, parts.values())):
+    if not has_replicates and ranked_by is None and not any(map(listed_names, parts.values())):
         return _Groups({name: column.rename(name) for name, column in values.items()})
     samples = survey_samples(
         frame,
@@ -125,6 +128,11 @@ def groups(
     )
     if cumulative is not None:
         samples = {name: replace(sample, cumulative=cumulative) for name, sample in samples.items()}
+    if ranked_by is not None:
+        ranking = pandas_columns(frame, [ranked_by])[ranked_by]
+        for name, rows in members.items():
+            ranks = ranking.take(rows).set_axis(values[name].index)
+            samples[name] = replace(samples[name], ranked_by=ranks)
     return _Groups(samples)
 
 

@@ -29,6 +29,7 @@ class Observed:
     name: str
     values: Array
     weights: Array = None
+    ranked_by: Array = None
     labels: dict[str, Any] = field(default_factory=dict)
     """On the host: clusters, strata, frequencies, replicate weights and the like, by row."""
     arrays: dict[str, Any] | None = None
@@ -72,7 +73,9 @@ class Observed:
     def placed_arrays(self) -> list[Array]:
         """Return the arrays that decide the call's backend. Lists and Series follow those."""
         companions = [
-            a for a in (self.weights, self.regressors) if library_of(a) not in ("numpy", None)
+            a
+            for a in (self.weights, self.regressors, self.ranked_by)
+            if library_of(a) not in ("numpy", None)
         ]
         return [self.values] * self.is_array + companions
 
@@ -82,6 +85,7 @@ class Observed:
             self,
             values=_take(self.values, rows),
             weights=_take(self.weights, rows),
+            ranked_by=_take(self.ranked_by, rows),
             regressors=_take(self.regressors, rows[..., None, :]),
             labels={part: labels[..., rows] for part, labels in self.labels.items()},
         )
@@ -148,6 +152,8 @@ def _read_design(plain: Observed, sample: Sample) -> Observed:
         check_aligned(plain.index, sample.weights, what)
         weights = read_weights(sample.weights, what, tuple(plain.values.shape))
         design = Design(weights=name_of(sample.weights) or "weights")
+    if sample.ranked_by is not None:
+        plain = replace(plain, ranked_by=_read_ranking(plain, sample.ranked_by))
     if isinstance(sample, Domain):
         if any(array.shape[-1] != plain.size for array in sample.by_row.values()):
             raise ValueError(f"{plain.label} no longer has the rows that its group was made of.")
@@ -162,6 +168,18 @@ def _read_design(plain: Observed, sample: Sample) -> Observed:
             labels[key] = read(given, what, plain.size)
     check_one_design(plain.label, labels, sample.replicate_factor, sample.fay)
     return replace(plain, weights=weights, labels=labels, design=design, given=sample)
+
+
+def _read_ranking(plain: Observed, given: Any) -> Array:
+    """Read `ranked_by`, which has an entry for each of the values `plain`."""
+    check_aligned(plain.index, given, f"The entries of ranked_by of {plain.name!r}")
+    ranking = _read_values(f"ranked_by of {plain.name}", given).values
+    if tuple(ranking.shape) not in (tuple(plain.values.shape), (plain.size,)):
+        raise ValueError(
+            f"{plain.label} has the shape {tuple(plain.values.shape)}, but its ranked_by has "
+            f"{tuple(ranking.shape)}. Give one entry for each row."
+        )
+    return ranking
 
 
 # The key in `Observed.labels`, the field of `Sample` and the function that reads it.

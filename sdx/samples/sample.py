@@ -47,6 +47,9 @@ class Sample:
     cumulative : bool, optional
         Whether each frequency counts all values up to its own, as in Prometheus and HdrHistogram.
         By default it does not, and frequencies that look so get a warning.
+    ranked_by : array, list or Series, optional
+        For ``curve="concentration"``: what ranks the rows from poorest to richest, such as income
+        or an ordered categorical. Other curves don't use it.
 
     Examples
     --------
@@ -67,6 +70,7 @@ class Sample:
     fay: float | None = None
     single_cluster: str = "error"
     cumulative: bool | None = None
+    ranked_by: Any = None
 
 
 @dataclass(frozen=True, eq=False)

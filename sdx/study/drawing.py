@@ -64,7 +64,8 @@ def first_rows(samples: Any, n: Size) -> tuple[Any, ...]:
 def arrays_of(samples: tuple[Any, ...]) -> list[Array]:
     """The samples' values, weights and regressors, on the host."""
     read = [read_sample("", sample) for sample in samples]
-    return [to_host(a) for s in read for a in (s.values, s.weights, s.regressors) if a is not None]
+    parts = [a for s in read for a in (s.values, s.weights, s.regressors, s.ranked_by)]
+    return [to_host(part) for part in parts if part is not None]
 
 
 def values_of(sample: Any) -> Array:
@@ -100,7 +101,7 @@ def _shortened(sample: Any, size: int) -> Any:
     if shape[-1] < size:
         raise ValueError(f"It returns {shape[-1]} observations where n asks for {size}.")
     if isinstance(sample, Sample):
-        parts = ("values", "weights", "clusters", "strata", "frequencies")
+        parts = ("values", "weights", "clusters", "strata", "frequencies", "ranked_by")
         kept = {part: cut(getattr(sample, part)) for part in parts}
         if (table := sample.replicate_weights) is not None:
             kept["replicate_weights"] = read_replicates(table, "Replicates", shape[-1]).T[:size]

@@ -14,14 +14,14 @@ import numpy as np
 from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
+from sdx.curves import prepare_curve, refuse_other_curves
 from sdx.hypotheses.dominance import dominance_test
 from sdx.hypotheses.sequential import prepare_look, run_look
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
-from sdx.methods import METHODS, read_variant
+from sdx.methods import judges_each_point, read_variant
 from sdx.methods.sequential import is_sequential
 from sdx.problem.options import Options
-from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling import PERMUTATIONS, read_resampling
 from sdx.resampling.subsampling import Subsampling
@@ -83,11 +83,12 @@ class VariantGroup:
                 f"dominance_test compares two samples, and the design returns {len(samples)}. "
                 "Give the test as a function."
             )
-        options = Options(**self.options, rng=rng, backend=backend, alpha=alpha)
+        options = Options.among(self.options, rng=rng, backend=backend, alpha=alpha)
         return self._prepare(name_pair(*samples), options)
 
     def _prepare(self, named: Mapping[str, Any], options: Options) -> Problem:
-        return prepare(named, options)
+        pointwise = any(judges_each_point(method) for method, _ in self.variants.values())
+        return prepare_curve(self.options.get("curve", "cdf"), named, options, pointwise=pointwise)
 
     def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
         """Return each test's p-values, shape (1, replications).
@@ -121,6 +122,7 @@ class SequentialGroup(VariantGroup):
 
     def _prepare(self, named: Mapping[str, Any], options: Options) -> Problem:
         ((_, statistic),) = self.variants.values()
+        refuse_other_curves(self.options.get("curve", "cdf"))
         return prepare_look(named, options, statistic)
 
     def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
@@ -143,8 +145,7 @@ def group_variants(
         resampler = options["resampler"]
         # A sample's windows move with its own statistic, so pooling them would understate power.
         # The adaptive test's statistic is made of its own resamples' ranks.
-        method = METHODS.get(variant[0]) if isinstance(variant[0], str) else variant[0]
-        adapts = getattr(method, "_studentizes", False)
+        adapts = judges_each_point(variant[0])
         warped = (
             warp_speed and not adapts and getattr(resampler, "name", resampler) != Subsampling.name
         )

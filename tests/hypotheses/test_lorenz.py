@@ -100,7 +100,7 @@ def test_residuals_have_generalised_curves():
     calm, wild = sdx.Residuals(X + z, z), sdx.Residuals(3 * Y, z)
     assert lorenz(wild, calm, generalized=True).reject
     assert lorenz(calm, wild, generalized=True).pvalue == 1
-    with pytest.raises(ValueError, match="no ordinary Lorenz curve"):
+    with pytest.raises(ValueError, match="no Lorenz curve here"):
         lorenz(calm, wild)
 
 
@@ -113,7 +113,7 @@ def test_residuals_have_generalised_curves():
         ({"x": sdx.Sample(X - 1, weights=X < 1)}, "not positive"),
         ({"support": (0, 40)}, "shares of the population"),
         ({"grid": [0.5, 2]}, "population shares"),
-        ({"resampler": "pooled"}, "were equal"),
+        ({"resampler": "pooled"}, "which pooling assumes"),
         ({"statistic": "sup"}, "Unknown statistic"),
     ],
 )

@@ -24,6 +24,7 @@ from sdx.backend.numpy.tiles import (
 )
 from sdx.curves.cdf import CurveEstimate
 from sdx.curves.contrast import Contrast
+from sdx.estimators.grid import KernelGrid
 from sdx.estimators.independent import Estimator
 from sdx.estimators.survey import SurveyEstimator
 from sdx.process.centred import CentredProcess, OfErrors, ResampledQuantiles
@@ -84,6 +85,8 @@ def _loops_for(context: Context, resampling: Resampling, samples: Sequence[Estim
 def _is_covered(sample: Estimator) -> bool:
     points = sample.grid.size * sample.context.job.datasets
     if points > MOST_POINTS or not 1 < sample.size <= MOST_CHOICES or sample.shared is not None:
+        return False
+    if isinstance(sample.grid, KernelGrid):
         return False
     if type(sample) is SurveyEstimator:
         return sample.design["stratum_sizes"].shape[-1] == 1 and sample.clusters > 1

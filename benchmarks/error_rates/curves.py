@@ -1,0 +1,205 @@
+"""Bands, tests and intervals of the curves beyond the integrated CDF."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import sdx
+from benchmarks.error_rates.laws import survey
+from benchmarks.error_rates.section import Section, crossed, sizes, varying
+
+
+@cache
+def population(name: str) -> Any:
+    """Return a population's values, and what ranks them for a concentration curve."""
+    import pandas as pd
+
+    from tests.shared_data import data_file
+
+    draws = np.random.default_rng(0)
+    if "incomes" in name:
+        rows = pd.read_csv(data_file("ilocos.csv")).query("`AP.income` > 0")
+        rows = rows if name == "incomes" else rows[rows["urbanity"] == name.split()[0]]
+        return rows["AP.income"].to_numpy(float), rows["income"].to_numpy(float)
+    if "wealth" in name:
+        rows = pd.read_csv(data_file("401k.csv"))
+        rows = rows if name == "wealth" else rows[rows["marr"] == name.startswith("married")]
+        return rows["nettfa"].to_numpy(float), rows["inc"].to_numpy(float)
+    rank, noise = draws.normal(size=(2, 20_000))
+    latent = 0.6 * rank + 0.8 * noise
+    if name == "70% zeros":
+        return (draws.random(20_000) > 0.7) * np.exp(latent), rank
+    return np.digitize(latent, [-1.3, -0.7, 0, 0.8]) + 1.0, rank
+
+
+def drawn_from(*names: str) -> Any:
+    def sample(random: Any, shape: Any, name: str) -> sdx.Sample:
+        values, ranks = population(name)
+        rows = random.integers(len(values), shape)
+        return sdx.Sample(values[rows], ranked_by=ranks[rows])
+
+    return lambda random, shape: tuple(sample(random, shape, name) for name in names)
+
+
+def clustered(random: Any, shape: Any) -> Any:
+    """The survey of `laws`, ranked by its outcome with noise."""
+    return tuple(
+        sdx.Sample(
+            s.values,
+            s.weights,
+            s.clusters,
+            ranked_by=s.values * np.exp(0.5 * random.normal(s.values.shape)),
+        )
+        for s in survey((30, 30))(random, shape)
+    )
+
+
+def _curve(name: str, line: float) -> Any:
+    special = {"TIP": sdx.PovertyGaps(line), "power": sdx.ExpectedUtility(_shortfall_utility(line))}
+    return (
+        sdx.CertaintyEquivalent(name)
+        if name in ("relative", "absolute")
+        else special.get(name, name)
+    )
+
+
+def _shortfall_utility(line: float) -> Any:
+    return lambda values, aversion: values + aversion * (values - line) * (values < line)
+
+
+def _options(names: tuple[str, ...], curve: str) -> dict[str, Any]:
+    """The poverty line is the 30th percentile of the first population's positive values."""
+    values = population(names[0])[0] if names else np.array([0.73])
+    line = float(np.quantile(values[values > 0], 0.3))
+    return {"curve": _curve(curve, line)} | ({"support": (0, 3)} if curve == "power" else {})
+
+
+def _truth(name: str, grid: Any, curve: Any, order: int) -> Any:
+    """The population's own curve, which the tests check against naive versions."""
+    values, ranks = population(name)
+    points = np.unique(grid)
+    if len(points) > 2000:  # Each data set has risk aversions of its own.
+        points = np.unique(np.quantile(points, np.linspace(0, 1, 2000), method="nearest"))
+    curve = "quantile" if curve == "growth" else curve
+    table = sdx.estimate(sdx.Sample(values, ranked_by=ranks), points, curve=curve, order=order)
+    return np.interp(grid, points, table["estimate"])
+
+
+def _with_totals(samples: Any, curve: str) -> Any:
+    """Whether each data set has the positive means that a share of the total needs."""
+    has = [sample.values.mean(axis=-1) > 1e-9 for sample in samples]
+    return np.all(has, axis=0) | (curve not in ("lorenz", "concentration"))
+
+
+def _rows(sample: sdx.Sample, kept: Any) -> sdx.Sample:
+    return (
+        sample if kept.all() else sdx.Sample(sample.values[kept], ranked_by=sample.ranked_by[kept])
+    )
+
+
+def band_misses(
+    x: Any, y: Any, rng: Any, names: Any, curve: str, order: int = 1, **more: Any
+) -> Any:
+    """0 where the band misses the truth, so that a miss counts as a rejection."""
+    options, kept = _options(names, curve), _with_totals((x, y), curve)
+    band = sdx.difference_band(
+        _rows(x, kept), _rows(y, kept), order=order, rng=rng, **options, **more
+    )
+    truth, slack = 0.0, 0.0
+    if len(set(names)) > 1:
+        first, second = (_truth(name, band.grid, options["curve"], order) for name in names)
+        truth = first / second - 1 if curve == "growth" else first - second
+        slack = 1e-9 * np.abs(truth)
+    holds = np.ones(len(kept))
+    holds[kept] = ((band.lower <= truth + slack) & (truth - slack <= band.upper)).all(axis=-1)
+    return holds
+
+
+def rejects(x: Any, y: Any, rng: Any, names: Any, curve: str, **more: Any) -> Any:
+    kept, options = _with_totals((x, y), curve), _options(names, curve)
+    pvalues = np.ones(len(kept))
+    pvalues[kept] = sdx.dominance_test(
+        _rows(x, kept), _rows(y, kept), rng=rng, **options, **more
+    ).pvalue
+    return pvalues
+
+
+def _is_refused(cell: dict[str, Any]) -> bool:
+    """Relative risk aversion needs positive values, and growth a range of positive quantiles."""
+    has_zeros = any("wealth" in name or "zeros" in name for name in cell["names"])
+    is_small = min(cell["n"]) < 100
+    return has_zeros and (cell["curve"] == "relative" or (cell["curve"] == "growth" and is_small))
+
+
+_CURVES = {
+    "poverty gap": {"curve": "fgt", "order": 2},
+    "quantile": {"curve": "quantile"},
+    "shortfall": {"curve": "quantile", "order": 2},
+    "growth": {"curve": "growth"},
+    "Lorenz": {"curve": "lorenz"},
+    "generalised": {"curve": "generalized_lorenz"},
+    "TIP": {"curve": "TIP"},
+    "concentration": {"curve": "concentration"},
+    "relative": {"curve": "relative"},
+    "absolute": {"curve": "absolute"},
+    "own utility": {"curve": "power"},
+}
+_ONE_POPULATION = ("incomes", "wealth", "70% zeros", "ratings")
+_INCOMES, _WEALTH = "rural and urban incomes", "married and single wealth"
+_PAIRS = {name: (name, name) for name in _ONE_POPULATION} | {
+    _INCOMES: ("rural incomes", "urban incomes"),
+    _WEALTH: ("married wealth", "single wealth"),
+}
+_DESIGNS = {label: drawn_from(*names) for label, names in _PAIRS.items()} | {"survey": clustered}
+_POPULATIONS = {label: {"design": label, "names": names} for label, names in _PAIRS.items()}
+_SURVEY = {"survey, 30 + 30 clusters": {"design": "survey", "names": (), "n": (300, 300)}}
+_SIZES = sizes((30, 300), (300, 30), (200, 200))
+_TWO_SIZES = sizes((30, 300), (200, 200))
+
+bands = Section(
+    "Bands of other curves",
+    "How often the 95% band of `difference_band` misses the true difference somewhere in its "
+    "default range, with 99 resamples. Incomes are those of Ilocos and wealth is that of the "
+    "401(k) households, each as a population. The survey has clusters of 10 and lognormal weights. "
+    "Relative and absolute are certainty equivalents. Empty cells are refused, for values of 0 or "
+    "less. A band has two sides, so within one population 300 + 30 is the same as 30 + 300.",
+    _DESIGNS,
+    rows=crossed({name: _POPULATIONS[name] for name in _ONE_POPULATION}, _TWO_SIZES)
+    | _SURVEY
+    | crossed({_INCOMES: _POPULATIONS[_INCOMES]}, _TWO_SIZES),
+    columns=_CURVES,
+    shared={"test": band_misses, "n_resamples": 99, "skip": _is_refused},
+)
+
+unseen_debts = Section(
+    "Bands where debts go unseen",
+    "A known limit. The same, for two populations of which one has a few huge debts that most "
+    "samples miss. No range keeps a sum of the lowest values clear of those; quantiles are.",
+    _DESIGNS,
+    rows=crossed({_WEALTH: _POPULATIONS[_WEALTH]}, _TWO_SIZES),
+    columns={"quantile": _CURVES["quantile"]}
+    | {k: _CURVES[k] | {"at_most": 100} for k in ("poverty gap", "shortfall", "TIP", "absolute")},
+    shared={"test": band_misses, "n_resamples": 99},
+    replications=1000,
+)
+
+tests = Section(
+    "Tests of other curves",
+    "How often `dominance_test` rejects between samples of one population, with 99 resamples: by "
+    "default, and by the adaptive test.",
+    _DESIGNS,
+    rows=crossed({"incomes": _POPULATIONS["incomes"]}, _SIZES)
+    | crossed({"ratings": _POPULATIONS["ratings"]}, _TWO_SIZES),
+    columns={
+        k: _CURVES[k]
+        for k in ("quantile", "shortfall", "Lorenz", "TIP", "concentration", "relative")
+    },
+    parts=varying("method", "lfc", "adaptive"),
+    shared={"test": rejects, "n_resamples": 99},
+    replications=1000,
+)
+
+SECTIONS = [bands, unseen_debts, tests]
