@@ -14,6 +14,7 @@ from benchmarks.pages import keep, line
 TOPICS = (
     "two_samples",
     "permutation",
+    "sequential",
     "peers",
     "compiled",
     "intrinsics",

@@ -9,6 +9,8 @@ from benchmarks.error_rates import (
     other_data,
     other_tests,
     real_data,
+    sequential,
+    sequential_verdict,
     treatment,
     two_samples,
 )
@@ -21,4 +23,6 @@ SECTIONS = [
     *treatment.SECTIONS,
     *other_tests.SECTIONS,
     *real_data.SECTIONS,
+    *sequential.SECTIONS,
+    *sequential_verdict.SECTIONS,
 ]

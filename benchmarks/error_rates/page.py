@@ -44,5 +44,5 @@ def _section(section: Section, rates: Rates) -> str:
 def _figure(cell: Cell, rates: Rates) -> str:
     if cell.place not in rates:
         return "not run"
-    figure = f"{rates[cell.place]:.1f}"
+    figure = f"{rates[cell.place]:,.{int(rates[cell.place] <= 100)}f}"  # Above 100 it is a size.
     return f"**{figure}**" if cell.fails(rates) else figure

@@ -39,6 +39,7 @@ class Cell:
     n: Any
     test: Callable[..., Any] | None = None
     """A test as `sdx.simulate` takes it; by default `dominance_test`."""
+    looks: int | None = None
     at_most: float = 6.5
     at_least: float = 0.0
     rival: tuple[str, float] | None = None
@@ -88,10 +89,10 @@ class Section:
 
     def measure(self, cells: list[Cell], executor: Executor | None = None) -> Iterator[Rates]:
         """A study for each design and size, whose data depend on nothing else but the seed."""
-        studies: dict[tuple[str, Any], list[Cell]] = {}
+        studies: dict[tuple[str, Any, Any], list[Cell]] = {}
         for cell in cells:
-            studies.setdefault((cell.design, cell.n), []).append(cell)
-        for (design, n), own in studies.items():
+            studies.setdefault((cell.design, cell.n, cell.looks), []).append(cell)
+        for (design, n, looks), own in studies.items():
             study = sdx.simulate(
                 {design: self.designs[design]},
                 {
@@ -99,6 +100,7 @@ class Section:
                     for k, cell in enumerate(own)
                 },
                 n=[n],
+                looks=looks,
                 replications=self.replications,
                 rng=self.seed,
                 backend="numpy",
