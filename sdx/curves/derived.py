@@ -183,7 +183,7 @@ class KernelEstimate(DerivedEstimate):
     ) -> None:
         grid = KernelGrid(context.backend, data.points, influence)
         super().__init__(estimators_of(context, data, grid, keep_rows=keep_rows)[0], data)
-        self.estimate, self.source.estimate = estimate, context.xp.zeros_like(estimate)
+        self.estimate = estimate
 
     def influence(self, at_points: Select) -> Array:
         return self.source.kernel(at_points)

@@ -111,8 +111,7 @@ class Growth(Quantile):
             problem = on_shares(problem, options, self._rows_beyond, floor=shares[:, 1:])
             return required(
                 problem,
-                problem.data.points
-                > shares[:, :1] * (1 + 8 * problem.backend.eps * (shares[:, :1] > 0)),
+                problem.data.points > shares[:, :1] * (1 + 8 * problem.backend.eps),
                 "A growth incidence curve divides quantiles, and at some of these shares a sample "
                 "has 0 or less. Start support above its share of such values, or use "
                 "curve='quantile'.",

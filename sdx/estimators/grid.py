@@ -72,7 +72,7 @@ class Grid:
 
 
 class KernelGrid(Grid):
-    """A grid whose curve is the mean of any `function(at_points, at_rows)` of a sample's rows.
+    """A grid with any kernel `function(at_points, at_rows)` whose mean over the sample is 0.
 
     The function reads its arrays through those two, and so never builds all n x grid values.
     """

@@ -39,6 +39,9 @@ def map_points(context: Context, function: Influence, points: int, rows: int) ->
         places = context.positions(chunk)
         return function(lambda a: xp.take(xp.matrix_transpose(a), places, axis=0)[..., None])
 
+    if context.backend.run_compiled:
+        # The lazy attributes that it reads must be computed outside JAX's loop.
+        function(lambda array: xp.matrix_transpose(array)[:1, :, None])
     return xp.matrix_transpose(context.map_in_chunks(of_chunk, points, 8 * rows))
 
 
@@ -107,7 +110,7 @@ class Estimator:
     @lazy
     def estimate(self) -> Array:
         if isinstance(self.grid, KernelGrid):
-            return self.mean_of(self.kernel, self.grid.size)
+            return self.backend.xp.zeros_like(self.grid.points)
         return self.grid.carry(self.moments) / self.size
 
     def kernel(self, at_points: Select) -> Array:

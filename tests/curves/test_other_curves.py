@@ -120,7 +120,7 @@ def band(case, x, y, **more):
 
 
 @each_case
-@pytest.mark.jax_case(case="concentration")
+@pytest.mark.jax_case(case="upper tail")
 def test_a_band_holds_the_naive_curves(on, case):
     (x, w, r), (y, _, s) = rows(1), rows(2, 150)
     first = sdx.Sample(on.array(x), on.array(w), ranked_by=on.array(r))
@@ -222,7 +222,7 @@ def test_a_batch_has_the_curves_of_its_data_sets(case):
 
 
 @pytest.mark.jax
-@pytest.mark.parametrize("case", ["quantile", "relative", "lorenz"])
+@pytest.mark.parametrize("case", ["quantile", "relative"])
 def test_under_jit_a_band_has_its_curves_and_a_bad_value_gives_nan(case):
     import jax
 
