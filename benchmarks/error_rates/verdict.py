@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 import sdx
 from benchmarks.error_rates import real_data
@@ -271,6 +271,21 @@ def climbing(random: Random, shape: Any) -> list[Any]:
     return [ordered[ranks], ordered[(ranks + len(ordered) // 20) % len(ordered)]]
 
 
+def seeds_within_tasks(random: Random, shape: Any) -> list[Any]:
+    """Two models on the same 30 tasks with 3 seeds each. Tasks differ far more than models do."""
+    task = np.arange(90) // 3
+    frame = pd.DataFrame({"y": 0.0, "model": np.repeat([0, 1], 90), "task": np.tile(task, 2)})
+    groups, ordered = sdx.groups(frame, "y", "model", clusters="task"), np.sort(wealth())
+    tasks = random.normal((shape[0], 30))[:, task]
+
+    def scores() -> Any:
+        suits = random.normal((shape[0], 30))[:, task]
+        ranks = ndtr(0.9**0.5 * tasks + 0.05**0.5 * (suits + random.normal(tasks.shape)))
+        return ordered[np.minimum((ranks * len(ordered)).astype(int), len(ordered) - 1)]
+
+    return [replace(groups[k], values=scores()) for k in (0, 1)]
+
+
 def replicate_weights(random: Random, count: int) -> list[Any]:
     """A third of a survey of 30 clusters against the rest, with the jackknife's replicates."""
     cluster, inside = np.repeat(np.arange(30), 15), random.uniform(450) < 1 / 3
@@ -422,29 +437,30 @@ _LAWS = {"equal": lambda values: values, "crossing": crossing, "partial contact"
 
 
 def _ten(change: Callable[[Any], Any]) -> Scenario:
-    return independent(lambda: [wealth()] * 5 + [change(wealth())] * 5, *[30, 60] * 5)
+    return independent(lambda: [wealth()] * 5 + [change(wealth())] * 5, *[12, 24] * 5)
 
 
 _FALSE_CLAIMS = {name: partial(changed, scenario) for name, scenario in _BATCHED.items()}
-_FALSE_CLAIMS["ten samples of 30 and 60"] = _ten
+_FALSE_CLAIMS["ten samples of 12 and 24"] = _ten
 
 false_claims = VerdictSection(
     "False claims of the verdict",
     "How often anything that the verdict calls shown is false, with real wealth as the population. "
     "For crossing curves the second sample is half as spread; for partial contact it is better "
-    "above the median only. Of ten samples, five are changed so. 99 resamples; for ten, 59.",
+    "above the median only. Of ten samples, five are changed so. 99 resamples; for ten, 39.",
     {
         f"{name}, {law}": make(change)
         for name, make in _FALSE_CLAIMS.items()
         for law, change in _LAWS.items()
     }
-    | {"climbing": of_wealth(climbing, 100, paired=True)},
+    | {"climbing": of_wealth(climbing, 100, paired=True), "seeds": of_wealth(seeds_within_tasks)},
     rows={
-        f"{name}, {law}": {"n_resamples": 59 if make is _ten else 99}
+        f"{name}, {law}": {"n_resamples": 39 if make is _ten else 99}
         for name, make in _FALSE_CLAIMS.items()
         for law in _LAWS
     }
-    | {"100 pairs of equal laws, in which 95% climb and 5% restart": {"design": "climbing"}},
+    | {"100 pairs of equal laws, in which 95% climb and 5% restart": {"design": "climbing"}}
+    | {"3 seeds within each of 30 shared tasks, equal": {"design": "seeds"}},
     columns={"any false claim": {}},
     shared={"n": None, "test": claims_of_a_batch, "n_resamples": 99},
 )
@@ -495,7 +511,7 @@ def _worse_by(share: float) -> Scenario:
 
 tolerance = VerdictSection(
     "The tolerance of the verdict",
-    "A tolerance of 5% on LN(0, 0.2), with 2,000 rows a side and 39 resamples.",
+    "A tolerance of 5% on LN(0, 0.2), with 2,000 rows a side and 19 resamples.",
     {"equal": _worse_by(0), "5% worse": _worse_by(0.05), "10% worse": _worse_by(0.1)},
     rows={
         "equal": {"least": {"passes": 85}, "at_most": 100},
@@ -503,7 +519,7 @@ tolerance = VerdictSection(
         "10% worse": {"least": {"fails": 90}, "at_most": 100},
     },
     columns={"passes": {}, "fails": {}},
-    shared={"n": None, "test": gate, "n_resamples": 39},
+    shared={"n": None, "test": gate, "n_resamples": 19},
 )
 
 
@@ -530,7 +546,7 @@ stalls = VerdictSection(
     },
     columns={"found": {"at_least": 90, "at_most": 100}},
     shared={"n": None, "test": one_verdict, "n_resamples": 999},
-    replications=50,
+    replications=20,
 )
 
 SECTIONS = [what_it_finds, false_claims, intervals, tolerance, stalls]

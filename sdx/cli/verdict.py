@@ -17,6 +17,8 @@ class _VerdictCommand(Command):
         for flag in ("check", "shares"):
             if getattr(arguments, flag) and arguments.tolerance is None:
                 raise ValueError(f"--{flag} needs --tolerance, such as --tolerance 2%.")
+        if arguments.check and arguments.by and not (arguments.baseline or arguments.groups):
+            raise ValueError("--check with --by needs --baseline NAME, the group to measure by.")
         result = self.run(arguments)
         return _check(result) if arguments.check else None
 

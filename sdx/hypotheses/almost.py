@@ -91,6 +91,8 @@ def almost_dominance(
     Both violation ratios run from 0, where `x` dominates `y`, to 1, where `y` dominates `x`.
     Equal samples give 0.5, and bounds of 1.
 
+    To ask which sample is better, with an error rate for that claim, use `verdict`.
+
     Parameters
     ----------
     x, y : array, list, Series, Sample or Residuals

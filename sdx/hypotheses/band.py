@@ -105,6 +105,8 @@ def difference_band(
     It shows where the distributions differ. For the CDF and poverty curves, below 0 favours `x`.
     For curves of which more is better, such as quantiles, above 0 does.
 
+    To ask which sample is better, with an error rate for that claim, use `verdict`.
+
     Parameters
     ----------
     x, y : array, list, Series, Sample or Residuals

@@ -202,6 +202,9 @@ def compare(
     more samples gets a stricter step-down, because Holm's rule over-rejects there. From
     order 3 on, each hypothesis includes its end conditions, such as a mean that is no worse.
 
+    That a sample "dominates" only says that its dominance was not rejected, which has no error
+    rate. To ask which sample is better, use `verdict`.
+
     Parameters
     ----------
     samples : mapping, data frame, pandas groupby or sequence

@@ -159,6 +159,8 @@ def dominance_test(
     A small p-value is evidence that `x` does **not** dominate `y`. A large one is no proof that
     it does.
 
+    To ask which sample is better, with an error rate for that claim, use `verdict`.
+
     Parameters
     ----------
     x, y : array, list, Series, Sample or Residuals

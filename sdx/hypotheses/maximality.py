@@ -117,6 +117,8 @@ def maximality_test(
 
     A small p-value is evidence that the set is maximal: that **none** of them dominates another.
 
+    To ask which sample is better, with an error rate for that claim, use `verdict`.
+
     Parameters
     ----------
     samples : sequence, mapping or data frame

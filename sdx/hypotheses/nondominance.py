@@ -92,6 +92,8 @@ def nondominance_test(
     pointwise t-ratio, so the test rejects only if the curve of `x` is significantly lower at
     every point.
 
+    To ask which sample is better, with an error rate for that claim, use `verdict`.
+
     Parameters
     ----------
     x, y : array, list, Series, Sample or Residuals

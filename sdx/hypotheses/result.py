@@ -37,6 +37,8 @@ _ALONG_THE_GRID = (
     *("standard_error", "t_ratios", "_evalues"),
 )
 _OUTCOMES = ("location", "means", "mean_difference", "mean_bound")
+_POINTER = "To ask which is better, with an error rate, use sdx.verdict or `sdx verdict`."
+_POINT_TO_THE_VERDICT = ("dominance", "comparison", "maximality", "nondominance", "band", "almost")
 _SORTED_OUTCOMES = ("grid", "tested_range", "shown_range", "quantiles")
 
 
@@ -130,7 +132,10 @@ class Result:
 
     def _report(self) -> Report:
         report = self._reporter().describe(self)
-        return replace(report, parts=[*report.parts, *(f"Note: {note}" for note in self.notes)])
+        parts = list(report.parts)
+        if self._report_module in _POINT_TO_THE_VERDICT:
+            parts.insert(-1, _POINTER)  # Before the settings.
+        return replace(report, parts=[*parts, *(f"Note: {note}" for note in self.notes)])
 
     def _reporter(self) -> Any:
         return importlib.import_module(f"sdx.report.{self._report_module}")

@@ -216,9 +216,13 @@ class Intervals:
         return difference, Interval(*np.where(is_positive, np.stack([ratio, *ends]) - 1, np.nan))
 
     def usable_shares(self, shares: tuple[float, float]) -> tuple[float, float] | None:
-        """Narrow `shares` to keep 5 rows of the smallest sample beyond each end, or give None."""
-        sizes = self.problem.kish_sizes if not self.problem.assigned_clusters else None
-        margin = _ROWS_BEYOND_THE_SHARES / min(sizes or self.problem.sizes)
+        """Narrow `shares` to keep 5 effective rows of each sample beyond each end, or give None."""
+        ends = np.array(shares)
+        sizes = [
+            self.precision.sizes(k, self._places(k, ends), self.alpha)
+            for k in range(len(self.samples))
+        ]
+        margin = _ROWS_BEYOND_THE_SHARES / float(np.min(sizes))
         low, high = max(shares[0], margin), min(shares[1], 1 - margin)
         return (low, high) if low <= high else None
 
