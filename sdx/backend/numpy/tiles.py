@@ -20,7 +20,7 @@ from sdx.backend.threads import map_on_threads
 LANES = 8
 MOST_POINTS = 2**17
 """Of all data sets of a group. With more, one tile alone could strain the memory budget."""
-_BYTES_WORTH_A_THREAD = 2**19
+_BYTES_WORTH_A_THREAD, _CHUNK_BYTES = 2**19, 2**22
 
 
 class PackedReductions(NamedTuple):
@@ -72,20 +72,18 @@ def map_tiles(
     cost: int,
     block: int = 1,
     effort: float = 1,
-    chunk_bytes: int = 2**22,
 ) -> Any:
     """`map_resamples` in whole tiles, at `cost` bytes a resample and data set.
 
     Where the budget allows, a chunk is a whole number of the `block`s in which draws are made.
-    `effort` is the time that a byte takes, relative to the usual. `chunk_bytes` is the working
-    memory that a chunk aims at.
+    `effort` is the time that a byte takes, relative to the usual.
     """
     job, cost, step = context.job, cost * context.job.datasets, max(block, LANES)
     most = min(job.memory // (LANES * cost), int(total * cost * effort / _BYTES_WORTH_A_THREAD))
     threads = max(min(job.threads, most), 1)
     affordable = max(job.memory // threads // cost, LANES)
     step = min(step, power_of_two_below(affordable))
-    steps, longest = -(-total // step), max(min(chunk_bytes // cost, affordable) // step, 1)
+    steps, longest = -(-total // step), max(min(_CHUNK_BYTES // cost, affordable) // step, 1)
     # Each thread gets as many chunks as the next.
     size = step * -(-steps // (threads * -(-steps // (threads * longest))))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import repeat
@@ -194,7 +193,10 @@ def sorted_rows(loops: Any, sample: Estimator, units: Array = None) -> tuple[Any
         order, gather = sample.values.argsort(axis=-1), sample.grid.backend.gather
         gaps, weights = (None if a is None else gather([a], order)[0] for a in (gaps, weights))
         units = order if units is None else gather([units], order)[0]
-    return loops.sweep.rows(sample.size, sample.rows_up_to, gaps, units, weights)
+    # Above order 1 the cells' sizes are at hand, and save a second search.
+    is_counted = gaps is not None and weights is None
+    ends = sample.moments[0][:, :-1].cumsum(axis=-1) if is_counted else sample.rows_up_to
+    return loops.sweep.rows(sample.size, ends, gaps, units, weights)
 
 
 class TiledBootstrap:
@@ -205,7 +207,7 @@ class TiledBootstrap:
     ) -> None:
         samples = list(by_label.values())
         self.loops, self._context, self._samples, self._paired = loops, context, samples, paired
-        self._grid, self._block, self._per_thread = samples[0].grid, 1, threading.local()
+        self._grid, self._block = samples[0].grid, 1
         self._draws = [self._draw(k, by_label[k]) for k in list(by_label)[: 1 if paired else None]]
         self._rows = [
             sorted_rows(loops, s, s.design["cluster"] if isinstance(s, SurveyEstimator) else None)
@@ -213,7 +215,7 @@ class TiledBootstrap:
         ]
 
     def _draw(self, label: int, sample: Estimator) -> Callable[..., Array]:
-        """Return a function from a chunk, and perhaps an array to reuse, to tiled counts."""
+        """Return a function from a chunk, and perhaps bytes to fill, to tiled counts."""
         stream: Any = self._context.stream
         counts, high, width, start = self.loops.counts, sample.size, sample.size, -1
         if isinstance(sample, SurveyEstimator):
@@ -223,7 +225,7 @@ class TiledBootstrap:
             self._block = max(self._block, stream.block_rows(width, stream.block_counts))
             return lambda chunk, out=None: counts.of_counts(changes(chunk), chunk, out)
         self._block = max(self._block, stream.block_rows(width))
-        return lambda chunk, _=None: counts.of_integers(stream, label, high, width, start, chunk)
+        return partial(counts.of_integers, stream, label, high, width, start)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
         inside = chunk._replace(size=min(chunk.size, chunk.total - chunk.start))
@@ -253,10 +255,12 @@ class TiledBootstrap:
     def reduced(self, reductions: Any, rate: float, chunk: Chunk) -> list[Array]:
         """Return the reductions of rate * (the first deviation less the second)."""
         (first, second), grid = self._samples, self._grid
-        # Large counts go where the thread's last ones were, which spares page faults.
-        spare = getattr(self._per_thread, "counts", [None] * len(self._draws))
-        drawn = [draw(chunk, out) for draw, out in zip(self._draws, spare, strict=True)]
-        counts, other, self._per_thread.counts = drawn[0], drawn[-1], drawn
+        # One array holds both samples' counts, with their spare units. Two would cost page faults.
+        per_unit = tiles_of(chunk) * LANES * self._context.job.datasets
+        lengths = [per_unit * (sample.size * 17 // 16 + 1) for sample in self._samples]
+        both = np.empty(sum(lengths[: len(self._draws)]), np.int8)
+        counts = self._draws[0](chunk, both[: lengths[0]])
+        other = counts if self._paired else self._draws[1](chunk, both[lengths[0] :])
         # Whole numbers as factors keep order 1 free of rounding.
         terms = [(counts, second.size, self._rows[0]), (other, -first.size, self._rows[1])]
         scale = rate / (first.size * second.size)
@@ -277,6 +281,4 @@ class TiledBootstrap:
         )
         context = self._context.one_of(parts)
         only_counts = self._grid.order == 1 and not curves
-        # With more, the two samples' counts go back to the system after every chunk.
-        chunk_bytes, effort = 2**22 if curves else 2**20, 0.5 if only_counts else 1
-        return map_tiles(context, function, total, cost, self._block, effort, chunk_bytes)
+        return map_tiles(context, function, total, cost, self._block, 0.5 if only_counts else 1)

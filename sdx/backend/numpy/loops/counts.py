@@ -5,6 +5,7 @@ Counts are int8, in tiles of the shape (tiles, data sets, units, `LANES`).
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,23 +28,34 @@ from sdx.backend.streams import HostStream
 
 
 def of_integers(
-    stream: HostStream, label: int, high: int, width: int, start: int, chunk: Chunk
+    stream: HostStream,
+    label: int,
+    high: int,
+    width: int,
+    start: int,
+    chunk: Chunk,
+    out: Array = None,
 ) -> Array:
     """Count the draws of `stream.integers(label, high, width)`, each count from `start` upwards.
 
-    A few spare units follow the `high` real ones.
+    A few spare units follow the `high` real ones. The counts go into the bytes `out` if they fit.
     """
     rows = stream.block_rows(width)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     bits, factor, addend, shift = divider = word_divider(high)
     units = ((2**bits - 1) * factor + addend >> shift) + 1
     drawn = Chunk(first, stop - first, chunk.total)
-    counts = np.empty((tiles_of(drawn), stream.datasets, units * LANES), np.int8)
+    counts = _empty((tiles_of(drawn), stream.datasets, units * LANES), out)
     missing = np.empty((min(rows, drawn.size), stream.datasets), np.int64)
     eight = np.empty(8, np.uint32)
     _count(seeds, first % LANES, drawn.size, high, width, start, divider, eight, missing, counts)
     counts = counts.reshape(-1, stream.datasets, units, LANES)
     return counts[chunk.start // LANES - first // LANES :][: tiles_of(chunk)]
+
+
+def _empty(shape: tuple[int, ...], out: Array) -> Array:
+    fits = out is not None and out.size >= math.prod(shape)
+    return np.ndarray(shape, np.int8, out if fits else None)
 
 
 @inlined
@@ -131,8 +143,7 @@ def _count(
 def of_counts(counts: Array, chunk: Chunk, out: Array = None) -> Array:
     """Rearrange small integers (resamples, data sets, units) as tiles, in `out` if it fits."""
     padded = in_lanes(counts.astype(np.int8, copy=False), chunk)
-    shape = (tiles_of(chunk), *counts.shape[1:], LANES)
-    tiles = out if out is not None and out.shape == shape else np.empty(shape, np.int8)
+    tiles = _empty((tiles_of(chunk), *counts.shape[1:], LANES), out)
     _interleave(padded.reshape(len(tiles), LANES, -1), tiles.reshape(len(tiles), -1))
     return tiles
 
