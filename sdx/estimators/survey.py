@@ -188,8 +188,8 @@ def squared_influence(
     The curve has so many `points`, by default those of the samples' grid.
     """
     xp = samples[0].backend.xp
-    if points is None:  # A lazy estimate must not first be computed inside JAX's loop.
-        _ = [sample.estimate for sample in samples]
+    # A lazy estimate must not first be computed inside JAX's loop.
+    _ = [sample.estimate for sample in samples]
 
     def at_some(at_points: Select) -> Array:
         total = 0.0
