@@ -35,3 +35,11 @@ def to_host(array: Any) -> Any:
         return array.get()
     default = array.__array_namespace__().__array_namespace_info__().default_device()
     return np.from_dlpack(array.to_device(default))
+
+
+def first_rows(array: Any, count: int) -> Any:
+    """Copy up to `count` leading rows to NumPy. A sharded JAX array gives those of one device."""
+    if not is_jax_array(array):
+        return to_host(array[: min(count, array.shape[0]), ...])
+    with sys.modules["jax"].ensure_compile_time_eval():
+        return np.asarray(array.addressable_shards[0].data[:count])

@@ -75,7 +75,7 @@ class _Checks:
         """Each sample's values and weights in the first data sets. Weights sum to its size."""
         found, problem = [], self.problem
         for sample in problem.data.samples:
-            values = problem.first_datasets(sample.values).astype(float, copy=False)
+            values = problem.first_datasets(sample.values)
             with problem.backend.activate():
                 found.append(
                     (values, np.abs(problem.first_datasets(sample.weights(problem.backend))))
@@ -212,8 +212,7 @@ class _Checks:
         ):
             if design and (design.dependence_reason or design.frequencies):
                 continue
-            with problem.backend.activate():
-                values = to_host(sample.values[0, :]).astype(float, copy=False)
+            values = problem.first_datasets(sample.values, 1)[0]
             if message := self._dependence_of(name, values):
                 yield message
                 return

@@ -64,6 +64,7 @@ def prepare(
         backend=backend,
         options=options,
         data=data,
+        observed=tuple(samples),
         names=tuple(sample.name for sample in samples),
         sizes=tuple(sample.observations for sample in samples),
         omitted=tuple(sample.omitted for sample in samples),

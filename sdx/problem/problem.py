@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Context
 from sdx.backend.lazy import lazy
-from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.libraries import first_rows, is_traced, to_host
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
@@ -19,6 +19,7 @@ from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options
 from sdx.samples.categories import Categories
 from sdx.samples.design import Design
+from sdx.samples.observed import Observed
 
 _DATASETS_LOOKED_AT = 16
 
@@ -30,6 +31,8 @@ class Problem:
     backend: Backend
     options: Options
     data: PreparedData
+    observed: tuple[Observed, ...]
+    """The samples as they were read. Their weights may be known where JAX traces `data`."""
     names: tuple[str, ...]
     sizes: tuple[int, ...]
     omitted: tuple[int, ...]
@@ -85,22 +88,26 @@ class Problem:
         Assigned clusters count as one unit each. A batch gives the median of its first data sets.
         """
         sizes = []
-        for sample, size in zip(self.data.samples, self.sizes, strict=True):
-            if "weights" in (design := sample.design or {}):
-                if is_traced(design["weights"]) or is_traced(design.get("assigned_cluster")):
-                    return None
-                weights = self.first_datasets(design["weights"])
-                if "assigned_cluster" in design:
-                    cluster = self.first_datasets(design["assigned_cluster"])[0]
-                    weights = np.stack([np.bincount(cluster, row) for row in weights])
-                size = np.median(weights.sum(axis=-1) ** 2 / (weights * weights).sum(axis=-1))
-            sizes.append(float(size))
+        for sample, size in zip(self.observed, self.sizes, strict=True):
+            if is_traced(sample.weights):
+                return None
+            weights = (
+                np.ones((1, 1)) if sample.weights is None else self.first_datasets(sample.weights)
+            )
+            weights = weights / np.abs(weights).max(axis=-1, keepdims=True)
+            if (cluster := (sample.arrays or {}).get("assigned_cluster")) is not None:
+                weights = np.stack([np.bincount(cluster, row + 0 * cluster) for row in weights])
+            elif sample.weights is None:
+                sizes.append(float(size))
+                continue
+            sizes.append(float(np.median(weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1))))
         return tuple(sizes)
 
-    def first_datasets(self, array: Array) -> Any:
-        """Return enough of a batch's `array` to judge the whole by, on the host."""
+    def first_datasets(self, array: Array, count: int = _DATASETS_LOOKED_AT) -> Any:
+        """Return enough of a batch's `array` to judge the whole by: (data sets, n), on the host."""
         with self.backend.activate():
-            return to_host(array[: min(self.datasets, _DATASETS_LOOKED_AT), ...])
+            rows = first_rows(array, count) if array.ndim > 1 else to_host(array)
+        return rows.reshape(-1, rows.shape[-1])[:count].astype(float, copy=False)
 
     @lazy
     def is_counted(self) -> bool:

@@ -71,11 +71,11 @@ def has_unlike_weights(problem: Problem) -> bool:
     """
     if problem.paired or problem.assigned_clusters or "survey" not in problem.kinds:
         return False
-    if problem.kish_sizes is None or problem.traced:
+    if problem.kish_sizes is None:
         return "plain" in problem.kinds
     effects = np.log(np.divide(problem.sizes, problem.kish_sizes))
-    if effects.max() > 0.2 + 2 * effects.min():
-        return True
+    if (is_unlike := bool(effects.max() > 0.2 + 2 * effects.min())) or problem.traced:
+        return is_unlike
     # The weighted mean of the ranks, less 1/2, has this standard error if weights are unrelated.
     errors = np.sqrt(np.expm1(effects).clip(0) / (12 * np.array(problem.sizes)))
     tilts = []

@@ -331,3 +331,15 @@ def test_draws_that_jit_would_freeze_warn():
     jax.jit(partial(pvalue, resampler="subsampling")).trace(X[0])
     jax.jit(lambda x: sdx.nondominance_test(x, Y[0], grid=8).pvalue).trace(X[0])
     jax.vmap(pvalue)(X)
+
+
+@pytest.mark.parametrize(("spread", "resampler"), [(0.3, "bootstrap"), (2, "permutation")])
+def test_known_weights_choose_the_same_resampler_under_jit(spread, resampler):
+    x, y, w = np.random.default_rng(0).normal(size=(3, 80))
+    weights = np.exp(spread * w)
+
+    def test(x, y):
+        samples = sdx.Sample(x, weights), sdx.Sample(y, weights)
+        return sdx.dominance_test(*samples, n_resamples=19, grid=5, rng=jax.random.key(0))
+
+    assert jax.eval_shape(test, x, y).resampler == test(x, y).resampler == resampler

@@ -132,7 +132,7 @@ def test_lasting_volatility_limits_the_answer_to_the_period():
 
 def test_means_that_contradict_third_order_dominance():
     z = np.random.default_rng(4).normal(size=(2, 1000))
-    x, y = -0.5 + 0.1 * z[0], 3 * np.clip(z[1], -2.5, 2.5)
+    x, y = -0.5 + 0.1 * z[0], 3 * np.clip(z[1], -2, 2)
     with pytest.warns(sdx.SdxWarning, match="means contradict H0"):
         assert sdx.dominance_test(x, y, order=3, grid=30, rng=0).pvalue == 1
     with pytest.warns(sdx.SdxWarning, match="means contradict H0"):

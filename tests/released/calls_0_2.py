@@ -167,6 +167,6 @@ corrected("rounded ties", dominance, ratings[0] / 10, (ratings[0] / 10).astype(n
 corrected("default, clusters", dominance, *villages, order=2)
 corrected("default, uneven weights", dominance, *lopsided)
 test("default, small group", of_groups, dominance, "tenth", order=2)
-corrected("default, treatment", of_treatment, dominance, "treated", order=2)
+test("default, treatment", of_treatment, dominance, "treated", order=2)
 test("almost, unequal", sdx.almost_dominance, large, small / 2)
 corrected("zero weights", dominance, sdx.Sample(x, np.arange(120) % 4), y, resampler="bootstrap")
