@@ -87,6 +87,8 @@ class Band:
             width, least = xp.maximum(error, floor), (2**-10 * floor) ** 2
             ratios = [TRatios(least, contrast.grid.size, sign=sign) for sign in (1, -1)]
             above, below = (found[..., 0] for found in process.reduce(ratios))
+            if not first.is_its_source:
+                width = xp.sqrt(width**2 + first.unseen_variance + second.unseen_variance)
             return width, xp.maximum(above, below), process.tuning
         scale = xp.maximum(error, floor)
         scaled = Contrast(first, second, data._replace(curve_weight=1 / (contrast.rate * scale)))

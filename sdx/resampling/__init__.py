@@ -85,6 +85,8 @@ def read_resampling(
         )
     guarded = is_automatic and may_permute and not problem.paired and {*problem.kinds} != {"plain"}
     guarded = guarded and is_corrected("pooled_variance_guard")
+    if studentizes and problem.curve and not (problem.curve._can_be_permuted or problem.paired):
+        guarded = problem.curve._is_smooth(problem.order)  # For the statistic that is no t-ratio.
     total = scheme._total(problem, n_resamples)
     return replace(resampling, total=total, guarded=guarded, by_row=studentizes)
 

@@ -572,3 +572,10 @@ def test_a_picture_has_its_curves_axes(column, xlabel, ylabel):
     assert xlabel in ax.get_xlabel()
     assert ylabel in ax.get_ylabel()
     assert ("lower curve is better" in ax.get_ylabel()) == (column in ("FGT", "TIP"))
+
+
+def test_the_adaptive_test_allows_for_a_small_sample_that_missed_the_top_incomes():
+    rng = np.random.default_rng(0)
+    x, y = rng.lognormal(0, 1, (200, 300)), rng.lognormal(0, 1, (200, 30))
+    result = sdx.dominance_test(x, y, curve="lorenz", method="adaptive", n_resamples=39, rng=1)
+    assert result.reject.mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
