@@ -124,10 +124,7 @@ def _by_name(samples: Any) -> dict[str, Any]:
 
 def _columns(problem: Problem, grid: Any, curves: list[Any]) -> dict[str, Any]:
     """Return the table's columns, with the points in the order in which they were given."""
-    given = np.asarray(
-        problem.options.grid if problem.categories or problem.unit else to_host(grid)
-    )
-    given = given if problem.curve is None else np.asarray(to_host(grid))
+    given = np.asarray(to_host(problem.options.grid))  # As codes, or in the samples' unit.
     places = np.argsort(np.argsort(given, kind="stable"))
     places = len(places) - 1 - places if problem.is_mirrored else places
     figures = np.stack([curve.reshape(-1, 4, len(places))[..., places] for curve in curves], axis=1)

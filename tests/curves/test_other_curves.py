@@ -477,6 +477,13 @@ def test_shares_get_wilsons_interval_and_series_their_own_standard_error():
     assert drawn["standard_error"].item() == pytest.approx(0.5 / 20, 0.25)
 
 
+def test_a_line_may_be_a_duration():
+    x = rows(1)[0]
+    table = sdx.estimate(pd.to_timedelta(x, unit="s"), ["1505ms", "995ms"], curve="fgt")
+    assert table["at"].tolist() == pytest.approx([1.505, 0.995])
+    assert table["estimate"].tolist() == [(x < 1.505).mean(), (x < 0.995).mean()]
+
+
 def test_the_second_order_ratio_is_the_naive_area():
     rng = np.random.default_rng(3)
     x, y = rng.normal(0.4, 1.6, 80).round(1), rng.normal(0, 1, 70).round(1)
