@@ -22,17 +22,9 @@ def normals(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=shape)
 
 
-def test_the_four_relations(on):
+def test_the_four_relations():
     a, b, c = normals(3, 400)
-    samples = dict(
-        zip(
-            ["calm", "wild", "high", "twin"],
-            on.arrays(a, 3 * b, c + 1, a[::-1].copy()),
-            strict=True,
-        )
-    )
-    result = quick(samples)
-    assert result.backend == on.name.replace("32", "").replace("64", "").replace("standin", "cupy")
+    result = quick({"calm": a, "wild": 3 * b, "high": c + 1, "twin": a[::-1]})
     assert result.relation("high", "calm") == "ahead"
     assert result.relation("calm", "high") == "behind"
     assert result.relation("calm", "wild") == "crossing"
@@ -109,18 +101,33 @@ def designs(shift):
     }
 
 
-@pytest.mark.jax_case(design="survey")
 @pytest.mark.parametrize("design", designs(0))
-def test_every_design_finds_a_shift_and_judges_a_tolerance(on, design):
+def test_every_design_finds_a_shift_and_judges_a_tolerance(design):
     samples, options, resampler = designs(1.0)[design]
-    backend = {"standin": "cupy", "jax32": "jax", "jax64": "jax"}.get(on.name, on.name)
-    result = quick(list(samples), tolerance=0.1, backend=backend, **options)
+    result = quick(list(samples), tolerance=0.1, **options)
     first, second = result.names
     assert (result.relation(first, second), result.resampler) == ("ahead", resampler)
     assert result.within_tolerance(first, second) is True
     assert result.within_tolerance(second, first) is False
     gaps = result.estimates.dropna(subset="minus").set_index("quantity")
     assert 0.4 < gaps.lower["50%"] < 1 < gaps.upper["50%"] < 1.8
+
+
+@pytest.mark.jax_case(design="unlike weights")
+@pytest.mark.parametrize("design", ["paired", "unlike weights", "large"])
+def test_every_backend_agrees_with_numpy(on, design):
+    x, y, logs = normals(3, 10_000 if design == "large" else 200)
+
+    def run(x, y):
+        x = sdx.Sample(x, np.exp(logs)) if design == "unlike weights" else x
+        options = {"paired": design == "paired", "lower_is_better": True, "orders": 1}
+        return quick(x, y, rng=np.random.default_rng(1), tolerance="5%", **options)
+
+    found, expected = run(*on.arrays(x + 8, y + 10)), run(x + 8, y + 10)
+    assert (found.backend, found.relation("x", "y")) == (on.name, "ahead")
+    assert found.within_tolerance("y", "x") is expected.within_tolerance("y", "x") is False
+    assert found.share("x", "y") == pytest.approx(expected.share("x", "y"), abs=0.02)
+    np.testing.assert_allclose(found._summaries, expected._summaries, rtol=1e-3)
 
 
 def test_pairs_show_what_independent_samples_of_that_size_cannot():
