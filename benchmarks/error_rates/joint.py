@@ -115,12 +115,14 @@ def _as(how: str, test: Any = None, **settings: Any) -> dict[str, Any]:
     return {"test": partial(_on_programme, how=how, test=test)} | settings
 
 
+_UNGUARDED = {"resampler": "multiplier"}
 treatments = Section(
     "Treatment groups",
     "n = 1,000, 99 resamples and 50 grid points; H0 is that the untreated dominate. Under "
     "confounding, two covariates raise both the outcome and the chance of treatment. Under non-"
     "compliance, an offer at random moves 60% of rows, and those who are always treated do better"
-    " anyway. The bound is 7.",
+    " anyway. From lfc to the effect on the treated, the columns take `resampler='multiplier'`, "
+    "which has no guard and so rejects no less than the default. The bound is 7.",
     {
         "confounded": _programme(True, False),
         "confounded, skewed": _programme(True, True),
@@ -129,9 +131,12 @@ treatments = Section(
         f"{FALSE}confounded, effect 0.2": _programme(True, False, 0.2),
     },
     columns={
-        "lfc": _as("all"),
-        **{name: _as("all", method=name) for name in ("selective", "contact", "ndm", "adaptive")},
-        "on the treated": _as("treated", skip=lambda cell: "confounded" not in cell["design"]),
+        "default": _as("all"),
+        "adaptive": _as("all", method="adaptive"),
+        **{m: _as("all", method=m, **_UNGUARDED) for m in ("lfc", "selective", "contact", "ndm")},
+        "on the treated": _as(
+            "treated", skip=lambda cell: "confounded" not in cell["design"], **_UNGUARDED
+        ),
         "band": _as("all", sdx.difference_band),
         "raw groups": _as("naive"),
     },

@@ -10,7 +10,7 @@ from sdx.problem.problem import Problem
 _SMALL, _LARGE, _UNEQUAL = 50, 5000, 1.25
 _MANY = 1000
 _FEW_CLUSTERS = 20
-_UNEVEN_CLUSTERS, _UNEVEN_WEIGHTS = 0.6, 1 / 3
+_UNEVEN_CLUSTERS, _UNEVEN_WEIGHTS = 0.6, 0.45
 """The Kish size's share of the number of units, below which these count as very uneven."""
 _MOST_CLUSTER_CELLS = 2**22
 
