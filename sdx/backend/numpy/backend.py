@@ -118,6 +118,9 @@ class NumPyBackend(Backend):
 
 @cache
 def numpy_backend() -> Backend:
+    # Once glibc has freed a block this large, it keeps smaller ones in the process. Otherwise the
+    # arrays of a large chunk fault in afresh, and a large paired test takes three times as long.
+    np.empty(30 * 2**20, np.uint8)
     return NumPyBackend("numpy", array_api_compat.numpy, "cpu", np.float64, np.intp)
 
 
