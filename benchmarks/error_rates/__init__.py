@@ -5,6 +5,7 @@ To add a section, write a `Section` in one of these modules and list it in that 
 
 from benchmarks.error_rates import (
     adaptive,
+    curves,
     joint,
     other_data,
     other_tests,
@@ -22,6 +23,7 @@ SECTIONS = [
     *joint.SECTIONS,
     *treatment.SECTIONS,
     *other_tests.SECTIONS,
+    *curves.SECTIONS,
     *real_data.SECTIONS,
     *sequential.SECTIONS,
     *sequential_verdict.SECTIONS,

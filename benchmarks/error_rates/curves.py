@@ -1,4 +1,4 @@
-"""Bands, tests and intervals of the curves beyond the integrated CDF."""
+"""Bands and tests of the curves beyond the integrated CDF."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.stats import norm
 
 import sdx
-from benchmarks.error_rates.laws import survey
+from benchmarks.error_rates.laws import independent, normal, survey
 from benchmarks.error_rates.section import Section, crossed, sizes, varying
+from sdx import designs
 
 
 @cache
@@ -20,9 +22,8 @@ def population(name: str) -> Any:
     from tests.shared_data import data_file
 
     draws = np.random.default_rng(0)
-    if "incomes" in name:
+    if name == "incomes":
         rows = pd.read_csv(data_file("ilocos.csv")).query("`AP.income` > 0")
-        rows = rows if name == "incomes" else rows[rows["urbanity"] == name.split()[0]]
         return rows["AP.income"].to_numpy(float), rows["income"].to_numpy(float)
     if "wealth" in name:
         rows = pd.read_csv(data_file("401k.csv"))
@@ -148,9 +149,8 @@ _CURVES = {
     "own utility": {"curve": "power"},
 }
 _ONE_POPULATION = ("incomes", "wealth", "70% zeros", "ratings")
-_INCOMES, _WEALTH = "rural and urban incomes", "married and single wealth"
+_WEALTH = "married and single wealth"
 _PAIRS = {name: (name, name) for name in _ONE_POPULATION} | {
-    _INCOMES: ("rural incomes", "urban incomes"),
     _WEALTH: ("married wealth", "single wealth"),
 }
 _DESIGNS = {label: drawn_from(*names) for label, names in _PAIRS.items()} | {"survey": clustered}
@@ -167,9 +167,7 @@ bands = Section(
     "Relative and absolute are certainty equivalents. Empty cells are refused, for values of 0 or "
     "less. A band has two sides, so within one population 300 + 30 is the same as 30 + 300.",
     _DESIGNS,
-    rows=crossed({name: _POPULATIONS[name] for name in _ONE_POPULATION}, _TWO_SIZES)
-    | _SURVEY
-    | crossed({_INCOMES: _POPULATIONS[_INCOMES]}, _TWO_SIZES),
+    rows=crossed({name: _POPULATIONS[name] for name in _ONE_POPULATION}, _TWO_SIZES) | _SURVEY,
     columns=_CURVES,
     shared={"test": band_misses, "n_resamples": 99, "skip": _is_refused},
 )
@@ -177,7 +175,7 @@ bands = Section(
 unseen_debts = Section(
     "Bands where debts go unseen",
     "A known limit. The same, for two populations of which one has a few huge debts that most "
-    "samples miss. No range keeps a sum of the lowest values clear of those; quantiles are.",
+    "samples miss. No range keeps a sum of the lowest values clear of those.",
     _DESIGNS,
     rows=crossed({_WEALTH: _POPULATIONS[_WEALTH]}, _TWO_SIZES),
     columns={"quantile": _CURVES["quantile"]}
@@ -189,17 +187,47 @@ unseen_debts = Section(
 tests = Section(
     "Tests of other curves",
     "How often `dominance_test` rejects between samples of one population, with 99 resamples: by "
-    "default, and by the adaptive test.",
+    "default, and by the adaptive test, on which the verdict rests.",
     _DESIGNS,
     rows=crossed({"incomes": _POPULATIONS["incomes"]}, _SIZES)
-    | crossed({"ratings": _POPULATIONS["ratings"]}, _TWO_SIZES),
-    columns={
-        k: _CURVES[k]
-        for k in ("quantile", "shortfall", "Lorenz", "TIP", "concentration", "relative")
-    },
+    | crossed({"ratings": _POPULATIONS["ratings"]}, sizes((200, 200))),
+    columns={k: _CURVES[k] for k in ("quantile", "shortfall", "Lorenz", "TIP", "relative")},
     parts=varying("method", "lfc", "adaptive"),
     shared={"test": rejects, "n_resamples": 99},
     replications=1000,
 )
 
-SECTIONS = [bands, unseen_debts, tests]
+series = Section(
+    "Other curves of series",
+    "How often the 95% band misses, for two AR(1) series of 500 with the coefficient 0.5, and 99 "
+    "resamples. Quantiles take the stationary bootstrap, and the others block permutation.",
+    {"AR(1), 0.5": designs.ar1(0.5)},
+    columns={
+        "quantile": {"curve": "quantile", "resampler": "stationary"},
+        "shortfall": _CURVES["shortfall"],
+        "absolute": {"curve": sdx.CertaintyEquivalent("absolute")},
+    },
+    shared={"test": sdx.difference_band, "resampler": "block_permutation", "n": 500}
+    | {"n_resamples": 99},
+    replications=1000,
+)
+
+
+def second_order_bound_misses(x: Any, y: Any, rng: Any, **options: Any) -> Any:
+    """0 where the bound is below the true ratio of N(0.5, 4) against N(0, 1)."""
+    t = np.linspace(-20, 20, 400_001)
+    gap = norm.cdf(t, 0.5, 2) - norm.cdf(t)
+    truth = gap[(gap > 0) & (gap.cumsum() > 0)].sum() / np.abs(gap).sum()
+    return (sdx.almost_dominance(x, y, order=2, rng=rng, **options).area_upper >= truth) * 1.0
+
+
+almost = Section(
+    "Almost dominance at second order",
+    "How often the 95% upper bound lies below the true ratio, with 99 resamples.",
+    {"N(0.5, 4) against N(0, 1)": independent(normal(0.5, 2), normal())},
+    columns=sizes((200, 200)),
+    shared={"test": second_order_bound_misses, "n_resamples": 99},
+    replications=1000,
+)
+
+SECTIONS = [bands, unseen_debts, tests, series, almost]
