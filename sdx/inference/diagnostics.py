@@ -229,8 +229,8 @@ class _Checks:
             could_improve = permutes_blocks and self.scheme != "block_permutation"
             return (
                 f"The volatility or the level of {name!r} stays high or low for long stretches, so "
-                "this answer is about this period alone. As a test of the long run, it rejected up "
-                "to 31% of true nulls on such series at the 5% level."
+                "this answer is about this period alone. On daily stock returns, even block "
+                "permutation rejected up to 28% of true nulls about the long run at the 5% level."
             ) + " It helps to use resampler='block_permutation'." * could_improve
         if self.scheme not in _INDEPENDENT_ROWS:
             return None
