@@ -132,6 +132,9 @@ def test_the_other_commands(sdx_command, line, call):
 
 def test_every_flag_is_a_keyword_of_its_function():
     spelt_otherwise = {"seed": "rng", "subsample_size": "resampler", "block_length": "resampler"}
+    spelt_otherwise |= dict.fromkeys(
+        ["poverty_line", "risk_aversion", "ranked_by", "against"], "curve"
+    )
     for command in testing._COMMANDS.values():
         accepted = inspect.signature(getattr(sdx, command.function)).parameters
         for keyword in (*command.keywords, *flags.ALWAYS):
