@@ -14,9 +14,11 @@ from benchmarks.error_rates import (
     sequential_verdict,
     treatment,
     two_samples,
+    verdict,
 )
 
 SECTIONS = [
+    *verdict.SECTIONS,
     *two_samples.SECTIONS,
     *adaptive.SECTIONS,
     *other_data.SECTIONS,
