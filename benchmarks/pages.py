@@ -37,8 +37,8 @@ LEAD = """# Performance
 At order 1, a large sample costs little more than sorting it. Memory stays within a budget. For long
 runs, install the [compiled loops](reference/compiled.md); the figures are with them.
 [Benchmarks](reference/benchmarks.md) has the method and all other figures.
-Most of these figures were measured on sdx 0.2.0. Beside it, by CPU time on one thread, a short call now
-takes 1.4 to 2.3 times as long, a batch or a study 1.0 to 1.5 times, and a large call about 1.1 times.
+Most of these figures were measured on sdx 0.2.0. Beside it, by CPU time on one thread, a short call
+now takes 1.2 to 2.3 times as long, a batch or a study 1.0 to 1.5 times, and a large call about 1.1.
 Ratios to PySDTest depend on the machine: on another cloud host they were about a third of these.
 **No GPU has been timed.**
 
