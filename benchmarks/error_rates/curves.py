@@ -11,6 +11,7 @@ from scipy.stats import norm
 import sdx
 from benchmarks.error_rates.laws import independent, normal, survey
 from benchmarks.error_rates.section import Section, crossed, sizes, varying
+from benchmarks.error_rates.warned import unless_warned
 from sdx import designs
 
 
@@ -119,6 +120,15 @@ def band_misses(
     return holds
 
 
+def silent_misses(x: Any, y: Any, rng: Any, **options: Any) -> Any:
+    """`band_misses`, but 1 where a warning tells of the debts."""
+
+    def alone(first: Any, second: Any, rng: int) -> float:
+        return float(band_misses(first[None], second[None], rng, **options)[0])
+
+    return unless_warned(x, y, rng=rng, run=alone, of="largest debt")
+
+
 def rejects(x: Any, y: Any, rng: Any, names: Any, curve: str, **more: Any) -> Any:
     kept, options = _with_totals((x, y), curve), _options(names, curve)
     pvalues = np.ones(len(kept))
@@ -174,12 +184,14 @@ bands = Section(
 
 unseen_debts = Section(
     "Bands where debts go unseen",
-    "A known limit. The same, for two populations of which one has a few huge debts that most "
-    "samples miss. No range keeps a sum of the lowest values clear of those.",
+    "The same, for two populations of which one has a few huge debts that most samples miss. No "
+    "range keeps a sum of the lowest values clear of those, so the poverty gap and TIP warn of "
+    "them. The last two columns count the misses without that warning.",
     _DESIGNS,
     rows=crossed({_WEALTH: _POPULATIONS[_WEALTH]}, _TWO_SIZES),
     columns={"quantile": _CURVES["quantile"]}
-    | {k: _CURVES[k] | {"at_most": 100} for k in ("poverty gap", "shortfall", "TIP", "absolute")},
+    | {k: _CURVES[k] for k in ("shortfall", "absolute", "poverty gap", "TIP")}
+    | {f"{k}, silent": _CURVES[k] | {"test": silent_misses} for k in ("poverty gap", "TIP")},
     shared={"test": band_misses, "n_resamples": 99},
     replications=1000,
 )

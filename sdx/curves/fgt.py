@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sdx.backend import Context
-from sdx.curves.axes import required
+from sdx.curves.axes import caution_of_debts, required
 from sdx.curves.cdf import Curve, CurveEstimate, Wording
 from sdx.estimators.grid import power
 from sdx.problem.data import PreparedData
@@ -38,6 +38,8 @@ class FosterGreerThorbecke(Curve):
     def _prepare(self, named: Mapping[str, Any], options: Options, pointwise: bool) -> Problem:
         problem = replace(prepare(named, options), curve=self)
         refuse_distances(problem.categories, "a poverty line")
+        if problem.order > 1:
+            problem = caution_of_debts(problem)
         with problem.backend.activate():
             xp, data = problem.backend.xp, problem.data
             is_line = data.reported_points > 0

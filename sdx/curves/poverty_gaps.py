@@ -7,7 +7,7 @@ from typing import Any
 
 from sdx._arguments import check_number
 from sdx.backend import Context
-from sdx.curves.axes import SHARES, clear_of_losses, on_shares
+from sdx.curves.axes import SHARES, caution_of_debts, clear_of_losses, on_shares
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.derived import DerivedCurve
 from sdx.curves.lorenz import QuantileIntegral
@@ -59,6 +59,7 @@ class PovertyGaps(DerivedCurve):
         return {"poverty_line": self.line}
 
     def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+        problem = caution_of_debts(problem)
         return on_shares(problem, options, self._rows_beyond, clear_of_losses(problem))
 
     def _estimates(

@@ -586,3 +586,11 @@ def test_the_adaptive_test_allows_for_a_small_sample_that_missed_the_top_incomes
     x, y = rng.lognormal(0, 1, (200, 300)), rng.lognormal(0, 1, (200, 30))
     result = sdx.dominance_test(x, y, curve="lorenz", method="adaptive", n_resamples=39, rng=1)
     assert result.reject.mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+@pytest.mark.parametrize("options", [{"curve": "fgt", "order": 2}, {"curve": sdx.PovertyGaps(1.5)}])
+def test_huge_debts_get_a_warning_and_a_normal_tail_none(options):
+    x, y = np.random.default_rng(0).normal(1, 1, (2, 300))
+    sdx.difference_band(x, y, n_resamples=19, **options)
+    with pytest.warns(sdx.SdxWarning, match="largest debt"):
+        sdx.difference_band(np.append(x, -50), y, n_resamples=19, **options)

@@ -64,7 +64,7 @@ def test_only_relabelled_rows_give_an_exact_pvalue():
 
 
 def test_distinct_grid_points_are_counted():
-    ratings = np.arange(200) % np.array([[3], [5]])
+    ratings = np.random.default_rng(0).integers([[3], [5]], size=(2, 200))
     assert " 5 distinct grid points" in text(sdx.dominance_test(*ratings, **FAST))
     assert "3 to 5 distinct grid points" in text(sdx.dominance_test(ratings, ratings, **FAST))
 
