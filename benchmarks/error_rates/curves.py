@@ -124,7 +124,8 @@ def silent_misses(x: Any, y: Any, rng: Any, **options: Any) -> Any:
     """`band_misses`, but 1 where a warning tells of the debts."""
 
     def alone(first: Any, second: Any, rng: int) -> float:
-        return float(band_misses(first[None], second[None], rng, **options)[0])
+        batches = (sdx.Sample(sample.values[None]) for sample in (first, second))
+        return float(band_misses(*batches, rng, **options)[0])
 
     return unless_warned(x, y, rng=rng, run=alone, of="largest debt")
 

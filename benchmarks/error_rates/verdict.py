@@ -501,7 +501,6 @@ intervals = VerdictSection(
     columns={"any false claim": {"skip": lambda options: options["n_resamples"] == 1}}
     | {kind: {} for kind in _KINDS},
     shared={"n": None, "test": one_verdict, "n_resamples": 99},
-    replications=500,
 )
 
 
