@@ -17,6 +17,8 @@ from sdx.resampling.subsampling import Subsampling
 
 _CHUNK_BYTES = 2**24
 _TYPICAL_CRITICAL_VALUE = 2.7
+_CRITICAL_VALUE_IF_SHARED = 3.6
+"""Larger than the real one, since 2.7 let groups in 60 clusters reject 7% of true nulls."""
 
 OfErrors = Callable[[list[Array]], Any]
 """A function of a chunk's errors of every sample, each (resamples, data sets, grid)."""
@@ -176,7 +178,10 @@ def _student_over_normal(contrast: Contrast, process: CentredProcess) -> Array:
     The draws take the standard errors as known, though few clusters leave them noisy.
     """
     freedom = contrast.degrees_of_freedom(process.resampling.paired)
-    step = (_TYPICAL_CRITICAL_VALUE**2 + 1) / (4 * freedom)
+    is_shared = any(sample.source.shared is not None for sample in contrast.samples)
+    step = ((_CRITICAL_VALUE_IF_SHARED if is_shared else _TYPICAL_CRITICAL_VALUE) ** 2 + 1) / (
+        4 * freedom
+    )
     return 1 + step + step * step
 
 
