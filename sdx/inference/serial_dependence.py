@@ -39,7 +39,8 @@ def serial_correlation(series: Any) -> str | None:
         return None
     clipped, median = _clipped(series)
     bound = max(_WORTH_TELLING, _STANDARD_ERRORS / math.sqrt(series.size))
-    if abs(correlation := _autocorrelations(clipped, 1)[0]) > bound:
+    # A negative correlation only makes a test cautious.
+    if (correlation := _autocorrelations(clipped, 1)[0]) > bound:
         return f"values (lag-1 autocorrelation {correlation:.2f})"
     correlations = _autocorrelations(np.abs(clipped - median), _SPREAD_LAGS)
     if correlations[0] > bound:

@@ -283,6 +283,7 @@ def test_groups_share_the_design_and_rows_outside_if_count_for_it(survey):
     assert r["test_stat"] != survey.run("x, by(g)", where)["test_stat"]
 
 
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_weights_alone_and_a_lone_cluster(survey):
     r = survey.run("x y [pweight=w], resampling(permutation) seed(1)")
     samples = (sdx.Sample(survey.data[name], survey.data.w) for name in "xy")

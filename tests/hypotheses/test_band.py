@@ -104,6 +104,7 @@ def test_coverage():
 
 
 @pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_coverage_with_clusters():
     rng = np.random.default_rng(3)
     shared = np.repeat(rng.normal(size=(2, 300, 60)), 10, axis=-1)

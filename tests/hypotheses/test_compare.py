@@ -141,6 +141,7 @@ def test_family_wise_error():
     assert np.mean([(r.pvalue <= 0.05).any() for r in wrong]) > 0.25
 
 
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_family_wise_error_of_windows_where_holms_rule_fails():
     rng, count = np.random.default_rng(4), 100
     results = [

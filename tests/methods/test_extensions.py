@@ -106,7 +106,7 @@ def test_what_a_statistic_of_ones_own_is_refused():
 
 def test_the_variance_of_a_lorenz_curve_is_that_of_its_influence():
     shares, values = np.array([0.2125, 0.5125, 0.9125]), np.sort(X)
-    problem = Lorenz()._prepare({"x": X, "y": Y}, Options(grid=shares))
+    problem = Lorenz()._prepare({"x": X, "y": Y}, Options(grid=shares), False)
     found = problem.run(
         lambda context, data: Lorenz()._estimates(context, data, 1, False, False)[0].kernel_variance
     )

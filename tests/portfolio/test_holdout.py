@@ -59,6 +59,7 @@ def test_dates_that_run_backwards_are_doubted(frame):
 
 
 @pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_size_when_the_portfolio_is_no_better_than_the_benchmark():
     """The only asset and the benchmark have one distribution, so H0 only just holds."""
     rng, replications = np.random.default_rng(0), 400

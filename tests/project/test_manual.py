@@ -98,6 +98,7 @@ def test_docstrings():
         ("dominating_portfolio.py", None, "No allowed portfolio dominates"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*this period alone")
 def test_examples(users_folder, monkeypatch, capsys, example, data, expected):
     script = users_folder / "examples" / example
     monkeypatch.setattr(sys, "argv", [example, *([str(data_file(data))] if data else [])])

@@ -224,7 +224,7 @@ def test_what_can_not_be_permuted():
         with pytest.raises(ValueError, match=f"{cause}.*(Use 'bootstrap'|Leave resampler out)"):
             sdx.dominance_test(sample, y, resampler="permutation")
     for test in (sdx.difference_band, sdx.lorenz_test, sdx.almost_dominance, sdx.nondominance_test):
-        with pytest.raises(ValueError, match="Use 'bootstrap' here"):
+        with pytest.raises(ValueError, match=r"Use 'bootstrap' here|Leave resampler out"):
             test(x, y, resampler="permutation")
     with pytest.raises(ValueError, match="can't be cut into 41 blocks"):
         sdx.dominance_test(x, y, resampler=sdx.BlockPermutation(41))

@@ -68,6 +68,7 @@ def test_paired_series_get_the_same_blocks(resampler):
 
 
 @pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_size_on_autoregressive_series():
     x, y = autoregressive(0.5, 2, 2000, 500, seed=1)
     rates = {

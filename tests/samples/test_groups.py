@@ -125,7 +125,7 @@ def test_tensors_that_numpy_cannot_read():
         (sdx.compare, "s", "orders="),
         (sdx.maximality_test, "orders", "order="),
         (sdx.dominance_test, "weights", r"sdx.Sample\(values, weights="),
-        (sdx.almost_dominance, "order", "It takes x, y"),
+        (sdx.almost_dominance, "grid", "It takes x, y"),
     ],
 )
 def test_a_wrong_keyword_is_told_the_right_one(function, wrong, right):

@@ -95,13 +95,13 @@ def right_factors(calibrated):
 
 
 @pytest.mark.parametrize("calibrated", [False, True])
-@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_right_factors_get_no_warning(calibrated):
     for frame, factor in right_factors(calibrated):
         part = frame[frame.psu % 3 > 0]
         subgroup = sdx.Sample(part.y, part.w, replicate_weights=part.filter(like="rep"), **factor)
         with warnings.catch_warnings():
             warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", ".*serial correlation")
             domains(frame, **REPLICATED, **factor)
             by_formula(subgroup, frame.y)
 

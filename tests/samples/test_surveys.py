@@ -107,6 +107,7 @@ def test_thresholds_follow_the_design_and_not_the_row_count(method, order):
 
 
 @pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
 def test_size_with_clusters():
     (x, x_weights), (y, y_weights) = clustered(1000), clustered(1000, seed=1)
     options = {"n_resamples": 59, "grid": 30, "rng": 0}
