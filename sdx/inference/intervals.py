@@ -75,7 +75,8 @@ class Precision:
         centred = np.swapaxes(errors - np.mean(errors, axis=1, keepdims=True), 0, 1)
         centred /= math.sqrt(count * (count - 1))
         self.errors, self.mean_errors = centred[..., :-1], centred[..., -1]
-        self.freedom = np.full(len(errors), count - 1.0)
+        # Neighbouring blocks of real returns are still alike, so only half count as independent.
+        self.freedom = np.full(len(errors), count / 2)
 
     def widening(self, tail: float) -> float:
         """Return the factor on a normal quantile by which an interval allows for repeated looks."""
