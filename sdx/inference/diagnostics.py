@@ -207,6 +207,8 @@ class _Checks:
     def dependence(self) -> Iterator[str]:
         """Look at the first data set, and tell of the first sample that shows a sign."""
         problem = self.problem
+        if problem.batch_shape and problem.backend.on_gpu:  # A batch stays on its device.
+            return
         for name, sample, design in zip(
             problem.names, problem.data.samples, problem.designs, strict=True
         ):

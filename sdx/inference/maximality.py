@@ -97,7 +97,8 @@ class ClosestPair:
         agree = xp.matrix_transpose(xp.reshape(shown["lower_orders_agree"], (pairs.datasets, -1)))
         apart = ~np.eye(count, dtype=bool)
         places = backend.from_host(np.maximum(np.cumsum(apart) - 1, 0))
-        matrix = xp.reshape(xp.take((statistics * unit).mT, places, axis=1), (-1, count, count))
+        cells = xp.take(xp.matrix_transpose(statistics * unit), places, axis=1)
+        matrix = xp.reshape(cells, (-1, count, count))
         return (
             shown
             | decision.scaled(unit)._asdict()

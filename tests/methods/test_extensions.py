@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from array_api_compat import array_namespace
 
 import sdx
 from sdx.curves.lorenz import Lorenz
@@ -61,7 +62,7 @@ def test_what_a_resampler_of_ones_own_is_refused():
 
 
 def area(difference, grid):
-    xp = difference.__array_namespace__()
+    xp = array_namespace(difference)
     excess = xp.maximum(difference, 0.0)
     return xp.sum(
         (excess[..., 1:] + excess[..., :-1]) / 2 * (grid[..., 1:] - grid[..., :-1]), axis=-1
