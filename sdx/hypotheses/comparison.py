@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_integer, is_integer, suggests_keywords
+from sdx._arguments import check_integer, suggests_keywords
 from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves import curve_of, prepare_curve, read_curve
 from sdx.files.writing import write_csv
-from sdx.hypotheses.result import CurveResult, make_result, plain
+from sdx.hypotheses.result import PairwiseResult, make_result, plain
 from sdx.inference.diagnostics import Findings
 from sdx.inference.family import Family
 from sdx.inference.method import Variant
@@ -40,7 +40,7 @@ _RELATIONS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(CurveResult):
+class Comparison(PairwiseResult):
     """The outcome of `compare`. Print it for the verdicts in words.
 
     Its arrays are NumPy's, whichever backend did the resampling.
@@ -64,7 +64,6 @@ class Comparison(CurveResult):
 
     _report_module = "comparison"
 
-    orders: tuple[int, ...] = static_field()
     method: str = static_field()
     statistic_name: str = static_field()
     statistic: Any
@@ -144,17 +143,6 @@ class Comparison(CurveResult):
     @property
     def _rounding(self) -> float:
         return 8 * float(np.finfo(self.curves.dtype).eps)
-
-    def _level(self, order: int) -> int:
-        if not is_integer(order) or order not in self.orders:
-            raise ValueError(f"order must be one that was tested, {self.orders}; got {order!r}.")
-        return self.orders.index(order)
-
-    def _pair(self, a: Any, b: Any) -> tuple[int, int]:
-        first, second = (check_choice("sample", str(name), self.names) for name in (a, b))
-        if first == second:
-            raise ValueError(f"Name two different samples; got {first!r} twice.")
-        return self.names.index(first), self.names.index(second)
 
     def _relation(self, level: int, k: int, m: int) -> str:
         return _RELATIONS[bool(self.reject[level, k, m]), bool(self.reject[level, m, k])]

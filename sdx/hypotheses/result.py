@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
-from sdx._arguments import is_integer
+from sdx._arguments import check_choice, is_integer
 from sdx.backend import Array
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import register_pytrees, static_field
@@ -155,6 +155,24 @@ class CurveResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"indices": self.indices})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PairwiseResult(CurveResult):
+    """A result about pairs of named samples, at each of several `orders`."""
+
+    orders: tuple[int, ...] = static_field()
+
+    def _level(self, order: int) -> int:
+        if not is_integer(order) or order not in self.orders:
+            raise ValueError(f"order must be one that was tested, {self.orders}; got {order!r}.")
+        return self.orders.index(order)
+
+    def _pair(self, a: Any, b: Any) -> tuple[int, int]:
+        first, second = (check_choice("sample", str(name), self.names) for name in (a, b))
+        if first == second:
+            raise ValueError(f"Name two different samples; got {first!r} twice.")
+        return self.names.index(first), self.names.index(second)
 
 
 def make_result(

@@ -178,11 +178,12 @@ def verdict(
     as_given = _as_given(problem, oriented)
     intervals = Intervals(as_given, oriented, precision)
 
-    fields = _interval_fields(intervals, pairs, both_ways)
+    fields = _interval_fields(intervals, pairs)
     if on_curve:
         fields |= _curve_fields(on_curve, as_given, both_ways, claims)
     else:
         fields |= _claim_fields(problem, oriented, both_ways, orders, claims)
+        fields["violation_bounds"] = _violation_bounds(intervals, both_ways)
     if allowance:
         fails = beyond_tolerance[0].somewhere[0, 0]
         # Narrower shares at an early look would stop a canary on less than was asked.
@@ -426,13 +427,15 @@ def _ranking(somewhere: Any, wins: Any, names: Sequence[str]) -> list[int]:
     return ranking
 
 
-def _interval_fields(
-    intervals: Intervals, pairs: Sequence[tuple[int, int]], both_ways: Sequence[tuple[int, int]]
-) -> dict[str, Any]:
-    """Return the violation bounds, and estimates that end in the axes (mean and quantiles, 3)."""
+def _violation_bounds(intervals: Intervals, pairs: Sequence[tuple[int, int]]) -> Any:
+    samples = intervals.oriented
+    points = tail_dense_points(samples, _POINTS_FOR_THE_BOUND, _support(intervals.problem))
+    return _as_matrix(len(samples), pairs, intervals.violation_bounds(pairs, points), np.nan)
+
+
+def _interval_fields(intervals: Intervals, pairs: Sequence[tuple[int, int]]) -> dict[str, Any]:
+    """Return estimates that end in the axes (mean and quantiles, 3)."""
     problem, count = intervals.problem, len(intervals.samples)
-    points = tail_dense_points(intervals.oriented, _POINTS_FOR_THE_BOUND, _support(problem))
-    bounds = intervals.violation_bounds(both_ways, points)
 
     def joined(mean: Any, quantiles: Any) -> Any:
         return np.vstack([mean, np.transpose(quantiles)])
@@ -449,7 +452,6 @@ def _interval_fields(
         for p in pairs
     ]
     return {
-        "violation_bounds": _as_matrix(count, both_ways, bounds, np.nan),
         "_pairs": tuple(pairs),
         "_quantile_shares": tuple(_QUANTILES.tolist()),
         "_has_means": not problem.categories and "residuals" not in problem.kinds,

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, is_integer
 from sdx.backend.trees import static_field
-from sdx.hypotheses.result import CurveResult, plain
+from sdx.hypotheses.result import PairwiseResult, plain
 
 _RELATIONS = {
     # By whether a is shown to be better somewhere, and whether b is.
@@ -23,7 +22,7 @@ _PER_CENT = ("percent", "percent_lower", "percent_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Verdict(CurveResult):
+class Verdict(PairwiseResult):
     """The outcome of `verdict`. Print it for the answer in words.
 
     Its arrays are NumPy's, whichever backend did the resampling.
@@ -51,7 +50,6 @@ class Verdict(CurveResult):
 
     _report_module = "verdict"
 
-    orders: tuple[int, ...] = static_field()
     series: bool = static_field()
     sequential: bool = field(default=False, metadata={"static": True})
     baseline: str | None = static_field()
@@ -196,21 +194,15 @@ class Verdict(CurveResult):
     def _repr_html_(self) -> str:
         return self._reporter().as_html(self)
 
-    def _level(self, order: int) -> int:
-        if not is_integer(order) or order not in self.orders:
-            raise ValueError(f"order must be one that was tested, {self.orders}; got {order!r}.")
-        return self.orders.index(order)
-
     def _pair(self, a: Any, b: Any) -> tuple[int, int]:
-        first, second = (check_choice("sample", str(name), self.names) for name in (a, b))
-        if first == second:
-            raise ValueError(f"Name two different samples; got {first!r} twice.")
+        pair = super()._pair(a, b)
+        first, second = (self.names[k] for k in pair)
         if self.baseline not in (None, first, second):
             raise ValueError(
                 f"{first!r} and {second!r} were each compared with the baseline {self.baseline!r} "
                 "only. Leave baseline out to compare all pairs."
             )
-        return self.names.index(first), self.names.index(second)
+        return pair
 
     def _relation(self, level: int, a: int, b: int) -> str:
         shown = self.shown_better[level]

@@ -46,11 +46,7 @@ class Family:
 
     def _test(self, context: Context, data: PreparedData, tests: PairTests) -> dict[str, Any]:
         xp, order, places = context.xp, self.draw_order, np.argsort(self.draw_order)
-        samples, traits = (
-            tuple(data.samples[k] for k in order),
-            tuple(data.traits[k] for k in order),
-        )
-        data = data._replace(samples=samples, traits=traits)
+        data = data.reordered(order)
         estimates, table = tests.estimates(context, data), places[ordered_pairs(len(order))]
         (null,), process = tests.run(context, data, estimates, table)
         decision = decide(context.backend, null, tests.resampling.is_random, self.alpha)

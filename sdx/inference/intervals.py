@@ -108,7 +108,7 @@ class Precision:
         if varies.any():
             size = min(size, simple[varies].sum() / actual[varies].sum())
         pointwise = np.where(varies, simple / np.where(varies, actual, 1.0), size)[places]
-        discount = (_normal(tail) / _student(tail, self.freedom[k])) ** 2
+        discount = (upper_normal(tail) / _student(tail, self.freedom[k])) ** 2
         return np.maximum(np.minimum(pointwise, size) * discount, 1.0)
 
     def correlation(self, a: int, b: int, of_a: Any, of_b: Any) -> Any:
@@ -177,7 +177,7 @@ class Intervals:
         The maximum lies at one point, so pointwise bounds suffice. From each of `points` to the
         next, F_a is taken at its highest and F_b at its lowest.
         """
-        precision, z, support = self.precision, _normal(self.alpha), self.problem.rule.support
+        precision, z, support = self.precision, upper_normal(self.alpha), self.problem.rule.support
         starts = points if support and support[0] > -np.inf else np.r_[-np.inf, points]
         places = (np.searchsorted(precision.points, starts, "right") - 1).clip(0)
         tops, bottoms = [], []
@@ -195,7 +195,7 @@ class Intervals:
 
     def quantiles(self, k: int, shares: Any) -> Interval:
         """Return the interval between two order statistics. Beyond the sample it is open."""
-        z = _normal(self.alpha / 2)
+        z = upper_normal(self.alpha / 2)
         lower, upper = self._order_statistics(k, shares, np.array([-z, z]), self.alpha / 2)
         return Interval(self.samples[k].quantile(shares), lower[:, 0], upper[:, 1])
 
@@ -383,14 +383,15 @@ def _lowest(values: Any, tail: float) -> Any:
     return np.partition(values, place, axis=-1)[..., place]
 
 
-def _normal(tail: float) -> float:
+def upper_normal(tail: float) -> float:
+    """Return the normal quantile with the share `tail` above it. It is always positive."""
     return -NormalDist().inv_cdf(min(tail, 0.49))
 
 
 def _student(tail: float, freedom: float, widening: float = 1.0) -> float:
     """Return Student's upper quantile, by Wallace's approximation."""
     freedom = max(float(freedom), 1.0)
-    z = widening * _normal(tail) * (8 * freedom + 3) / (8 * freedom + 1)
+    z = widening * upper_normal(tail) * (8 * freedom + 3) / (8 * freedom + 1)
     return math.sqrt(freedom * math.expm1(min(z * z / freedom, 50.0)))
 
 

@@ -9,7 +9,7 @@ ten samples have 540 statistics.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -234,10 +234,7 @@ class _Statistics:
 
     def __call__(self, context: Context, data: PreparedData) -> dict[str, Array]:
         xp, resampling = context.xp, self.resampling
-        data = data._replace(
-            samples=tuple(data.samples[k] for k in self.draw_order),
-            traits=tuple(data.traits[k] for k in self.draw_order),
-        )
+        data = data.reordered(self.draw_order)
         places = [(data, order) for order in self.orders]
         places += [(data.at_pooled_maximum(context.backend), order) for order in self.end_orders]
         curves = [(resampling.estimates(context, at, self.curve, s), at) for at, s in places]
@@ -253,8 +250,7 @@ class _Statistics:
         else:
             pairs = [Pairs(samples, at, np.array(self.table)) for samples, at in curves]
             groups = pairs[0].groups(context.job.memory // len(pairs))
-            job = replace(context.job, share=context.job.share / len(groups))
-            part = replace(context, job=job)
+            part = context.one_of(len(groups))
             parts = [
                 self._of(resample(part, resampling, [each.contrast(group) for each in pairs]), part)
                 for group in groups

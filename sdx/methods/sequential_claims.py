@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.seeds import read_seed
 from sdx.estimators import estimators_of
 from sdx.inference.empirical import EmpiricalDistribution
-from sdx.inference.intervals import Precision
+from sdx.inference.intervals import Precision, upper_normal
 from sdx.methods.claims import Claims, Question
 from sdx.methods.sequential import FEWEST_AT_ORDER_2, FEWEST_ROWS, Evidence, critical_ratio
 from sdx.problem.data import PreparedData
@@ -84,7 +83,7 @@ class SequentialPrecision(Precision):
     def widening(self, tail: float) -> float:
         if tail not in self._widenings:
             boundary = float(critical_ratio(numpy_backend(), self._size, tail)[0])
-            self._widenings[tail] = boundary / -NormalDist().inv_cdf(min(tail, 0.49))
+            self._widenings[tail] = boundary / upper_normal(tail)
         return self._widenings[tail]
 
     def bounds_mean(self, k: int, less: int | None = None) -> bool:

@@ -47,7 +47,7 @@ class ObservedRatios:
             gain=gain,
             weight=shares / xp.where(total > 0, total, 1.0),
         )
-        self.variance, self.weight = variance, self.reduction.weight
+        self.variance = variance
         ratios = plain + self.reduction.shift
         self.ratios = ratios if gain is None else ratios * gain
         self.reduced = reduce_t_ratios(backend, self.reduction, difference, variance)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdx.backend import Array, Backend
@@ -71,6 +72,13 @@ class PreparedData(NamedTuple):
         if any(traits.model for traits in self.traits):
             top = 2 * top - low  # A resample's residuals may pass the largest of the sample's.
         return self.on_points(backend, top)._replace(curve_weight=None, integral_weight=None)
+
+    def reordered(self, numbers: Sequence[int]) -> PreparedData:
+        """Return the data with its samples in the order of `numbers`."""
+        return self._replace(
+            samples=tuple(self.samples[k] for k in numbers),
+            traits=tuple(self.traits[k] for k in numbers),
+        )
 
     def one_sample_each(self) -> list[PreparedData]:
         """Return the data of each sample alone, so that each can be given other points."""
