@@ -16,7 +16,7 @@ _FIGURES = ("estimate", "standard_error", "lower", "upper")
 
 class _EstimateCommand(Command):
     def show(self, result: Any, log: Any, arguments: argparse.Namespace, figure: Any) -> None:
-        from sdx.files.writing import write_csv
+        from sdx.files.writing import without_formula, write_csv
         from sdx.hypotheses.result import FORMAT_VERSION, plain
         from sdx.report.document import TextTable
 
@@ -27,8 +27,7 @@ class _EstimateCommand(Command):
             print(json.dumps(plain(found), allow_nan=False))
             return
         if arguments.csv:
-            # A name that a spreadsheet would run as a formula gets an apostrophe in front.
-            names = result["sample"].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
+            names = result["sample"].map(without_formula)
             print(write_csv(result.assign(sample=names), None), end="")
             return
         level = f"{100 * (1 - (arguments.alpha or 0.05)):g}%"

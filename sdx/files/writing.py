@@ -51,6 +51,11 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
         file.write(text.encode())
 
 
+def without_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula, such as "=A1"."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+
 def write_csv(frame: Any, path: Any) -> str | None:
     """As pandas' `to_csv`, which also takes None, open files and URLs."""
     if not isinstance(path, str | os.PathLike) or "://" in os.fspath(path):

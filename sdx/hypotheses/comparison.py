@@ -13,7 +13,7 @@ from sdx.backend.config import is_corrected
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.trees import map_arrays, static_field
 from sdx.curves import curve_of, prepare_curve, read_curve
-from sdx.files.writing import write_csv
+from sdx.files.writing import without_formula, write_csv
 from sdx.hypotheses.result import PairwiseResult, make_result, plain
 from sdx.inference.diagnostics import Findings
 from sdx.inference.family import Family
@@ -116,7 +116,7 @@ class Comparison(PairwiseResult):
         """
         table = self.table
         for column in ("x", "y"):
-            table[column] = table[column].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
+            table[column] = table[column].map(without_formula)
         return write_csv(table, path)
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from sdx.files.writing import without_formula
 from sdx.report import digits, words
 from sdx.report.document import Report, TextTable
 from sdx.report.study_tables import TableLayout, size_text, table_layout
@@ -107,9 +108,8 @@ def as_csv(table: Any) -> str:
     """Return the table as CSV in which no name can run as a formula."""
 
     def inert(name: str) -> str:
-        """A spreadsheet would run a name such as "=A1" as a formula."""
         is_number = re.fullmatch(r"[+-][\d.]+(e[+-]?\d+)?", name)
-        return "'" + name if name.lstrip().startswith(tuple("=+-@")) and not is_number else name
+        return name if is_number else without_formula(name)
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

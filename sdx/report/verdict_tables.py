@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_choice
-from sdx.files.writing import write_csv, write_text
+from sdx.files.writing import without_formula, write_csv, write_text
 from sdx.report import digits, words
 from sdx.report.document import TextTable
 from sdx.report.study_tables import latex_text, markdown_text
@@ -176,7 +176,7 @@ def export(result: Any, form: str, table: str, path: Any) -> str | None:
                 for found in frame["ranges"]
             ]
         for column in frame:
-            frame[column] = frame[column].map(_without_formula)
+            frame[column] = frame[column].map(without_formula)
         return write_csv(frame, path)
     shown = _estimates(result) if is_estimates else _relations(result)
     escape = markdown_text if form == "markdown" else latex_text
@@ -195,10 +195,6 @@ def export(result: Any, form: str, table: str, path: Any) -> str | None:
     else:
         write_text(path, text)
     return None
-
-
-def _without_formula(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
 
 
 def _relations(result: Any) -> TextTable:
