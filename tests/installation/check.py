@@ -40,17 +40,21 @@ def paste_the_readme(folder):
     skipped = shutil.ignore_patterns(".*", "__pycache__", "build")
     shutil.copytree(CHECKOUT, folder, ignore=skipped)
     script, shown = ["set -e"], []
+    session = ""  # The Python blocks share their variables.
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", README, re.M | re.S):
         if language == "sh" and "pytest" in block:
             assert block.strip() in (CHECKOUT / ".ci" / "run").read_text()
         elif language == "text":
-            shown.append(block)
+            shown.append(" ".join(block.removesuffix("...\n").split()))
+        elif language == "sh":
+            script.append(block)
         else:
-            script.append(block if language == "sh" else f"python - <<'END'\n{block}END")
+            session += block
+    script += [*re.findall(r'`(pip install "[^`]+)`', README), f"python - <<'END'\n{session}END"]
     printed = run("bash", "-c", "\n".join(script), folder=folder)
     assert shown
-    assert all(block in printed for block in shown), printed
-    assert (folder / "band.png").stat().st_size
+    assert all(block in " ".join(printed.split()) for block in shown), printed
+    assert (folder / "homes.png").stat().st_size
     print("ok: the README")
 
 

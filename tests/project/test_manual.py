@@ -1,10 +1,10 @@
-"""Every code block, docstring and example runs, and every link leads somewhere."""
+"""Every example runs and prints what its page shows, and every link leads somewhere."""
 
+import difflib
 import doctest
 import importlib
 import re
 import runpy
-import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -12,14 +12,15 @@ from pathlib import Path
 import pytest
 
 import sdx
-from docs.draw_pictures import blocks, run_page
-from sdx.cli import main
+from docs import refresh
 from tests.backends import SELECTED
 from tests.shared_data import data_file
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+MARKED = {"jax"}
+"""The optional libraries whose tests are chosen by a marker."""
 
 pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the manual is written for NumPy")
 
@@ -31,32 +32,51 @@ def users_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def case(code, page):
-    return pytest.param(page, marks=[pytest.mark.jax] if "import jax" in code else [])
+def cases():
+    """Each page without its optional libraries, and again with each that it uses."""
+    for page in refresh.PAGES:
+        code = "".join(e["code"] for e in refresh.EXAMPLE.finditer(page.read_text("utf-8")))
+        name = page.relative_to(ROOT).as_posix()
+        if code:
+            yield pytest.param(page, set(), id=name)
+        for library in sorted(refresh.libraries_of(code)):
+            marks = getattr(pytest.mark, library) if library in MARKED else ()
+            yield pytest.param(page, {library}, marks=marks, id=f"{name}-{library}")
 
 
-@pytest.mark.usefixtures("users_folder")
+@pytest.mark.parametrize(("page", "libraries"), list(cases()))
+def test_pages_show_what_their_examples_print(users_folder, page, libraries):
+    text = page.read_text(encoding="utf-8")
+    for library in libraries - MARKED:
+        pytest.importorskip(library)
+    for name in refresh.data_of(text):
+        shutil.copy(data_file(name), users_folder)
+    fresh = refresh.run_page(page, libraries)
+    changes = difflib.unified_diff(text.splitlines(), fresh.splitlines(), n=1, lineterm="")
+    # Versions of pandas pad their tables differently.
+    if fresh.split() != text.split():
+        pytest.fail("Run `python -m docs.refresh` on this page.\n" + "\n".join(changes), False)
+
+
+def rerun(folder, text):
+    (folder / "page.md").write_text(text, encoding="utf-8")
+    return refresh.run_page(folder / "page.md", set())
+
+
 @pytest.mark.parametrize(
-    "page",
-    [case("\n".join(code), page) for page in PAGES if (code := blocks(page, "python"))],
-    ids=lambda page: page.name,
+    ("shown", "expected"),
+    [("", "1\n\n2\n"), ("1\n\n3\n", "1\n\n2\n"), ("0\n\n...\n", "1\n\n...\n")],
 )
-def test_python_blocks(page):
-    pictures = run_page(page)
-    assert pictures or page.parent.name != "guides", "a guide's own code makes its picture"
+def test_stale_output_is_replaced(users_folder, shown, expected):
+    page = "```python\nprint(1, 2, sep='\\n\\n')\n```\n\n```text\n{}```\n"
+    assert rerun(users_folder, page.format(shown)) == page.format(expected)
 
 
-@pytest.mark.usefixtures("users_folder")
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
-def test_command_blocks(page, capsys):
-    """What a block shows below a command must be in its output."""
-    for block in blocks(page, "console"):
-        for step in re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.M)[1:]:
-            command, _, shown = step.partition("\n")
-            program, *arguments = shlex.split(command, comments=True)
-            assert program == "sdx"
-            assert main(arguments) == 0
-            assert shown.strip() in capsys.readouterr().out
+def test_a_failing_command_must_show_its_status(users_folder):
+    page = "```console\n$ sdx test absent.csv a b\n{}```\n"
+    assert rerun(users_folder, page.format("$ echo $?\n0\n")) == page.format("$ echo $?\n2\n")
+    with pytest.raises(RuntimeError, match="exited with 2"):
+        rerun(users_folder, page.format(""))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
