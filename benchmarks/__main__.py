@@ -1,70 +1,55 @@
-"""Measure every speed and memory target: `python -m benchmarks [--write] [TOPIC ...]`."""
+"""Measure speed and memory against their targets. It exits with 1 if any target is missed.
+
+Name a topic, which is a module, or one of its functions: `recommended` or `recommended.million`.
+"""
 
 from __future__ import annotations
 
 import argparse
 import importlib
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import os
+import time
+import warnings
+from pathlib import Path
 
 import sdx
-from benchmarks.measure import Row
-from benchmarks.pages import keep, line
+from benchmarks.measure import CPU_TIME, Row, in_new_process
 
-TOPICS = (
-    "two_samples",
-    "permutation",
-    "sequential",
-    "peers",
-    "compiled",
-    "intrinsics",
-    "devices",
-    "launches",
-    "precision",
-    "studies",
-    "planning",
-    "cluster",
-    "many_samples",
-    "residuals",
-    "further_tests",
-    "curves",
-    "compatibility",
-    "command_line",
-    "files",
-    "portfolio",
-    "frames",
+TOPICS = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("[a-z]*.py")
+    if "\ndef rows(" in path.read_text(encoding="utf-8")
 )
 
 
-def measure(topic: str, write: bool) -> tuple[str, list[Row]]:
-    module, rows = importlib.import_module(f"benchmarks.{topic}"), []
+def measure(name: str) -> list[Row]:
+    topic, _, part = name.partition(".")
+    rows, function = [], getattr(importlib.import_module(f"benchmarks.{topic}"), part or "rows")
+    warnings.simplefilter("ignore", sdx.SdxWarning)
     # "auto" would switch to the compiled loops in the middle of a measurement.
-    with sdx.settings(compiled=True):
-        for row in module.rows():
-            print(line(row), flush=True)
+    with sdx.settings(compiled=True, progress=False):
+        for row in function():
+            print(row, flush=True)
             rows.append(row)
-    if write and hasattr(module, "draw"):
-        module.draw()
-    return module.TITLE, rows
+    return rows
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("topics", nargs="*", metavar="TOPIC", help=", ".join(TOPICS))
-    parser.add_argument("--write", action="store_true", help="rewrite the manual's pages")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(TOPICS))
+    parser.add_argument("--cpu", action="store_true", help="take CPU time, on a busy machine")
     arguments = parser.parse_args()
-    if set(arguments.topics) - set(TOPICS):
+    if {name.partition(".")[0] for name in arguments.names} - set(TOPICS):
         parser.error(f"name topics from {', '.join(TOPICS)}")
+    if arguments.cpu:
+        os.environ[CPU_TIME] = "1"
     missed = 0
-    for topic in arguments.topics or TOPICS:
+    for name in arguments.names or TOPICS:
+        start = time.perf_counter()
         # A process of its own, so that one topic's threads and memory don't slow the next.
-        with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-            title, rows = pool.submit(
-                importlib.import_module("benchmarks.__main__").measure, topic, arguments.write
-            ).result()
-        missed += sum(not (row.met or row.goal) for row in rows)
-        if arguments.write:
-            keep(topic, title, rows, TOPICS)
+        rows = in_new_process(importlib.import_module("benchmarks.__main__").measure, name)
+        print(f"{name} took {time.perf_counter() - start:.0f} s.\n", flush=True)
+        missed += sum(not row.reaches(row.bound) for row in rows)
     print(f"{missed} target(s) missed.")
     return int(missed > 0)
 

@@ -13,7 +13,6 @@ from benchmarks.measure import Row, against, duration, seconds, using
 from benchmarks.studies import N, study
 from sdx.study.batches import default_batch_size
 
-TITLE = "Studies on a local Dask cluster (n = 500, grid 100, 200 resamples)"
 BATCHES, TINY_BATCHES = 48, 500
 
 
@@ -47,27 +46,44 @@ def cpu_a_batch(client, batches, size):
 
 
 def rows() -> Iterator[Row]:
-    size = default_batch_size(N)
+    yield from scheduling()
+    yield from second_worker()
+
+
+def scheduling() -> Iterator[Row]:
     with client_of(1) as single:
         # Tiny batches keep the scheduler busy, so that its idle ticking hardly counts.
         scheduler, caller, _ = cpu_a_batch(single, TINY_BATCHES, 1)
-        with client_of(2) as double:
-            times = {
-                name: seconds(
-                    *(
-                        using(
-                            partial(study, executor=own, replications=count * size),
-                            compiled=compiled,
-                        )
-                        for own in (single, double)
+        *_, work = cpu_a_batch(single, BATCHES // 6, default_batch_size(N))
+    yield Row("scheduler", "ms of CPU a batch", 1000 * scheduler, name="scheduler")
+    yield Row("calling process", "ms of CPU a batch", 1000 * caller)
+    yield Row(
+        "cluster",
+        "workers that the slower of those two can feed, by extrapolation",
+        work / max(scheduler, caller),
+        detail=f"{duration(work)} of work a batch",
+        name="workers",
+    )
+
+
+def second_worker() -> Iterator[Row]:
+    size = default_batch_size(N)
+    with client_of(1) as single, client_of(2) as double:
+        times = {
+            name: seconds(
+                *(
+                    using(
+                        partial(study, executor=own, replications=count * size),
+                        compiled=compiled,
                     )
+                    for own in (single, double)
                 )
-                for name, compiled, count in [
-                    ("two workers, without Numba", False, BATCHES // 3),
-                    ("two workers", True, BATCHES),
-                ]
-            }
-        *_, work = cpu_a_batch(single, BATCHES // 6, size)
+            )
+            for name, compiled, count in [
+                ("two workers, without Numba", False, BATCHES // 3),
+                ("two workers", True, BATCHES),
+            ]
+        }
     measure = "speed over one worker, each with one thread"
     for name, (one, two) in times.items():
         yield Row(name, measure, one / two, 1.6, detail=against(two, one))
@@ -77,12 +93,4 @@ def rows() -> Iterator[Row]:
         one, two = seconds(partial(run, executor=single), partial(run, executor=double))
     yield Row(
         "two plain processes, as the machine's limit", measure, one / two, detail=against(two, one)
-    )
-    yield Row("scheduler", "ms of CPU a batch", 1000 * scheduler)
-    yield Row("calling process", "ms of CPU a batch", 1000 * caller)
-    yield Row(
-        "cluster",
-        "workers that the slower of those two can feed, by extrapolation",
-        work / max(scheduler, caller),
-        detail=f"{duration(work)} of work a batch",
     )

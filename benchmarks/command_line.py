@@ -8,8 +8,6 @@ from collections.abc import Iterator
 
 from benchmarks.measure import Row, seconds
 
-TITLE = "The command line"
-
 
 def rows() -> Iterator[Row]:
     help_command = [sys.executable, "-m", "sdx", "test", "--help"]

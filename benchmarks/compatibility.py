@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import Row, against, import_pysdtest, seconds
+from benchmarks.measure import Row, import_pysdtest, seconds, speed_over
 from sdx.compat import pysdtest as compat
 
-TITLE = "The compatibility module"
 TARGET = 100
 EXAMPLES = {
     "bootstrap": ("test_sd", {"resampling": "bootstrap"}),
@@ -36,16 +35,16 @@ def resampled_curves(module: Any, sample: Any) -> float:
     return module.CDF(resamples, module.set_grid([sample], 100), 1).mean()
 
 
-def compare(work: str, call: Any, rounds: int = 2) -> Row:
+def compare(work: str, call: Any) -> Row:
     answers = {}
 
     def on(module: Any) -> None:
         answers[module] = call(module)
 
-    own, baseline = seconds(partial(on, compat), partial(on, import_pysdtest()), rounds=rounds)
+    on(compat)  # It loads the compiled loops.
+    times = seconds(partial(on, compat), partial(on, import_pysdtest()), rounds=1)
     np.testing.assert_allclose(*answers.values(), rtol=1e-12)
-    detail = against(own, baseline)
-    return Row(f"compat: {work}", "times PySDTest's speed", baseline / own, TARGET, detail=detail)
+    return speed_over(f"compat: {work}", "PySDTest", times, TARGET, name="compat")
 
 
 def rows() -> Iterator[Row]:

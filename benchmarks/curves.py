@@ -11,7 +11,6 @@ import numpy as np
 import sdx
 from benchmarks.measure import Row, against, seconds, using
 
-TITLE = "Other curves"
 _CURVES = {
     "poverty gap": {"curve": "fgt", "order": 2},
     "quantiles": {"curve": "quantile"},

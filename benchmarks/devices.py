@@ -9,12 +9,10 @@ from functools import partial
 import numpy as np
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, seconds, time_over
 from sdx.backend.selector import BackendUnavailable, load_backend
 
-TITLE = "Backends"
 WORK = "a batch of 200 tests, n = 500, grid 100, 200 resamples"
-JAX_AT_MOST = 1.5  # sdx 0.1 took 1.54 and 1.65 times NumPy's time.
 
 
 def rows() -> Iterator[Row]:
@@ -40,10 +38,6 @@ def rows() -> Iterator[Row]:
             first = time.perf_counter() - start
             own, baseline = seconds(call, partial(test, x, y, order))
             work = f"{WORK}, order {order}, {name} on the {'GPU' if backend.on_gpu else 'CPU'}"
-            measure, bound = (
-                "time over NumPy's without Numba",
-                JAX_AT_MOST if name == "jax" else None,
-            )
-            yield Row(work, measure, own / baseline, bound, True, against(own, baseline))
-            yield Row(work, measure, own / baseline, 1, True, goal=True)
-            yield Row(work, "seconds to compile", first - own)
+            target = 1.5 if name == "jax" else None
+            yield time_over(work, "NumPy's without Numba", (own, baseline), target, 1, name=name)
+            yield Row(work, "seconds to compile", first - own, name=f"{name}_compiling")

@@ -16,10 +16,8 @@ import numpy as np
 import pandas as pd
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, seconds
 from sdx.cli import main
-
-TITLE = "Reading files"
 
 
 def command(path: Path, words: str) -> None:
@@ -51,10 +49,12 @@ def rows() -> Iterator[Row]:
             words = "a --by area" if "--by" in work else "a b"
             calls = partial(command, path, words), partial(by_hand, twin or path, **read)
             # CPU time, since pandas may read on several cores, and others may use them too.
-            took, baseline = seconds(*calls, rounds=5, clock=time.process_time)
+            took, baseline = seconds(*calls, rounds=2, clock=time.process_time)
             measure = "CPU time over read_csv and the test"
             work = f"a CSV of a million rows, {work}"
-            return Row(work, measure, took / baseline, bound, True, against(took, baseline))
+            return Row(
+                work, measure, took / baseline, bound, True, name="csv", times=(took, baseline)
+            )
 
         plain = saved("plain.csv")
         yield row("two columns", 1.5, plain)

@@ -11,8 +11,6 @@ import pandas as pd
 import sdx
 from benchmarks.measure import Row, against, seconds
 
-TITLE = "Frames, counts and treatments"
-
 
 def _groups() -> Iterator[Row]:
     rng = np.random.default_rng(0)

@@ -10,7 +10,6 @@ import numpy as np
 import sdx
 from benchmarks.measure import Row, against, seconds, using
 
-TITLE = "Further tests"
 _CALLS = {
     "nondominance_test": sdx.nondominance_test,
     "nondominance_test, paired": partial(sdx.nondominance_test, order=2, paired=True),

@@ -26,7 +26,6 @@ from benchmarks.measure import Row, against, seconds, using
 from sdx.backend.numpy.loops import jit
 from sdx.backend.numpy.tiles import LANES
 
-TITLE = "Hand-written intrinsics"
 PACKAGE = "sdx.backend.numpy.loops"
 CURVES = ("carry", "reductions", "sweep")
 Plain = namedtuple("Plain", [f"lane{k}" for k in range(LANES)])

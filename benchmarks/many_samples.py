@@ -12,8 +12,6 @@ import sdx
 from benchmarks.measure import Row, against, peak_megabytes, seconds, using
 from tests.shared_data import FOLDER
 
-TITLE = "Several samples"
-
 
 def portfolios() -> tuple[str, pd.DataFrame]:
     """French's 30 portfolios, or simulated ones of the same shape where the file is absent."""
@@ -25,19 +23,6 @@ def portfolios() -> tuple[str, pd.DataFrame]:
 
 
 def rows() -> Iterator[Row]:
-    with sdx.settings(compiled=True):
-        yield from against_one_pair()
-        yield from a_hundred()
-
-
-def a_hundred() -> Iterator[Row]:
-    call = partial(sdx.compare, list(np.random.default_rng(0).normal(size=(100, 819))), orders=1)
-    work = "compare 100 samples of 819 at one order (9,900 tests)"
-    yield Row(work, "seconds", seconds(call, rounds=2)[0])
-    yield Row(work, "peak MB", peak_megabytes(call))
-
-
-def against_one_pair() -> Iterator[Row]:
     name, returns = portfolios()
     x, y = returns.iloc[:, 0], returns.iloc[:, 1]
     for paired in (False, True):

@@ -10,8 +10,6 @@ import numpy as np
 import sdx
 from benchmarks.measure import Row, against, seconds
 
-TITLE = "Permutation"
-
 
 def rows() -> Iterator[Row]:
     for sizes in ((30, 300), (2000, 20_000)):

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, seconds
 
-TITLE = "Planning a sample size (80% power, 199 resamples)"
 CHECKS = 5000
 
 
@@ -38,10 +37,10 @@ def rows() -> Iterator[Row]:
         power = study(replications=CHECKS).table["rate"][0]
         found = f"{power:.3f} at n = {plan.n}"
         measure = f"points from the asked power, in {CHECKS:,} new replications"
-        yield Row(name, measure, 100 * abs(power - plan.target), 4, True, found)
+        yield Row(name, measure, 100 * abs(power - plan.target), 4, True, found, name="power_gap")
         own, one = seconds(search, partial(study, replications=1000), rounds=2)
         measure = "time over one study of 1,000 replications at that n"
-        yield Row(name, measure, own / one, 5, True, against(own, one))
+        yield Row(name, measure, own / one, 5, True, name="search", times=(own, one))
     for order in (1, 2):
         true_null = sdx.designs.location_shift(0)
         search = partial(sdx.required_size, true_null, order=order, rng=1, **common)

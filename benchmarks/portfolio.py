@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import math
-import resource
-import sys
 import time
 from collections.abc import Iterator
 from functools import partial
 
 import sdx
-from benchmarks.measure import Row, against, seconds
+from benchmarks.measure import Row, against, resident_peak_megabytes, seconds
 from tests.portfolio.reference import market, written_out
-
-TITLE = "Dominating portfolios"
 
 
 def rows() -> Iterator[Row]:
-    yield from _large()  # First, since the peak of memory is the whole process's.
-    yield from _against_the_written_out_programme()
+    yield from large()  # First, since the peak of memory is the whole process's.
+    yield from against_the_written_out_programme()
 
 
-def _large() -> Iterator[Row]:
+def large() -> Iterator[Row]:
     for assets, objective, bounds in (
         (500, "mean", (0, 1)),
         (500, "margin", (0, 1)),
@@ -29,17 +25,15 @@ def _large() -> Iterator[Row]:
     ):
         returns, benchmark = market(5000, assets)
         start = time.perf_counter()
-        with sdx.settings(progress=True):
-            best = sdx.dominating_portfolio(returns, benchmark, objective=objective, bounds=bounds)
+        best = sdx.dominating_portfolio(returns, benchmark, objective=objective, bounds=bounds)
         work = f"{assets} assets, 5,000 periods, {objective}{', short sales' * (bounds[0] < 0)}"
-        yield Row(work, "seconds", time.perf_counter() - start, detail=f"{best.cuts:,} cuts")
-    # tracemalloc doesn't see what HiGHS holds.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+        took, name = time.perf_counter() - start, "short_sales" if bounds[0] < 0 else "portfolio"
+        yield Row(work, "seconds", took, detail=f"{best.cuts:,} cuts", name=name)
+    megabytes = resident_peak_megabytes()
     yield Row("those three", "MB resident at the peak, Python included", megabytes, 1000, True)
 
 
-def _against_the_written_out_programme() -> Iterator[Row]:
+def against_the_written_out_programme() -> Iterator[Row]:
     # In percent, which suits the written-out programme's absolute tolerances.
     returns, benchmark = (100 * part for part in market(250, 25))
     for objective in ("mean", "margin"):

@@ -11,7 +11,6 @@ import numpy as np
 import sdx
 from benchmarks.measure import Row
 
-TITLE = "float32 against float64 (n = 300, 999 resamples, five methods, 20 data sets each)"
 METHODS = ("lfc", "contact", "selective", "ndm", "adaptive")
 RESAMPLES, SHAPE = 999, (2, 20, 300)
 
@@ -42,6 +41,7 @@ def rows() -> Iterator[Row]:
             f"{name}, order {', '.join(map(str, orders))}",
             "% of p-values more than 3 resamples apart",
             100 * np.mean(np.abs(apart) > 3),
-            detail=f"float32's from {apart.min():+.0f} to {apart.max():+.0f} "
-            f"resamples; {flipped.sum()} of {flipped.size} decisions at 5% differ",
+            detail=f"float32's from {apart.min():+.0f} to {apart.max():+.0f} resamples",
+            name="float32_apart" if max(orders) < 4 else "float32_apart_4",
         )
+        yield Row(name, "decisions at 5% that differ", flipped.sum(), name="float32_flipped")

@@ -10,8 +10,6 @@ import numpy as np
 import sdx
 from benchmarks.measure import Row, against, seconds, using
 
-TITLE = "Residuals"
-
 
 def rows() -> Iterator[Row]:
     rng = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""One look of the sequential test, against sorting both samples."""
+"""One look of the sequential test, on a million rows a side, against sorting both samples."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 import sdx
-from benchmarks.measure import Row, against, seconds, using
+from benchmarks.measure import Row, seconds, using
 
-TITLE = "One look of the sequential test (a million rows a side, one thread)"
 SIZE = 1_000_000
 
 
@@ -34,4 +33,5 @@ def rows() -> Iterator[Row]:
             clock=time.process_time,
         )
         measure = "CPU time over sorting both"
-        yield Row(name, measure, took / sorting, bound, True, against(took, sorting))
+        key = "paired_look" if "pairs" in name else "look"
+        yield Row(name, measure, took / sorting, bound, True, name=key, times=(took, sorting))

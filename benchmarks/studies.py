@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import os
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
 import sdx
-from benchmarks.measure import Row, against, import_pysdtest, peak_megabytes, seconds
+from benchmarks.measure import Row, import_pysdtest, peak_megabytes, seconds, speed_over, time_over
 
-TITLE = "Studies (n = 500, grid 100, 200 resamples)"
 N, GRID, RESAMPLES, REPLICATIONS = 500, 100, 200, 512
 METHODS = ("lfc", "contact", "selective", "ndm")
 
@@ -33,28 +29,27 @@ def study(methods=("lfc",), replications=REPLICATIONS, **options):
 
 
 def rows() -> Iterator[Row]:
+    yield from speed()
+    yield from memory()
+
+
+def speed() -> Iterator[Row]:
     pysdtest, rng = import_pysdtest(), np.random.default_rng(0)
 
     def one_replication_of_pysdtest():
         x, y = rng.lognormal(0.85, 0.6, (2, N))
         pysdtest.test_sd(x, y, GRID, 1, "bootstrap", nboot=RESAMPLES, quiet=True).testing()
 
-    with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
-        loop, one, four, warp, pooled = seconds(
-            one_replication_of_pysdtest,
-            study,
-            lambda: study(METHODS),
-            lambda: study(warp_speed=True),
-            lambda: study(executor=pool),
-        )
-    each = one / REPLICATIONS
-    measure = "replications a second, over a loop of PySDTest"
-    yield Row("study", measure, loop / each, 3000, detail=f"{against(each, loop)} a replication")
-    yield Row("study", measure, loop / each, 10_000, goal=True)
-    yield Row("study with a process on each core", measure, loop * REPLICATIONS / pooled)
-    yield Row("study", "time of four methods over one", four / one, 2, True, against(four, one))
-    yield Row("study", "speed-up from warp speed", one / warp, detail=against(warp, one))
+    loop, one, four, warp = seconds(
+        one_replication_of_pysdtest, study, lambda: study(METHODS), lambda: study(warp_speed=True)
+    )
+    times = one / REPLICATIONS, loop
+    yield speed_over("a study's replication", "PySDTest", times, 3000, 10_000, name="study")
+    yield time_over("a study of four methods", "one", (four, one), 2)
+    yield speed_over("a study at warp speed", "a full one", (warp, one))
 
+
+def memory() -> Iterator[Row]:
     def working_memory(replications):
         with sdx.settings(threads=1):
             peak = peak_megabytes(lambda: study(replications=replications))

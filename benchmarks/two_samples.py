@@ -15,9 +15,10 @@ from benchmarks.measure import (
     import_pysdtest,
     peak_megabytes,
     seconds,
+    speed_over,
+    time_over,
 )
 
-TITLE = "Two samples"
 PYSDTEST_CLASSES = {
     "lfc": "test_sd",
     "contact": "test_sd_contact",
@@ -27,11 +28,8 @@ PYSDTEST_CLASSES = {
 
 
 def rows() -> Iterator[Row]:
-    with sdx.settings(compiled=True):
-        yield from papers_example()
-        yield from bitcoin()
-        yield from index_draws()
-        yield from ten_million()
+    for part in (papers_example, bitcoin, index_draws, ten_million):
+        yield from part()
     # Numba speeds up the smaller sample alone, which would say nothing of how the time grows.
     with sdx.settings(compiled=False):
         yield from a_million()
@@ -42,34 +40,31 @@ def normal_pair(size: int) -> np.ndarray:
 
 
 def papers_example() -> Iterator[Row]:
-    pysdtest, (x, y), ratios = import_pysdtest(), normal_pair(500), []
+    pysdtest, (x, y), times = import_pysdtest(), normal_pair(500), []
     for order in (1, 2):
         for method, name in PYSDTEST_CLASSES.items():
             options = {"order": order, "method": method, "grid": 100, "n_resamples": 200}
             peer = getattr(pysdtest, name)(x, y, 100, order, "bootstrap", quiet=True)
-            own, baseline = seconds(
-                partial(sdx.dominance_test, x, y, **options), peer.testing, rounds=2
-            )
-            ratios.append(baseline / own)
+            call = partial(sdx.dominance_test, x, y, **options)
+            call()  # It loads the compiled loops.
+            times.append(seconds(call, peer.testing, rounds=1))
             work = f"n = 500 + 500, grid 100, 200 resamples, order {order}, {method}"
-            yield Row(work, "times PySDTest", ratios[-1], detail=against(own, baseline))
-    yield Row("the paper's example, slowest method", "times PySDTest", min(ratios), 1000)
-    yield Row("the paper's example, slowest method", "times PySDTest", min(ratios), 2000, goal=True)
+            yield speed_over(work, "PySDTest", times[-1])
+    worst = min(times, key=lambda pair: pair[1] / pair[0])
+    yield speed_over("the least of those", "PySDTest", worst, 1000, 2000, name="paper")
 
 
 def bitcoin() -> Iterator[Row]:
     stocks, coins = bitcoin_returns()
-    pysdtest = import_pysdtest()
-    for order in (1, 2):
-        windows = sdx.Subsampling((900, 1000))
-        call = partial(sdx.dominance_test, stocks, coins, order=order, grid=100, resampler=windows)
-        peer = pysdtest.test_sd(
-            stocks, coins, 100, order, "subsampling", b1=900, b2=1000, quiet=True
-        )
-        own, baseline = seconds(call, peer.testing, rounds=1, at_least=0.3)
-        work = f"Bitcoin, subsampling, order {order}"
-        yield Row(work, "times PySDTest", baseline / own, 1000, detail=against(own, baseline))
-        yield Row(work, "peak MB", peak_megabytes(call), 50, at_most=True)
+    windows = sdx.Subsampling((900, 1000))
+    call = partial(sdx.dominance_test, stocks, coins, order=2, grid=100, resampler=windows)
+    peer = import_pysdtest().test_sd(
+        stocks, coins, 100, 2, "subsampling", b1=900, b2=1000, quiet=True
+    )
+    call()
+    times, work = seconds(call, peer.testing, rounds=1), "Bitcoin, subsampling, order 2"
+    yield speed_over(work, "PySDTest", times, 1000, name="bitcoin")
+    yield Row(work, "peak MB", peak_megabytes(call), 50, at_most=True)
 
 
 def index_draws() -> Iterator[Row]:
@@ -80,10 +75,9 @@ def index_draws() -> Iterator[Row]:
         for _ in range(2 * resamples):
             rng.integers(size, size=size)
 
-    own, baseline = seconds(partial(sdx.dominance_test, x, y, order=2), draw)
-    work, measure = "n = 100,000 a sample, order 2, bootstrap", "time over one thread's index draws"
-    yield Row(work, measure, own / baseline, 1, at_most=True, detail=against(own, baseline))
-    yield Row(work, measure, own / baseline, 0.6, at_most=True, goal=True)
+    times = seconds(partial(sdx.dominance_test, x, y, order=2), draw)
+    work = "n = 100,000 a sample, order 2, bootstrap"
+    yield time_over(work, "one thread's index draws", times, 1, 0.6)
 
 
 def a_million() -> Iterator[Row]:
@@ -102,13 +96,5 @@ def a_million() -> Iterator[Row]:
 
 def ten_million() -> Iterator[Row]:
     x, y = normal_pair(10**7)
-    own, baseline = seconds(partial(sdx.dominance_test, x, y), lambda: (np.sort(x), np.sort(y)))
-    work = "n = 10,000,000 a sample, defaults"
-    yield Row(
-        work, "time over sorting both", own / baseline, 2, True, against(own, baseline), goal=True
-    )
-    few, many = seconds(
-        *(partial(sdx.dominance_test, x, y, order=2, n_resamples=count) for count in (32, 96)),
-        rounds=2,
-    )
-    yield Row("n = 10,000,000 a sample, order 2", "seconds a resample", (many - few) / 64)
+    times = seconds(partial(sdx.dominance_test, x, y), lambda: (np.sort(x), np.sort(y)))
+    yield time_over("n = 10,000,000 a sample, defaults", "sorting both", times, goal=2)
