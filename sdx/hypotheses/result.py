@@ -194,7 +194,7 @@ def make_result(
         sizes = problem.without_gradient().run(effective_sizes)
         arrays = arrays | {"_effective_sizes": to_host(sizes) if is_on_host else sizes}
     known = _settings(problem, resampling, variant) | arrays | settings
-    result = kind(**{f.name: known[f.name] for f in fields(kind) if f.name in known})
+    result = kind(**{name: known[name] for name in kind.__dataclass_fields__ if name in known})
     if findings is not None:
         method = variant.method.name if variant else findings.method
         warn_of_size_distortion(problem, resampling, findings._replace(method=method))

@@ -64,11 +64,15 @@ class _Checks:
         self.scheme, self.alpha = resampling.scheme.name, problem.options.alpha
         self.is_visible = not (problem.traced or is_traced(findings.pvalue))
         self.sizes: tuple[float, ...] = problem.sizes
-        if self.is_visible and not any(problem.dependence_reasons):
+        if self.is_visible and "survey" in problem.kinds and not any(problem.dependence_reasons):
             self.sizes = problem.kish_sizes or problem.sizes
-        size, name = min(zip(self.sizes, problem.names, strict=True))
-        self.size, effective = round(size), " effective" * (size not in problem.sizes)
-        self.values_of = f"{self.size:,}{effective} values of {name!r}"
+        self.size = round(min(self.sizes))
+
+    @property
+    def values_of(self) -> str:
+        """The smallest sample in words, such as "30 effective values of 'x'"."""
+        size, name = min(zip(self.sizes, self.problem.names, strict=True))
+        return f"{self.size:,}{' effective' * (size not in self.problem.sizes)} values of {name!r}"
 
     @lazy
     def rows(self) -> list[tuple[Any, Any]]:

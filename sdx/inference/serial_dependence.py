@@ -16,6 +16,7 @@ _WORTH_TELLING = 0.15
 _SPREAD_LAGS, _SPREAD_WORTH_TELLING, _SPREAD_STANDARD_ERRORS = 10, 0.08, 5.5
 _PERSISTENCE_LAGS, _UNMISTAKABLE, _HEAVY_TAILS, _FALSE_ALARMS = 20, 4.5, 2.5, 0.1
 _MOST_COPIES, _ROWS_COMPARED = 20, 2000
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)
 _NEARLY = 0.3
 """How much closer than unrelated rows the copies of a row are."""
 
@@ -37,18 +38,18 @@ def serial_correlation(series: Any) -> str | None:
     """Return in words where the series is clearly correlated with its past, if it is."""
     if series.size < _FEWEST_VALUES:
         return None
-    clipped, median = _clipped(series)
+    clipped, _ = _clipped(series)
     bound = max(_WORTH_TELLING, _STANDARD_ERRORS / math.sqrt(series.size))
     # A negative correlation only makes a test cautious.
     if (correlation := _autocorrelations(clipped, 1)[0]) > bound:
         return f"values (lag-1 autocorrelation {correlation:.2f})"
-    correlations = _autocorrelations(np.abs(clipped - median), _SPREAD_LAGS)
+    correlations = _autocorrelations(np.abs(clipped), _SPREAD_LAGS)
     if correlations[0] > bound:
         return f"spread (lag-1 autocorrelation {correlations[0]:.2f})"
     bound = max(
         _SPREAD_WORTH_TELLING, _SPREAD_STANDARD_ERRORS / math.sqrt(_SPREAD_LAGS * series.size)
     )
-    if (mean := correlations.sum() / _SPREAD_LAGS) > bound:
+    if (mean := sum(correlations) / _SPREAD_LAGS) > bound:
         return f"spread (mean autocorrelation to lag {_SPREAD_LAGS}: {mean:.2f})"
     return None
 
@@ -69,7 +70,7 @@ def is_persistent(series: Any, block: int, samples: int) -> bool:
     slope *= abs(slope) > 2 / math.sqrt(series.size)
     shocks = centred[1:] - slope * centred[:-1]
     _, ranks, counts = np.unique(np.abs(shocks - np.median(shocks)), False, True, True)
-    total = _autocorrelations((counts.cumsum() - counts / 2)[ranks], _PERSISTENCE_LAGS).sum()
+    total = sum(_autocorrelations((counts.cumsum() - counts / 2)[ranks], _PERSISTENCE_LAGS))
     score = total * math.sqrt(series.size / _PERSISTENCE_LAGS)
     # A changing volatility makes heavy tails. Without them, only an unmistakable score counts.
     squares = ((shocks - shocks.mean()) / (shocks.std() or 1.0)) ** 2
@@ -81,20 +82,20 @@ def is_persistent(series: Any, block: int, samples: int) -> bool:
 def _clipped(series: Any) -> tuple[Any, float]:
     """Return the series cut at its 5% and 95% quantiles, and its median.
 
-    So a pair of outliers neither makes nor hides a correlation.
+    So a pair of outliers neither makes nor hides a correlation. The cut series is measured from
+    the median and in units of its range, so that its squares stay finite.
     """
     ordered, cut = np.sort(series), series.size // 20
-    clipped = np.minimum(np.maximum(series, ordered[cut]), ordered[-1 - cut])
-    return clipped, ordered[series.size // 2]
+    low, median, high = ordered.item(cut), ordered.item(series.size // 2), ordered.item(-1 - cut)
+    return (np.minimum(np.maximum(series, low), high) - median) / (high - low or 1.0), median
 
 
-def _autocorrelations(values: Any, lags: int) -> Any:
+def _autocorrelations(values: Any, lags: int) -> list[float]:
     """Return those at the lags 1 to `lags`; zeros for a constant."""
-    centred = values - values[0]
-    centred -= centred.sum() / centred.size
-    centred /= centred.max() or 1.0
-    products = np.correlate(np.concatenate([centred, np.zeros(lags)]), centred)
-    return products[1:] / (products[0] or 1.0)
+    padded = np.zeros(values.size + lags)
+    centred = np.subtract(values, np.add.reduce(values) / values.size, out=padded[:-lags])
+    variance, *covariances = np.correlate(padded, centred).tolist()
+    return [covariance / (variance or 1.0) for covariance in covariances]
 
 
 def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
@@ -103,12 +104,8 @@ def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
     Unless the rows are known to be correlated with the next, only such copies are looked for.
     """
     most = min(_MOST_COPIES, len(values) // 8)
-    divisors = [copies for copies in range(most, 1, -1) if len(values) % copies == 0]
-    if not is_correlated:
-        rises = values[1:] > values[:-1]
-        divisors = [copies for copies in divisors if _repeats_after(rises, len(values) // copies)]
-        if not divisors:
-            return None
+    if not (is_correlated or _may_be_stacked(values, most)):
+        return None
     ordered = np.sort(values[:_ROWS_COMPARED])
     if len(np.unique(ordered)) < 8:
         return None
@@ -119,8 +116,11 @@ def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
         return np.abs(np.searchsorted(ordered, earlier) - np.searchsorted(ordered, later))
 
     steps = distances(1)
-    for copies in divisors:
-        if distances(len(values) // copies).mean() < _NEARLY * steps.mean():
+    for copies in range(most, 1, -1):
+        if (
+            len(values) % copies == 0
+            and distances(len(values) // copies).mean() < _NEARLY * steps.mean()
+        ):
             return copies
     for copies in range(2, most + 1):
         *within, between = sorted(steps[k::copies].mean() for k in range(copies))
@@ -132,7 +132,15 @@ def copies_of_rows(values: Any, is_correlated: bool = True) -> int | None:
     return usual if usual > 1 and (runs == usual).mean() > 0.7 else None
 
 
-def _repeats_after(rises: Any, lag: int) -> bool:
-    """Roughly, whether a series `rises` and falls `lag` rows later as it does at its start."""
-    later = rises[lag : lag + 127]
-    return bool(np.count_nonzero(later == rises[: len(later)]) > 0.75 * len(later) + 6.75)
+def _may_be_stacked(values: Any, most: int) -> bool:
+    """Roughly, whether the rows rise and fall as at their start where a second copy would begin.
+
+    Six copies of a table are also two copies of a longer one, so prime numbers of them suffice.
+    """
+    rises, size = values[1:] > values[:-1], len(values)
+    for copies in _PRIMES:
+        if copies <= most and size % copies == 0:
+            later = rises[size // copies :][:127]
+            if np.count_nonzero(later == rises[: len(later)]) > 0.75 * len(later) + 6.75:
+                return True
+    return False

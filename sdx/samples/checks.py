@@ -190,6 +190,8 @@ def drop_zero_weights(samples: list[Observed], paired: bool) -> list[Observed]:
 
     A pair is dropped if it has no weight in any sample. The rows' clusters stay in the design.
     """
+    if all(sample.weights is None for sample in samples):
+        return samples
     found = [_zero_weight_rows(sample) for sample in samples]
     if paired:
         if not _drop_the_same_rows(samples, found):
