@@ -24,6 +24,7 @@ from sdx.problem.preparation import mirrored_support
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampling
 from sdx.samples.design import Design
+from sdx.samples.naming import name_of
 
 if TYPE_CHECKING:
     from sdx.report.document import Report
@@ -37,7 +38,7 @@ _ALONG_THE_GRID = (
     *("standard_error", "t_ratios", "_evalues"),
 )
 _OUTCOMES = ("location", "means", "mean_difference", "mean_bound")
-_POINTER = "To ask which is better, with an error rate, use sdx.verdict or `sdx verdict`."
+_POINTER = "To ask which sample is better, and where, use sdx.verdict or `sdx verdict`."
 _POINT_TO_THE_VERDICT = ("dominance", "comparison", "maximality", "nondominance", "band", "almost")
 _SORTED_OUTCOMES = ("grid", "tested_range", "shown_range", "quantiles")
 
@@ -65,6 +66,8 @@ class Result:
     unit: str | None = field(default=None, metadata={"static": True})
     notes: tuple[str, ...] = field(default=(), metadata={"static": True})
     _designs: tuple[Design | None, ...] = field(default=(), metadata={"static": True})
+    _outcome_names: tuple[str | None, ...] = field(default=(), metadata={"static": True})
+    _ranked_by: str | None = field(default=None, metadata={"static": True})
     _exhaustive: bool = field(default=False, metadata={"static": True})
     _automatic: bool = field(default=False, metadata={"static": True})
     _effective_sizes: Array = None
@@ -225,7 +228,7 @@ def _in_users_units(problem: Problem, outcome: dict[str, Any], xp: Any) -> dict[
 
 
 def _settings(problem: Problem, resampling: Resampling, variant: Variant | None) -> dict[str, Any]:
-    support, curve = problem.rule.support, curve_of(problem)
+    support, curve, given = problem.rule.support, curve_of(problem), problem.observed[0].given
     options, chosen = problem.options, variant.method._tuning() if variant else {}
     names = variant and {"method": variant.method.name, "statistic_name": variant.statistic_name}
     return (names or {}) | {
@@ -244,6 +247,8 @@ def _settings(problem: Problem, resampling: Resampling, variant: Variant | None)
         "categories": problem.categories,
         "unit": problem.unit,
         "_designs": problem.designs,
+        "_outcome_names": tuple(sample.outcome_name for sample in problem.observed),
+        "_ranked_by": given and name_of(given.ranked_by),
         "_exhaustive": resampling.exhaustive,
         "_automatic": options.resampler == "auto",
         "curve_weight": describe_weight(options.curve_weight),

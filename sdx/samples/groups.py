@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from sdx._arguments import suggests_keywords, warn
 from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
-from sdx.samples.naming import group_name, marked_as_group
+from sdx.samples.naming import group_name, marked_as_group, named_after_group, outcome_name_of
 from sdx.samples.observed import check_aligned, check_one_design
 from sdx.samples.replicates import variance_factor, without_flag_columns
 from sdx.samples.sample import Domain, Sample, Survey
@@ -36,6 +37,16 @@ class _Groups(dict[Any, Any]):
             if str(key) == str(name):
                 return sample
         raise KeyError(f"There is no group {name!r}. The groups are {list(self)}.")
+
+    def __repr__(self) -> str:
+        return self._report().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._report().as_html()
+
+    def _report(self) -> Any:
+        outcomes = set(map(outcome_name_of, self.values()))
+        return import_module("sdx.report.groups").describe(self, outcomes)
 
 
 @suggests_keywords
@@ -86,7 +97,8 @@ def groups(
     Returns
     -------
     dict
-        For each group in sorted order, a pandas Series, or with a design a `Sample`.
+        For each group in sorted order, a pandas Series, or with a design a `Sample`. It prints as
+        a table of the groups.
 
     Examples
     --------
@@ -115,7 +127,7 @@ def groups(
     if cumulative and frequencies is None:
         raise ValueError("cumulative=True needs frequencies, the column of running totals.")
     if not has_replicates and ranked_by is None and not any(map(listed_names, parts.values())):
-        return _Groups({name: column.rename(name) for name, column in values.items()})
+        return _Groups({name: named_after_group(column, name) for name, column in values.items()})
     samples = survey_samples(
         frame,
         {name: (values[name], rows) for name, rows in members.items()},

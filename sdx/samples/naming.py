@@ -12,11 +12,11 @@ from sdx._arguments import warn
 from sdx.samples.categories import read_ordered
 from sdx.samples.durations import read_durations
 from sdx.samples.residuals import Residuals
-from sdx.samples.sample import Sample
+from sdx.samples.sample import Domain, Sample
 from sdx.samples.values import as_numpy_or_pandas, is_table, read_numbers
 
 _MOST_GROUPS, _ROWS_LOOKED_AT = 12, 10_000
-GROUP_ATTRIBUTE = "sdx_group"
+GROUP_ATTRIBUTE, _OUTCOME_ATTRIBUTE = "sdx_group", "sdx_outcome"
 
 
 def name_of(sample: Any) -> str | None:
@@ -27,6 +27,26 @@ def name_of(sample: Any) -> str | None:
     if name is None and isinstance(sample, Sample | Residuals):
         return name_of(sample.values if isinstance(sample, Sample) else sample.y)
     return None if name is None or str(name) == "" else str(name)
+
+
+def outcome_name_of(sample: Any) -> str | None:
+    """Return the name of what a sample measures, such as its Series' name, or None."""
+    if isinstance(sample, Residuals):
+        name = outcome_name_of(sample.y)
+        return name and f"residual of {name}"
+    if isinstance(sample, Domain) and sample.outcome_name:
+        return sample.outcome_name
+    if isinstance(sample, Sample):
+        return outcome_name_of(sample.values)
+    marked = sample.attrs.get(_OUTCOME_ATTRIBUTE) if hasattr(sample, "iloc") else None
+    return marked or name_of(sample)
+
+
+def named_after_group(column: Any, name: Any) -> Any:
+    """Rename a pandas Series to its group's name, and note its own for `outcome_name_of`."""
+    renamed = column.rename(name)
+    renamed.attrs = {**column.attrs, _OUTCOME_ATTRIBUTE: name_of(column)}
+    return renamed
 
 
 def name_pair(x: Any, y: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from sdx.samples.clusters import read_labels, read_single_cluster
 from sdx.samples.design import Design
 from sdx.samples.durations import read_durations
 from sdx.samples.models import Model
-from sdx.samples.naming import GROUP_ATTRIBUTE, name_of
+from sdx.samples.naming import GROUP_ATTRIBUTE, name_of, outcome_name_of
 from sdx.samples.replicates import read_replicates
 from sdx.samples.residuals import Residuals, read_model, read_regressors
 from sdx.samples.sample import Domain, Sample
@@ -51,6 +51,8 @@ class Observed:
     """Its group, if it was split from a long frame without `on`."""
     zero_weight_labels: dict[str, Any] = field(default_factory=dict)
     """The clusters and strata of rows that were dropped for their weight of 0."""
+    outcome_name: str | None = None
+    """What the values measure, for the axes of pictures."""
 
     @property
     def size(self) -> int:
@@ -107,9 +109,9 @@ def _take(array: Array, places: Any) -> Array:
 
 def read_sample(name: str, sample: Any) -> Observed:
     """Read an array, list, Series, `Sample` or `Residuals`. `check_samples` checks the values."""
-    label = f"Sample {name!r}"
+    label, outcome_name = f"Sample {name!r}", outcome_name_of(sample)
     if isinstance(sample, Residuals):
-        plain = _read_values(name, sample.y)
+        plain = _read_values(name, sample.y, outcome_name)
         refuse_distances(plain.categories, "a model")
         check_aligned(plain.index, sample.z, f"The regressors of {name!r}")
         regressors, names = read_regressors(
@@ -118,16 +120,16 @@ def read_sample(name: str, sample: Any) -> Observed:
         model = read_model(sample, names)
         return replace(plain, regressors=regressors, regressor_names=names, model=model)
     if not isinstance(sample, Sample):
-        return _read_values(name, sample)
+        return _read_values(name, sample, outcome_name)
     if isinstance(sample.values, Residuals):
         raise TypeError(
             f"{label} wraps Residuals in a Sample, but models take no survey design. To name "
             "residuals, pass name= to Residuals."
         )
-    return _read_design(_read_values(name, sample.values), sample)
+    return _read_design(_read_values(name, sample.values, outcome_name), sample)
 
 
-def _read_values(name: str, source: Any) -> Observed:
+def _read_values(name: str, source: Any, outcome_name: str | None = None) -> Observed:
     """Read plain values, with their categories and pandas index if they have any."""
     is_array = library_of(source) is not None
     if not is_array:
@@ -140,7 +142,14 @@ def _read_values(name: str, source: Any) -> Observed:
     values = read_observations(numbers, f"Sample {name!r}")
     group = None if index is None else source.attrs.get(GROUP_ATTRIBUTE)
     return Observed(
-        name, values, categories=categories, unit=unit, is_array=is_array, index=index, group=group
+        name,
+        values,
+        categories=categories,
+        unit=unit,
+        is_array=is_array,
+        index=index,
+        group=group,
+        outcome_name=outcome_name,
     )
 
 

@@ -102,3 +102,5 @@ class Domain(Sample):
     """What the draws need of each row, such as the number of its cluster."""
     with_zero_weights: Domain | None = field(default=None, repr=False)
     """The same group in a design that numbers the rows of weight 0 too, if there are any."""
+    outcome_name: str | None = None
+    """What the values measure, where they don't carry that name themselves."""

@@ -162,7 +162,8 @@ def treatment_groups(
             values = pandas.Categorical.from_codes(values.astype(int), outcome.categories, True)
         values = with_unit(values, outcome.unit)
         by_row = {"cluster": cluster[member], "loadings": (fit.matrix.T * slopes)[:, member]}
-        return Domain(values, row_weights[member], name=name, survey=survey, by_row=by_row)
+        parts: Any = {"survey": survey, "by_row": by_row, "outcome_name": outcome.outcome_name}
+        return Domain(values, row_weights[member], name=name, **parts)
 
     return group("treated", fit.taken), group("control", ~fit.taken)
 
