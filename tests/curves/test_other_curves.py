@@ -272,10 +272,10 @@ COLUMNS = {
     "shortfall": CASES["shortfall"][0],
     "growth": {"curve": "growth"},
     "Lorenz": {"curve": "lorenz"},
-    "generalised": {"curve": "generalized_lorenz"},
+    "generalised Lorenz": {"curve": "generalized_lorenz"},
     "TIP": CASES["TIP"][0],
     "concentration": {"curve": "concentration"},
-    "equivalent": CASES["relative"][0],
+    "certainty equivalent": CASES["relative"][0],
     "utility": CASES["utility"][0] | {"support": (0.5, 2)},
 }
 
@@ -285,10 +285,11 @@ def test_the_manuals_table_of_curve_by_design_is_true(column):
     page = (Path(__file__).parents[2] / "docs/reference/curves.md").read_text(encoding="utf-8")
     lines = page.split("## Designs")[1].split("\n## ")[0].splitlines()
     header, _, *body = (re.split(r" *\| *", line)[1:-1] for line in lines if line.startswith("|"))
-    assert header[1:] == list(COLUMNS)
-    assert [row[0] for row in body] == list(designs())
-    for row in body:
-        (samples, more), working, refusals = designs()[row[0]], [], []
+    assert header == ["Design", "Bands and tests", "Bands only"]
+    limited = {design: [cell.split(", ") for cell in cells] for design, *cells in body}
+    assert set(limited) < set(designs())
+    for design, (samples, more) in designs().items():
+        working, refusals = [], []
         for function in (sdx.difference_band, sdx.dominance_test):
             try:
                 result = function(*samples, n_resamples=19, rng=1, **COLUMNS[column], **more)
@@ -299,8 +300,9 @@ def test_the_manuals_table_of_curve_by_design_is_true(column):
                 assert 0 < result.pvalue <= 1
                 assert np.isfinite(result.curves).all()
         assert all(re.search(r"Use |use resampler", refusal) for refusal in refusals)
-        expected = {"yes": ["difference_band", "dominance_test"], "band": ["difference_band"]}
-        assert working == expected.get(row[header.index(column)], []), row[0]
+        both, bands = limited.get(design, (COLUMNS, []))  # Designs that aren't listed take all.
+        assert ("dominance_test" in working) == (column in both), design
+        assert ("difference_band" in working) == (column in both or column in bands), design
 
 
 def test_the_table_and_the_flags_name_every_curve(capsys):
