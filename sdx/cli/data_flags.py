@@ -79,10 +79,15 @@ def _factors(text: str) -> float | str | list[float | str]:
 def add_design_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the survey design")
     group.add_argument(
-        "--weights", action="append", metavar="COLUMN", help="sampling weights; several multiply"
+        "--weights",
+        action="append",
+        metavar="COLUMN",
+        help="sampling weights; if repeated, their product",
     )
-    group.add_argument("--cluster", metavar="COLUMN", help="primary sampling units")
-    group.add_argument("--strata", metavar="COLUMN", help="strata")
+    group.add_argument(
+        "--cluster", metavar="COLUMN", help="each row's cluster (primary sampling unit)"
+    )
+    group.add_argument("--strata", metavar="COLUMN", help="each row's stratum")
     group.add_argument(
         "--single-cluster",
         default="error",
@@ -93,14 +98,14 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
         "--replicate-weights",
         nargs="+",
         metavar="PATTERN",
-        help='columns in place of clusters and strata, such as "brr_*"',
+        help='columns of replicate weights, such as "brr_*", in place of clusters and strata',
     )
     group.add_argument(
         "--replicate-factor",
         type=_factors,
         metavar="C",
-        help="their variance factor: a number, balanced, bootstrap, jackknife or successive; or "
-        "one for each, as in 1/2,1/2,2/3,2/3,2/3",
+        help="the replicates' variance factor: a number, balanced, bootstrap, jackknife or "
+        "successive; or a number for each replicate, as in 1/2,1/2,2/3,2/3,2/3",
     )
     group.add_argument("--fay", type=float, metavar="RHO", help="Fay's coefficient, such as 0.5")
 
@@ -108,17 +113,36 @@ def add_design_flags(parser: argparse.ArgumentParser) -> None:
 def add_treatment_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a treatment")
     group.add_argument(
-        "--treated", metavar="COLUMN", help="1 or 0; the samples are then treated and control"
+        "--treated",
+        metavar="COLUMN",
+        help="compare the rows where this is 1 (treated) with those where it is 0",
     )
-    group.add_argument("--covariates", nargs="+", metavar="COLUMN", help="what confounds it")
     group.add_argument(
-        "--categorical", nargs="+", metavar="COLUMN", help="covariates whose numbers are codes"
+        "--covariates",
+        nargs="+",
+        metavar="COLUMN",
+        help="adjust for these, which affect both treatment and outcome",
+    )
+    group.add_argument(
+        "--categorical",
+        nargs="+",
+        metavar="COLUMN",
+        help="covariates whose numbers stand for categories",
     )
     group.add_argument(
         "--flexible", action="store_true", help="add splines and products of the covariates"
     )
-    group.add_argument("--instrument", metavar="COLUMN", help="1 or 0; compare the compliers")
-    group.add_argument("--target", metavar="WHO", help="all (default) or treated")
     group.add_argument(
-        "--trim", type=float, metavar="P", help="drop rows with a propensity within P of 0 or 1"
+        "--instrument",
+        metavar="COLUMN",
+        help="a 0/1 instrument; compare only those whose treatment it decides",
+    )
+    group.add_argument(
+        "--target", metavar="WHO", help="whose outcomes to compare: all (default) or treated"
+    )
+    group.add_argument(
+        "--trim",
+        type=float,
+        metavar="P",
+        help="drop rows whose chance of treatment is within P of 0 or 1",
     )

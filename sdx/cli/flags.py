@@ -44,39 +44,56 @@ def _switch(help_text: str) -> dict[str, Any]:
 _FLAGS: dict[str, dict[str, Any]] = {
     "curve": {
         "metavar": "NAME",
-        "help": "cdf (default), fgt, quantile, growth, lorenz, generalized_lorenz, "
-        "poverty_gaps, concentration or certainty_equivalent; see `sdx estimate --curves`",
+        "help": "the curve to use: cdf (default), fgt, quantile, growth, lorenz, "
+        "generalized_lorenz, poverty_gaps, concentration or certainty_equivalent; `sdx estimate "
+        "--curves` explains them",
     },
-    "poverty_line": {"type": float, "metavar": "Z", "help": "for --curve poverty_gaps"},
+    "poverty_line": {"type": float, "metavar": "Z", "help": "the line for --curve poverty_gaps"},
     "risk_aversion": {
         "metavar": "KIND",
         "help": "for --curve certainty_equivalent: relative (default) or absolute",
     },
-    "ranked_by": {"metavar": "COLUMN", "help": "for --curve concentration: what ranks the rows"},
+    "ranked_by": {
+        "metavar": "COLUMN",
+        "help": "for --curve concentration: the column that ranks the rows, such as income",
+    },
     "against": {
         "choices": ("diagonal", "lorenz"),
-        "help": "set one sample's concentration curve against that, or --ranked-by's Lorenz curve",
+        "help": "compare one sample's concentration curve with the diagonal, or with the Lorenz "
+        "curve of the --ranked-by column",
     },
     "at": {
         "type": _number_or_text,
         "nargs": "+",
         "required": True,
         "metavar": "T",
-        "help": "the points: outcomes, poverty lines, shares from 0 to 1, or risk aversions",
+        "help": "where to evaluate the curve: at values, poverty lines, shares from 0 to 1 or risk "
+        "aversions, as the curve requires",
     },
-    "order": {"type": int, "metavar": "S", "help": "order of dominance (default: 1)"},
+    "order": {
+        "type": int,
+        "metavar": "S",
+        "help": "order of dominance: 1 (default) for all who prefer more, 2 for the risk-averse, "
+        "or higher",
+    },
     "orders": {
         "type": int,
         "nargs": "+",
         "metavar": "S",
-        "help": "orders (default: 1 2; compare: 1 2 3)",
+        "help": "orders of dominance: 1 is for all who prefer more, 2 for the risk-averse "
+        "(default: 1 2; in `sdx compare` 1 2 3)",
     },
     "method": {
         "metavar": "NAME",
-        "help": "adaptive (recommended), lfc (as published), contact, selective or ndm; in "
-        "`sdx test` also sequential, which may be repeated as data arrive",
+        "help": "adaptive (recommended), lfc (least favourable case), contact (contact set), "
+        "selective (selective recentring) or ndm (numerical delta method); `sdx test` also has "
+        "sequential, which you may run again as data arrive",
     },
-    "statistic": {"metavar": "NAME", "help": "ks, l1 or l2 (default: the method's own)"},
+    "statistic": {
+        "metavar": "NAME",
+        "help": "how to measure a violation: ks (its largest value), l1 (its area) or l2 (the area "
+        "of its square); the default depends on the method",
+    },
     "resampler": {
         "metavar": "NAME",
         "help": "auto (default), bootstrap, permutation, pooled or multiplier; for time series "
@@ -86,32 +103,44 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": _number_or_name,
         "nargs": "+",
         "metavar": "B",
-        "help": "window length, one for all samples or one each; or min_volatility, mean or median",
+        "help": "for subsampling: the rows in a window, as one number or one for each sample; or a "
+        "rule that chooses it: min_volatility, mean or median",
     },
-    "block_length": {"type": float, "metavar": "L", "help": "(mean) length (default: automatic)"},
-    "blocks": {"type": int, "metavar": "K", "help": "blocks to permute (default: 6; paired: 8)"},
+    "block_length": {
+        "type": float,
+        "metavar": "L",
+        "help": "for --resampler block or stationary: the (mean) rows in a block (default: "
+        "chosen from the data)",
+    },
+    "blocks": {
+        "type": int,
+        "metavar": "K",
+        "help": "for block_permutation: the number of blocks (default: 6; paired: 8)",
+    },
     "n_resamples": {"type": int, "metavar": "N", "help": "number of resamples (default: 999)"},
     "sizes": {"type": int, "nargs": "+", "metavar": "B", "help": "window lengths to try"},
-    "paired": _switch("the samples' rows belong together"),
+    "paired": _switch("row i of every sample is of the same unit or date"),
     "series": _switch("the rows are in time order, and may depend on their neighbours"),
-    "sequential": _switch("stay valid when repeated on all the data so far, as more arrive"),
+    "sequential": _switch("keep the error rate if you rerun this on all the data as more arrive"),
     "baseline": {"metavar": "NAME", "help": "compare the others with this sample only"},
     "tolerance": {
         "type": _number_or_text,
         "metavar": "T",
-        "help": "by how much a sample may be worse and still pass, such as 0.5, 5ms or 2%%",
+        "help": "how much worse a sample may be and still pass, such as 0.5, 5ms or 2%%",
     },
     "shares": {
         "type": float,
         "nargs": 2,
         "metavar": ("LOW", "HIGH"),
-        "help": "the quantiles between which it must be within that (default: 0.05 0.95)",
+        "help": "to pass, a sample must meet --tolerance between these quantiles (default: 0.05 "
+        "0.95)",
     },
-    "lower_is_better": _switch("the values are losses, costs or run times"),
-    "generalized": _switch("compare generalised Lorenz curves, which keep the means"),
+    "lower_is_better": _switch("lower values are better, as with losses, costs or run times"),
+    "generalized": _switch("compare generalised Lorenz curves, which also reward a higher mean"),
     "grid": {
         "type": _number_or_name,
-        "help": "auto (default), exact, or a number of equally spaced points",
+        "help": "the points at which to compare: auto (default), exact (every observed value), or "
+        "a number of equally spaced ones",
     },
     "support": {
         "type": _end,
@@ -120,7 +149,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "test only over this range, such as 0 5ms; none leaves an end open",
     },
     "alpha": {"type": float, "help": "significance level (default: 0.05)"},
-    "seed": {"type": int, "help": "repeat an earlier run (default: random, and reported)"},
+    "seed": {
+        "type": int,
+        "help": "the random seed, to repeat a run (default: a new one, which is printed)",
+    },
     "backend": {"metavar": "NAME", "help": "numpy (default), jax, cupy or auto"},
 }
 _NO_PERMUTATION: dict[str, Any] = {

@@ -41,14 +41,19 @@ def add_command(commands: Any) -> None:
         "--benchmark", metavar="COLUMN", help="the returns to beat (default: the column benchmark)"
     )
     group.add_argument(
-        "--objective", metavar="NAME", default="mean", help="maximise mean (default) or margin"
+        "--objective",
+        metavar="NAME",
+        default="mean",
+        help="what to maximise: mean (default), or margin, the return that could be given up in "
+        "every period while still dominating",
     )
     group.add_argument(
         "--bounds",
         nargs=2,
         default=("0", "1"),
         metavar=("LOW", "HIGH"),
-        help="on every weight (default: 0 1); below 0 is a short sale; none leaves an end open",
+        help="bounds on every weight (default: 0 1); below 0 is a short sale; none leaves an "
+        "end open",
     )
     group.add_argument(
         "--asset-bounds",
@@ -64,13 +69,13 @@ def add_command(commands: Any) -> None:
         action="append",
         default=[],
         metavar=("LOW HIGH ASSET", "ASSET"),
-        help="on the total weight of some assets, such as a sector; may be repeated",
+        help="bounds on the total weight of some assets, such as a sector; may be repeated",
     )
     group.add_argument(
         "--holdout",
         type=_share_or_count,
         metavar="SIZE",
-        help="test on this share or number of the last periods, and fit on the others",
+        help="keep the last periods out of the fit and test on them; a share or a count",
     )
     group.add_argument(
         "--omit-missing", action="store_true", help="leave out periods with a missing return"

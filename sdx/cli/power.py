@@ -19,11 +19,11 @@ _EXAMPLES = """examples:
   sdx power pilot.dta income --by treated --power 0.9 --ratio 3 --plot power.png"""
 _TEST = ("order", "lower_is_better", "method", "statistic", *flags.RESAMPLING, "grid", "support")
 _SEARCH = {
-    "power": (float, "P", "the chance to reject H0 (default: 0.8)"),
-    "ratio": (float, "R", "the second sample's size over the first's (default: 1)"),
+    "power": (float, "P", "the wanted chance of a rejection (default: 0.8)"),
+    "ratio": (float, "R", "the second sample's size divided by the first's (default: 1)"),
     "min_n": (int, "N", "the smallest size to try (default: 5)"),
-    "max_n": (int, "N", "the largest (default: 100000)"),
-    "replications": (int, "R", "about how many to spend near the answer (default: 2000)"),
+    "max_n": (int, "N", "the largest size to try (default: 100000)"),
+    "replications": (int, "R", "data sets to simulate near the answer (default: 2000)"),
 }
 _IF_DEPENDENT = (
     "A pilot's rows are drawn independently, so dependent rows will need more data than this finds."
@@ -34,8 +34,9 @@ def add_command(commands: Any) -> None:
     parser = commands.add_parser(
         "power",
         help="find how much data a test needs, from a pilot sample",
-        description="Find how much data it takes to reject H0: the first sample dominates the "
-        "second.\nThe pilot is taken for the truth, so a small one makes the answer rough.",
+        description="Find how much data `sdx test` needs to reject that the first sample "
+        "dominates\nthe second. FILE holds a pilot sample, which is treated as the population, so "
+        "a\nsmall pilot gives a rough answer.",
         usage="sdx power FILE COLUMN [COLUMN ...] [options]",
         epilog=_EXAMPLES,
     )

@@ -36,18 +36,23 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         help="CSV, JSON, a workbook, Parquet, Feather, Stata, SPSS, SAS or R; - is stdin",
     )
     parser.add_argument(
-        "columns", metavar="COLUMN", nargs="*", help="columns, or more files with their columns"
+        "columns",
+        metavar="COLUMN",
+        nargs="*",
+        help="one column for each sample, or one column with --by; further files may follow",
     )
     group = parser.add_argument_group("the samples")
     group.add_argument(
-        "--by", metavar="GROUP[,GROUP]", help="split one column by the levels of others"
+        "--by", metavar="GROUP[,GROUP]", help="make a sample of each group in this column"
     )
-    group.add_argument("--groups", nargs="+", metavar="LEVEL", help="the levels to use, in order")
+    group.add_argument(
+        "--groups", nargs="+", metavar="LEVEL", help="the groups of --by to use, in this order"
+    )
     if two_samples:
         group.add_argument(
             "--switch",
             action="store_true",
-            help="swap the samples (with --by, the second level is sample 1 unless swapped)",
+            help="swap the two samples; with --by, the group that sorts last is otherwise first",
         )
     group.add_argument(
         "--where",
@@ -60,7 +65,10 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
         "--on", metavar="KEY[,KEY]", help="sort and join the samples by these dates or ids"
     )
     group.add_argument(
-        "--levels", nargs="+", metavar="ANSWER", help="answers in words, from lowest to highest"
+        "--levels",
+        nargs="+",
+        metavar="ANSWER",
+        help="for a column of words: all of them, from lowest to highest",
     )
     add_returns_flag(group)
     group.add_argument(
@@ -72,15 +80,24 @@ def add_source_flags(parser: argparse.ArgumentParser, two_samples: bool) -> None
     group.add_argument(
         "--cumulative",
         action=argparse.BooleanOptionalAction,
-        help="each frequency counts all values up to its own",
+        help="whether the frequencies are running totals",
     )
     group.add_argument(
-        "--controls", nargs="+", metavar="COLUMN", help="test the residuals on these columns"
+        "--controls",
+        nargs="+",
+        metavar="COLUMN",
+        help="regress on these columns, and compare the residuals",
     )
     group.add_argument(
-        "--model", metavar="NAME", help="linear (default), partially_linear or single_index"
+        "--model",
+        metavar="NAME",
+        help="for --controls: linear (default), partially_linear or single_index",
     )
-    group.add_argument("--keep-intercept", action="store_true", help="leave it in the residuals")
+    group.add_argument(
+        "--keep-intercept",
+        action="store_true",
+        help="for --controls: keep the intercept in the residuals",
+    )
     add_design_flags(parser)
     add_reading_flags(parser)
 

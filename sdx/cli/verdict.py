@@ -43,7 +43,7 @@ def _check(result: Any) -> int:
 
 _VERDICT = _VerdictCommand(
     "verdict",
-    "say which of two or more samples is better, and where; start here",
+    "say which of two or more samples is better, and where",
     (
         *CURVE,
         *("orders", "series", "sequential", "baseline", "tolerance", "shares"),
@@ -65,6 +65,7 @@ def add_command(commands: Any) -> None:
     gate.add_argument(
         "--check",
         action="store_true",
-        help="exit with 0 if all samples are within --tolerance of --baseline (by default the "
-        "second of two), 1 if one is shown not to be, and 3 if the data can't tell",
+        help="set the exit status: 0 if every sample is within --tolerance of the baseline, 1 if "
+        "one is shown to be worse than that, 3 if the data can't tell; of two samples, the second "
+        "is the baseline unless --baseline names one",
     )
