@@ -72,7 +72,7 @@ def sentence(result: AlmostDominanceResult) -> str:
         f"{_ratio(result, ratio)} ({level} upper bound {_ratio(result, upper)}) by the {name}"
         for name, (ratio, upper) in _measures(result).items()
     ]
-    sources = ["del Barrio, Cuesta-Albertos and Matrán 2017"]
+    sources = ["del Barrio, Cuesta-Albertos and Matran 2017"]
     if result.order == 2:
         sources, ratios = ["Leshno and Levy 2002"], [*ratios, _means(result)]
     return (
@@ -91,7 +91,7 @@ def _answer(result: AlmostDominanceResult) -> str:
     (x, y), shown = words.quoted(result.names), _shown(result)
     if not any(shown) or (result.order == 2 and not _has_better_mean(result)):
         return f"The data don't show that {x} almost dominates {y} {_scope(result)}"
-    opening = "Most" if all(shown) else "By one measure of two, most"
+    opening = "Most" if all(shown) else "By one of two measures, most"
     return f"{opening} of the difference favours {x} over {y} {_scope(result)}"
 
 
@@ -113,18 +113,18 @@ def _reading(result: AlmostDominanceResult) -> str:
     if result.order == 2:
         shown = "shown" if _has_better_mean(result) else "not shown"
         return (
-            f"It also takes a mean of {words.quoted(result.names)[0]} that is no worse, which is "
-            f"{shown}: {_means(result)}."
+            f"Almost dominance also needs the mean of {words.quoted(result.names)[0]} to be no "
+            f"worse. That is {shown}: {_means(result)}."
         )
     (x, y), (area, quantile) = words.quoted(result.names), _shown(result)
     if not (area or quantile):
-        return "Neither bound is below 0.5."
+        return f"Showing that most of the difference favours {x} takes a bound below 0.5."
     which = "Both bounds are" if area and quantile else "Only the area's bound is"
     if not area:
         which = "Only the quantile distance's bound is"
     return (
-        f"{which} below 0.5. The nearer a bound is to 0, the nearer {x} is shown to come to "
-        f"dominating {y}."
+        f"{which} below 0.5. Such a bound shows that most of the difference favours {x}, and one "
+        f"near 0 that {x} nearly dominates {y}."
     )
 
 

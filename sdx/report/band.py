@@ -80,7 +80,8 @@ def describe(result: DifferenceBand) -> Report:
             for _, name, ranges in sorted(_sides(result), key=lambda side: side[2])
         ]
     nothing = "The band includes 0 everywhere. That is no proof that the curves are equal."
-    equality = decided(result, f"Equality of the curves ({pvalues.stated(result)})")
+    equality = decided(result, "The hypothesis that the curves are equal")
+    equality = f"{equality[:-1]} ({pvalues.stated(result)})."
     remarks = pvalues.PValueFormat.of(result).remarks(result.pvalue)
     parts = [*(found or [nothing]), _widest_gap(result)]
     if result.curve == "concentration":
@@ -97,7 +98,7 @@ def _widest_gap(result: DifferenceBand) -> str:
         return ""
     location = to_host(result.grid)[shown.argmax()]
     gap = words.gap(result, result.order, location, result.curves, words.quoted(result.names))
-    return f"Where it excludes 0, the curves are furthest apart {gap}."
+    return f"Where the band excludes 0, the curves are furthest apart {gap}."
 
 
 def sentence(result: DifferenceBand) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations, permutations
 from typing import TYPE_CHECKING
 
@@ -10,16 +11,16 @@ import numpy as np
 
 from sdx.report import citing, digits, settings, words
 from sdx.report.comparison_plots import plot as plot
-from sdx.report.decisions import SYMBOLS, dominances, leader, relation_text
+from sdx.report.decisions import best_first, dominances, leader, relation_text
 from sdx.report.decisions import reading as reading
 from sdx.report.document import Report, TextTable
+from sdx.report.pair_tables import NUMBERS, by_number
 from sdx.report.pvalues import PValueFormat
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
 _MOST_PAIR_BY_PAIR = 5
-_MOST_IN_A_MATRIX = 15
 _MOST_IN_A_NOTE = 6
 
 
@@ -112,14 +113,12 @@ def _answer(result: Comparison) -> str:
 def _reading(result: Comparison) -> str:
     """Explain what "may dominate" and the adjusted p-values mean."""
     count = len(result.names)
-    text = (
-        'One sample "may dominate" another when its dominance is not rejected and the reverse '
-        f"is. Failing to reject is no proof. P-values are adjusted for the {count * (count - 1):,} "
-        f"tests of an order, and judged at the {words.level(result.alpha)} level"
+    return (
+        'One sample "may dominate" another if it is found to be better somewhere and the other is '
+        "not. That is no proof of dominance, since the other may have a lead too small to find. "
+        f"The p-values are adjusted for the {count * (count - 1):,} tests at each order, and "
+        f"judged at the {words.level(result.alpha)} level."
     )
-    if count > _MOST_PAIR_BY_PAIR:
-        return f"{text}."
-    return f"{text}: a small one rejects that the first named dominates, or that the second does."
 
 
 def _precision(result: Comparison) -> str:
@@ -141,15 +140,23 @@ def _precision(result: Comparison) -> str:
 
 
 def _pair_by_pair(result: Comparison, level: int) -> list[str | TextTable]:
-    """Return a table with a row for each pair, and a paragraph on what the rows mean."""
-    rows, sentences, figure = [], [], PValueFormat.of(result).figure
-    pvalues, relations = result.adjusted_pvalue[level], set()
+    """Return a table with two rows for each pair, and a paragraph on what they mean.
+
+    Each p-value stands beside the claim that it would support if it were small.
+    """
+    rows, sentences, stated = [], [], PValueFormat.of(result).stated
+    names, relations = words.quoted(result.names), set()
+
+    def evidence(a: int, b: int) -> str:
+        """Rejecting that `b` dominates `a` finds that `a` is better somewhere."""
+        is_found = result.reject[level, b, a]
+        finding = "found better somewhere" if is_found else "not found better anywhere"
+        return f"{names[a]} is {finding} ({stated(result.adjusted_pvalue[level, b, a])})"
+
     for k, m in combinations(range(len(result.names)), 2):
         if result._relation(level, k, m) == "dominated":
             k, m = m, k
-        rows.append(
-            (relation_text(result, level, k, m), figure(pvalues[k, m]), figure(pvalues[m, k]))
-        )
+        rows += [(relation_text(result, level, k, m), evidence(k, m)), ("", evidence(m, k))]
         relations.add(relation := result._relation(level, k, m))
         if relation == "crossing":
             ends = list(_bad_ends(result, level, k, m))
@@ -161,29 +168,24 @@ def _pair_by_pair(result: Comparison, level: int) -> list[str | TextTable]:
     if ranked := dominances(result, level):
         sentences.insert(0, _preference(result, result.orders[level], ranked))
     text = " ".join([*sentences, _gaps(result, level)]).strip()
-    return [TextTable(rows, ("relation", "p, first named", "p, second")), text]
+    return [TextTable(rows, ("relation", "evidence")), text]
 
 
 def _many(result: Comparison, level: int) -> list[str | TextTable]:
-    """Return the matrix of relations, or for very many samples each one's counts, with a key."""
-    names, places = words.quoted(result.names), range(len(result.names))
-    cells = [[result._relation(level, k, m) if k != m else "" for m in places] for k in places]
+    """Return a row for each sample, best first, which names the others by their numbers."""
+    headings = {
+        "dominates": "may dominate",
+        "crossing": "crosses",
+        "indistinguishable": "indistinguishable from",
+    }
+    columns = by_number(
+        result.names, best_first(result), partial(result._relation, level), headings
+    )
     meaning = (
-        "Where one sample may dominate another, the data suggest that every "
+        " Where one sample may dominate another, the data suggest that every "
         f"{words.decision_maker(result, result.orders[level])} would choose it."
     ) * (result.support is None and result.curve == "cdf")
-    if len(names) > _MOST_IN_A_MATRIX:
-        counts = [[row.count(kind) for kind in SYMBOLS] for row in cells]
-        best_first = sorted(places, key=lambda k: counts[k][1] - counts[k][0])
-        rows = [(names[k], *map(str, counts[k])) for k in best_first]
-        header = ("sample", "may dominate", "may be dominated by", "crosses", "undecided")
-        return [TextTable(rows, header), f"These are counts of other samples. {meaning}".rstrip()]
-    rows = [(f"#{k + 1}", names[k], *(SYMBOLS.get(c, "") for c in cells[k])) for k in places]
-    key = (
-        "The row may dominate the column ({dominates}), may be dominated by it ({dominated}), "
-        "crosses it ({crossing}) or is indistinguishable from it ({indistinguishable})."
-    ).format(**SYMBOLS)
-    return [TextTable(rows, ("", "", *(row[0] for row in rows))), f"{key} {meaning}".rstrip()]
+    return [TextTable.of_columns(columns), NUMBERS + meaning]
 
 
 def _gaps(result: Comparison, level: int) -> str:
@@ -284,7 +286,7 @@ def _notes(result: Comparison, level: int) -> Iterator[str]:
     if order >= 3:
         checked = not np.isnan(result.end_pvalue[level, 0, 1])
         checked |= result.method == "adaptive" and words.covers_best_outcomes(result)
-    why = "The test allows that it is chance" if checked else "The test does not check that"
+    why = "The test finds that this may be chance" if checked else "The test does not check that"
     if worse:
         which = _listed(result, worse, f"has a {_worse_mean(result)} than", _MOST_IN_A_NOTE)
         yield (
@@ -293,17 +295,18 @@ def _notes(result: Comparison, level: int) -> Iterator[str]:
         )
     if ends := [p for p in ranked if not result.lower_orders_agree[level][p] and p not in worse]:
         yield (
-            "Note: the lower-order curves must also end in the right order, and don't for "
+            "Note: dominance also needs each curve of a lower order to be no worse at its end. In "
+            "these data that fails for "
             f"{_listed(result, ends, 'over', _MOST_IN_A_NOTE)}. {why}."
         )
     if level and (lost := [pair for pair in dominances(result, level - 1) if pair not in ranked]):
         yield (
-            f"Note: dominance {words.at_order(result.orders[level - 1])} implies it here, but the "
-            f"tests differ in power, and this one doesn't show it for "
-            f"{_listed(result, lost, 'over', _MOST_IN_A_NOTE)}."
+            f"Note: the tests {words.at_order(result.orders[level - 1])} ranked "
+            f"{_listed(result, lost, 'over', _MOST_IN_A_NOTE)}, and those at this order don't. "
+            "Dominance at a lower order implies dominance here, but the tests differ in power."
         )
         if crossed := [pair for pair in lost if result.reject[level][pair]]:
             yield (
-                f"It even rejects {_listed(result, crossed, 'over', _MOST_IN_A_NOTE)}, so don't "
-                "rely on the lower order's verdict there."
+                f"This order even rejects {_listed(result, crossed, 'over', _MOST_IN_A_NOTE)}, so "
+                "don't rely on the lower order's ranking there."
             )

@@ -80,6 +80,12 @@ def leader(result: Comparison, level: int) -> int | None:
     return int(wins.argmax()) if wins.max() == len(wins) - 1 else None
 
 
+def best_first(result: Comparison) -> list[int]:
+    """Sort the samples by how many they may dominate, less the reverse, over all the orders."""
+    scores = result.reject.sum(axis=(0, 2)) - result.reject.sum(axis=(0, 1))
+    return scores.argsort(kind="stable").tolist()
+
+
 def relation_text(result: Comparison, level: int, k: int, m: int) -> str:
     """Say how samples `k` and `m` stand. Dominance is only ever not rejected, hence "may"."""
     a, b = (words.quoted(result.names)[place] for place in (k, m))

@@ -7,10 +7,11 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import zip_longest
 from typing import Any
 
 WIDTH = 88
-_NARROWEST = 44
+_NARROWEST = 36
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,23 @@ class TextTable:
     rows: Sequence[Sequence[str]]
     header: Sequence[str] | None = None
 
+    @classmethod
+    def of_columns(cls, columns: dict[str, list[str]]) -> TextTable:
+        return cls(list(zip(*columns.values(), strict=True)), list(columns))
+
     def as_text(self) -> str:
-        """Return aligned columns. The widest one wraps if the table would not fit."""
+        """Return aligned columns. The widest ones wrap if that makes the table fit."""
         lines = [[_one_line(cell) for cell in row] for row in self._lines()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        widest = widths.index(max(widths))
-        room = WIDTH - 2 * len(widths) - sum(widths) + widths[widest]
-        if _NARROWEST <= room < widths[widest]:
-            lines = [
-                [part if k == widest else cell * (n == 0) for k, cell in enumerate(line)]
-                for line in lines
-                for n, part in enumerate(
-                    fill(line[widest], room, subsequent_indent="  ").split("\n")
-                )
-            ]
-            widths[widest] = max(len(line[widest]) for line in lines)
+        rooms = range(max(widths), _NARROWEST - 1, -1)
+        fitting = (r for r in rooms if sum(min(width, r) + 2 for width in widths) <= WIDTH)
+        room = next(fitting, max(widths))
+        lines = [
+            list(parts)
+            for line in lines
+            for parts in zip_longest(*(_wrapped(cell, room) for cell in line), fillvalue="")
+        ]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
     def as_html(self) -> str:
@@ -75,6 +78,10 @@ class Report:
             '<div class="sdx tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{_html(self.title)}</strong></p>{''.join(parts)}</div>"
         )
+
+
+def _wrapped(cell: str, room: int) -> list[str]:
+    return [cell] if len(cell) <= room else fill(cell, room, subsequent_indent="  ").split("\n")
 
 
 def _one_line(text: str) -> str:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
 
 _GAPS = {
-    "tail": "a gap in a tail, or at one place",
+    "tail": "a gap in a tail or at one place",
     "broad": "a broad gap",
     "largest": "the largest gap",
 }
@@ -60,11 +60,16 @@ def _paragraphs(result: DominanceResult) -> list[str | TextTable]:
     ]
 
 
+def no_violation(result: Any) -> str:
+    x, y = words.quoted(result.names)
+    return f"In the samples themselves, {x} is no worse than {y} at any point that was tested."
+
+
 def violation(result: Any) -> str:
     """Describe the largest violation of dominance in the samples themselves."""
     difference = to_host(result.difference)[words.place(result, result.location)]
     if words.worse_sign(result) * difference <= 0:
-        return "The samples' curves violate it at no point that was tested."
+        return no_violation(result)
     gap = words.gap(
         result, result.order, result.location, result.curves, words.quoted(result.names)
     )
@@ -80,19 +85,20 @@ def _adaptive(result: DominanceResult) -> list[Any]:
         return []
     figures = {name: to_host(component.pvalue) for name, component in result.components.items()}
     rows = [(name, _GAPS[name], PValueFormat.of(result).figure(p)) for name, p in figures.items()]
-    table = TextTable(rows, ("statistic", "what it looks for", "p by itself"))
+    table = TextTable(rows, ("statistic", "what it looks for", "p if used alone"))
     if not to_host(result.reject):
-        return ["Allowing for the search, none of the three statistics is significant.", table]
+        return ["The test combines three statistics, which together are not significant.", table]
     deciding = [_GAPS[name] for name in figures if figures[name] == min(figures.values())]
+    strongest = f"The strongest evidence is {'; and '.join(deciding)}."
     if len(deciding) == len(figures):
-        deciding = ["all three statistics alike"]
+        strongest = "The test's three statistics give equally strong evidence."
     where = (
         f"No range of {'outcomes' if result.curve == 'cdf' else 'points'} is significant by itself."
     )
     if result.ranges:
         found = words.ranges(result, result.ranges)
-        where = f"Dominance is rejected {found}, allowing for the search."
-    return [f"What decided: {'; '.join(deciding)}. {where}", table]
+        where = f"Dominance is rejected {found}, allowing for all the points tested."
+    return [f"{strongest} {where}", table]
 
 
 def means(result: Any) -> str:
@@ -125,7 +131,7 @@ def end_condition_note(result: Any, pair: tuple[int, int] = (0, 1)) -> str:
         needed = f"the mean of {x} to be {bound} that of {y}"
     is_whole = words.covers_best_outcomes(result)
     is_tested = is_whole and getattr(result, "method", "") == "adaptive"
-    ending = "which counts in the p-value" if is_tested else "and the statistic does not test it"
+    ending = "and that counts in the p-value" if is_tested else "but the p-value ignores it"
     return (
         f"Note: dominance {words.at_order(result.order)}{' over all outcomes' * (not is_whole)} "
         f"also needs {needed}. The samples contradict that, {ending}."

@@ -40,7 +40,9 @@ def describe(groups: Mapping[Any, Any], outcomes: set[str | None]) -> Report:
 
 def _range(values: Any) -> list[str]:
     """Return the lowest and highest value. Plain text has no order that a test would use."""
-    if values.empty or not (values.dtype.kind in "biufm" or getattr(values.dtype, "ordered", 0)):
+    if values.empty or not (
+        values.dtype.kind in "biufm" or getattr(values.dtype, "ordered", False)
+    ):
         return ["-", "-"]
     ends = values.min(), values.max()
     if values.dtype.kind == "m":

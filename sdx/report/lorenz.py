@@ -8,6 +8,7 @@ from sdx.backend.libraries import to_host
 from sdx.report import citing, curve_plots, digits, plotting, scales, settings, words
 from sdx.report.decisions import decided, decision_report, titled
 from sdx.report.document import Report
+from sdx.report.dominance import no_violation
 
 if TYPE_CHECKING:
     from sdx.hypotheses.lorenz import LorenzResult
@@ -52,7 +53,7 @@ def sentence(result: LorenzResult) -> str:
 def _paragraphs(result: LorenzResult) -> list[str]:
     decision = decided(result, f"Dominance in the {_curve(result)}")
     if not to_host(result.reject):
-        decision += " That is no proof of it; test the reverse too."
+        decision += " That is no proof of dominance; test the reverse too."
     return [_answer(result), decision, _violation(result)]
 
 
@@ -61,7 +62,7 @@ def _violation(result: LorenzResult) -> str:
     (x, y), share = words.quoted(result.names), float(to_host(result.location))
     of_x, of_y = map(float, to_host(result.curves)[:, words.place(result, share)])
     if not share or to_host(result.difference).max() <= 0 or of_x >= of_y:
-        return "The samples' curves violate it at no point that was tested."
+        return no_violation(result)
     if result.generalized:
         first, second = digits.apart(of_x / share, of_y / share)
         holding = f"average {first} in {x} and {second} in {y}"

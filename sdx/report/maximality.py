@@ -35,7 +35,7 @@ def _answer(result: MaximalityResult) -> str:
 
 
 def describe(result: MaximalityResult) -> Report:
-    kind = "the largest of the ordered pairs' (conservative)"
+    kind = "the largest over all ordered pairs (conservative)"
     if result.resampler == "subsampling" and result.method == "lfc":
         kind = "from the minimum over pairs in each window (can over-reject)"
     rows = [settings.method_row(result), ("p-value", kind), *settings.setting_rows(result)]
@@ -52,14 +52,14 @@ def sentence(result: MaximalityResult) -> str:
 def _paragraphs(result: MaximalityResult) -> list[str]:
     pair = list(_pair(result.closest_indices))
     a, b = (words.quoted(result.names)[k] for k in pair)
-    closest = f"The pair closest to dominance is {a} over {b}."
+    closest = f"The pair with the smallest statistic is {a} over {b}."
     if to_host(result.difference).max() > 0:
         gap = words.gap(result, result.order, result.location, to_host(result.curves)[pair], (a, b))
         closest += f" Its violation is largest {gap}."
     decision = decided(result, "The hypothesis that one sample dominates another")
     if to_host(result.reject):
         chooser = words.decision_maker(result, result.order)
-        meaning = f"So the set is maximal: of any two, each is the choice of some {chooser}."
+        meaning = f"So the set is maximal: of any two, each would be chosen by some {chooser}."
         return [_answer(result), f"{decision} {meaning}", closest]
     meaning = "That is no proof of dominance; compare the samples pair by pair to learn more."
     note = end_condition_note(result, _pair(result.deciding_indices))

@@ -64,15 +64,15 @@ def _paragraphs(result: NondominanceResult) -> list[str]:
     weakest = f"The evidence is weakest {gap}."
     if float(to_host(result.pvalue)) == 1 and float(to_host(result.statistic)) == 0:
         weakest += " The curves coincide there and don't vary, as they do beyond the data."
-    meaning, narrower = "That is no proof of it.", "The test rejects on no narrower range either."
+    meaning, narrower = "Dominance may still hold.", "No narrower range shows dominance either."
     if to_host(result.reject):
         meaning, narrower = "The test says nothing of outcomes beyond that range.", ""
     elif not np.isnan(to_host(result.shown_range)).any():
         narrower = (
-            f"The widest range on which the test does reject is "
+            f"The widest range on which the test would find dominance is "
             f"{_between(result, result.shown_range)}. It was chosen after seeing the data, and "
-            "such a range often arises by chance; difference_band gives ranges that allow for the "
-            "search."
+            "such a range often arises by chance; difference_band gives ranges that remain valid "
+            "when chosen so."
         )
     decision = f"{decided(result, 'Non-dominance')} {meaning}"
     figures = f"{weakest} {means(result)}".rstrip()

@@ -18,16 +18,20 @@ if TYPE_CHECKING:
     from sdx.portfolio.result import Portfolio
 
 _LONGEST_NAME = 40
+_MARGIN = (
+    "The margin is how much return the portfolio could give up in every period and still dominate. "
+    "Below 0, it is how much it lacks."
+)
 
 
 def describe(result: Portfolio) -> Report:
-    tables = _figures(result), _holdings(result), _settings(result)
+    tables = _figures(result), _MARGIN, _holdings(result), _settings(result)
     return Report(_answer(result), [_fit(result), _holdout(result), *tables])
 
 
 def sentence(result: Portfolio) -> str:
     periods = f"in the {len(result.returns):,} fitted periods"
-    source = "cutting planes; Dentcheva and Ruszczyński 2003"
+    source = "cutting planes; Dentcheva and Ruszczynski 2003"
     text = (
         f"No allowed portfolio of the {len(result.assets):,} assets dominated the benchmark at "
         f"second order {periods} (best margin {_margin(result.margin)}; {source})"

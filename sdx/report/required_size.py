@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from sdx.study.planning.result import RequiredSize
 
 _ROUGH_PILOT = (
-    "The pilot is taken for the truth, noise and all, and the interval covers only the "
-    "simulation's error. A small pilot makes the answer rough, and usually too low."
+    "The pilot is treated as the population, so the interval covers the simulation's error but "
+    "not the pilot's. A small pilot makes the answer rough, and usually too low."
 )
 _SMALL_PILOT = (
     " This one is smaller than the size found, so the violation in it may well be chance: the real "
     "need may be many times larger, or the hypothesis true."
 )
 _MISSED_BY_A_PILOT = (
-    "The pilot is taken for the truth. A small pilot makes the answer rough: it may miss a real "
-    "violation."
+    "The pilot is treated as the population. A small pilot makes the answer rough: it may miss a "
+    "real violation."
 )
 
 
@@ -97,7 +97,8 @@ def _failure(plan: RequiredSize) -> str:
     if plan.outcome == NULL_HOLDS:
         return (
             f"No size was found. Under this design {_hypothesis(plan)} seems to be true, or too "
-            f"nearly so to tell: {seen}. Power needs a false one, so check the samples' order."
+            f"nearly so to tell: {seen}. No amount of data rejects a true one, so check the "
+            f"samples' order."
         )
     return (
         f"No size was found: {_aim(plan)} is out of reach up to the "

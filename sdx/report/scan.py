@@ -46,9 +46,9 @@ def describe(result: SubsampleScan) -> Report:
     if not reject.any():
         decision += f" {dominance.NO_PROOF}"
     elif not reject.all():
-        decision += " Report that, rather than the size that suits."
+        decision += " Report all the sizes, and not just one that gives the answer you prefer."
     if (pvalues == 0).any():
-        decision += " Where p has a < sign, no window reached the statistic."
+        decision += " Where p has a < sign, no window's statistic reached that of all the data."
     rows = [("hypothesis", claim), ("statistic", digits.number(result.statistic)), *rows]
     parts = [
         decision,

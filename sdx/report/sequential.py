@@ -16,12 +16,10 @@ if TYPE_CHECKING:
     from sdx.hypotheses.dominance import DominanceResult
 
 _IF = (
-    "if the rows are independent and the samples grow over the same period at a steady ratio. It "
-    "is measured, not proved."
+    "if the rows are independent and the samples grow over the same period at a steady ratio. "
+    "That was measured in simulations, and is not proved."
 )
-VERDICT_CONDITIONS = (
-    f"Each interval and bound also holds at all looks at once. All that is so {_IF}"
-)
+VERDICT_CONDITIONS = f"The intervals and bounds also hold at all looks at once. This applies {_IF}"
 SOURCES = ("Robbins 1970",)
 _LARGEST_SHOWN = 1e6
 

@@ -69,7 +69,7 @@ def setting_rows(result: Any) -> list[Row]:
     if result.categories:
         rows.append(("categories", " < ".join(map(words.in_quotes, result.categories))))
     if result.unit:
-        rows.append(("unit", f"{result.unit}, where no other is shown"))
+        rows.append(("unit", f"{result.unit}, unless a number names another"))
     rows += _labelled("design", _designs(result))
     drawn = resampling(result)
     if result.n_resamples:

@@ -10,6 +10,7 @@ from typing import Any
 
 from sdx.report import citing, digits, plotting, sequential, settings, verdict_tables, words
 from sdx.report.document import Report, TextTable
+from sdx.report.pair_tables import NUMBERS
 from sdx.report.verdict_plots import plot as plot
 from sdx.report.verdict_tables import MEAN, adds_something
 from sdx.report.verdict_tables import export as export
@@ -193,7 +194,7 @@ def _hidden(result: Any, a: int, b: int) -> str:
         if relation == "crossing":
             return ""
         who = x if relation == "ahead" else "Either"
-        return f"{who} could still be worse somewhere; a band of the difference bounds that."
+        return f"{who} could still be worse somewhere; difference_band shows by how much."
     if relation == "ahead":
         return f"{x} could still be worse somewhere, by at most {say.bound(a, b)} ({confidence})."
     both = f"{x} by at most {say.bound(a, b)}, and {y} by at most {say.bound(b, a).split()[0]}"
@@ -211,11 +212,11 @@ def _for_whom(result: Any, a: int, b: int) -> str:
     say, relation, texts = wording(result), result._relation(0, a, b), []
     who, leader = say.who(result.orders[0]), (a, b) if relation == "ahead" else None
     if _is_shown_everywhere(result, a, b):
-        texts.append(f"That leaves no category open, so all of {who} would choose {say.names[a]}.")
+        texts.append(f"That covers every category, so all of {who} would choose {say.names[a]}.")
     elif relation == "ahead":
         texts.append(
-            f"So some of {who} would choose {say.names[a]}. All would if it is nowhere worse, "
-            "which data can't prove."
+            f"So some of {who} would choose {say.names[a]}. All of them would if it is "
+            "nowhere worse, but data can never prove that."
         )
     elif relation == "crossing":
         what = (
@@ -231,7 +232,7 @@ def _for_whom(result: Any, a: int, b: int) -> str:
                 f"{say.where(level, k, m)}, and not shown to be worse anywhere."
             )
         elif now == "crossing":
-            texts.append(f"Nor would {among}: those curves cross too.")
+            texts.append(f"Among {among}, choices would differ: the curves of that order cross.")
         elif now == "undecided" and result._relation(level - 1, a, b) == "crossing":
             texts.append(f"For {among}, the data can't decide.")
     if leader and (rival := _better_mean(result, *leader)):
@@ -281,14 +282,15 @@ def _ranking(result: Any) -> Parts:
     say = wording(result)
     parts: Parts = [
         verdict_tables.ranking(result),
-        "The others are named by their number. A sample is ahead of another if only it is shown to "
-        "be better somewhere, and they cross if both are. Undecided ones may still differ, and "
-        f"their order here is no claim. {say.better_means(result.orders[0])}",
+        f"{NUMBERS} One sample is ahead of another if it is shown to be better somewhere and the "
+        "other is not. They cross if each is shown to be better somewhere. Undecided samples may "
+        "still differ, and their order in the table is not a finding. "
+        + say.better_means(result.orders[0]),
     ]
     for level, order in list(enumerate(result.orders))[1:]:
         if count := sum(adds_something(result, level, *pair) for pair in result._pairs):
             parts += [
-                f"For {say.who(order)} (order {order}), the answer is another for "
+                f"For {say.who(order)} (order {order}), the answer changes for "
                 f"{words.counted(count, 'pair')}:",
                 verdict_tables.changes(result, level),
             ]
@@ -299,24 +301,29 @@ def _ranking(result: Any) -> Parts:
 
 def _against_baseline(result: Any) -> Parts:
     say = wording(result)
-    legend = (
-        '"Better on" and "worse on" are the shares of values at which that is shown. "Bound" is '
-        f"the most by which a sample can be worse, in percentage points ({say.confidence} "
-        f"confidence).{' The gap in the mean is to the baseline.' * result._has_means} Undecided "
-        f"ones may still differ. {say.better_means(result.orders[0])}"
-    )
-    if not say.has_bound:
-        legend = (
-            '"Better on" and "worse on" are the shares of the axis on which that is shown. '
-            f"Undecided ones may still differ. {say.better_means(result.orders[0])}"
+    legend = [
+        f'"Better on" and "worse on" give the share of the {"values" if say.has_bound else "axis"} '
+        "at which a sample is shown to be better or worse than the baseline."
+    ]
+    if say.has_bound:
+        legend.append(
+            '"Bound" is the most by which it could be worse anywhere, in percentage points '
+            f"({say.confidence} confidence)."
         )
+    if result._has_means:
+        legend.append('"Gap in mean" is its mean minus that of the baseline.')
+    legend += ["Undecided samples may still differ.", say.better_means(result.orders[0])]
     rule = _tolerance_rule(result) if result.tolerance is not None else ""
-    return [verdict_tables.against_baseline(result), legend, rule]
+    return [verdict_tables.against_baseline(result), " ".join(legend), rule]
 
 
 def _tolerance_rule(result: Any) -> str:
-    where = f" {_quantiles(result)}" if result.shares else ", which these are too few rows to tell"
+    size = tolerance_text(result)
+    passes = "There are too few rows for any sample to pass."
+    if result.shares:
+        passes = f"Otherwise it passes if it is at most {size} worse {_quantiles(result)}"
+        passes += f" (with {wording(result).confidence} confidence)."
     return (
-        f"A sample is within the tolerance of {tolerance_text(result)} if it is worse by no more "
-        f"than that{where}, and is not shown to be so anywhere else."
+        f"A sample fails the tolerance if it is shown to be more than {size} worse anywhere, even "
+        f"far out in a tail. {passes}"
     )

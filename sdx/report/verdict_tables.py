@@ -12,6 +12,7 @@ from sdx._arguments import check_choice
 from sdx.files.writing import without_formula, write_csv, write_text
 from sdx.report import digits, words
 from sdx.report.document import TextTable
+from sdx.report.pair_tables import by_number
 from sdx.report.study_tables import latex_text, markdown_text
 from sdx.report.verdict_words import per_cent, wording
 
@@ -60,25 +61,22 @@ def _unit(result: Any) -> str:
 
 
 def sizes(result: Any) -> TextTable:
-    """Two samples' means and quantiles, and their differences."""
-    (a, b), names = result._pairs[0], wording(result).names
-    labels = [names[a], names[b], "difference", f"{wording(result).confidence} interval"]
-    quantities, columns = _quantities(result, range(6)), []
-    for k in quantities.values():
+    """Two samples' means and quantiles, and their differences. A leader comes first."""
+    (a, b), say, sign = result._pairs[0], wording(result), 1
+    if result.baseline is None and result._relation(0, a, b) == "behind":
+        a, b, sign = b, a, -1
+    header = [_unit(result), say.names[a], say.names[b]]
+    header += ["difference", f"{say.confidence} interval"] * (not result.categories)
+    rows = []
+    for label, k in _quantities(result, range(6)).items():
         gap = result._differences[0, 0, k]
         basis = [gap] if np.isfinite(gap).all() else [gap, result._differences[0, 0, MEDIAN]]
-        column = rounded(result, result._summaries[[a, b], k, 0], basis)
+        row = [label, *rounded(result, result._summaries[[a, b], k, 0], basis)]
         if not result.categories:
-            estimate, *ends = rounded(result, gap, basis, "+")
-            column += [estimate, _interval(*ends)]
-        columns.append(column)
-    return TextTable(list(zip(labels, *columns, strict=False)), [_unit(result), *quantities])
-
-
-def _numbers(places: Sequence[int]) -> str:
-    """List ranks, with runs such as "3-7"."""
-    runs = np.split(np.array(places) + 1, np.flatnonzero(np.diff(places) > 1) + 1)
-    return ",".join(f"{r[0]}-{r[-1]}" if len(r) > 1 else str(r[0]) for r in runs if len(r)) or "-"
+            estimate, *ends = rounded(result, sign * gap, basis, "+")
+            row += [estimate, _interval(*ends[::sign])]
+        rows.append(row)
+    return TextTable(rows, header)
 
 
 def ranked(result: Any) -> list[int]:
@@ -86,18 +84,7 @@ def ranked(result: Any) -> list[int]:
 
 
 def _by_rank(result: Any, cell: Any, headings: dict[Any, str]) -> dict[str, list[str]]:
-    """Return a column for each value of `cell(a, b)`, with the ranks of those `b` in row `a`."""
-    order = ranked(result)
-    columns = {"#": [str(k + 1) for k in range(len(order))], "sample": list(result.ranking)}
-    for wanted, heading in headings.items():
-        found = [[m for m, b in enumerate(order) if a != b and cell(a, b) == wanted] for a in order]
-        if any(found):
-            columns[heading] = list(map(_numbers, found))
-    return columns
-
-
-def _table(columns: dict[str, list[str]]) -> TextTable:
-    return TextTable(list(zip(*columns.values(), strict=True)), list(columns))
+    return by_number(result.names, ranked(result), cell, headings)
 
 
 def ranking(result: Any) -> TextTable:
@@ -109,7 +96,7 @@ def ranking(result: Any) -> TextTable:
         found = result._summaries[ranked(result), k]
         basis = np.median(np.nan_to_num(found - found[:, :1], posinf=0, neginf=0), axis=0)
         columns[f"{label} {_unit(result)}".strip()] = rounded(result, found[:, 0], basis)
-    return _table(columns | relations)
+    return TextTable.of_columns(columns | relations)
 
 
 def changes(result: Any, level: int) -> TextTable:
@@ -118,14 +105,16 @@ def changes(result: Any, level: int) -> TextTable:
     def new_relation(a: int, b: int) -> str | None:
         return result._relation(level, a, b) if adds_something(result, level, a, b) else None
 
-    table = _table(_by_rank(result, new_relation, {"ahead": "ahead of", "crossing": "crosses"}))
+    table = TextTable.of_columns(
+        _by_rank(result, new_relation, {"ahead": "ahead of", "crossing": "crosses"})
+    )
     return TextTable([row for row in table.rows if set(row[2:]) != {"-"}], table.header)
 
 
 def tolerances(result: Any) -> TextTable:
-    """For each sample, of which others it is within the tolerance, by their ranks."""
-    headings = {1: "within it of", -1: "not within it of", 0: "can't tell"}
-    return _table(_by_rank(result, lambda a, b: result._within[a, b], headings))
+    """For each sample, against which others it is within the tolerance, by their ranks."""
+    headings = {1: "passes against", -1: "fails against", 0: "can't tell"}
+    return TextTable.of_columns(_by_rank(result, lambda a, b: result._within[a, b], headings))
 
 
 def against_baseline(result: Any) -> TextTable:
@@ -155,8 +144,8 @@ def against_baseline(result: Any) -> TextTable:
         texts = rounded(result, gaps[:, 0], np.median(gaps - gaps[:, :1], axis=0), "+")
         columns[f"gap in mean {_unit(result)}".strip()] = texts
     if result.tolerance is not None:
-        columns["within"] = [_ANSWERS[int(result._within[k, base])] for k in order]
-    return _table(columns)
+        columns["passes"] = [_ANSWERS[int(result._within[k, base])] for k in order]
+    return TextTable.of_columns(columns)
 
 
 def adds_something(result: Any, level: int, a: int, b: int) -> bool:

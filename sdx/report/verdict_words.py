@@ -31,13 +31,13 @@ class CdfWording:
 
     def better_means(self, order: int) -> str:
         """Say what it is to be better at a point."""
-        result, thing = self.result, "a category" if self.result.categories else "an outcome"
+        result, thing = self.result, "category" if self.result.categories else "value"
         if order == 1:
             side = "above" if result.lower_is_better else "below"
-            return f"Better at {thing} means a smaller share of values at or {side} it."
+            return f"At any {thing}, the better sample has the smaller share at or {side} it."
         what = "excess over" if result.lower_is_better else "shortfall below"
         power = f", to the power {order - 1}" * (order > 2)
-        return f"Better at {thing} means a smaller average {what} it{power}."
+        return f"At any value, the better sample has the smaller average {what} it{power}."
 
     def who(self, order: int) -> str:
         """Name those whose choice the order settles, in the plural."""
@@ -68,7 +68,7 @@ class CdfWording:
         ends = [(self.point(first), self.point(last)) for first, last, _ in kept]
         texts = [f"at {low}" if low == high else f"from {low} to {high}" for low, high in ends]
         texts += [f"in {words.counted(rest, 'smaller range')}"] * (rest > 0)
-        gaps = ", but for small gaps" * any(has_gaps for *_, has_gaps in kept)
+        gaps = ", except for small gaps" * any(has_gaps for *_, has_gaps in kept)
         return f"{words.listed(texts)}{gaps} ({self.coverage(result._share((a, b), runs))})"
 
     def coverage(self, share: float) -> str:
@@ -95,12 +95,14 @@ class CdfWording:
 
     def guarantee(self) -> str:
         result = self.result
-        chance = f"anything called shown here is false is at most {words.level(result.alpha)}"
-        if result.sequential:
-            chance = chance.replace("here is", "at any look is")
+        chance = (
+            f'The chance that even one of the "shown" claims '
+            f"{'at any look' if result.sequential else 'above'} is false"
+        )
+        level = words.level(result.alpha)
         if result.cautions:
-            return f"The aim is that the chance that {chance}. That may fail here: see the warning."
-        return f"The chance that {chance}."
+            return f"{chance} should be at most {level}. That may fail here: see the warning."
+        return f"{chance} is at most {level}."
 
     def curve_style(self, order: int) -> dict[str, Any]:
         return curve_plots.line_style(self.result, order)
@@ -128,7 +130,8 @@ class OtherCurveWording(CdfWording):
 
     def better_means(self, order: int) -> str:
         own = self._words(order)
-        return f"Better means a {'higher' if own.higher_is_better else 'lower'} {own.name} there."
+        side = "higher" if own.higher_is_better else "lower"
+        return f"A sample is better where its {own.name} is {side}."
 
     def who(self, order: int) -> str:
         return f"those who go by the {self._words(order).name}"

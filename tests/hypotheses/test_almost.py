@@ -162,7 +162,7 @@ def test_words_and_plots():
     text = " ".join(str(result).split())
     assert '0 if "<$a^$>" dominated' in text
     assert "Both bounds are below 0.5" in text
-    assert "Neither bound" in str(almost(Y, X))
+    assert "takes a bound below 0.5" in str(almost(Y, X))
     assert "<$" not in result._repr_html_()
     stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert stored["area_upper"] == result.area_upper

@@ -126,7 +126,7 @@ def test_many_groups_can_reject_with_few_resamples(method):
     assert result.undominated() == ["11"]
     assert result.relation(5, 4) == "dominates"
     assert np.nanmin(result.adjusted_pvalue) == 0.01
-    assert '#12 "11" > > > > > > > > > > >' in text(result)
+    assert "may dominate 1 11 2-12 2 10 3-12" in text(result)
     with pytest.warns(sdx.SdxWarning, match="can't reject"):
         sdx.compare(samples, orders=1, n_resamples=9, grid=10)
 
@@ -214,7 +214,9 @@ def test_bitcoin():
     assert result.relation("S&P", "Bitcoin", 1) == "crossing"
     assert result.relation("S&P", "Bitcoin", 2) == "dominates"
     assert "every risk-averse decision maker would choose S&P over Bitcoin" in text(result)
-    assert "S&P has a lower mean than Bitcoin. The test allows that it is chance" in text(result)
+    assert "S&P has a lower mean than Bitcoin. The test finds that this may be chance" in text(
+        result
+    )
     assert result.lower_orders_agree[2].tolist() == [[True, True], [False, True]]
 
 

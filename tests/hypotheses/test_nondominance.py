@@ -47,7 +47,7 @@ def test_direction_and_words():
     assert "&lt;high&gt;" in shown._repr_html_()
     reverse = sdx.nondominance_test(low, high)
     assert reverse.pvalue > 0.99
-    assert "no narrower range" in str(reverse)
+    assert "No narrower range" in str(reverse)
     assert json.loads(json.dumps(reverse.to_dict(), allow_nan=False))["shown_range"] == [None] * 2
 
 

@@ -54,11 +54,10 @@ def test_samples_that_cannot_be_told_apart():
     assert result.plot(pair=("a", "b")).lines
 
 
-def test_many_samples_are_counted_and_not_crossed():
+def test_many_samples_are_named_by_number():
     samples = {f"s{k}": SHUFFLED[:40] + 5 * k for k in range(16)}
     shown = text(sdx.compare(samples, orders=1, grid=60, **QUICK))
-    assert 'crosses undecided "s15" 15 0 0 0 "s14" 14 1 0 0' in shown
-    assert "These are counts of other samples." in shown
+    assert "may dominate 1 s15 2-16 2 s14 3-16" in shown
 
 
 def with_rejections(result, *by_order):
@@ -77,13 +76,13 @@ def test_decisions_that_contradict_each_other():
         with_rejections(result, circle, circle)
     )
     crossed = text(with_rejections(result, [(1, 0)], [(1, 0), (0, 1)]))
-    assert 'It even rejects "a" over "b", so don\'t rely on the lower order' in crossed
+    assert 'This order even rejects "a" over "b", so don\'t rely on the lower' in crossed
 
 
 def test_curves_of_lower_order_that_end_the_wrong_way():
     result = sdx.compare(dict.fromkeys("abc", SHUFFLED), orders=4, **QUICK)
     result = replace(result, lower_orders_agree=np.zeros_like(result.lower_orders_agree))
-    note = 'curves must also end in the right order, and don\'t for "a" over "b"'
+    note = 'no worse at its end. In these data that fails for "a" over "b"'
     assert note in text(with_rejections(result, [(1, 0)]))
 
 

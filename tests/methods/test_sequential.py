@@ -241,7 +241,7 @@ def test_the_report_says_whether_to_stop():
     assert text(stop).startswith('Stop: "x" does not dominate "y"')
     assert text(go_on).startswith("Go on:")
     assert "no proof of dominance" in text(go_on)
-    assert "measured, not proved" in text(stop)
+    assert "measured in simulations, and is not proved" in text(stop)
     assert "resampl" not in text(stop)
     assert "allowing for repeated looks" in stop.sentence()
     assert pickle.loads(pickle.dumps(stop)).to_dict() == stop.to_dict()

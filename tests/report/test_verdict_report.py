@@ -35,6 +35,15 @@ def test_order_two_is_left_out_where_it_adds_nothing():
     assert "Low is not shown to be better anywhere" in shown
 
 
+def test_the_leader_comes_first_in_the_table_of_sizes():
+    result = quick({"Low": A, "High": B + 1})
+    found = re.search(r"High Low difference 95% interval mean (.+?) 5% quantile", text(result))
+    high, low, gap, lower, upper = map(float, found[1].replace(" to ", " ").split())
+    assert (high, low) == pytest.approx(((B + 1).mean(), A.mean()), abs=0.01)
+    assert 0 < lower < gap < upper
+    assert gap == pytest.approx(high - low, abs=0.02)
+
+
 def test_undecided_does_not_read_as_the_same():
     result = quick(A[:30], B[:30])
     for shown in (text(result), result.sentence()):
@@ -53,7 +62,7 @@ def test_fragments_are_joined():
     result = quick(A + 0.35, B)
     ranges = result.ranges("x", "y")
     assert len(ranges) > 1
-    assert "but for small gaps" in text(result)
+    assert "except for small gaps" in text(result)
     assert text(result).count(" from ") < len(ranges)
 
 

@@ -29,6 +29,19 @@ def test_the_answer_comes_first_and_the_settings_last():
     assert "auto" not in str(sdx.dominance_test(x, y, resampler="bootstrap", **FAST))
 
 
+def test_each_pvalue_of_a_comparison_stands_beside_what_a_small_one_finds():
+    result = sdx.compare({"rural": X, "urban": Y + 1}, orders=1, **FAST)
+    assert result.adjusted_pvalue[0, 0, 1] == 0.01  # That "rural" dominates.
+    assert result.adjusted_pvalue[0, 1, 0] == 1
+    assert '"urban" is found better somewhere (p = 0.01)' in text(result)
+    assert '"rural" is not found better anywhere (p = 1)' in text(result)
+
+
+def test_tables_of_long_names_fit_the_line():
+    for result in (sdx.compare(samples("incomes"), **FAST), results("incomes")["adaptive"]):
+        assert max(map(len, str(result).splitlines())) <= 88
+
+
 def test_a_and_b_are_no_placeholders():
     result = sdx.compare({"A": X, "B": Y + 1}, **FAST)
     assert "B may dominate A" in text(result)
@@ -47,7 +60,7 @@ def test_a_dominance_that_is_only_not_rejected_is_always_hedged(count):
         shown.append(" ".join(" ".join(label.get_text() for label in labels).split()))
         assert "no proof" in shown[-1]
     for own in shown:
-        flat = re.sub(r"suggest that \w+ dominates|named dominates|be dominated", "", own)
+        flat = re.sub(r"suggest that \w+ dominates|be dominated", "", own)
         assert not re.search(r"\bdominate[sd]\b", flat)
     assert "not thereby proved" in result.sentence()
     assert "x may dominate y: not rejected" in result.to_csv()
@@ -180,7 +193,7 @@ def test_categories_show_labels_and_no_means():
     x, y = samples("categories").values()
     shown = text(sdx.dominance_test(x, y, support=(None, "agree"), method="adaptive", **FAST))
     assert 'at first order up to "agree"' in shown
-    assert re.search(r'What decided: .* Dominance is rejected (from|at) "', shown)
+    assert re.search(r'evidence.* Dominance is rejected (from|at) "', shown)
 
 
 def test_the_design_is_stated():
