@@ -47,7 +47,8 @@ class Portfolio:
     assets, benchmark_name, omitted
         The names, and the number of incomplete periods that were left out.
     tolerance, cuts
-        The largest shortfall that counts as rounding, and the number of cuts that were made.
+        The largest shortfall that counts as rounding, and how many dominance constraints the solver
+        was given.
     """
 
     feasible: bool

@@ -31,18 +31,18 @@ class Study:
     ----------
     table : DataFrame
         The columns design, n, test, alpha, rate, se and replications. With looks, `rate` is the
-        chance of ever rejecting. Two more columns then give the largest sample's size:
-        `median_stop`, by which half of the replications have rejected (NaN if fewer ever do), and
-        `mean_size`, at the first rejection or else at the last look.
+        chance of ever rejecting, and there are two more columns. `median_stop` is the size by which
+        half of the replications have rejected, or NaN if fewer ever do. `mean_size` is the mean
+        size at the first rejection, or else at the last look. Both are sizes of the largest sample.
     pvalues : mapping
-        From (design, n, test) to a NumPy array with one p-value a replication: with looks, its
-        smallest.
+        From (design, n, test) to a NumPy array with each replication's p-value. With looks, that is
+        the smallest over its looks.
     replications, alpha, warp_speed, looks
         The settings that were used; `alpha` is a tuple.
     seed : int or None
         Pass it as `rng` to repeat the study. None if `rng` was a Generator.
     backend : str
-        What really ran.
+        The backend that ran.
     """
 
     replications: int
@@ -83,8 +83,9 @@ class Study:
         Parameters
         ----------
         null : str or mapping
-            The design whose p-values set each test's cut-off, at the same n. H0 should just hold
-            in it. A mapping gives the designs that it names each their own.
+            The design whose p-values set each test's cut-off, at the same n. It should lie on the
+            boundary of H0. To use different ones, give a mapping from each design to its null
+            design.
         """
         if null is None:
             raise TypeError("null must name the design in which H0 just holds.")
@@ -114,9 +115,9 @@ class Study:
         path, null
             As in `to_csv`.
         rows, columns, panels : str or list, optional
-            Which of "design", "n", "test" and "alpha" run down, across and over panels, the
-            outermost first. Tests go across unless placed. Any other factor that varies goes to
-            the first of the three that is not given, or else to the panels.
+            Where the factors "design", "n", "test" and "alpha" go in the table, the outermost
+            first. Tests go in the columns unless you place them. Other factors that you don't place
+            go to the first of these three keywords that you left out, or else to the panels.
         note : bool
             Add the number of replications, the largest standard error, and the factors that have
             one value and so are not shown.

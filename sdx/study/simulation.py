@@ -96,10 +96,11 @@ def simulate(
     progress : bool, optional
         By default a long study shows a bar on a terminal and in a notebook.
     warp_speed : bool
-        Draw one resample a replication, and pool them. Subsampling, and tests that are functions,
-        run in full.
+        Draw one resample for each replication, and pool them into one null distribution.
+        Subsampling, the adaptive test and tests that are functions run in full.
     batch_size : int, optional
-        Replications in a batch. The default depends on n alone. Like the seed, it sets the draws.
+        Replications in a batch. The default depends on n alone. Changing it changes the random
+        draws, as another seed would.
     looks : int or list of int, optional
         Test each replication again and again as its rows arrive: at this many evenly spaced
         sizes, or at these sizes of the largest sample, and last at n. A rate is then the chance of

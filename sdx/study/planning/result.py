@@ -22,7 +22,8 @@ class RequiredSize:
     Attributes
     ----------
     outcome : {"reached", "out_of_reach", "null_holds"}
-        The last means that the test rejects no more often at the limit than under a true H0.
+        "out_of_reach" means that `max_n` is too small. "null_holds" means that even there, the test
+        rejects no more often than under a true H0.
     n, sizes : int and (int, int), or None
         The size of x, and those of x and y. None unless the power is reached.
     interval : (int, int) or None
@@ -33,13 +34,14 @@ class RequiredSize:
         A row for each size that was simulated: n, stage, replications, rate, se and fitted.
         The stage "scout" has few replications and resamples, and is not in the fit.
     target, alpha, ratio, limits
-        The power that was asked for, the level, y's size over x's, and the range allowed for `n`.
+        The power that was asked for, the level, the size of y divided by that of x, and the range
+        allowed for `n`.
     design, test : str
         What was simulated.
     seed : int or None
         Pass it as `rng` to repeat the search. None if `rng` was a Generator.
     backend : str
-        What really ran.
+        The backend that ran.
     """
 
     outcome: str

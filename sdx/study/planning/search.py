@@ -66,11 +66,12 @@ def required_size(
         As in `simulate`. By default `dominance_test`, paired if the design is a paired pilot.
     power, alpha : float
     ratio : float
-        The size of y over that of x, which is n.
+        Sample x has n rows, and y has this many times as many.
     min_n, max_n : int
         No sample is smaller or larger than this.
     replications : int
-        About how many are spent near the answer. Four times as many halve its interval.
+        Roughly how many are simulated at sizes near the answer. Four times as many halve the width
+        of its interval.
     rng, backend, executor, progress
         As in `simulate`.
     **keywords
