@@ -112,6 +112,43 @@ print(len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
     assert runs == ["False 0", "True 1"]
 
 
+def test_a_damaged_cache_mends_itself(tmp_path):
+    code = """
+from sdx.backend.numpy import compiled
+print(len(compiled.load(["ratios"]).ratios._reduce.stats.cache_hits))"""
+    in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path))
+    for ending, content in {"nbc": b"\0" * 99, "nbi": b""}.items():
+        for file in tmp_path.rglob(f"*.{ending}"):
+            file.write_bytes(content)
+        assert in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) == "0"
+    assert in_a_new_process(code, NUMBA_CACHE_DIR=str(tmp_path)) == "1"
+
+
+def test_each_kind_of_processor_has_its_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    folders = [compiled.cache_folder.__wrapped__() for _ in range(2)]
+    monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
+    folders.append(compiled.cache_folder.__wrapped__())
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    folders.append(compiled.cache_folder.__wrapped__())
+    assert folders[0] == folders[1]
+    assert len(set(folders)) == 3
+
+
+def test_the_caches_paths_stay_within_windows_limit(tmp_path, monkeypatch):
+    compiled.load(["ratios"])
+    folder = compiled.cache_folder()
+    # Numba writes each file under a name that is 21 characters longer, and then renames it.
+    added = max(len(str(path)) for path in folder.rglob("*.nbc")) + 21 - len(str(folder))
+    assert compiled._LONGEST_FOLDER_ON_WINDOWS + added <= 259
+    monkeypatch.setattr(compiled, "sys", SimpleNamespace(platform="win32", version=""))
+    monkeypatch.setattr(compiled, "_LONGEST_FOLDER_ON_WINDOWS", len(str(tmp_path)) + 40)
+    monkeypatch.setattr(compiled, "_SOURCES", tmp_path / ("a" * 40))
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert compiled.cache_folder.__wrapped__().parent == tmp_path / "sdx"
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="the home folder is found otherwise")
 def test_a_read_only_install_caches_at_home_or_not_at_all(tmp_path, monkeypatch):
     # A file where a folder should be stops even an administrator.

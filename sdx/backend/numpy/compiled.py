@@ -29,6 +29,8 @@ _TO_IMPORT_NUMBA, _TO_READ_A_MODULE, _TO_COMPILE_A_MODULE = 10**8, 4 * 10**6, 3 
 _PATIENCE = 2
 """Loading waits for this many times its own cost, so a job that ends just then loses little."""
 
+# Windows allows a path 259 characters, and Numba's own folder and file names take up to 125.
+_LONGEST_FOLDER_ON_WINDOWS = 259 - 125
 _SOURCES = Path(__file__).with_name("loops")
 
 _loaded = SimpleNamespace()
@@ -96,7 +98,8 @@ def cache_folder() -> Path | None:
     """Return a writable folder for compiled code, or None if there is none.
 
     Numba checks only the file that defines a loop, and misses a change in those that it imports.
-    So the folder's name depends on them all.
+    So the folder's name depends on them all. It depends on the processor too, since the machines
+    of a cluster may share a home, and each kind must compile its own code.
     """
     homes = [_SOURCES / "__pycache__"]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
@@ -104,14 +107,28 @@ def cache_folder() -> Path | None:
     with suppress(RuntimeError):  # A user may have no home.
         homes.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sdx")
     files = [*sorted(_SOURCES.glob("*.py")), *filter(None, [_numba_source()])]
-    state = repr([(str(file), file.stat().st_mtime_ns) for file in files]) + sys.version
+    state = repr([(str(file), file.stat().st_mtime_ns) for file in files])
+    state += sys.version + _processor()
     for home in homes:
         folder = home / f"loops-{hashlib.sha256(state.encode()).hexdigest()[:12]}"
+        if sys.platform == "win32" and len(str(folder.absolute())) > _LONGEST_FOLDER_ON_WINDOWS:
+            continue
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 return folder
     return None
+
+
+def _processor() -> str:
+    """Return the model and the instruction sets for which Numba compiles here."""
+    chosen = [os.environ.get(name) for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")]
+    with suppress(Exception):  # If LLVM is broken, `load` says so.
+        from llvmlite import binding
+
+        chosen.append(binding.get_host_cpu_name())
+        chosen.append(binding.get_host_cpu_features().flatten())
+    return repr(chosen)
 
 
 def is_cached(module: str) -> bool:

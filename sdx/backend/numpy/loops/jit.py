@@ -48,13 +48,22 @@ def compiled_loop(*arguments: Any) -> Callable[[Function], Function]:
             finally:
                 numba.config.CACHE_DIR = usual
         try:
-            compiled.compile(arguments)
+            _compile_or_read(compiled, arguments)
         except OSError:  # The disk is full, or the cache is another user's.
             compiled = numba.njit(arguments, nogil=True, **_OPTIONS)(function)
         compiled.disable_compile()
         return compiled
 
     return compile_
+
+
+def _compile_or_read(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile a loop or read it from the cache, and replace a cached file that is damaged."""
+    try:
+        compiled.compile(arguments)
+    except Exception:  # Unpickling can raise anything. Any other error comes again below.
+        compiled.recompile()  # This empties the loop's cache.
+        compiled.compile(arguments)
 
 
 def inlined(function: Function) -> Function:
