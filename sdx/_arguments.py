@@ -11,6 +11,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from types import FrameType
 from typing import Any, ParamSpec, TypeVar
 
@@ -51,7 +52,11 @@ def warn(message: str) -> None:
 
 
 def suggests_keywords(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
-    """Answer an unknown keyword with the one that was meant."""
+    """Wrap a public function, to answer an unknown keyword with the one that was meant.
+
+    On macOS it also silences NumPy's floating-point warnings, which Apple's Accelerate raises in
+    correct matrix products (https://github.com/numpy/numpy/issues/28687).
+    """
     known = dict.fromkeys(inspect.signature(function).parameters).keys()
 
     @functools.wraps(function)
@@ -65,7 +70,8 @@ def suggests_keywords(function: Callable[Arguments, Outcome]) -> Callable[Argume
             raise TypeError(
                 f"{function.__name__}() got an unexpected keyword argument {wrong!r}. {cure}"
             )
-        return function(*positional, **keywords)
+        with np.errstate(all="ignore") if sys.platform == "darwin" else nullcontext():
+            return function(*positional, **keywords)
 
     checked.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
     return checked

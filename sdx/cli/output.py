@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdx.cli.messages import printable
+from sdx.files.writing import check_writable, replacing
 
 
 @dataclass
@@ -45,6 +46,10 @@ def check_destination(flag: str, path: str, inputs: Sequence[str]) -> None:
             read = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
             if os.path.samestat(read, os.stat(path)):
                 raise ValueError(f"{flag} {path} would overwrite an input. Choose another name.")
+    try:
+        check_writable(path)
+    except OSError as error:
+        raise ValueError(f"{flag} {path} can't be written: {error.strerror}.") from None
 
 
 def prepare_figure(arguments: argparse.Namespace, inputs: Sequence[str]) -> Any:
@@ -66,8 +71,6 @@ def prepare_figure(arguments: argparse.Namespace, inputs: Sequence[str]) -> Any:
 
 
 def save_figure(figure: Any, path: str) -> None:
-    from sdx.files.writing import replacing
-
     with replacing(path) as file:
         figure.savefig(file, format=os.path.splitext(path)[1][1:].lower(), dpi=150)
 

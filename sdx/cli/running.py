@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import errno
+import glob
 import os
 import re
 import signal
+import stat
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import takewhile
 from typing import Any, NoReturn
@@ -53,8 +56,37 @@ def _is_from_ctrl_c(error: BaseException | None) -> bool:
     return error is not None
 
 
+def _is_closed_pipe(error: BaseException) -> bool:
+    """Whether the reader of our output has gone, which Windows calls an invalid argument."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        with suppress(OSError):
+            return error.filename is None and stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return isinstance(error, BrokenPipeError)
+
+
+def _set_encoding() -> None:
+    """Let no name fail to print. Windows would redirect in a code page that lacks most letters."""
+    is_ours = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8" if is_ours else None, errors="backslashreplace")
+
+
+def _expanded(word: str) -> list[str]:
+    """Expand ~\\ and patterns such as *.csv, which Windows' shells leave to the program."""
+    if word.startswith(("~/", "~\\")):
+        word = os.path.expanduser(word)
+    # Without a suffix it may well be a cell or a column, as in --missing "*".
+    if not re.search(r"[*?].*\.\w+$", word):
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]
+
+
 def run(argv: Sequence[str] | None) -> int:
     """Run the command that `argv` names, and return its exit status."""
+    _set_encoding()
+    if argv is None and sys.platform == "win32":
+        argv = [path for word in sys.argv[1:] for path in _expanded(word)]
     with _loading():
         arguments = parse(argv)
         from sdx._arguments import USER_MISTAKES, SdxWarning
@@ -62,9 +94,6 @@ def run(argv: Sequence[str] | None) -> int:
 
         if reads_tables := hasattr(arguments, "columns"):
             import_module("sdx.files.reading")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     # A study file spells options as the library does.
     reword = getattr(arguments, "reword", in_flags if reads_tables else str)
     try:
@@ -76,10 +105,10 @@ def run(argv: Sequence[str] | None) -> int:
             status = arguments.run(arguments) or 0
         sys.stdout.flush()
         return status
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except (*USER_MISTAKES, BackendUnavailable) as error:
+        if _is_closed_pipe(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         if _is_from_ctrl_c(error):
             raise KeyboardInterrupt from None
         # The reader speaks in flags already, and quotes cells that must stay as they are.

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from sdx.cli.messages import tell
+
 _CONNECTION_SECONDS = 10
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +34,11 @@ def open_executor(
     from sdx._arguments import check_integer
     from sdx.study.local_workers import local_workers
 
-    return local_workers(check_integer("--workers", arguments.workers, high=1024), backend)
+    count = check_integer("--workers", arguments.workers, high=1024)
+    if sys.platform == "win32" and count > _MOST_WORKERS_ON_WINDOWS:
+        count = _MOST_WORKERS_ON_WINDOWS
+        tell(f"note: Windows allows {count} workers, so {count} are used. The result is the same.")
+    return local_workers(count, backend)
 
 
 @contextmanager

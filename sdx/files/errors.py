@@ -1,7 +1,13 @@
 """The one error that a user's mistake raises, and the pieces of its message."""
 
+import re
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+
+SHELL_WORD = r"""(?:'[^']*'(?:(?:\\')?'[^']*')*|"[^"]*")"""
+"""A pattern for what `shell_word` gives."""
+_APOSTROPHE = r"['\u2018-\u201b]"  # PowerShell takes the curly ones for quotes too.
 
 
 class TableError(ValueError):
@@ -19,9 +25,23 @@ def quoted(text: object) -> str:
 def shell_word(text: str) -> str:
     """Quoted for a flag that the user may paste, so that a shell expands nothing in it."""
     text = "".join(c if c.isprintable() else " " for c in text)
+    if sys.platform == "win32":
+        # cmd knows only double quotes. PowerShell expands $ and ` in them, and ends at curly ones.
+        if not re.search(r'["$`\u201c-\u201e]|\\(\\|$)', text):
+            return f'"{text}"'
+        return "'" + re.sub(f"({_APOSTROPHE})", r"\1\1", text) + "'"
     if "'" in text and not set(text) & set('"$`!\\'):
         return f'"{text}"'
     return "'" + text.replace("'", "'\\''") + "'"
+
+
+def from_shell_word(word: str) -> str:
+    """Undo `shell_word`."""
+    if word.startswith('"'):
+        return word[1:-1]
+    if sys.platform == "win32":
+        return re.sub(rf"({_APOSTROPHE})\1", r"\1", word[1:-1])
+    return word[1:-1].replace("'\\''", "'")
 
 
 def listing(names: Sequence[object], limit: int = 50) -> str:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numbers
 import os
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from sdx._arguments import check_flag, check_integer, warn
 from sdx.files.cells.durations import find_unit_column, time_unit
-from sdx.files.errors import TableError, counted, listing
+from sdx.files.errors import SHELL_WORD, TableError, counted, from_shell_word, listing
 from sdx.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 _MOST_WARNED_COLUMNS = 10
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_SHELL_WORD = r"""(?:'[^']*'(?:\\''[^']*')*|"[^"\\]*")"""
 
 
 def read_table(
@@ -161,7 +159,7 @@ def in_keywords(message: str) -> str:
     """The reader's message with its flags spelt as keywords. Quoted cells stay as they are."""
 
     def missing(flags: str) -> str:
-        entries = [flag.removeprefix("--missing=") for flag in shlex.split(flags)]
+        entries = [from_shell_word(word) for word in re.findall(SHELL_WORD, flags)]
         name = entries[0].rpartition("=")[0]
         texts = [entry.removeprefix(f"{name}=") for entry in entries]
         shown = ", ".join(
@@ -178,7 +176,7 @@ def in_keywords(message: str) -> str:
         return match["flag"].replace("-", "_") + "=" + (repr(value) if value.isalpha() else value)
 
     return re.sub(
-        rf"(?P<missing>--missing={_SHELL_WORD}(?: --missing={_SHELL_WORD})*)"
+        rf"(?P<missing>--missing={SHELL_WORD}(?: --missing={SHELL_WORD})*)"
         r"|--(?P<flag>sheet|table|header-row|delimiter|decimal|encoding|where)"
         rf"(?: (?P<value>\d+|point|comma)\b)?|(?<!\w)(?:{_QUOTED})",
         respell,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_alpha, check_choice, check_integer
+from sdx._arguments import check_alpha, check_choice, check_integer, suggests_keywords
 from sdx.backend.config import settings
 from sdx.hypotheses.building_blocks import integrated_cdf
 from sdx.hypotheses.dominance import dominance_test
@@ -19,6 +19,7 @@ from sdx.portfolio.result import Portfolio
 from sdx.samples.sample import Sample
 
 
+@suggests_keywords
 def dominating_portfolio(
     returns: Any,
     benchmark: Any,

@@ -26,6 +26,7 @@ from sdx._arguments import SdxWarning, warn
 from sdx.backend import Chunk, Draw
 from sdx.backend.corrections import CORRECTIONS, made_after
 from sdx.backend.numpy.backend import numpy_backend
+from sdx.files.writing import replace_file
 from sdx.samples.observed import read_sample
 from sdx.study.batches import DRAWS, BatchResult, StudyCell
 from sdx.study.caught_warnings import capture_warnings
@@ -220,7 +221,7 @@ def _write(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    unfinished.replace(path)
+    replace_file(unfinished, path)
 
 
 class _FixedStream:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import dis
 import hashlib
+import os
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -22,7 +23,10 @@ import numpy as np
 from sdx.backend.libraries import to_host
 
 PYTHON = sys.implementation.cache_tag
-_LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+# On Windows the same folder is spelt Lib here and lib there.
+_LIBRARIES = tuple(
+    os.path.normcase(sysconfig.get_path(kind)) for kind in ("stdlib", "purelib", "platlib")
+)
 _MUTATORS = {"append", "add", "extend", "update", "pop", "setdefault"}
 _MAX_DEPTH = 8
 
@@ -89,7 +93,8 @@ def describe(value: Any, with_code: bool = True, depth: int = 0) -> Any:
 def _is_installed(module: Mapping[str, Any]) -> bool:
     """Whether these are the globals of sdx or of a library, whose code changes with releases."""
     package = str(module.get("__name__")).partition(".")[0]
-    in_library = str(module.get("__file__")).startswith(_LIBRARIES) and package != "__main__"
+    file = os.path.normcase(str(module.get("__file__")))
+    in_library = file.startswith(_LIBRARIES) and package != "__main__"
     return in_library or package in ("sdx", *sys.builtin_module_names)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -26,7 +27,9 @@ class NumPyBackend(Backend):
 
     def activate(self) -> AbstractContextManager[Any]:
         # Values beyond the floating-point range get a message from sdx instead.
-        return np.errstate(over="ignore", under="ignore", invalid="ignore")
+        # On macOS, Accelerate also reports divisions by zero in correct matrix products.
+        divide: Any = "ignore" if sys.platform == "darwin" else None
+        return np.errstate(divide=divide, over="ignore", under="ignore", invalid="ignore")
 
     def in_double_precision(self) -> Backend:
         return numpy_backend()
