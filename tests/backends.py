@@ -2,7 +2,7 @@
 
 A backend that is named there and missing fails the run. `compiled` is NumPy with compiled code,
 `strict` is array-api-strict, `cupy` is a real GPU, and `standin` is the CuPy adapter on
-`tests/cupy_standin`.
+`tests/cupy_standin`. `torch` is PyTorch on the CPU, or on the device that SDX_TEST_DEVICE names.
 """
 
 import importlib.util
@@ -32,6 +32,7 @@ class On:
 
     def array(self, values):
         values = np.asarray(values, dtype=np.float32 if self.single else np.float64)
+        values = values.copy() if self.name == "torch" else values  # It refuses reversed views.
         return self.xp.asarray(values, **({"device": self.device} if self.device else {}))
 
     def arrays(self, *samples):
@@ -61,6 +62,23 @@ def x64(enabled=True):
 
 
 @contextmanager
+def on_torch():
+    """Let tensors alone choose PyTorch, so that a test's NumPy reference still runs on NumPy.
+
+    As on a GPU, NumPy can't read a tensor by accident.
+    """
+    import torch
+
+    def refuse(*_, **__):
+        raise TypeError("A tensor was converted to NumPy implicitly.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sdx.backend.tensors.configured_backend", lambda: "torch")
+        patch.setattr(torch.Tensor, "__array__", refuse)
+        yield
+
+
+@contextmanager
 def activate(name):
     context = nullcontext()
     if name == "numpy":
@@ -78,6 +96,11 @@ def activate(name):
 
         assert cupy.cuda.runtime.getDeviceCount() > 0
         on = On("cupy", cupy)
+    elif name == "torch":
+        from sdx.backend.torch import namespace
+
+        device = os.environ.get("SDX_TEST_DEVICE", "cpu")
+        on, context = On("torch", namespace, device, single=device == "mps"), on_torch()
     else:
         raise ValueError(f"SDX_TEST_BACKENDS names an unknown backend: {name}")
     with context:

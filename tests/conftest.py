@@ -75,7 +75,7 @@ def pytest_generate_tests(metafunc):
     runs = [pytest.param(True, id="compiled", marks=pytest.mark.compiled)]
     if not test.get_closest_marker("simulation"):
         runs.insert(0, pytest.param(False, id=pytest.HIDDEN_PARAM))
-    if not any(test.get_closest_marker(name) for name in ("slow", "jax", "standin")):
+    if not any(test.get_closest_marker(name) for name in ("slow", "jax", "standin", "torch")):
         metafunc.parametrize("_compiled", runs, indirect=True)
 
 
@@ -130,7 +130,7 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker("each_backend")
         if _folder(item) in FORMULAS:
             item.add_marker("formulas")
-        for name in ("jax", "standin"):
+        for name in ("jax", "standin", "torch"):
             if item.get_closest_marker(name) and not any(name in b for b in backends.SELECTED):
                 item.add_marker(pytest.mark.skip(reason=f"{name} is not in SDX_TEST_BACKENDS"))
 
@@ -146,8 +146,8 @@ def pytest_runtest_makereport(item, call):
 
 
 def _backend_case(name):
-    marks = {"jax32": pytest.mark.jax, "jax64": pytest.mark.jax, "standin": pytest.mark.standin}
-    return pytest.param(name, marks=marks.get(name, ()))
+    libraries = [library for library in ("jax", "standin", "torch") if name.startswith(library)]
+    return pytest.param(name, marks=[getattr(pytest.mark, library) for library in libraries])
 
 
 @pytest.fixture(params=[_backend_case(name) for name in backends.SELECTED if name != "compiled"])

@@ -1,4 +1,4 @@
-"""The only code that knows NumPy from CuPy from JAX. It imports no other folder.
+"""The only code that tells NumPy, CuPy, JAX and PyTorch apart. It imports no other folder.
 
 `base` has the primitives, `streams` the draws and `context` the loops. Each library overrides
 them in its own folder, and `selector`, `seeds` and `running` stand above those.

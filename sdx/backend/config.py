@@ -15,7 +15,7 @@ from typing import Any
 from sdx._arguments import check_choice, check_flag, check_integer, warn
 from sdx.backend.corrections import CORRECTIONS
 
-BACKEND_NAMES = ("numpy", "jax", "cupy", "auto")
+BACKEND_NAMES = ("numpy", "jax", "cupy", "torch", "auto")
 ENGINES = ("auto", "binned", "dense")
 _BYTES = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30}
 _SWITCH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -120,7 +120,7 @@ def settings(
 
     Parameters
     ----------
-    backend : {"numpy", "jax", "cupy", "auto"}
+    backend : {"numpy", "jax", "cupy", "torch", "auto"}
         Where to compute when a call names no backend. Beats ``SDX_BACKEND``.
     fallback : bool
         Whether a named backend that can't run gives way to NumPy with a warning (the
@@ -140,7 +140,7 @@ def settings(
         Beats ``SDX_COMPILED``.
     precision : {"float32", "float64"}
         The type to compute in. For float32 the data are centred and scaled first. Default:
-        float64, but on JAX whatever JAX is set to.
+        float64, but on JAX whatever JAX is set to, and on Apple's ``mps`` float32.
 
     Examples
     --------

@@ -25,6 +25,22 @@ def is_cupy_array(value: Any) -> bool:
     return _is_instance(value, "cupy", "ndarray")
 
 
+def is_tensor(value: Any) -> bool:
+    return _is_instance(value, "torch", "Tensor")
+
+
+def is_torch_generator(value: Any) -> bool:
+    return _is_instance(value, "torch", "Generator")
+
+
+def has_gradient(value: Any) -> bool:
+    """Whether this may carry a gradient, which a copy to the host would lose."""
+    if not is_tensor(value):
+        return is_traced(value)
+    forward = sys.modules["torch"].autograd.forward_ad
+    return value.requires_grad or forward.unpack_dual(value).tangent is not None
+
+
 def to_host(array: Any) -> Any:
     """Copy an array of any library and device to NumPy."""
     if isinstance(array, np.ndarray | np.generic) or not hasattr(array, "__dlpack__"):
@@ -33,8 +49,19 @@ def to_host(array: Any) -> Any:
         return np.asarray(array)
     if is_cupy_array(array):
         return array.get()
+    if is_tensor(array):
+        return _tensor_to_host(array.detach())
     default = array.__array_namespace__().__array_namespace_info__().default_device()
     return np.from_dlpack(array.to_device(default))
+
+
+def _tensor_to_host(tensor: Any) -> Any:
+    if tensor.is_floating_point() and tensor.itemsize < 4:  # NumPy has no bfloat16.
+        tensor = tensor.float()
+    try:
+        return tensor.numpy(force=True)
+    except RuntimeError:  # Inside torch.func.grad it has values, but no memory to share.
+        return np.array(tensor.tolist(), str(tensor.dtype).removeprefix("torch."))
 
 
 def first_rows(array: Any, count: int) -> Any:

@@ -14,15 +14,20 @@ import numpy as np
 from sdx._arguments import check_choice, warn
 from sdx.backend.base import Array, Backend
 from sdx.backend.config import BACKEND_NAMES, configured_backend, current_settings, fallback_allowed
-from sdx.backend.libraries import is_cupy_array, is_jax_array, is_traced, to_host
+from sdx.backend.libraries import is_cupy_array, is_jax_array, is_tensor, is_traced, to_host
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import register_pytrees
 
-_INSTALL = {"jax": "pip install jax", "cupy": "pip install 'cupy-cuda12x[ctk]'"}
+_INSTALL = {
+    "jax": "pip install jax",
+    "cupy": 'pip install "cupy-cuda12x[ctk]"',
+    "torch": "pip install torch",
+}
 _REPAIR = {
     "jax": "Check JAX_PLATFORMS and that jaxlib matches jax",
     "cupy": "Check with nvidia-smi that there is an NVIDIA GPU with a driver for this CuPy, and "
     "that CUDA's libraries are installed, as by CuPy's extra [ctk]",
+    "torch": "Check that this build of PyTorch suits the machine's GPU and driver",
 }
 _JAX_PLUGINS = ("jax_plugins", "libtpu")
 
@@ -39,6 +44,8 @@ def library_of(value: Any) -> str | None:
         return "jax"
     if is_cupy_array(value):
         return "cupy"
+    if is_tensor(value):
+        return "torch"
     if hasattr(value, "__array_namespace__") and not isinstance(value, np.generic):
         return str(value.__array_namespace__().__name__)
     return None
@@ -101,7 +108,8 @@ def _select(requested: object, inputs: Sequence[Any], rng: Any) -> Backend:
             )
         return load_backend("jax")
     name = name or configured_backend()
-    arrays = [value for value in inputs if library_of(value)]
+    # Of several devices, a named backend takes the first that is an accelerator.
+    arrays = sorted(filter(library_of, inputs), key=lambda a: is_tensor(a) and a.is_cpu)
     if name is None:
         if is_jax_array(rng) and all(isinstance(array, np.ndarray) for array in arrays):
             return load_backend("jax")
@@ -134,6 +142,10 @@ def backend_of(array: Array) -> Backend:
         from sdx.backend.cupy.backend import cupy_backend
 
         return cupy_backend(array.device)
+    if library == "torch":
+        from sdx.backend.torch.backend import torch_backend
+
+        return torch_backend(array.device)
     xp = array_api_compat.array_namespace(array)
     offered = xp.__array_namespace_info__().dtypes(device=array.device)
     dtype = offered.get("float64", xp.float32)
@@ -166,6 +178,7 @@ def _follow(arrays: Sequence[Array]) -> Backend:
 def _usable_gpu(arrays: Sequence[Array]) -> Backend | None:
     """Return a working GPU backend, preferably one that holds some of `arrays`; or None."""
     candidates = [(str(library_of(array)), array) for array in arrays if backend_of(array).on_gpu]
+    candidates.sort(key=lambda candidate: candidate[0] != "torch")  # A move would lose a gradient.
     # Importing JAX takes a second, and without a plugin it can only offer the CPU.
     accelerated = sys.modules.get("jax") or any(map(importlib.util.find_spec, _JAX_PLUGINS))
     candidates += [(name, None) for name in (("cupy", "jax") if accelerated else ("cupy",))]
@@ -180,6 +193,8 @@ def _usable_gpu(arrays: Sequence[Array]) -> Backend | None:
 
 def move(array: Any, backend: Backend) -> Array:
     """Return `array`, from any library and device, as floats on `backend`."""
+    if backend.name == "torch" and is_tensor(array):
+        return backend.from_tensor(array)  # type: ignore[attr-defined]
     if library_of(array) == backend.name and _is_on(array, backend):
         return backend.as_float(array)
     return backend.from_host(to_host(array).astype(np.float64, copy=False))

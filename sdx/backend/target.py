@@ -11,7 +11,7 @@ import numpy as np
 from sdx.backend.base import Array, Backend
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import load_backend, select_backend
-from sdx.backend.streams import HostStream, Stream
+from sdx.backend.streams import BlockSeed, HostStream, Stream
 
 
 class Target(NamedTuple):
@@ -63,6 +63,24 @@ def data_stream(backend: Backend, seed: Any, *, on_host: bool = False) -> Stream
         return KeyStream(backend, key, 1)
     kind: Any = HostStream if on_host else backend.own_stream or HostStream
     return kind(backend, read_seed(seed).value.tobytes(), 0, 1)
+
+
+def design_key(stream: Any, label: int) -> Array:
+    """Return a JAX key that is independent of a `data_stream`'s draws under other labels."""
+    import jax
+
+    from sdx.backend.jax.streams import key_from_words
+
+    if isinstance(stream, HostStream):
+        return key_from_words(BlockSeed(stream.words, label).generate_state(2))
+    return jax.random.fold_in(stream.key, label)
+
+
+def design_generator(stream: Any, label: int) -> Any:
+    """Return a `torch.Generator` on a `data_stream`'s device, independent of its other draws."""
+    from sdx.backend.torch.streams import seeded_generator
+
+    return seeded_generator(stream.backend.device, BlockSeed(stream.words, label))
 
 
 class SeededProgram:

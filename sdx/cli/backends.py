@@ -25,11 +25,12 @@ def add_command(commands: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     """List the backends. With --check, return 1 if any differs from NumPy."""
+    from sdx.backend.config import BACKEND_NAMES
     from sdx.backend.selector import BackendUnavailable, describe_backend
     from sdx.cli.verification import verify
 
     usable = []
-    for name in ("numpy", "jax", "cupy"):
+    for name in (name for name in BACKEND_NAMES if name != "auto"):
         try:
             print(f"{name:6} {describe_backend(name)}", flush=True)
             usable.append(name)

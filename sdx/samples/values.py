@@ -13,8 +13,9 @@ from array_api_compat import array_namespace
 
 from sdx._arguments import check_choice
 from sdx.backend import Array
-from sdx.backend.libraries import is_traced
+from sdx.backend.libraries import is_tensor, is_traced
 from sdx.backend.selector import backend_of, library_of
+from sdx.backend.tensors import read_tensor
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "S": "text", "U": "text"}
 
@@ -52,6 +53,10 @@ def read_numbers(value: Any, label: str) -> Array:
         raise ValueError(
             f"{label} is ragged. Pass a flat sequence of numbers, or rows of equal length."
         ) from error
+    except (RuntimeError, TypeError) as error:
+        if isinstance(value, list | tuple) and any(map(is_tensor, value)):
+            raise TypeError(f"{label} is a list of tensors. Join them with torch.stack.") from error
+        raise
     if array.dtype.kind in "fiub":
         return array.astype(np.float64, copy=False)
     if array.dtype.kind == "O" and array.ndim:
@@ -93,11 +98,10 @@ def _library(value: Any) -> str:
 
 
 def as_numpy_or_pandas(value: Any) -> Any:
-    """Convert a PyTorch tensor, a PyArrow container or a Polars Enum; pass the rest through."""
+    """Convert a PyArrow container, a Polars Enum, or a tensor in a call that is not on PyTorch."""
+    if is_tensor(value):
+        return read_tensor(value)
     library = _library(value)
-    if library == "torch" and hasattr(value, "detach"):
-        tensor = value.detach().cpu()
-        return (tensor.double() if tensor.is_floating_point() else tensor).numpy()
     if library == "pyarrow" and hasattr(value, "to_pandas"):
         return value.to_pandas()
     if library == "polars" and type(getattr(value, "dtype", None)).__name__ == "Enum":

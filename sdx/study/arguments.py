@@ -59,8 +59,8 @@ def read_rng(rng: Any, stored: dict[str, Any]) -> tuple[int, bool]:
     if rng is None:
         return stored.get("seed", secrets.randbits(63)), stored.get("on_host", False)
     seed = read_seed(rng)
-    if seed.on_host:
-        return int.from_bytes(seed.value.astype(">u4").tobytes(), "big"), True
+    if seed.is_fresh:  # A generator, of NumPy or of PyTorch.
+        return int.from_bytes(seed.value.astype(">u4").tobytes(), "big"), seed.on_host
     return int(rng) if is_integer(rng) else key_number(rng), False
 
 

@@ -169,8 +169,8 @@ def _draw(cell: StudyCell, backend: Backend, seed: int) -> tuple[Any, ...]:
     with failure_in(f"Design {cell.name!r} at n = {cell.n}"):
         try:
             samples = draw_samples(cell.design, random, cell.batch_size, cell.n)
-        except (TypeError, ValueError, AttributeError, IndexError, NotImplementedError):
-            if backend.name == "numpy":
+        except (TypeError, ValueError, AttributeError, IndexError, RuntimeError) as error:
+            if backend.name == "numpy" or backend.is_out_of_memory(error):
                 raise
             # A design that is written for NumPy gets the same draws on the host.
             random = Random(backend, stream, as_numpy=True)

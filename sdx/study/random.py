@@ -19,6 +19,7 @@ from sdx._arguments import check_integer, is_integer
 from sdx.backend import Array, Backend, Chunk, Draw, Stream
 from sdx.backend.libraries import is_traced
 from sdx.backend.selector import library_of, move
+from sdx.backend.target import design_generator, design_key
 from sdx.samples.values import read_numbers
 
 Shape = tuple[int, ...]
@@ -26,7 +27,7 @@ Shape = tuple[int, ...]
 METHOD_LIST = (
     "normal(shape), uniform(shape), integers(high, shape), standard_t(df, shape), gamma(a, shape), "
     "chisquare(df, shape), exponential(shape), lognormal(shape), beta(a, b, shape), "
-    "poisson(lam, shape), choice(values, shape) and xp"
+    "poisson(lam, shape), choice(values, shape), jax_key(), torch_generator() and xp"
 )
 _RANGES: dict[str, Callable[[Array], Array]] = {
     "finite": lambda value: abs(value) < math.inf,
@@ -155,6 +156,24 @@ class Random:
             return self._for_design(picks)
         rows = xp.take(table, xp.reshape(picks, (-1,)), axis=0)
         return self._for_design(xp.reshape(rows, (*picks.shape, *table.shape[1:])))
+
+    def jax_key(self) -> Array:
+        """A new key for ``jax.random``, in a study with ``backend="jax"``."""
+        return design_key(self._stream, self._label_on("jax", "jax_key"))
+
+    def torch_generator(self) -> Any:
+        """A new ``torch.Generator`` on the study's device, in a study with ``backend="torch"``."""
+        return design_generator(self._stream, self._label_on("torch", "torch_generator"))
+
+    def _label_on(self, backend: str, method: str) -> int:
+        """Take a label for a library's own draws, whose precision only its backend fixes."""
+        if self._backend.name != backend:
+            raise ValueError(
+                f"random.{method}() needs backend={backend!r}, and this study runs on "
+                f"{self._backend.name}. Pass that, or draw with random.normal(shape) and the like."
+            )
+        self._calls += 1
+        return self._calls
 
     def _weighted(self, p: Any, count: int, shape: Any) -> Array:
         """Integers below `count` with probabilities proportional to `p`, by inversion."""

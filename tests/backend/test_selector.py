@@ -198,7 +198,7 @@ print(type(shapes).__name__, shapes.null_distribution.shape)
 def test_the_backends_command(capsys):
     assert main(["backends"]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[0] for line in lines] == ["numpy", "jax", "cupy"]
+    assert [line.split()[0] for line in lines] == ["numpy", "jax", "cupy", "torch"]
     assert ("cuda:0" if {"standin", "cupy"} & set(SELECTED) else "unusable") in lines[2]
 
 

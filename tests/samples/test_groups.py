@@ -101,19 +101,6 @@ def test_nulls_are_missing(kind, one):
     assert (result.omitted, result.statistic) == ((1, 0), 0)
 
 
-def test_tensors_that_numpy_cannot_read():
-    class Tensor:
-        """As much of PyTorch's as is used. The real one refuses `asarray` under a gradient."""
-
-        __module__ = "torch"
-        detach = cpu = double = lambda self: self
-        is_floating_point = lambda self: True  # noqa: E731
-        numpy = lambda self: BY_HAND["a"]  # noqa: E731
-
-    expected = sdx.dominance_statistic(BY_HAND["a"], BY_HAND["c"])
-    assert sdx.dominance_statistic(Tensor(), BY_HAND["c"]) == expected > 0
-
-
 @pytest.mark.parametrize(
     ("function", "wrong", "right"),
     [

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from array_api_compat import array_namespace
 
 import sdx
 from tests import naive
@@ -66,7 +67,7 @@ def test_a_users_model_gets_the_resampling_weights(resampler):
 
 
 def demeaned(y, z, weights):
-    xp = y.__array_namespace__() if hasattr(y, "__array_namespace__") else __import__("cupy")
+    xp = array_namespace(y)
     return y - xp.sum(weights * y) / xp.sum(weights)
 
 

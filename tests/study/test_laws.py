@@ -161,5 +161,7 @@ def test_bad_parameters_are_named(call, message):
 @pytest.mark.not_on("numpy", reason="NumPy's arrays are checked at once")
 def test_a_bad_parameter_on_a_device_gives_nan(on):
     random, bad = random_on(on), on.array([-0.5, 3])
-    for values in (random.gamma(bad, 2), random.poisson(bad, 2), random.standard_t(bad, 2)):
+    with backend_of(bad).activate():
+        drawn = random.gamma(bad, 2), random.poisson(bad, 2), random.standard_t(bad, 2)
+    for values in drawn:
         assert np.isnan(host(values)).tolist() == [True, False]

@@ -54,7 +54,7 @@
 by default it is an error{p_end}
 
 {syntab:Computation}
-{synopt:{opt backend(name)}}{cmd:numpy}, {cmd:jax}, {cmd:cupy} or {cmd:auto}{p_end}
+{synopt:{opt backend(name)}}{cmd:numpy}, {cmd:jax}, {cmd:cupy}, {cmd:torch} or {cmd:auto}{p_end}
 {synopt:{opt legacy}}give the numbers and the report of PySDTest 0.0.21{p_end}
 {synoptline}
 {p2colreset}{...}
