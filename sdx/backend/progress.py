@@ -5,18 +5,61 @@ from __future__ import annotations
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from sdx.backend.config import current_settings
 
 DELAY_SECONDS = 2.0
+_TICK_SECONDS = 0.25
+
+Listener = Callable[[float | None], None]
+"""Takes the finished fraction of the call that is running, and None when that call ends."""
+_LISTENER: ContextVar[Listener | None] = ContextVar("sdx_progress", default=None)
+
+
+def is_wanted() -> bool:
+    """The `progress` setting, or by default whether stderr is a terminal."""
+    wanted = current_settings().progress
+    return sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
+
+
+@contextmanager
+def reported_to(listener: Listener) -> Iterator[None]:
+    """Let calls in this block tell `listener` of their progress, and draw no bar themselves."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+@contextmanager
+def ticking(draw: Callable[[], Any], delay: float) -> Iterator[None]:
+    """Call `draw` several times a second on another thread, from `delay` seconds into the block."""
+    stop = threading.Event()
+
+    def tick() -> None:
+        stop.wait(delay)
+        while not stop.is_set():
+            draw()
+            stop.wait(_TICK_SECONDS)
+
+    (thread := threading.Thread(target=tick, daemon=True)).start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
 
 
 class Progress:
     """The finished fraction of one call, shown on stderr after `DELAY_SECONDS`. Thread-safe."""
 
     def __init__(self) -> None:
-        self._wanted = current_settings().progress
+        self._listener = _LISTENER.get()
         self._due = time.monotonic() + DELAY_SECONDS
         self._done = 0.0
         self._bar: Any = None
@@ -27,20 +70,18 @@ class Progress:
         with self._lock:
             share = min(share, 1 - self._done)
             self._done += share
-            if self._bar is not None:
+            if self._listener is not None:
+                self._listener(self._done)
+            elif self._bar is not None:
                 self._bar.update(share)
-            elif time.monotonic() >= self._due and self._is_wanted():
+            elif time.monotonic() >= self._due and is_wanted():
                 from tqdm import tqdm
 
                 layout = "sdx: {percentage:3.0f}%|{bar}| {remaining} left"
                 self._bar = tqdm(total=1.0, initial=self._done, leave=False, bar_format=layout)
 
     def close(self) -> None:
+        if self._listener is not None:
+            self._listener(None)
         if self._bar is not None:
             self._bar.close()
-
-    def _is_wanted(self) -> bool:
-        """The `progress` setting, or by default whether stderr is a terminal."""
-        if self._wanted is None:
-            self._wanted = sys.stderr is not None and sys.stderr.isatty()
-        return self._wanted

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import sys
 
+from sdx.cli.status import STATUS
+
 
 def printable(message: str) -> str:
     return "".join(c if c.isprintable() else " " for c in " ".join(message.split()))
 
 
 def tell(message: str) -> None:
-    print(f"sdx: {printable(message)}", file=sys.stderr)
+    with STATUS.erased():
+        print(f"sdx: {printable(message)}", file=sys.stderr)

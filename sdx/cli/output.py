@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdx.cli.messages import printable
+from sdx.cli.status import STATUS
 from sdx.files.writing import check_writable, replacing
 
 
@@ -79,6 +80,7 @@ def print_result(
     result: Any, log: PreprocessingLog, arguments: argparse.Namespace, figure: Any
 ) -> None:
     """Print the report, the JSON or the sentence, and then save the picture."""
+    STATUS.begin(None)
     # The result comes first, so that a picture that can't be saved doesn't lose it.
     if arguments.json:
         added = {"input": log.facts} if log.facts else {}
@@ -90,5 +92,6 @@ def print_result(
         for number, line in enumerate(log.lines):
             print("\n" * (number == 0) + textwrap.fill(line, 88, break_on_hyphens=False))
     if figure is not None:
+        STATUS.begin("drawing")
         result.plot(arguments.plot_kind, ax=figure.add_subplot())
         save_figure(figure, arguments.plot)

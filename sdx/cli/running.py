@@ -11,9 +11,10 @@ import signal
 import stat
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from itertools import takewhile
 from typing import Any, NoReturn
@@ -21,6 +22,7 @@ from typing import Any, NoReturn
 import sdx
 from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
+from sdx.cli.status import STATUS
 from sdx.files.errors import TableError, shell_word
 
 COMMANDS = ("verdict", "testing", "estimate", "portfolio", "study", "power", "backends", "stata")
@@ -84,6 +86,7 @@ def _expanded(word: str) -> list[str]:
 
 def run(argv: Sequence[str] | None) -> int:
     """Run the command that `argv` names, and return its exit status."""
+    start = time.monotonic()
     _set_encoding()
     if argv is None and sys.platform == "win32":
         argv = [path for word in sys.argv[1:] for path in _expanded(word)]
@@ -96,13 +99,15 @@ def run(argv: Sequence[str] | None) -> int:
             import_module("sdx.files.reading")
     # A study file spells options as the library does.
     reword = getattr(arguments, "reword", in_flags if reads_tables else str)
+    shows_status = reads_tables and getattr(arguments, "progress", None) is not False
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", SdxWarning)
             warnings.showwarning = lambda message, *_, **__: tell(
                 f"warning: {reword(str(message))}"
             )
-            status = arguments.run(arguments) or 0
+            with STATUS.shown(start) if shows_status else nullcontext():
+                status = arguments.run(arguments) or 0
         sys.stdout.flush()
         return status
     except (*USER_MISTAKES, BackendUnavailable) as error:

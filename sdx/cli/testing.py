@@ -10,6 +10,7 @@ import sdx
 from sdx.cli import flags, output, sources
 from sdx.cli.data_flags import add_treatment_flags
 from sdx.cli.messages import tell
+from sdx.cli.status import STATUS
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,10 @@ class Command:
         from sdx.cli.samples import build_samples, is_treatment, treatment_samples, with_ranking
 
         keywords, is_treated = flags.keywords_from(arguments), is_treatment(arguments)
+        STATUS.begin("reading")
         read = read_outcomes(self._sources(arguments), arguments)
         figure = output.prepare_figure(arguments, [source.path for source in read])
+        STATUS.begin("checking the data")
         found, log = preprocess(read, arguments)
         samples = (
             treatment_samples(found, arguments, log)
@@ -54,11 +57,13 @@ class Command:
         if against := getattr(arguments, "against", None):
             samples = [*samples, against]
         positional = samples if self.two_samples else [samples]
+        STATUS.begin("computing")
         result = getattr(sdx, self.function)(*positional, nan_policy="omit", **keywords)
         for note in (
             () if is_treated or self.function == "estimate" else advise(found, arguments, result)
         ):
             tell(f"note: {note}")
+        STATUS.begin(None)
         self.show(result, log, arguments, figure)
         return result
 

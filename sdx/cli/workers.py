@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from sdx.cli.messages import tell
+from sdx.cli.status import STATUS
 
 _CONNECTION_SECONDS = 10
 _MOST_WORKERS_ON_WINDOWS = 61
@@ -27,6 +28,7 @@ def open_executor(
     arguments: argparse.Namespace, backend: str | None
 ) -> AbstractContextManager[Any]:
     """A context that gives the executor of --workers or --scheduler, or None."""
+    STATUS.begin(None)  # Simulations have a bar of their own.
     if arguments.scheduler is not None:
         return _cluster(arguments.scheduler)
     if arguments.workers is None:
