@@ -35,7 +35,9 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     form.add_argument("--json", action="store_true", help="print the result as strict JSON")
     form.add_argument("--sentence", action="store_true", help="print one sentence for a paper")
     group.add_argument("--plot", metavar="FILE", help="save a picture, such as curves.png")
-    group.add_argument("--plot-kind", metavar="KIND", help="which one, such as difference or null")
+    group.add_argument(
+        "--plot-kind", metavar="KIND", help="the picture to save; a wrong name lists the choices"
+    )
 
 
 def check_destination(flag: str, path: str, inputs: Sequence[str]) -> None:

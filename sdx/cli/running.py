@@ -22,16 +22,11 @@ from typing import Any, NoReturn
 import sdx
 from sdx.cli.flags import in_flags
 from sdx.cli.messages import tell
+from sdx.cli.overview import Commands
 from sdx.cli.status import STATUS
 from sdx.files.errors import TableError, shell_word
 
 COMMANDS = ("verdict", "testing", "estimate", "portfolio", "study", "power", "backends", "stata")
-
-_EXAMPLES = """examples:
-  sdx verdict wages.dta wage --by region --plot verdict.png
-  sdx test returns.csv steady volatile --order 2
-  sdx compare wages.dta wage --by region --plot relations.png
-  sdx test --help"""
 
 
 @contextmanager
@@ -162,11 +157,12 @@ class _Parser(argparse.ArgumentParser):
 
 def make_parser() -> argparse.ArgumentParser:
     """Build the parser. Each module of `COMMANDS` adds its commands through `add_command`."""
-    parser = _Parser(prog="sdx", description="Stochastic dominance tests.", epilog=_EXAMPLES)
+    parser = _Parser(prog="sdx", description="Compare whole distributions by stochastic dominance.")
     parser.add_argument("--version", action="version", version=f"sdx {sdx.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = Commands(parser)
     for name in COMMANDS:
         import_module(f"sdx.cli.{name}").add_command(commands)
+    commands.list_in_help()
     return parser
 
 

@@ -19,9 +19,9 @@ _EXAMPLES = """examples:
 _FORMATS = {".txt": "text", ".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _FACTORS = {"nargs": "+", "metavar": "FACTOR"}
 _LAYOUT: dict[str, dict[str, Any]] = {
-    "rows": _FACTORS | {"help": "which of design, n, test and alpha run down"},
-    "columns": _FACTORS | {"help": "which run across"},
-    "panels": _FACTORS | {"help": "which run over panels"},
+    "rows": _FACTORS | {"help": "which of design, n, test and alpha label the rows"},
+    "columns": _FACTORS | {"help": "which of them label the columns"},
+    "panels": _FACTORS | {"help": "which of them split the table into panels"},
     "note": {"action": "store_const", "const": True, "help": "add a note on the standard error"},
     "digits": {"type": int, "metavar": "D", "help": "decimals of a rate (default: 3)"},
 }
@@ -34,17 +34,17 @@ def add_command(commands: Any) -> None:
     )
     add = parser.add_argument
     add("file", metavar="STUDY.toml", help="the designs, tests and sample sizes")
-    add("--replications", type=int, metavar="R", help="instead of the file's")
+    add("--replications", type=int, metavar="R", help="data sets to simulate; overrides the file")
     add("--looks", type=int, metavar="K", help="test at K evenly spaced sizes up to n, not once")
-    add("--seed", type=int, help="instead of the file's")
-    add("--backend", help="numpy, jax, cupy or auto, instead of the file's")
+    add("--seed", type=int, help="the random seed; overrides the file")
+    add("--backend", help="numpy, jax, cupy or auto; overrides the file")
     add("--checkpoint", metavar="FOLDER", help="keep finished batches here, and resume from them")
     add_worker_flags(parser)
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=list(_FORMATS.values()), default="text", help="of what is printed")
+    add("--format", choices=list(_FORMATS.values()), default="text", help="how to print it")
     add("--output", metavar="FILE", help="also write the table, as .csv, .md, .tex or .txt")
     add("--plot", metavar="FILE", help="save a picture, such as power.png")
-    add("--plot-kind", choices=["power", "pvalues", "looks"], help="default: power")
+    add("--plot-kind", choices=["power", "pvalues", "looks"], help="the picture to save")
     add = parser.add_argument_group("the table, in Markdown and LaTeX").add_argument
     for key, options in _LAYOUT.items():
         # Under the plain name, `columns` would pass for those of a data file.

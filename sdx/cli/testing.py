@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,7 +99,7 @@ _COMMANDS = {
     ),
     "compare": Command(
         "compare",
-        "say which of two or more samples is better, and for whom",
+        "test every pair of samples for dominance, in both directions",
         (*flags.CURVE, "orders", "method", "statistic", *flags.RESAMPLING, *_RANGE),
         ("returns.csv steady volatile lagging", "wages.dta wage --by region --plot matrix.png"),
         two_samples=False,
@@ -118,7 +119,8 @@ _COMMANDS = {
     ),
     "nondominance": Command(
         "nondominance_test",
-        "look for positive evidence that the first sample dominates the second",
+        "test for dominance over a range; a small p-value says that the first sample does "
+        "dominate there",
         ("order", *flags.RESAMPLING, *_RANGE),
         ("wages.dta wage --by union --support 5 40",),
     ),
@@ -134,7 +136,8 @@ _COMMANDS = {
     ),
     "lorenz": Command(
         "lorenz_test",
-        "test whether the first sample is at least as equal; a small p-value says it is not",
+        "test whether the first sample is at least as equal as the second; a small p-value says "
+        "that it is not",
         ("generalized", "statistic", *flags.RESAMPLING, *_RANGE),
         ("survey.csv income --by area --weights weight --cluster village",),
     ),
@@ -158,7 +161,7 @@ def add_parser(commands: Any, name: str, command: Command) -> Any:
     parser = commands.add_parser(
         name,
         help=command.summary,
-        description=f"{command.summary[0].upper()}{command.summary[1:]}.",
+        description=textwrap.fill(f"{command.summary[0].upper()}{command.summary[1:]}.", 80),
         usage=f"sdx {name} FILE COLUMN [COLUMN ...] [options]",
         epilog=f"examples:{examples}",
     )
