@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -71,13 +72,13 @@ class MinPCombination:
     def statistics(self, values: list[Array]) -> Array:
         """Return the statistics of the data and then each draw: (1 + resamples, data sets, 3)."""
         xp = self.backend.xp
-        largest, curve, *ends = (
-            xp.concat([observed[None, ...], drawn])
-            for observed, drawn in zip(self._observed, values, strict=True)
-        )
-        peaks = xp.concat([found[..., :-1] for found in (curve, *ends)], axis=-1)
-        three = [self.backend.largest(peaks), curve[..., -1], largest / self._scale]
-        return xp.maximum(xp.stack(three, axis=-1), 0.0) + 0 * curve[..., -1:]
+
+        def three(largest: Array, curve: Array, *ends: Array) -> Array:
+            peaks = (self.backend.largest(found[..., :-1]) for found in (curve, *ends))
+            found = [reduce(xp.maximum, peaks), curve[..., -1], largest / self._scale]
+            return xp.maximum(xp.stack(found, axis=-1), 0.0) + 0 * curve[..., -1:]
+
+        return xp.concat([three(*self._observed)[None, ...], three(*values)])
 
     def finish(self, values: list[Array]) -> NullDistribution:
         backend, xp = self.backend, self.backend.xp
@@ -117,7 +118,9 @@ def ranked(backend: Backend, values: Array) -> tuple[Array, Array]:
     count, observed = values.shape[-1], values[..., :1]
     values = xp.where(xp.abs(values - observed) <= tolerance(backend, observed), observed, values)
     rows = xp.reshape(values, (-1, count))
-    ranks = count - backend.searchsorted(
-        backend.sort(rows), rows - tolerance(backend, rows), "left"
-    )
-    return values, backend.as_float(xp.reshape(ranks, values.shape))
+    # Searching for values in their sorted order is five times as fast.
+    order = backend.as_index(xp.argsort(rows, axis=-1, stable=False))
+    (ordered,) = backend.gather([rows], order)
+    ranks = count - backend.searchsorted(ordered, ordered - tolerance(backend, ordered), "left")
+    (ranks,) = backend.segment_sums(order, [backend.as_float(ranks)], count)
+    return values, xp.reshape(ranks, values.shape)

@@ -86,11 +86,33 @@ def test_subsets_and_signs_are_the_streams(size, count, datasets):
     own, subsets = stream(datasets), loops("subsets")
     for chunk in CHUNKS:
         expected = np.sort(own.subsets(2, size, count)(chunk))
-        np.testing.assert_array_equal(
-            np.sort(subsets.subsets(own, 2, size, count, chunk)), expected
-        )
+        np.testing.assert_array_equal(members(own, size, count, chunk), expected)
         swaps = own.integers(2, 2, count)(chunk)
         np.testing.assert_array_equal(subsets.signs(own, 2, count, chunk), 1 - 2 * swaps)
+
+
+def members(of_stream, size, count, chunk):
+    drawn = loops("subsets").subsets(of_stream, 2, size, count, chunk)
+    if drawn.dtype == np.uint8:
+        flags = np.unpackbits(drawn[:, None], axis=1, bitorder="little")
+        drawn = np.argsort(1 - flags, kind="stable")[..., :count]
+        assert flags.sum() % count == 0
+    by_resample = np.sort(drawn).reshape(-1, of_stream.datasets, count)
+    return by_resample[chunk.start % 8 :][: chunk.size]
+
+
+@pytest.mark.parametrize(
+    ("size", "reach", "searches"), [(300, 6.0, {True}), (40_000, 6.0, {True}), (300, 1.0, {False})]
+)
+def test_keys_beyond_the_search_are_left_to_numpy(size, reach, searches, monkeypatch):
+    module, found = loops("subsets"), set()
+    draw = module._draw_keys
+    monkeypatch.setattr(module, "_REACH_IN_SDS", reach)
+    monkeypatch.setattr(module, "_draw_keys", lambda *a: (found.add(done := draw(*a)), done)[1])
+    for chunk in CHUNKS:
+        expected = np.sort(stream(2).subsets(2, size, size // 3)(chunk))
+        np.testing.assert_array_equal(members(stream(2), size, size // 3, chunk), expected)
+    assert found == searches
 
 
 def both_ways(call, **options):

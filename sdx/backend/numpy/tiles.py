@@ -38,26 +38,29 @@ def tiles_of(chunk: Chunk) -> int:
     return -(-(chunk.start % LANES + chunk.size) // LANES)
 
 
-def in_lanes(values: Array, chunk: Chunk) -> Array:
-    """Pad `values` (resamples, ...) with zeros for the lanes that the chunk leaves unused."""
+def tiles_within(tiles: Array, whole: Chunk, part: Chunk) -> Array:
+    """Return those of the `tiles` of a `whole` chunk that a `part` of it touches."""
+    return tiles[part.start // LANES - whole.start // LANES :][: tiles_of(part)]
+
+
+def by_lane(values: Array, chunk: Chunk) -> Array:
+    """Reshape `values` (resamples, ...) to (tiles, `LANES`, ...), with 0 in the unused lanes."""
     skipped, count = chunk.start % LANES, tiles_of(chunk) * LANES
-    if count == chunk.size:
-        return np.ascontiguousarray(values)
-    padded = np.zeros((count, *values.shape[1:]), values.dtype)
-    padded[skipped : skipped + chunk.size] = values
-    return padded
+    if count > chunk.size:
+        values, used = np.zeros((count, *values.shape[1:]), values.dtype), values
+        values[skipped : skipped + chunk.size] = used
+    return np.ascontiguousarray(values).reshape(-1, LANES, *values.shape[1:])
 
 
 def tiled(curves: Array, chunk: Chunk) -> Array:
     """Rearrange a chunk's curves (resamples, data sets, grid) as tiles."""
-    by_tile = in_lanes(curves, chunk).reshape(-1, LANES, *curves.shape[1:])
-    return np.ascontiguousarray(by_tile.transpose(0, 2, 3, 1))
+    return np.ascontiguousarray(by_lane(curves, chunk).transpose(0, 2, 3, 1))
 
 
 def untiled(curves: Array, chunk: Chunk) -> Array:
     """Rearrange tiles as a chunk's curves (resamples, data sets, grid)."""
-    by_lane = np.ascontiguousarray(curves.transpose(0, 3, 1, 2))
-    return by_lane.reshape(-1, *curves.shape[1:3])[chunk.start % LANES :][: chunk.size]
+    lanes_first = np.ascontiguousarray(curves.transpose(0, 3, 1, 2))
+    return lanes_first.reshape(-1, *curves.shape[1:3])[chunk.start % LANES :][: chunk.size]
 
 
 def weighted_tiles(curves: Array, curve_weight: Array) -> Array:

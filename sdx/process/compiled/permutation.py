@@ -9,9 +9,17 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Chunk
-from sdx.backend.host_draws import MOST_CHOICES
+from sdx.backend.host_draws import DENSE_SUBSET, MOST_CHOICES
 from sdx.backend.numpy.compiled import select_loops
-from sdx.backend.numpy.tiles import LANES, MOST_POINTS, in_lanes, map_tiles, weighted_tiles
+from sdx.backend.numpy.tiles import (
+    LANES,
+    MOST_POINTS,
+    by_lane,
+    map_tiles,
+    tiles_within,
+    weighted_tiles,
+)
+from sdx.curves.contrast import Contrast
 from sdx.process.compiled.bootstrap import sorted_rows
 from sdx.process.compiled.reductions import CompiledTRatios, is_compiled, packed
 from sdx.process.permuted import PermutedProcess
@@ -57,18 +65,17 @@ class _CompiledPermutation(PermutedProcess):
         )
         if not loops:
             return super().reduce(reductions)
-        twins = [_TWINS[type(sampler)](loops, sampler) for sampler in self.samplers]
-        reducers = [self._reducer(loops, reductions, k) for k in range(len(twins))]
-        squares = [
-            _contiguous(c.weighted(c.weighted(np.ones(c.grid.points.shape))))
-            for c in self.contrasts
+        twins = [
+            _TWINS[type(sampler)](loops, sampler, _squared_weights(contrast))
+            for sampler, contrast in zip(self.samplers, self.contrasts, strict=True)
         ]
+        reducers = [self._reducer(loops, reductions, k) for k in range(len(twins))]
 
         def of_chunk(chunk: Chunk) -> list[Array]:
             found: dict[int, Array] = {}
             drawn = twins[0].draw(chunk)
-            for twin, reduce, squared_weights in zip(twins, reducers, squares, strict=True):
-                found |= reduce(twin.difference(drawn, squared_weights), chunk)
+            for twin, reduce in zip(twins, reducers, strict=True):
+                found |= reduce(twin.difference(drawn), chunk)
             return [found[place] for place in range(len(reductions))]
 
         return map_tiles(self.context, of_chunk, total, max(twin.cost for twin in twins))
@@ -103,13 +110,19 @@ class _CompiledPermutation(PermutedProcess):
         return reduce
 
 
+def _squared_weights(contrast: Contrast) -> Array:
+    return _contiguous(contrast.weighted(contrast.weighted(np.ones(contrast.grid.points.shape))))
+
+
 class _Subsets:
     """Draws the smaller group's rows from the pool."""
 
     def __init__(self, loops: Any, sampler: Any) -> None:
         self._loops, self._sampler, self._order = loops, sampler, sampler.grid.order
         self._steps, self._count = _contiguous(sampler.grid.steps), sampler.small.size
-        self._block = lru_cache(maxsize=2)(self._drawn)
+        is_dense = sampler.size <= DENSE_SUBSET * self._count
+        self._drawn_bytes = sampler.size // 2 if is_dense else 4 * self._count
+        self._blocks = lru_cache(maxsize=2)(self._drawn)
 
     def _drawn(self, chunk: Chunk) -> Array:
         generator, size = self._sampler.generator, self._sampler.size
@@ -119,66 +132,63 @@ class _Subsets:
     def draw(self, chunk: Chunk) -> Array:
         generator = self._sampler.generator
         if generator.exhaustive:
-            return in_lanes(self._sampler.draw(chunk).astype(np.uint32), chunk)
-        rows = generator.context.stream.block_rows(self._count)
-        first = chunk.start - chunk.start % rows
-        if chunk.start + chunk.size > first + rows:
-            return in_lanes(self._drawn(chunk), chunk)
-        # Chunks that lie within one block of draws share it.
-        block = self._block(Chunk(first, min(rows, chunk.total - first), chunk.total))
-        return in_lanes(block[chunk.start - first :][: chunk.size], chunk)
+            return by_lane(self._sampler.draw(chunk).astype(np.uint32), chunk)
+        # The loops draw `LANES` blocks at a time, which the chunks that lie within them share.
+        rows = LANES * generator.context.stream.block_rows(self._count)
+        first, stop = chunk.start // rows * rows, -(-(chunk.start + chunk.size) // rows) * rows
+        blocks = Chunk(first, min(stop, chunk.total) - first, chunk.total)
+        return tiles_within(self._blocks(blocks), blocks, chunk)
 
     def _table(self, weights: Array) -> Array:
         pool = self._sampler.pool
         return self._loops.permutation.pool_table(pool.cells, pool.gaps, weights)
 
-    def _sums(self, members: Array, table: Array, powers: int) -> tuple[Array, Array]:
-        return self._loops.permutation.group_sums(members, table, self._steps, powers)
+    def _sums(self, members: Array, table: Array, powers: int, split: Any = None) -> Tiles:
+        return self._loops.permutation.group_sums(members, table, self._steps, powers, split)
 
 
 class _Rows(_Subsets):
-    def __init__(self, loops: Any, sampler: RowSampler) -> None:
+    def __init__(self, loops: Any, sampler: RowSampler, squared_weights: Array) -> None:
         super().__init__(loops, sampler)
-        self._rows = self._table(None)
-        self.cost = 4 * self._count + 8 * sampler.powers * sampler.grid.size
+        self._rows, split = self._table(None), sampler.split
+        self._split = loops.permutation.equal_split(
+            (split.mean, *split.polynomial[:3], squared_weights),
+            (*split.polynomial[3:], split.count, split.factor),
+        )
+        self.cost = self._drawn_bytes + 8 * min(self._order, 2) * sampler.grid.size
 
-    def difference(self, members: Array, squared_weights: Array) -> Tiles:
-        split, order, compiled = self._sampler.split, self._order, self._loops.permutation
-        sums, largest = self._sums(members, self._rows, 2 * order - 1)
-        if order == 1:
-            compiled.equal_difference(sums[0], _contiguous(split.mean), split.count, split.factor)
-            return sums[0], None, None
-        arrays = map(_contiguous, (split.mean, *split.polynomial[:3]))
-        terms = (*arrays, *split.polynomial[3:], float(split.count), split.factor)
-        compiled.equal_split(sums[order - 1], sums[-1], terms, squared_weights, largest)
-        return sums[order - 1], sums[-1], largest
+    def difference(self, members: Array) -> Tiles:
+        tiles = self._sums(members, self._rows, 2 * self._order - 1, self._split)
+        return tiles if self._order > 1 else (tiles[0], None, None)
 
 
 class _WeightedRows(_Subsets):
-    def __init__(self, loops: Any, sampler: WeightedRowSampler) -> None:
+    def __init__(self, loops: Any, sampler: WeightedRowSampler, squared_weights: Array) -> None:
         super().__init__(loops, sampler)
         self._weights, self._squares = self._table(sampler.weights), self._table(sampler.weights**2)
         totals, least = (
             tuple(map(_contiguous, sampler.totals)),
             LEAST_WEIGHT_IN_EPS * sampler.backend.eps,
         )
-        self._pool = (totals, _contiguous(PSEUDO_UNITS * sampler.variance), least, sampler.sign)
-        self.cost = 4 * self._count + 8 * (3 * self._order - 1) * sampler.grid.size
+        guard = _contiguous(PSEUDO_UNITS * sampler.variance)
+        self._pool = (totals, guard, least, sampler.sign, squared_weights)
+        self.cost = self._drawn_bytes + 32 * sampler.grid.size
 
-    def difference(self, members: Array, squared_weights: Array) -> Tiles:
-        curves, w = self._sums(members, self._weights, self._order)
-        powers, ww = self._sums(members, self._squares, 2 * self._order - 1)
-        drawn, largest = (w, ww, curves[-1], powers[self._order - 1], powers[-1]), np.empty_like(w)
-        self._loops.permutation.weighted_split(drawn, *self._pool, squared_weights, largest)
-        return curves[-1], powers[-1], largest
+    def difference(self, members: Array) -> Tiles:
+        _, wk, w = self._sums(members, self._weights, self._order)
+        wwk, wwkk, ww = self._sums(members, self._squares, 2 * self._order - 1)
+        largest = np.empty_like(w)
+        self._loops.permutation.weighted_split((w, ww, wk, wwk, wwkk), *self._pool, largest)
+        return wk, wwkk, largest
 
 
 class _Pairs:
-    def __init__(self, loops: Any, sampler: PairSampler) -> None:
+    def __init__(self, loops: Any, sampler: PairSampler, squared_weights: Array) -> None:
         self._loops, self._sampler, self._count = loops, sampler, sampler.small.size
         self._rows = [sorted_rows(loops, sample) for sample in sampler.samples]
         self._centre = None if sampler.small.weights is None else sampler.centre
         self._squares = _contiguous(sampler.squares * (1 + PSEUDO_UNITS / self._count))
+        self._squared_weights = squared_weights
         self.cost = 4 * self._count + 16 * sampler.grid.size
 
     def draw(self, chunk: Chunk) -> Array:
@@ -188,13 +198,13 @@ class _Pairs:
         signs = loops.subsets.signs(generator.context.stream, generator.label, self._count, chunk)
         return loops.counts.of_counts(signs, chunk)
 
-    def difference(self, signs: Array, squared_weights: Array) -> Tiles:
+    def difference(self, signs: Array) -> Tiles:
         grid, count, loops = self._sampler.grid, self._count, self._loops
         terms = [(signs, 1, self._rows[0]), (signs, -1, self._rows[1])]
         difference = loops.sweep.curves(terms, grid.steps, grid.order, 1 / count, self._centre)
         variance, largest = np.empty_like(difference), np.empty((*difference.shape[:2], LANES))
         loops.permutation.swapped(
-            difference, variance, self._squares, count, squared_weights, largest
+            difference, variance, self._squares, count, self._squared_weights, largest
         )
         return difference, variance, largest
 

@@ -49,5 +49,4 @@ class CompiledTRatios:
         self._per_point = np.ascontiguousarray(np.stack(parts, axis=-1))
 
     def __call__(self, difference: Array, variance: Array, chunk: Chunk) -> Array:
-        peaks, excess = self._reduce(difference, variance, self._per_point, self._length, chunk)
-        return np.concatenate([peaks, excess[..., None]], axis=-1)
+        return self._reduce(difference, variance, self._per_point, self._length, chunk)

@@ -32,3 +32,9 @@ def carry(total: Any, area: Any, higher: Array, powers: int, step: float) -> Any
             gain = gain * step + load(higher, lower - 2) * _BINOMIALS[uint64(power), uint64(lower)]
         store(higher, power - 2, load(higher, power - 2) + gain * step)
     return area + total * step
+
+
+@inlined
+def sum_of_power(total: Any, area: Any, higher: Array, power: int) -> Any:
+    """Return S_j for j = `power`."""
+    return total if power == 0 else area if power == 1 else load(higher, power - 2)

@@ -23,7 +23,7 @@ from sdx.backend.numpy.loops.sfc64 import (
     word_divider,
 )
 from sdx.backend.numpy.loops.vectors import split_words, store
-from sdx.backend.numpy.tiles import LANES, in_lanes, tiles_of
+from sdx.backend.numpy.tiles import LANES, by_lane, tiles_of, tiles_within
 from sdx.backend.streams import HostStream
 
 
@@ -49,8 +49,7 @@ def of_integers(
     missing = np.empty((min(rows, drawn.size), stream.datasets), np.int64)
     eight = np.empty(8, np.uint32)
     _count(seeds, first % LANES, drawn.size, high, width, start, divider, eight, missing, counts)
-    counts = counts.reshape(-1, stream.datasets, units, LANES)
-    return counts[chunk.start // LANES - first // LANES :][: tiles_of(chunk)]
+    return tiles_within(counts.reshape(-1, stream.datasets, units, LANES), drawn, chunk)
 
 
 def _empty(shape: tuple[int, ...], out: Array) -> Array:
@@ -116,7 +115,7 @@ def _count(
     """
     (rows, datasets), scratch = missing.shape, (divider, eight)
     for block in range(len(seeds)):
-        state, first, is_first_round, rejected = seeded(seeds, block), block * rows, True, 1
+        state, first, is_first_round, rejected = seeded(seeds[block]), block * rows, True, 1
         while rejected:
             unused, left, rejected = uint64(0), 0, 0
             for row in range(min(rows, total - first)):
@@ -142,7 +141,7 @@ def _count(
 
 def of_counts(counts: Array, chunk: Chunk, out: Array = None) -> Array:
     """Rearrange small integers (resamples, data sets, units) as tiles, in `out` if it fits."""
-    padded = in_lanes(counts.astype(np.int8, copy=False), chunk)
+    padded = by_lane(counts.astype(np.int8, copy=False), chunk)
     tiles = _empty((tiles_of(chunk), *counts.shape[1:], LANES), out)
     _interleave(padded.reshape(len(tiles), LANES, -1), tiles.reshape(len(tiles), -1))
     return tiles

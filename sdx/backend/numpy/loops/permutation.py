@@ -6,13 +6,14 @@ All arrays of resamples are tiled. Each function with the argument `largest` (ti
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numba import int64, uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.loops.carry import carry
+from sdx.backend.numpy.loops.carry import carry, sum_of_power
 from sdx.backend.numpy.loops.jit import (
     FLOAT,
     INTEGER,
@@ -26,6 +27,9 @@ from sdx.backend.numpy.loops.vectors import broadcast, exceeds, load, maximum, s
 from sdx.backend.numpy.tiles import LANES
 
 _PER_POINT, _TILED, _PER_CURVE = reads("float64", 2), writes("float64", 4), writes("float64", 3)
+_NO_MEMBERS, _NO_FLAGS = np.empty((0, 0, 0, 0), np.uint32), np.empty((0, 0, 0), np.uint8)
+_NO_SPLIT = (np.empty((0, 0, 0)), 0.0, 0.0, 1.0, 0.0)
+_BITS_OF_A_BYTE = (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1).astype(np.float64)
 
 
 def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
@@ -37,19 +41,24 @@ def pool_table(cells: Array, gaps: Array, weights: Array) -> Array:
     return table
 
 
-def group_sums(members: Array, table: Array, steps: Array, powers: int) -> tuple[Array, Array]:
-    """Return the group's sums of weight * (t - x)+ ** j for j < `powers`, and of any weights.
+def group_sums(
+    members: Array, table: Array, steps: Array, powers: int, split: Any = None
+) -> tuple[Array, Array, Array]:
+    """Return the group's sums of weight * (t - x)+ ** j, and of any weights.
 
-    `members` (resamples, data sets, group size) are rows of `table`. The results have the shapes
-    (powers, tiles, data sets, grid, `LANES`) and (tiles, data sets, `LANES`).
+    The sums are for j = `powers` // 2 and for j = `powers` - 1, each (tiles, data sets, grid,
+    `LANES`). `members` are rows of `table`, in either form of `subsets.subsets`. With the terms of
+    an `equal_split`, the three results are the difference, its variance and `largest` instead.
     """
-    tiles, (datasets, points) = len(members) // LANES, steps.shape
-    sums = np.empty((powers, tiles, datasets, points, LANES))
-    totals, count = np.empty((tiles, datasets, LANES)), members.shape[-1]
+    tiles, (datasets, points) = len(members), steps.shape
+    sums = np.empty((min(powers, 2), tiles, datasets, points, LANES))
+    totals, is_dense = np.empty((tiles, datasets, LANES)), members.dtype == np.uint8
+    count = 0 if is_dense else members.shape[-1]
     rows = (np.empty(count, np.uint64), np.empty(count), np.ones(count))
     scratch = (rows, np.empty((points + 1) * powers * LANES), np.empty((powers, LANES)))
-    _group_sums(members.reshape(tiles, LANES, datasets, -1), table, steps, scratch, sums, totals)
-    return sums, totals
+    drawn = (_NO_MEMBERS, members) if is_dense else (members, _NO_FLAGS)
+    _group_sums(*drawn, table, steps, split or _NO_SPLIT, scratch, sums[0], sums[-1], totals)
+    return sums[0], sums[-1], totals
 
 
 @inlined
@@ -71,30 +80,76 @@ def _bin(members: Array, table: Array, powers: int, rows: Any, moments: Array) -
 
 
 @inlined
-def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, sums: Any, totals: Any) -> None:
+def _bin_flagged(flags: Array, table: Array, powers: int, moments: Array) -> Any:
+    """Do as `_bin` for all lanes at once. Each row of the pool counts where its bit is set."""
+    total = broadcast(0.0)
+    for row in range(len(flags)):
+        term, cell = load(_BITS_OF_A_BYTE, flags[row]), int64(table[row, 0]) * powers
+        if table.shape[1] > 2:
+            term = term * table[row, 2]
+            total = total + term
+        gap = table[row, 1]
+        for power in range(powers):
+            store(moments, cell + power, load(moments, cell + power) + term)
+            term = term * gap
+    return total
+
+
+@inlined
+def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, outputs: Any) -> None:
     """Bin one tile's groups into cells, and carry the cells' sums along the grid."""
-    members, table, steps, (rows, moments, higher) = inputs
+    members, flags, table, steps, split, (rows, moments, higher) = inputs
+    middle, last, totals = outputs
     for k in range(len(moments)):
         moments[k] = 0.0
-    for lane in range(LANES):
+    if len(flags):
+        weights = _bin_flagged(flags[tile, dataset], table[dataset], powers, moments)
+        store(totals[tile], dataset, weights)
+    for lane in range(LANES if len(members) else 0):
         group = members[tile, lane, dataset]
         totals[tile, dataset, lane] = _bin(group, table[dataset], powers, rows, moments[lane:])
-    _, tiles, datasets, points, _ = sums.shape
-    start, stride = (tile * datasets + dataset) * points, tiles * datasets * points
-    total, area = broadcast(0.0), broadcast(0.0)
+    total, area, largest = broadcast(0.0), broadcast(0.0), broadcast(0.0)
     for k in range(powers - 2):
         store(higher, k, 0.0)
-    for point in range(points):
+    for point in range(steps.shape[1]):
         area = carry(total, area, higher, powers, steps[dataset, point])
         total = total + load(moments, point * powers)
-        store(sums, start + point, total)
         if powers > 1:
             area = area + load(moments, point * powers + 1)
-            store(sums, stride + start + point, area)
         for power in range(2, powers):
-            value = load(higher, power - 2) + load(moments, point * powers + power)
-            store(higher, power - 2, value)
-            store(sums, power * stride + start + point, value)
+            store(
+                higher, power - 2, load(higher, power - 2) + load(moments, point * powers + power)
+            )
+        value = sum_of_power(total, area, higher, powers // 2)
+        squares = sum_of_power(total, area, higher, powers - 1)
+        if len(split[0]):
+            terms = split[0][dataset, point]
+            value, squares = _equal_split(value, squares, terms, split[1:])
+            largest = maximum(largest, squares * terms[4]) if powers > 1 else largest
+        store(middle[tile, dataset], point, value)
+        if powers > 1:
+            store(last[tile, dataset], point, squares)
+    if len(split[0]):
+        store(totals[tile], dataset, largest)
+
+
+def equal_split(per_point: Sequence[Array], numbers: Sequence[float]) -> tuple[Any, ...]:
+    """Pack the terms with which `group_sums` turns unweighted sums into a difference.
+
+    `per_point` are (mean, constant, linear, guard, squared weight), each (data sets, grid), and
+    `numbers` are (quadratic, per_square, count, factor). With shift = sum / count - mean, the
+    difference is factor * shift, and the variance is the sum of squares * per_square + constant -
+    linear * shift - quadratic * shift**2, but at least guard.
+    """
+    return (np.ascontiguousarray(np.stack(per_point, axis=-1)), *map(float, numbers))
+
+
+@inlined
+def _equal_split(total: Any, squares: Any, terms: Array, numbers: Any) -> Any:
+    quadratic, per_square, count, factor = numbers
+    shift = (total - count * terms[0]) * (1 / count)
+    variance = squares * per_square + terms[1] - shift * (shift * quadratic + terms[2])
+    return shift * factor, maximum(variance, terms[3])
 
 
 _ROWS = tuple_of(writes("uint64", 1), writes("float64", 1), writes("float64", 1))
@@ -102,56 +157,30 @@ _SCRATCH = tuple_of(_ROWS, writes("float64", 1), writes("float64", 2))
 
 
 @compiled_loop(
-    reads("uint32", 4), reads("float64", 3), _PER_POINT, _SCRATCH, writes("float64", 5), _PER_CURVE
+    *(reads("uint32", 4), reads("uint8", 3), reads("float64", 3), _PER_POINT),
+    *(tuple_of(reads("float64", 3), *[FLOAT] * 4), _SCRATCH, _TILED, _TILED, _PER_CURVE),
 )
 def _group_sums(
-    members: Array, table: Array, steps: Array, scratch: Any, sums: Array, totals: Array
+    members: Array,
+    flags: Array,
+    table: Array,
+    steps: Array,
+    split: Any,
+    scratch: Any,
+    middle: Array,
+    last: Array,
+    totals: Array,
 ) -> None:
-    inputs, powers = (members, table, steps, scratch), len(sums)
+    inputs, outputs = (members, flags, table, steps, split, scratch), (middle, last, totals)
+    powers = len(scratch[2])
     for dataset in range(len(steps)):
-        for tile in range(len(members)):
+        for tile in range(len(totals)):
             if powers == 1:  # A constant lets the compiler unroll the loops over the powers.
-                _tile_sums(inputs, tile, dataset, int64(1), sums, totals)
+                _tile_sums(inputs, tile, dataset, int64(1), outputs)
             elif powers == 3:
-                _tile_sums(inputs, tile, dataset, int64(3), sums, totals)
+                _tile_sums(inputs, tile, dataset, int64(3), outputs)
             else:
-                _tile_sums(inputs, tile, dataset, powers, sums, totals)
-
-
-@compiled_loop(_TILED, _PER_POINT, FLOAT, FLOAT)
-def equal_difference(total: Array, mean: Array, count: float, factor: float) -> None:
-    """Turn the group's `total` into factor * (total / count - the pool's mean), in place."""
-    tiles, datasets, points, _ = total.shape
-    for curve in range(tiles * datasets):
-        means = mean[curve % datasets]
-        for point in range(points):
-            index = curve * points + point
-            store(total, index, (load(total, index) - count * means[point]) * (factor / count))
-
-
-@compiled_loop(_TILED, _TILED, tuple_of(*[_PER_POINT] * 4, *[FLOAT] * 4), _PER_POINT, _PER_CURVE)
-def equal_split(
-    total: Array, squares: Array, split: Any, squared_weights: Array, largest: Array
-) -> None:
-    """Turn an unweighted group's `total` and `squares` into the difference and its variance.
-
-    With shift = total / count - the pool's mean, the difference is factor * shift, and the variance
-    is squares * per_square + constant - linear * shift - quadratic * shift**2, at least `guard`.
-    """
-    mean, constant, linear, guard, quadratic, per_square, count, factor = split
-    tiles, datasets, points, _ = total.shape
-    for tile in range(tiles):
-        for dataset in range(datasets):
-            curve, most = tile * datasets + dataset, broadcast(0.0)
-            for point in range(points):
-                index, at = curve * points + point, (dataset, point)
-                shift = (load(total, index) - count * mean[at]) * (1 / count)
-                variance = load(squares, index) * per_square + constant[at]
-                variance = maximum(variance - shift * (shift * quadratic + linear[at]), guard[at])
-                store(total, index, shift * factor)
-                store(squares, index, variance)
-                most = maximum(most, variance * squared_weights[at])
-            store(largest, curve, most)
+                _tile_sums(inputs, tile, dataset, powers, outputs)
 
 
 @inlined

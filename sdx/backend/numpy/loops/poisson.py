@@ -113,7 +113,7 @@ def _fill(
     for block in range(len(seeds)):
         start = block * rows * size
         stop, spare = min(start + rows * size, len(counts)), int64(-1)
-        state = _common(seeded(seeds, block), edges, words, quarters, counts[start:stop])
+        state = _common(seeded(seeds[block]), edges, words, quarters, counts[start:stop])
         state = _rare(state, remainder, eights, counts, start, stop)
         for first in range(start, stop, size):
             state, spare = _top_up(state, spare, counts[first : first + size])

@@ -15,18 +15,17 @@ _NO_VARIANCE = np.empty((0, 0, 0, 0))
 
 def peaks_and_excess(
     difference: Array, variance: Array, per_point: Array, length: int, chunk: Chunk
-) -> tuple[Array, Array]:
+) -> Array:
     """Return the largest gain * t in each `length` points, and the sum of share * max(t, 0)**2.
 
     `per_point` (data sets, grid, 5) holds a scale, a floor, a margin, the gain and the share, and
     t = scale * difference / sqrt(variance + floor) + margin. Without a variance nothing divides.
-    The results have the shapes (resamples, data sets, blocks) and (resamples, data sets).
+    The result has the shape (resamples, data sets, blocks + 1).
     """
     tiles, datasets, points, _ = difference.shape
     out = np.empty((tiles, datasets, -(-points // length) + 1, LANES))
     _reduce(difference, _NO_VARIANCE if variance is None else variance, per_point, length, out)
-    results = untiled(out, chunk)
-    return results[..., :-1], results[..., -1]
+    return untiled(out, chunk)
 
 
 @compiled_loop(*[reads("float64", 4)] * 2, reads("float64", 3), INTEGER, writes("float64", 4))

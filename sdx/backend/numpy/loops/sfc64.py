@@ -17,7 +17,7 @@ DIVIDER = tuple_of(*[uint64] * 4)
 
 @inlined
 def advance(state: State) -> tuple[Any, State]:
-    """Return the next 64 random bits, and the new state."""
+    """Return the next 64 random bits, and the new state. On vectors, each lane is a generator."""
     a, b, c, counter = state
     bits = a + b + counter
     turned = (c << uint64(24)) | (c >> uint64(40))
@@ -25,9 +25,9 @@ def advance(state: State) -> tuple[Any, State]:
 
 
 @inlined
-def seeded(seeds: Any, block: int) -> State:
-    """Return the state that NumPy's SFC64 starts from, given the three words `seeds[block]`."""
-    state = (seeds[block, 0], seeds[block, 1], seeds[block, 2], uint64(1))
+def seeded(seed: Any) -> State:
+    """Return the state that NumPy's SFC64 starts from, given three words or vectors of them."""
+    state = (seed[0], seed[1], seed[2], uint64(1))
     for _ in range(12):
         _bits, state = advance(state)
     return state

@@ -12,7 +12,7 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.loops.carry import carry
+from sdx.backend.numpy.loops.carry import carry, sum_of_power
 from sdx.backend.numpy.loops.jit import (
     FLAG,
     FLOAT,
@@ -153,8 +153,7 @@ def _walk(terms: Any, curve: int, dataset: Any, grid: Any, order: int, out: Arra
         i, total, area = _add_rows(first, at, i, total, area, higher, order)
         if both:
             j, total, area = _add_rows(second, at, j, total, area, higher, order)
-        value = total if order == 1 else area if order == 2 else load(higher, order - 3)
-        store(out, point, value * scale)
+        store(out, point, sum_of_power(total, area, higher, order - 1) * scale)
     return total
 
 

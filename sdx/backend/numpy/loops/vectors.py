@@ -1,8 +1,9 @@
 """A Numba type for a SIMD vector, with one lane for each of the `LANES` resamples of a tile.
 
 Compiled loops compute with a vector as with a number. Vectors hold float64 or int32, and an
-operation that mixes the two, or a vector and a number, gives what Python would. `load` and `store`
-count whole vectors from an array's start, whatever its shape, and check no bounds.
+operation that mixes the two, or a vector and a number, gives what Python would. Vectors of uint64
+hold random bits, and mix only with integers. `load` and `store` count whole vectors from an array's
+start, whatever its shape, and check no bounds.
 
 These are the only hand-written intrinsics. `benchmarks/intrinsics.py` times them against plain
 Numba, which does not vectorise across resamples.
@@ -37,13 +38,13 @@ class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, ir.VectorType(element, LANES))
 
 
-_FLOATS, _INTEGERS = _VectorType(types.float64), _VectorType(types.int32)
+_FLOATS, _INTEGERS, _BITS = map(_VectorType, (types.float64, types.int32, types.uint64))
 
 
 def _result_type(*kinds: Any) -> _VectorType:
     """The vector type that holds all of these vectors and numbers."""
     exact = all(kind == _INTEGERS or isinstance(kind, types.Integer) for kind in kinds)
-    return _INTEGERS if exact else _FLOATS
+    return _BITS if _BITS in kinds else _INTEGERS if exact else _FLOATS
 
 
 def _convert(context: Any, builder: Any, value: Any, kind: Any, target: _VectorType) -> Any:
@@ -61,7 +62,7 @@ def _elementwise(on_floats: Function, on_integers: Function | None = None) -> Fu
 
     def typed(_: Any, left: Any, right: Any) -> Any:
         result = _result_type(left, right) if on_integers else _FLOATS
-        emit = on_integers if on_integers and result == _INTEGERS else on_floats
+        emit = on_integers if on_integers and result != _FLOATS else on_floats
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = zip(values, signature.args, strict=True)
@@ -88,7 +89,8 @@ _overload(operator.add, _elementwise(ir.IRBuilder.fadd, ir.IRBuilder.add))
 _overload(operator.sub, _elementwise(ir.IRBuilder.fsub, ir.IRBuilder.sub))
 _overload(operator.mul, _elementwise(ir.IRBuilder.fmul, ir.IRBuilder.mul))
 _overload(operator.truediv, _elementwise(ir.IRBuilder.fdiv))
-_overload(operator.rshift, _elementwise(ir.IRBuilder.lshr, ir.IRBuilder.lshr))
+for _operation, _emit in {"rshift": "lshr", "lshift": "shl", "xor": "xor", "or_": "or_"}.items():
+    _overload(getattr(operator, _operation), _elementwise(*[getattr(ir.IRBuilder, _emit)] * 2))
 
 maximum = _elementwise(
     lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
@@ -96,9 +98,31 @@ maximum = _elementwise(
 )
 minimum = _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 exceeds = _elementwise(
-    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type)
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type),
+    lambda builder, a, b: builder.zext(builder.icmp_signed(">", a, b), a.type),
 )
-"""1.0 in the lanes where the first argument is the larger, and 0.0 in the others."""
+"""1 in the lanes where the first argument is the larger, and 0 in the others."""
+
+
+@_intrinsic
+def as_byte(_: Any, flags: Any) -> Any:
+    """Return a byte whose bit k says whether lane k of a vector of integers is not 0."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        is_set = builder.icmp_signed("!=", values[0], values[0].type(None))
+        return builder.bitcast(is_set, ir.IntType(LANES))
+
+    return types.uint8(_INTEGERS), generate
+
+
+@_intrinsic
+def as_integers(_: Any, bits: Any) -> Any:
+    """Return the low 32 bits of each lane of a vector of uint64."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.trunc(values[0], context.get_value_type(_INTEGERS))
+
+    return _INTEGERS(_BITS), generate
 
 
 @_intrinsic
@@ -132,8 +156,8 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 @_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Return the vector number `index` of a contiguous array of float64, int32 or int8."""
-    result = _result_type(array.dtype)
+    """Return the vector number `index` of a contiguous array of float64, int32, int8 or uint64."""
+    result = _BITS if array.dtype == types.uint64 else _result_type(array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         vector = builder.load(_pointer(context, builder, array, *values), align=1)
