@@ -39,9 +39,10 @@ class CertaintyEquivalent(DerivedCurve):
     Parameters
     ----------
     risk_aversion : {"relative", "absolute"}
-        Which is constant. "relative" gives ``mean(X ** (1 - r)) ** (1 / (1 - r))``, and needs
-        positive values. "absolute" gives ``-log(mean(exp(-r * X))) / r``, with r in 1 over the
-        data's unit. With ``lower_is_better=True``, both take -r for r.
+        Which kind of risk aversion is constant. "relative" gives
+        ``mean(X ** (1 - r)) ** (1 / (1 - r))``, and needs positive values. "absolute" gives
+        ``-log(mean(exp(-r * X))) / r``, with r in 1 over the data's unit. With
+        ``lower_is_better=True``, both take -r for r.
 
     Examples
     --------

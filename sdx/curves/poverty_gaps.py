@@ -20,7 +20,7 @@ from sdx.problem.problem import Problem
 
 @dataclass(frozen=True)
 class PovertyGaps(DerivedCurve):
-    """The TIP curve: the poverty gaps of the poorest share p, summed, per head of everyone.
+    """The TIP curve: the poorest share p's total poverty gap, divided by the whole population.
 
     That is the integral of ``max(line - Q, 0)`` from 0 to p, for the quantile function Q. It turns
     flat at the poverty rate, and its height there is the mean gap. Lower is better.

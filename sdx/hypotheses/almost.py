@@ -32,14 +32,14 @@ class AlmostDominanceResult(Result):
     """The outcome of `almost_dominance`. Print it for the figures in words.
 
     Each ratio is 0 if `x` dominates `y`, 1 if `y` dominates `x` at first order, and 0.5 for equal
-    samples.
+    samples. `plot` draws the "curves" (the default) or the "quantiles".
 
     Attributes
     ----------
     area_ratio, area_upper
-        The share of the area between the CDFs where that of `x` is higher, and its upper bound
-        with confidence ``1 - alpha``. At order 2, only where its integral is higher too; and the
-        bound is 1 if `x` has the worse mean.
+        The share of the area between the CDFs where that of `x` is higher, and its upper bound with
+        confidence ``1 - alpha``. At order 2, an area counts only where the integrated CDF of `x` is
+        also the higher one, and the bound is 1 if `x` has the worse mean.
     mean_difference, mean_bound
         At order 2, the mean of `x` less that of `y`, and its one-sided confidence bound on the
         worse side. Almost dominance needs a mean that is no worse.
@@ -97,7 +97,7 @@ def almost_dominance(
     ----------
     x, y : array, list, Series, Sample or Residuals
     order : {1, 2}
-        At order 2 there is Leshno and Levy's ratio of areas, with a condition on the means.
+        Order 2 gives only Leshno and Levy's ratio of areas, and also needs a mean that is no worse.
     support : (low, high), optional
         Measure only between these outcomes; values beyond count as lying at the nearer end.
     alpha : float

@@ -33,13 +33,15 @@ _BOOTSTRAP = _Default("bootstrap")
 class DifferenceBand(CurveResult):
     """The outcome of `difference_band`. Print it for the ranges in words.
 
+    `plot` draws the band around the "difference" (the default), or both "curves".
+
     Attributes
     ----------
     grid, curves, difference
         The points, both samples' curves there (2, grid), and the first minus the second. For
         "growth" the curves are quantiles, and the difference is their ratio less 1.
     indices
-        Beside Lorenz or concentration curves, the samples' Gini or concentration indices.
+        For Lorenz or concentration curves, the samples' Gini or concentration indices.
     lower, upper
         The band, which holds the true difference at all points at once with confidence
         ``1 - alpha``.
@@ -51,7 +53,8 @@ class DifferenceBand(CurveResult):
         Whether the band excludes 0 anywhere, and the smallest `alpha` at which it would. They
         test H0: the two curves are equal.
     critical_value
-        The multiple of the standard error, itself raised in the tails, that sets the band's width.
+        The band reaches this many standard errors to each side. In the tails, where standard errors
+        are unreliable, they are raised first.
     curve, order, resampler, paired, n_resamples, alpha, support, tuning, names, sizes, seed
         As in `DominanceResult`.
     """

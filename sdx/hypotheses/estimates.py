@@ -61,16 +61,17 @@ def estimate(
     alpha : float
         The chance that an interval misses: 0.05 gives 95% intervals.
     resampler, n_resamples, rng
-        For what has no formula: `Residuals`, and time series, which need "stationary" or "block".
+        Used only where there is no formula for the standard errors: for `Residuals`, and for time
+        series, which need "stationary" or "block".
     curve, order, lower_is_better, nan_policy, backend
         As in `dominance_test`.
 
     Returns
     -------
     pandas.DataFrame
-        With the columns sample, at, estimate, standard_error, lower and upper; for a batch,
-        first dataset. For Lorenz and concentration curves, ``attrs["indices"]`` holds the same
-        figures of each sample's Gini or concentration index.
+        With the columns sample, at, estimate, standard_error, lower and upper. A batch adds the
+        column dataset. For Lorenz and concentration curves, ``attrs["indices"]`` has the same
+        columns for each sample's Gini or concentration index.
 
     Examples
     --------

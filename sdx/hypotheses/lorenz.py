@@ -25,12 +25,14 @@ from sdx.samples.naming import name_pair
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LorenzResult(Result):
-    """The outcome of `lorenz_test`. Print it for the verdict in words.
+    """The outcome of `lorenz_test`. Print it for the decision in words.
+
+    `plot` draws "curves" (the default), "difference" or "null".
 
     Attributes
     ----------
     statistic, pvalue, critical_value, reject, null_distribution
-        As in `DominanceResult`, like the settings.
+        As in `DominanceResult`, and so are the settings.
     grid, curves
         Shares of the population, poorest first, and both Lorenz curves there (2, grid).
     difference
@@ -101,7 +103,7 @@ def lorenz_test(
     method : {"lfc", "contact", "selective", "ndm"} or a method object, optional
         As in `dominance_test`. The default is the least favourable case.
     statistic : {"ks", "l1", "l2"}, optional
-        The largest violation (the default), its area, or its squared area.
+        The largest violation (the default), its area, or the area of its square.
     grid, support, curve_weight, integral_weight
         As in `dominance_test`, but in shares of the population from 0 to 1.
     resampler, paired, n_resamples, alpha, nan_policy, rng, backend

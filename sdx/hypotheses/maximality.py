@@ -27,7 +27,9 @@ from sdx.samples.naming import name_samples
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MaximalityResult(Result):
-    """The outcome of `maximality_test`. Print it for the verdict in words.
+    """The outcome of `maximality_test`. Print it for the decision in words.
+
+    `plot` draws "curves" (the default), the closest pair's "difference", or "null".
 
     Attributes
     ----------
@@ -39,17 +41,18 @@ class MaximalityResult(Result):
     closest_pair, closest_indices
         The names and the positions (k, l) of that smallest entry.
     deciding_pair, deciding_indices
-        The pair whose p-value is the largest, and so the test's. It is the closest pair in
-        Linton, Maasoumi and Whang's test, which has no pairwise p-values.
+        The pair whose p-value is the largest, and so the test's. Linton, Maasoumi and Whang's test
+        has no p-values for pairs, so there it is the closest pair.
     null_distribution
-        The resampled minimum in their test. Otherwise the deciding pair's resampled statistics,
-        times `statistic` over that pair's own.
+        The deciding pair's resampled statistics, multiplied by the ratio of `statistic` to that
+        pair's statistic. In Linton, Maasoumi and Whang's test, the minimum in each window.
     grid, curves, means
         The points, every sample's curve there (samples, grid), and every sample's mean.
     difference, location
         The closest pair's difference in curves, and the point at which it is largest.
     lower_orders_agree
-        From order 3 on, whether the deciding pair's lower-order curves end as dominance requires.
+        From order 3 on, whether the deciding pair meets the end conditions, such as a mean that is
+        no worse.
     """
 
     _report_module = "maximality"

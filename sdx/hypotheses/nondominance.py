@@ -27,7 +27,9 @@ _FEWEST_RESAMPLES = 50
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NondominanceResult(Result):
-    """The outcome of `nondominance_test`. Print it for the verdict in words.
+    """The outcome of `nondominance_test`. Print it for the decision in words.
+
+    `plot` draws "t_ratios" (the default), "difference" or "curves".
 
     Attributes
     ----------
@@ -36,8 +38,8 @@ class NondominanceResult(Result):
     tested_range
         The two ends of the support that was used.
     shown_range
-        The widest part of it on which this test rejects; NaN if there is none. It is chosen
-        after seeing the data, so it doesn't carry the level `alpha`.
+        The widest part of it on which this test rejects; NaN if there is none. It is chosen after
+        seeing the data, so a claim about it has no known error rate.
     grid, curves, difference, standard_error
         The points, both samples' curves there, the first minus the second, and its standard error.
     t_ratios, location
@@ -45,7 +47,7 @@ class NondominanceResult(Result):
     null_distribution
         None, because the p-value comes from the normal distribution.
     means, mean_difference, lower_orders_agree
-        As in `DominanceResult`, like the settings. ``n_resamples`` is 0 if none were needed.
+        As in `DominanceResult`, and so are the settings. ``n_resamples`` is 0 if none were needed.
     """
 
     _report_module = "nondominance"
@@ -98,13 +100,13 @@ def nondominance_test(
     ----------
     x, y : array, list, Series, Sample or Residuals
     support : (low, high), optional
-        By default the pooled 5% and 95% quantiles, or the ends of a `grid` given as an array.
-        Where one value holds 90% of the rows, they are the quantiles of the others.
-        Far in the tails the curves meet, and no sample can show dominance.
+        By default the pooled 5% and 95% quantiles, or the ends of a `grid` given as an array. If
+        90% of the rows have one value, the quantiles are those of the other rows. Far in the tails
+        the curves meet, and no sample can show dominance.
     resampler, n_resamples, rng
-        They give the standard errors for `Residuals` and with the resamplers for time series,
-        of which "block_permutation" is the one to start with.
-        Otherwise a formula does, and nothing is drawn. "pooled" is refused.
+        Standard errors come from a formula, and nothing is drawn, unless the samples are
+        `Residuals` or the resampler is one for time series. For those series, start with
+        "block_permutation". "pooled" is refused.
     order, lower_is_better, paired, grid, alpha, nan_policy, backend
         As in `dominance_test`.
 

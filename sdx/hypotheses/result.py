@@ -153,7 +153,7 @@ class CurveResult(Result):
 
     @property
     def indices(self) -> Array:
-        """Each sample's Gini or concentration index, beside such a curve; otherwise None."""
+        """Each sample's Gini or concentration index; None for curves that have no such index."""
         return self._indices
 
     def to_dict(self) -> dict[str, Any]:

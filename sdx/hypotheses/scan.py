@@ -22,7 +22,9 @@ from sdx.samples.naming import name_pair
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SubsampleScan(Result):
-    """The outcome of `subsample_scan`. Print it to see whether the verdict depends on the size.
+    """The outcome of `subsample_scan`. Print it to see whether the decision depends on the size.
+
+    `plot` draws the "pvalue" (the default) or the "critical_value" against the size.
 
     Attributes
     ----------
@@ -32,7 +34,7 @@ class SubsampleScan(Result):
     pvalue, critical_value, reject
         With the subsample sizes on their last axis.
     statistic, location, means, mean_difference, lower_orders_agree, grid, curves, difference
-        As in `DominanceResult`, like the settings. They don't depend on the size.
+        As in `DominanceResult`, and so are the settings. None of these depends on the size.
     """
 
     _report_module = "scan"

@@ -30,22 +30,23 @@ class Verdict(PairwiseResult):
     Attributes
     ----------
     ranking
-        The names, best first. None comes before one that is shown to be ahead of it. Otherwise
-        the order is that of the chance to beat a value of the others, and is no claim.
+        The names, best first. A sample that is shown to be ahead of another comes before it. The
+        rest of the order is a guess, from how often each sample's values beat the others'.
     cautions
-        Why the guarantee may not hold on these data; mostly there is nothing.
-    shown_better, violation_bounds
-        Of the shapes (orders, samples, samples) and (samples, samples). Entry (a, b) says whether
-        a is shown to be better than b somewhere, and by how much it can be worse.
+        Reasons why the guarantee may not hold on these data. It is usually empty.
+    shown_better
+        Shape (orders, samples, samples): whether sample a is shown to be better than b somewhere.
+    violation_bounds
+        Shape (samples, samples): `violation_bound` for every a and b.
     grid, curves
         The points, and the curves there (orders, samples, grid), in the data's units. With
         `lower_is_better` the curves are of the upper tail. Either way, lower is better.
         Another `curve` has its own axis and direction, and NaN for `violation_bounds`.
     shares
-        The quantiles between which the tolerance was checked. They are narrower than was asked
-        where under 5 rows would lie beyond them, and None where none are left.
+        The quantiles between which the tolerance was checked. In small samples they move inwards
+        until 5 rows lie beyond each. None if the samples are too small for that.
     curve, orders, series, sequential, baseline, tolerance, tolerance_is_relative, resampler
-        The settings that were used, beside those of every result.
+        The settings that were used. The others are named as in `DominanceResult`.
     """
 
     _report_module = "verdict"
@@ -106,7 +107,8 @@ class Verdict(PairwiseResult):
     def violation_bound(self, a: Any, b: Any) -> float:
         """The most by which `a` can be worse than `b` at order 1, with confidence ``1 - alpha``.
 
-        It is a share: 0.02 says that no outcome has over 2 points more of `a` on its worse side.
+        It is a difference of shares. At 0.02, the share of `a` that is worse than any given outcome
+        exceeds that of `b` by at most 2 percentage points.
         """
         if self.curve != "cdf":
             raise ValueError(
@@ -117,9 +119,9 @@ class Verdict(PairwiseResult):
     def within_tolerance(self, a: Any, b: Any) -> bool | None:
         """Whether `a` is no worse than `b` by more than the tolerance.
 
-        False if `b` is shown to be better by more than that anywhere, the tails included. Else
-        True if `a` is within it at every quantile in `shares`, with confidence ``1 - alpha``.
-        Else None: the data can't tell.
+        False if `a` is shown to be worse by more than that somewhere, even far in a tail. Otherwise
+        True if `a` is within the tolerance at every quantile in `shares`, with confidence
+        ``1 - alpha``. Otherwise None: the data can't tell.
         """
         if self.tolerance is None:
             raise ValueError("This verdict has no tolerance. Pass one, such as tolerance='2%'.")
@@ -141,16 +143,16 @@ class Verdict(PairwiseResult):
     def estimates(self) -> Any:
         """A pandas data frame of means and quantiles, each with its own ``1 - alpha`` interval.
 
-        Rows that name a sample under ``minus`` are differences, which are also given in per cent
-        of that sample's value where that is clearly positive. An end is infinite where the sample
-        is too small to place it. Categories have quantiles only.
+        Rows that name a sample under ``minus`` are differences, which are also given in per cent of
+        that sample's value where that is clearly positive. An end of an interval is infinite if the
+        sample is too small to bound that quantile. Categories have quantiles only.
         """
         import pandas
 
         return pandas.DataFrame(self._estimate_rows())
 
     def to_csv(self, path: Any = None, *, table: str = "table") -> str | None:
-        """Write `table`, or with ``table="estimates"`` those, to `path`; or return the text.
+        """Write `table`, or `estimates` if ``table="estimates"``, to `path`; or return the text.
 
         A name that a spreadsheet would run as a formula gets an apostrophe in front.
         """
@@ -182,8 +184,8 @@ class Verdict(PairwiseResult):
         Parameters
         ----------
         kind : {"curves", "ranking"}, optional
-            By default, two samples' curves over a strip of where each is better, and the ranking
-            of more.
+            "curves" draws two samples' curves, and marks where each is better. It is the default
+            for two samples, and "ranking" is for more.
         order : int, optional
             By default the lowest.
         pair : (name, name), optional

@@ -70,8 +70,8 @@ def groups(
 ) -> dict[Any, Any]:
     """Split a long frame into named samples, for `compare` or any other test.
 
-    With clusters, strata or replicate weights the groups belong to one survey, and every test
-    serves them all with one draw of its design. So pass the whole survey, and select with `where`.
+    With clusters, strata or replicate weights the groups belong to one survey, and tests resample
+    them together. So pass the whole survey, and select with `where`.
 
     Parameters
     ----------

@@ -34,7 +34,8 @@ class Sample:
         How often each row was observed, as in a histogram. Unlike weights, they add evidence.
         The last value may be infinite. If that open bucket holds rows, only order 1 can be tested.
     replicate_weights : data frame or array of shape (rows, replicates), optional
-        In place of clusters and strata. Samples with equally many share each draw of them.
+        In place of clusters and strata. Samples with the same number of replicates count as one
+        survey, and share their draws.
     replicate_factor : float, floats or {"balanced", "bootstrap", "jackknife", "successive"}
         The survey's variance factor; for R replicates the names give 1/R, 1/R, (R - 1)/R and
         4/R. The default is 1/R, which is refused where the weights show it to be wrong. A
@@ -46,7 +47,7 @@ class Sample:
         the grand mean, which is the cautious choice.
     cumulative : bool, optional
         Whether each frequency counts all values up to its own, as in Prometheus and HdrHistogram.
-        By default it does not, and frequencies that look so get a warning.
+        By default they do not, and frequencies that look cumulative get a warning.
     ranked_by : array, list or Series, optional
         For ``curve="concentration"``: what ranks the rows from poorest to richest, such as income
         or an ordered categorical. Other curves don't use it.

@@ -44,8 +44,8 @@ def treatment_groups(
 ) -> tuple[Sample, Sample]:
     """Two samples that estimate one population's outcomes with a treatment and without it.
 
-    They go into `dominance_test`, `compare`, `difference_band` and `nondominance_test`, whose
-    draws then carry the error of the fitted propensity score.
+    They go into `dominance_test`, `compare`, `difference_band` and `nondominance_test`, which allow
+    for the error in the fitted propensity score.
 
     Parameters
     ----------
@@ -62,7 +62,8 @@ def treatment_groups(
         Something as good as random (given `covariates`) that acts only through the treatment,
         such as an offer. The samples then stand for compliers, whose treatment it decides.
     target : {"all", "treated"}
-        Whose outcomes, without an instrument.
+        Whether the samples describe everyone, or only the treated. It doesn't apply with an
+        instrument.
     trim : float
         Leave out rows whose propensity is below `trim` or above ``1 - trim``, and fit again. The
         samples then stand for the rows that remain.
