@@ -225,7 +225,7 @@ def uncentred(problem: Problem, named: Mapping[str, Any]) -> Problem:
     if problem.data.origin is None:
         return problem
     again = replace(problem.options, backend="jax" if problem.traced else "numpy", rng=0)
-    with settings(precision="float64"):
+    with settings(precision="float64"), problem.backend.activate():
         exact = prepare(named, again, for_inference=False).data.samples
     with (backend := problem.backend).activate():
         samples = tuple(

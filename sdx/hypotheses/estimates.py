@@ -86,7 +86,7 @@ def estimate(
     if at is None or np.ndim(grid) != 1 or not len(grid):
         raise ValueError(f"at must be a point or a flat sequence of points; got {at!r}.")
     options = Options.among(locals())
-    problem = prepare_curve(curve, _by_name(samples), options, pointwise=True)
+    problem = prepare_curve(curve, _by_name(samples), options, pointwise=True).without_gradient()
     if problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "estimate returns a data frame, so it can't run under jax.jit. Use difference_band."

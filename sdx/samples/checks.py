@@ -11,7 +11,7 @@ import numpy as np
 
 from sdx._arguments import check_choice, warn
 from sdx.backend import Array
-from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.libraries import has_gradient, is_tensor, is_traced, to_host
 from sdx.samples.categories import common_categories, recoded
 from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
@@ -186,7 +186,7 @@ def _omit(sample: Observed, missing: Any) -> Observed:
 
 
 def drop_zero_weights(samples: list[Observed], paired: bool) -> list[Observed]:
-    """Drop the rows of weight 0, where the weights are one flat NumPy array.
+    """Drop the rows of weight 0, where the weights are one flat NumPy array or constant tensor.
 
     A pair is dropped if it has no weight in any sample. The rows' clusters stay in the design.
     """
@@ -227,6 +227,8 @@ def _numbered_with_zero_weights(sample: Observed) -> Observed:
 def _zero_weight_rows(sample: Observed) -> Any:
     """Return a mask of the rows without weight, also in every replicate; or a scalar False."""
     weights = sample.weights
+    if is_tensor(weights) and weights.ndim == 1 and not has_gradient(weights):
+        weights = to_host(weights)
     if not isinstance(weights, np.ndarray) or weights.ndim > 1:
         return np.False_
     rows = zero_weight_mask(weights)

@@ -131,9 +131,9 @@ def read_sample(name: str, sample: Any) -> Observed:
 
 def _read_values(name: str, source: Any, outcome_name: str | None = None) -> Observed:
     """Read plain values, with their categories and pandas index if they have any."""
-    is_array = library_of(source) is not None
-    if not is_array:
-        source = as_numpy_or_pandas(source)
+    given, source = source, as_numpy_or_pandas(source)
+    # A tensor that was copied to NumPy follows the other samples, as a list does.
+    is_array = library_of(given) is not None and library_of(given) == library_of(source)
     if is_table(source) and len(source.columns) == 1:
         source = as_numpy_or_pandas(source[next(iter(source.columns))])
     index = source.index if hasattr(source, "iloc") else None
