@@ -1,5 +1,7 @@
 """Purity, transformations, precision and sharding on JAX."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 
@@ -72,6 +74,44 @@ def test_jit_vmap_and_scan_give_the_plain_calls_answers():
     raw_key = jax.random.key_data(keys[0])
     assert test(x[0], y[0], raw_key).critical_value == plain[0].critical_value
     assert test(x[0], y[0], keys[1]).critical_value != plain[0].critical_value
+
+
+@pytest.mark.parametrize("kind", ["rbg", "unsafe_rbg"])
+def test_other_kinds_of_key_give_draws_that_only_the_key_decides(kind):
+    def null(key, memory):
+        with sdx.settings(memory=memory):
+            return run(X[0], Y[0], key, resampler="bootstrap").null_distribution
+
+    keys = jnp.stack([jax.random.key(seed, impl=kind) for seed in (1, 2)])
+    first, second = (null(key, "64MB") for key in keys)
+    assert not np.allclose(first, second)
+    mapped = jax.jit(jax.vmap(partial(null, memory="20kB")))(keys)
+    np.testing.assert_allclose(mapped, [first, second], atol=1e-6)
+    np.testing.assert_array_equal(null(jax.random.key_data(keys[0]), "64MB"), first)
+
+
+def test_every_word_of_a_key_counts_and_threefry_keys_stay():
+    from sdx.backend.jax.streams import as_key, as_threefry
+
+    raw = jnp.eye(5, 4, dtype=np.uint32)
+    folded = jax.vmap(lambda words: jax.random.key_data(as_threefry(as_key(words))))(raw)
+    assert len(np.unique(folded, axis=0)) == 5
+    key = jax.random.key(7)
+    assert as_threefry(key) is key
+    with jax.default_prng_impl("rbg"):
+        assert as_threefry(as_key(jax.random.key_data(key))) == key
+
+
+@pytest.mark.slow
+def test_an_rbg_key_ends_the_binomial_samplers_loop():
+    """A hang inside XLA ignores signals, so the call gets a process of its own."""
+    code = """if True:
+        import jax, numpy as np, sdx
+        jax.config.update("jax_enable_x64", True)
+        x, y = np.random.default_rng(0).normal(size=(2, 3000))
+        sdx.dominance_test(x, y, grid=3, n_resamples=199, rng=jax.random.key(0, impl="rbg"))
+    """
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=200)
 
 
 def test_a_plain_call_compiles_once(compilations):
@@ -230,8 +270,9 @@ def test_mistakes():
         run(jnp.asarray(X), Y, 0)
     with pytest.raises(ValueError, match="one JAX key"):
         run(X, Y, jax.random.split(jax.random.key(0), 4))
-    with pytest.raises(TypeError, match=r"jax\.random\.key"):
-        run(X, Y, jnp.asarray(3))
+    for no_key in (jnp.asarray(3), jnp.zeros(2), jnp.zeros(3, np.uint32)):
+        with pytest.raises(TypeError, match=r"jax\.random\.key"):
+            run(X, Y, no_key)
     with pytest.raises(ValueError, match="inside a JAX transformation"):
         jax.jit(lambda x: run(x, Y, 0, backend="numpy"))(X)
     with pytest.raises(ValueError, match="doesn't fit float32"):

@@ -19,7 +19,7 @@ import numpy as np
 from sdx._arguments import warn
 from sdx.backend.base import Array, Backend
 from sdx.backend.context import Context
-from sdx.backend.jax.streams import CallbackStream, KeyStream, key_from_words
+from sdx.backend.jax.streams import CallbackStream, KeyStream, as_threefry, key_from_words
 from sdx.backend.job import Chunk, Job
 from sdx.backend.level import TracedLevel
 from sdx.backend.libraries import is_traced
@@ -193,10 +193,9 @@ def _compiled(backend: Backend, job: Job, on_host: bool, arrays: Any, shared: An
         stream: CallbackStream | KeyStream
         if on_host:
             stream = CallbackStream(backend, seed, job.datasets, HostStream.group_size(job.width))
-        elif seed.ndim:
-            stream = KeyStream(backend, key_from_words(seed), job.datasets)
         else:
-            stream = KeyStream(backend, seed, job.datasets)
+            key = key_from_words(seed) if seed.ndim else as_threefry(seed)
+            stream = KeyStream(backend, key, job.datasets)
         outcome = job.function(Context(backend, stream, replace(job, alpha=level)), arrays)
         draws.extend(stream.draws[:1])
         return outcome

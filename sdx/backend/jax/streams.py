@@ -22,14 +22,19 @@ from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.streams import Draw, HostStream, multinomial_by_halving
 
 _DRAWS_WORTH_UNROLLING = 2**17  # It takes longer to compile.
+_KINDS_OF_RAW_KEY = {2: "threefry2x32", 4: "rbg"}  # By their number of words.
 
 
 def as_key(rng: Array) -> Array:
     """Return `rng` as one typed JAX key. It may be typed already, or raw uint32 key data."""
     if not jax.dtypes.issubdtype(rng.dtype, jax.dtypes.prng_key):
-        if rng.dtype != np.uint32 or rng.ndim == 0:
-            raise TypeError("rng is a JAX array but no key. Make one with jax.random.key(seed).")
-        rng = jax.random.wrap_key_data(rng)
+        try:
+            # Raw data don't say their kind, which need not be JAX's default one.
+            rng = jax.random.wrap_key_data(rng, impl=_KINDS_OF_RAW_KEY.get(rng.shape[-1]))
+        except (TypeError, IndexError):
+            raise TypeError(
+                "rng is a JAX array but no key. Make one with jax.random.key(seed)."
+            ) from None
     if rng.shape != ():
         raise ValueError(
             f"rng must be one JAX key; got keys of shape {rng.shape}. One key serves a whole "
@@ -43,6 +48,20 @@ def key_from_words(words: Array) -> Array:
     return jax.random.wrap_key_data(words[:2], impl="threefry2x32")
 
 
+def as_threefry(key: Array) -> Array:
+    """Return a Threefry key that depends on every word of `key`; a Threefry key stays as it is.
+
+    Under `vmap`, which `KeyStream` maps resamples with, an `rbg` key draws everything from the
+    batch's first key. Draws would then depend on the chunks, and `binomial` might never end.
+    """
+    if str(jax.random.key_impl(key)) == "threefry2x32":
+        return key
+    folded = key_from_words(np.zeros(2, np.uint32))
+    for word in jax.random.key_data(key).ravel():
+        folded = jax.random.fold_in(folded, word)
+    return folded
+
+
 def key_words(key: Array) -> bytes:
     """The bytes of a key, to seed a generator on the host."""
     return np.asarray(jax.random.key_data(key)).tobytes()
@@ -50,7 +69,7 @@ def key_words(key: Array) -> bytes:
 
 @dataclass(frozen=True)
 class KeyStream:
-    """Draws from `jax.random`.
+    """Draws from `jax.random`, with a Threefry key.
 
     Resample b uses the key `fold_in(fold_in(key, label), b)`, so chunking changes no draw.
     """
