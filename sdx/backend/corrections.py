@@ -17,6 +17,7 @@ _MADE_AFTER = {
         "rounding_as_ties",
         "almost_dominance_permuted",
         "zero_weights",
+        "cupy_64_bit_seeds",
     ),
 }
 

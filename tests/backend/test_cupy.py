@@ -1,12 +1,20 @@
 """The CuPy adapter, on the stand-in that checks each call against the real wheel."""
 
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import sdx
+from sdx.backend.config import current_settings, using
 from sdx.backend.running import run
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import load_backend
+from sdx.backend.streams import BlockSeed
 from tests import cupy_standin
 from tests.cupy_standin import counting
 
@@ -31,6 +39,9 @@ def test_the_standin_refuses_what_cupy_refuses(cupy):
         lambda: array + X,
         lambda: cupy.sort(array, stable=True),
         lambda: generator.binomial(np.int64(3), 0.5),
+        lambda: generator.binomial(3, 1),
+        lambda: cupy.add.at(cupy.zeros(3, dtype=np.int64), cupy.arange(3), 1),
+        lambda: cupy.arange(3).__iadd__(0.5),
     ):
         with pytest.raises(TypeError):
             mistake()
@@ -183,14 +194,74 @@ def test_the_engine_is_chosen_by_cost(cupy, order, grid, dense):
     assert bool(ledger.flops) == dense
 
 
-def test_a_missing_cublas_falls_back(cupy, monkeypatch):
+@pytest.fixture
+def untried_device(cupy):
     from sdx.backend.cupy.backend import _probe
 
+    _probe.cache_clear()
+
+
+def primitives():
+    """CuPy's own routines, and whatever the source takes from cuSOLVER and cuFFT."""
+    source = "".join(p.read_text("utf-8") for p in Path(sdx.__file__).parent.rglob("*.py"))
+    draws = ("integers", "random", "standard_normal", "binomial")
+    return [
+        *("add.at", "matmul", "sort", "argsort", "cumsum", "searchsorted", "all"),
+        *("random.Philox4x3210", *(f"random.Generator.{name}" for name in draws)),
+        *sorted(set(re.findall(r"\bxp\.((?:linalg|fft)\.\w+)", source))),
+    ]
+
+
+@pytest.mark.usefixtures("untried_device")
+@pytest.mark.parametrize("primitive", primitives())
+def test_any_primitive_that_fails_falls_back(monkeypatch, primitive):
+    def fail(*_, **__):
+        raise TypeError(f"no {primitive}")
+
+    monkeypatch.setattr(f"cupy.{primitive}", fail)
+    if "." in primitive and not primitive.startswith(("add", "random")):
+        monkeypatch.setattr(f"array_api_compat.cupy.{primitive}", fail)  # It keeps its own copy.
+    with pytest.warns(sdx.SdxWarning, match=f"no {primitive}.*on NumPy"):
+        assert sdx.dominance_test(X, Y, n_resamples=19, backend="cupy").backend == "numpy"
+
+
+@pytest.mark.usefixtures("untried_device")
+def test_a_wrong_answer_falls_back(cupy, monkeypatch):
+    monkeypatch.setattr(cupy.add, "at", lambda total, ids, term: total.__setitem__(ids, term))
+    with pytest.warns(sdx.SdxWarning, match="add.at.*differs from NumPy's.*on NumPy"):
+        assert sdx.dominance_test(X, Y, n_resamples=19, backend="cupy").backend == "numpy"
+
+
+_KEY_ON_THE_REAL_WHEEL = """
+from unittest.mock import patch
+from sdx.backend.cupy.streams import BlockSeed, CuPyStream
+with patch("cupy.cuda.get_device_id"), patch("cupy.zeros"):
+    with patch("cupy.random._generator_api.init_curand") as init:
+        CuPyStream(None, b"", 0, 1)._generator(BlockSeed(b"seed", 1))
+print(init.call_args.args[2])
+"""
+
+
+def test_all_64_bits_of_a_blocks_seed_reach_the_generator(cupy):
+    seed, backend = BlockSeed(b"seed", 1), load_backend("cupy")
+    number = int(seed.generate_state(1, np.uint64)[0])
+    assert number >= 2**32
+    assert int(subprocess.check_output([sys.executable, "-c", _KEY_ON_THE_REAL_WHEEL])) == number
+    stream = backend.own_stream(backend, b"", 0, 1)
+    assert stream._generator(seed).random(1).get() == np.random.default_rng(number).random()
+    # A study that an earlier release began keeps its draws.
+    earlier = cupy.random.Generator(cupy.random.Philox4x3210(number, size=256))
+    settings = replace(current_settings(), withheld=frozenset({"cupy_64_bit_seeds"}))
+    with using(settings), pytest.warns(sdx.SdxWarning, match="earlier sdx"):
+        assert stream._generator(seed).random(1).get() == earlier.random(1).get()
+
+
+@pytest.mark.usefixtures("untried_device")
+def test_a_missing_cublas_falls_back(cupy, monkeypatch):
     def matmul(*_):
         raise ImportError("libcublas.so.12: cannot open shared object file")
 
     monkeypatch.setattr(cupy, "matmul", matmul)
-    _probe.cache_clear()
     held = cupy.asarray(X), cupy.asarray(Y)
     for samples, backend in (((X, Y), "cupy"), (held, "cupy"), (held, None)):
         with pytest.warns(sdx.SdxWarning, match=r"libcublas.*\[ctk\].*on NumPy"):

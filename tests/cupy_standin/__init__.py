@@ -1,8 +1,9 @@
 """A CuPy with no GPU behind it, for tests.
 
 It offers only names that the installed wheel has, and binds each call to the wheel's signature.
-Like CuPy, it refuses to mix with NumPy arrays or to become one implicitly. Inside `counting()` it
-keeps a ledger of what a real GPU would have done.
+Like CuPy, it refuses to mix with NumPy arrays or to become one implicitly. It refuses the same
+types as CuPy 14.0, the lowest version allowed. Inside `counting()` it keeps a ledger of what a real
+GPU would have done.
 """
 
 import inspect
@@ -24,6 +25,12 @@ REAL = defaultdict()
 memory = {"free": 2**29, "pooled": 0, "used": 0, "limit": 0}
 """What the device and CuPy's pool say of themselves, in bytes."""
 _current = [0]
+_ATOMIC = ("int32", "uint32", "uint64", "float32", "float64")
+AT_TYPES = {"add": (*_ATOMIC, "float16"), "maximum": _ATOMIC, "minimum": _ATOMIC}
+"""The types that a ufunc's `at` can write to, in CuPy 14.0's `_routines_indexing.pyx`."""
+
+_BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or"]
+_IN_PLACE = [f"__i{name}__" for name in _BINARY]
 
 
 def checked(owner, name, function):
@@ -93,7 +100,7 @@ def on_device(function):
         args, kwargs = unwrap(args), {k: unwrap(v) for k, v in kwargs.items()}
         with np.errstate(all="ignore"):
             result = function(*args, **kwargs)
-        fresh = np.copy(result) if "out" in kwargs else result
+        fresh = np.copy(result) if "out" in kwargs or function.__name__ in _IN_PLACE else result
         record_call(function.__name__, [*args, *kwargs.values()], fresh)
         return wrap(result)
 
@@ -150,12 +157,13 @@ class ufunc:
 
     @staticmethod
     def _at(function, target, indices, values):
-        if target.dtype.kind not in "iuf" or target.dtype.itemsize < 4:
-            raise TypeError("add.at takes 32- and 64-bit integers and floats")
+        if target.dtype.name not in AT_TYPES.get(function.__name__, ()):
+            raise TypeError(f"cupy.{function.__name__}.at doesn't support {target.dtype}")
         operands = unwrap((target, indices, values))
-        function.at(*operands)
-        # A plain number is first made an array.
-        record(launches=2 - isinstance(values, ndarray), bytes_touched=bytes_of(operands))
+        function.at(*operands[:2], np.asarray(operands[2]).astype(target.dtype, copy=False))
+        # The values are first made an array of the target's type.
+        is_ready = isinstance(values, ndarray) and values.dtype == target.dtype
+        record(launches=2 - is_ready, bytes_touched=bytes_of(operands))
 
 
 class Philox4x3210:
@@ -163,7 +171,9 @@ class Philox4x3210:
         # CuPy starts whole blocks of 256 threads, and each reads a state.
         assert size > 0, "the default size differs between CuPy's releases"
         assert size % 256 == 0
-        self.rng = np.random.default_rng(np.random.SeedSequence(seed).generate_state(1))
+        if not isinstance(seed, np.random.SeedSequence):
+            seed = np.random.SeedSequence(seed)
+        self.rng = np.random.default_rng(int(seed.generate_state(1, np.uint32)[0]))
         record(launches=2, generators=1, bytes_touched=2 * 64 * size)
 
 
@@ -181,8 +191,8 @@ class Generator:
         return on_device(self._rng.random)(size)
 
     def binomial(self, n, p, size=None):
-        if isinstance(n, np.generic) or isinstance(p, np.generic):
-            raise TypeError("n and p must be Python numbers or CuPy arrays")
+        if type(n) not in (ndarray, int, float) or type(p) not in (ndarray, float):
+            raise TypeError("n and p must be Python numbers or CuPy arrays, and p no integer")
         return on_device(self._rng.binomial)(wrap(np.asarray(unwrap(n), np.int32)), p, size)
 
 
@@ -195,6 +205,12 @@ class MemoryPool:
 
     def get_limit(self):
         return memory["limit"]
+
+
+def _searchsorted(a, v, side="left", sorter=None):
+    if not isinstance(a, ndarray) or not isinstance(v, ndarray | int | float | complex):
+        raise NotImplementedError("Only Python numbers and CuPy arrays can be searched for")
+    return on_device(np.searchsorted)(a, v, side, sorter)
 
 
 def _upload(value, dtype=None, copy=None):
@@ -236,11 +252,10 @@ def _synchronising(function):
 
 
 def _complete_classes():
-    binary = ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "matmul"]
     others = ["lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"]
-    names = [f"__{side}{name}__" for name in binary for side in ("", "r")]
+    names = [f"__{side}{name}__" for name in [*_BINARY, "matmul"] for side in ("", "r")]
     names += [f"__{name}__" for name in others]
-    for name in [*names, "astype", "reshape", "copy"]:
+    for name in [*names, *_IN_PLACE, "astype", "reshape", "copy", "view"]:
         setattr(ndarray, name, on_device(getattr(np.ndarray, name)))
     for name, convert in (
         ("bool", bool),
@@ -295,6 +310,7 @@ def install(*, strict=True):
         np,
         ndarray=ndarray,
         asarray=_upload,
+        searchsorted=_searchsorted,
         array=lambda value, dtype=None, copy=True: _upload(value, dtype, copy),
         get_default_memory_pool=lambda: MemoryPool(),
         cuda=cuda,

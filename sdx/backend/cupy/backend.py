@@ -17,6 +17,7 @@ import cupy
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.cupy.probe import try_primitives
 from sdx.backend.cupy.streams import CuPyStream
 
 # Comparing this many pairs moves 16 MB, in less time than a search's six more launches take.
@@ -91,6 +92,11 @@ class CuPyBackend(Backend):
         if length * values.size <= _PAIRS_WORTH_A_SEARCH:
             rows, sought = ordered[:, None, :], values[..., None]
             return cupy.sum(rows < sought if side == "left" else rows <= sought, axis=-1)
+        return self.search_as_one_row(ordered, values, side)
+
+    def search_as_one_row(self, ordered: Array, values: Array, side: str) -> Array:
+        """Do as `searchsorted`, by one search for all data sets."""
+        datasets, length = ordered.shape
         # CuPy searches one row only. It orders complex numbers by their real part first, so with
         # each data set's number there, all rows make one.
         keys, sought = cupy.ravel(self._complex_keys(ordered)), self._complex_keys(values)
@@ -108,10 +114,10 @@ class CuPyBackend(Backend):
         # Not `bincount`, which synchronises.
         sums = []
         for term in terms:
-            # A long running sum loses digits in float32.
-            total = cupy.zeros(count, dtype=np.int64 if term is None else np.float64)
-            cupy.add.at(total, ids, self._cached_range[1] if term is None else term)
-            sums.append(total if term is None else self.as_float(total))
+            # CuPy 14.0 can't add to int64, and a long running sum loses digits in float32.
+            total = cupy.zeros(count, dtype=np.uint64 if term is None else np.float64)
+            cupy.add.at(total, ids, self._cached_range.view(np.uint64)[1] if term is None else term)
+            sums.append(total.view(np.int64) if term is None else self.as_float(total))
         return sums
 
     def everywhere(self, condition: Array) -> bool | None:
@@ -139,10 +145,10 @@ class CuPyBackend(Backend):
 
 @cache
 def _probe(device: int) -> None:
-    """Raise unless the GPU can compute. Besides a driver, that takes a compiler and cuBLAS."""
-    with cupy.cuda.Device(device):
-        square = cupy.ones((2, 2))
-        cupy.matmul(square, square).get()
+    """Try a device once in a process, unless it fails."""
+    backend = cupy_backend(cupy.cuda.Device(device))
+    with backend.activate():
+        try_primitives(backend)
 
 
 def cupy_backend(device: Any = None) -> Backend:

@@ -8,12 +8,24 @@ import cupy
 import numpy as np
 
 from sdx.backend.base import Array
+from sdx.backend.config import is_corrected
 from sdx.backend.streams import BlockSeed, BlockStream, Draw, multinomial_by_halving
 
 # Draw k comes from thread k modulo this number, so it is part of what a seed means. CuPy starts
 # threads in blocks of 256, and each needs a state.
 _PHILOX_THREADS = 256 * 256
 _DRAWS_WITH_TEMPORARIES = 2**22
+
+
+class _WholeSeed(np.random.SeedSequence):
+    """Hands all 64 bits of a number to CuPy, which takes them for Philox's key.
+
+    Of any other seed CuPy keeps the one 32-bit word that it asks for. Two blocks in some 80,000
+    would then be the same.
+    """
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.full(n_words, self.entropy, np.uint64)
 
 
 class CuPyStream(BlockStream):
@@ -57,7 +69,8 @@ class CuPyStream(BlockStream):
 
     def _generator(self, seed: BlockSeed) -> Any:
         number = int(seed.generate_state(1, np.uint64)[0])
-        return cupy.random.Generator(cupy.random.Philox4x3210(number, size=_PHILOX_THREADS))
+        key = _WholeSeed(number) if is_corrected("cupy_64_bit_seeds") else number
+        return cupy.random.Generator(cupy.random.Philox4x3210(key, size=_PHILOX_THREADS))
 
     def _join(self, blocks: list[Any]) -> Array:
         drawn = blocks[0] if len(blocks) == 1 else cupy.concatenate(blocks)
