@@ -17,6 +17,7 @@ from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options, evaluate_weight, is_usable_weight, read_grid
 from sdx.problem.preparation import check_grid_fits
 from sdx.problem.problem import Problem
+from sdx.samples.caution import Caution
 from sdx.samples.values import holds
 
 SHARES = ("share of the population, poorest first", "for the poorest {}", "population shares")
@@ -186,9 +187,9 @@ def required(problem: Problem, condition: Array, message: str) -> Problem:
 
 
 def cautioned(problem: Problem, condition: Array, message: str) -> Problem:
-    """Add a warning, unless `condition` holds or JAX hides it."""
+    """Add a caution about the range, unless `condition` holds or JAX hides it."""
     if holds(lambda _: condition, condition) is False:
-        return replace(problem, cautions=(*problem.cautions, message))
+        return replace(problem, cautions=(*problem.cautions, Caution("range", message)))
     return problem
 
 
@@ -203,9 +204,11 @@ def caution_of_debts(problem: Problem) -> Problem:
     debts = -values[values < 0]
     if debts.size < 5 or debts.max() <= _HUGE_DEBT * np.median(debts):
         return problem
-    message = (
+    caution = Caution(
+        "skew",
         f"The largest debt, or negative value, is {debts.max() / np.median(debts):,.0f} times the "
         "typical one. A sample that misses such debts understates the poverty gap, and 95% bands "
-        "then missed in up to 13% of samples. Raise negative values to 0, or use curve='quantile'."
+        "then missed in up to 13% of samples.",
+        "Raise negative values to 0, or use curve='quantile'.",
     )
-    return replace(problem, cautions=(*problem.cautions, message))
+    return replace(problem, cautions=(*problem.cautions, caution))

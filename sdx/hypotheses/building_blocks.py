@@ -158,7 +158,7 @@ def resampled_curves(
             f"{len(problem.sizes)}. Pass them pair by pair, or use resampler='bootstrap'."
         )
     for caution in problem.cautions:
-        warn(caution)
+        warn(str(caution))
     count = len(problem.sizes) * problem.datasets * resampling.total
     check_fits(
         3 * count * problem.grid_size,

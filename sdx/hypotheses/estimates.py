@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -100,8 +100,7 @@ def estimate(
     by_formula = has_variance_formula(problem, resampling)
     job = _Estimating(curve_of(problem), problem.order, resampling, by_formula, options.alpha / 2)
     found = map_arrays(to_host, problem.run(job))
-    cautions = tuple(text.replace("The p-value", "An interval") for text in problem.cautions)
-    warn_of_size_distortion(replace(problem, cautions=cautions), resampling, Findings())
+    warn_of_size_distortion(problem, resampling, Findings(subject="An interval"))
     table = pandas.DataFrame(_columns(problem, grid, found["curves"]))
     if found["indices"]:
         table.attrs["indices"] = {

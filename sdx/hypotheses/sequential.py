@@ -23,6 +23,7 @@ from sdx.problem.options import Options
 from sdx.problem.preparation import prepare
 from sdx.problem.problem import Problem
 from sdx.resampling.scheme import Resampler, Resampling
+from sdx.samples.caution import Caution
 
 _ONE_LOOK = "Fix the size in advance, and look once with a test that is not sequential."
 
@@ -83,7 +84,7 @@ def prepare_look(named: Mapping[str, Any], options: Options, statistic: Any = No
                 * ("clusters" in str(reason))
             )
     # Small samples need no warning: no point counts until it has enough rows.
-    cautions = tuple(text for text in problem.cautions if "is unreliable" not in text)
+    cautions = tuple(caution for caution in problem.cautions if caution.kind != "few rows")
     return replace(problem, cautions=cautions)
 
 
@@ -126,7 +127,7 @@ class _Look:
         }
 
 
-def dependence_cautions(problem: Problem) -> Iterator[str]:
+def dependence_cautions(problem: Problem) -> Iterator[Caution]:
     """Warn if, in the first data set, one sample's lead over another comes in runs.
 
     Rows are matched by their place in time, so a drift that both samples share raises nothing.
@@ -142,9 +143,10 @@ def dependence_cautions(problem: Problem) -> Iterator[str]:
         if serial.serial_correlation(np.sign(x - y)) and not (
             serial.is_in_order_of_value(x) or serial.is_in_order_of_value(y)
         ):
-            yield (
+            yield Caution(
+                "serial correlation",
                 f"The lead of {a!r} or {b!r} comes in runs of rows. The sequential test needs "
-                "independent rows from the same period, and can otherwise reject far too often. "
-                "If a user has several rows, pass one for each user."
+                "independent rows from the same period, and can otherwise reject far too often.",
+                "If a user has several rows, pass one for each user.",
             )
             return

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, permutations
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sdx._arguments import check_choice, check_flag, suggests_keywords, warn
+from sdx._arguments import check_choice, check_flag, suggests_keywords
 from sdx.backend import Array, Backend, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.memory import check_fits
@@ -22,9 +21,9 @@ from sdx.curves.cdf import Curve
 from sdx.hypotheses.comparison import read_orders
 from sdx.hypotheses.result import make_result
 from sdx.hypotheses.sequential import dependence_cautions, no_resampling, prepare_look
+from sdx.hypotheses.verdict_cautions import verdict_cautions
 from sdx.hypotheses.verdict_result import Verdict
 from sdx.inference.description import describe_indices
-from sdx.inference.diagnostics import Findings, size_distortions
 from sdx.inference.empirical import (
     EmpiricalDistribution,
     distributions_of,
@@ -32,7 +31,6 @@ from sdx.inference.empirical import (
     tail_dense_points,
 )
 from sdx.inference.intervals import Intervals, Precision
-from sdx.inference.pvalues import most_exceedances
 from sdx.methods.claims import Claims, Question, resampled_claims
 from sdx.methods.sequential_claims import SequentialPrecision, sequential_claims
 from sdx.problem.data import PreparedData
@@ -42,6 +40,7 @@ from sdx.problem.problem import Problem
 from sdx.resampling import PERMUTATIONS, read_resampling
 from sdx.resampling.scheme import Resampling
 from sdx.samples.categories import refuse_distances
+from sdx.samples.caution import warn_of
 from sdx.samples.durations import in_sample_unit
 from sdx.samples.histograms import are_ordinal
 from sdx.samples.models import Model, State
@@ -170,11 +169,11 @@ def verdict(
     if sequential:
         claims, *beyond_tolerance = sequential_claims(questions)
         precision: Precision = SequentialPrecision(problem, oriented)
-        cautions = (*problem.cautions, *dependence_cautions(problem))
+        cautions = [*problem.cautions, *dependence_cautions(problem)]
     else:
         claims, *beyond_tolerance = resampled_claims(questions, drawn)
         precision = Precision(problem, resampling, oriented)
-        cautions = _cautions(asked, drawn, claims.pvalue[0, np.array(orders) > 1])
+        cautions = verdict_cautions(asked, drawn, claims.pvalue[0, np.array(orders) > 1])
     as_given = _as_given(problem, oriented)
     intervals = Intervals(as_given, oriented, precision)
 
@@ -189,10 +188,10 @@ def verdict(
         # Narrower shares at an early look would stop a canary on less than was asked.
         usable = shares if sequential else intervals.usable_shares(shares)
         fields |= allowance.fields(intervals, both_ways, fails, usable)
-    if cautions:
-        warn(" ".join(cautions))
+    warn_of(cautions)
     outcome = {"grid": to_host(asked.data.reported_points)[0], "curves": claims.curves[0]}
-    fields |= {"orders": orders, "series": series, "baseline": baseline, "cautions": cautions}
+    fields |= {"orders": orders, "series": series, "baseline": baseline}
+    fields["cautions"] = tuple(map(str, cautions))
     fields |= {"sequential": True, "seed": None} if sequential else {}
     return make_result(Verdict, asked, drawn, outcome, None, _automatic=False, **fields)
 
@@ -458,29 +457,6 @@ def _interval_fields(intervals: Intervals, pairs: Sequence[tuple[int, int]]) -> 
         "_summaries": np.array(each),
         "_differences": np.array(differences),
     }
-
-
-def _cautions(problem: Problem, resampling: Resampling, above_first_order: Any) -> tuple[str, ...]:
-    """Return why the guarantee may fail, or nothing can be shown, with the verdict's own cures."""
-    findings = Findings("adaptive", above_first_order=above_first_order)
-    found = [*problem.cautions, *size_distortions(problem, resampling, findings)]
-    found = [
-        re.sub(r"use resampler='(block_permutation|stationary)'", "use series=True", text)
-        for text in found
-    ]
-    # The verdict has no other choice of resampler or method to advise.
-    found = [re.sub(r" [A-Z][^.]*\b(resampler|method)(=| out)[^.]*\.", "", text) for text in found]
-    found = [text.replace("this resampler", "the verdict") for text in found]
-    alpha = problem.options.alpha
-    # Exchanging two samples of equal size gives a draw as extreme as the data.
-    if most_exceedances(resampling.total, True, alpha) < resampling.exhaustive:
-        cause = f"n_resamples={resampling.total}", f"Use at least {math.ceil(1 / alpha) - 1}."
-        if resampling.exhaustive:
-            cause = f"only {resampling.reported} ways to relabel the data", "It needs more of them."
-        found.append(
-            f"With {cause[0]}, hardly anything can be shown at alpha={alpha:g}. {cause[1]}"
-        )
-    return tuple(found)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdx._arguments import warn
 from sdx.backend.config import current_settings
 from sdx.backend.lazy import lazy
 from sdx.backend.libraries import is_traced, to_host
@@ -20,6 +19,8 @@ from sdx.inference import serial_dependence as serial
 from sdx.problem.problem import Problem
 from sdx.resampling.automatic import has_unlike_weights, obstacle_to_permuting, reason_to_permute
 from sdx.resampling.scheme import Resampling
+from sdx.samples.caution import Caution, warn_of
+from sdx.samples.checks import too_few_rows
 
 _FEWEST_FOR_A_CONTACT_SET = 50
 _FEWEST_TO_SEE_A_TAIL = 100
@@ -38,20 +39,25 @@ class Findings(NamedTuple):
     """The p-values of dominance at orders above 1, of which a missed tail could explain some."""
     ignores_ends: bool = False
     """Whether `pvalue` is of one pair, from a statistic that can't see the end conditions."""
+    subject: str = "The p-value"
+    """What too few rows make unreliable."""
 
 
 def warn_of_size_distortion(problem: Problem, resampling: Resampling, findings: Findings) -> None:
     """Give one warning for all that speaks against a result."""
-    if found := [*problem.cautions, *size_distortions(problem, resampling, findings)]:
-        warn(" ".join(found))
+    warn_of(cautions_of(problem, resampling, findings))
 
 
-def size_distortions(problem: Problem, resampling: Resampling, findings: Findings) -> list[str]:
-    """Return the reasons, each in a sentence or two, for which the stated level may not hold."""
+def cautions_of(problem: Problem, resampling: Resampling, findings: Findings) -> list[Caution]:
+    """Return the samples' own cautions, and the reasons for which the level may not hold."""
+    found = [
+        too_few_rows(problem.observed, findings.subject)[0] if c.kind == "few rows" else c
+        for c in problem.cautions
+    ]
     if "small_samples_permuted" in current_settings().withheld:  # Its study can't take the advice.
-        return []
+        return found
     checks = _Checks(problem, resampling, findings)
-    found = list(checks.contact_set())
+    found += checks.contact_set()
     if checks.is_visible:
         with np.errstate(all="ignore"):
             found += [*checks.skew(), *checks.weights(), *checks.ends(), *checks.dependence()]
@@ -86,25 +92,29 @@ class _Checks:
                 )
         return found
 
-    def contact_set(self) -> Iterator[str]:
+    def contact_set(self) -> Iterator[Caution]:
         is_tilted = self.is_visible and self.problem.order > 1
         if self.findings.method == "contact" and (
             self.size < _FEWEST_FOR_A_CONTACT_SET or (is_tilted and self._is_tilted)
         ):
-            yield (
+            yield Caution(
+                "contact set",
                 f"The contact set is too narrow with the {self.values_of}, and rejects up to 23% "
-                "of true nulls at the 5% level. Use method='selective'."
+                "of true nulls at the 5% level.",
+                other_test="Use method='selective'.",
             )
 
-    def skew(self) -> Iterator[str]:
+    def skew(self) -> Iterator[Caution]:
         could_permute = "permutation" in self.resampling.permutations
         has_cure = could_permute or self.findings.method == "almost"
         is_chosen = self.problem.options.resampler in ("bootstrap", "multiplier")
         if has_cure and is_chosen and self._is_tilted:
-            cure = "Use resampler='permutation'" if could_permute else "Leave resampler out"
-            yield (
+            cure = "Use resampler='permutation'." if could_permute else "Leave resampler out."
+            yield Caution(
+                "skew",
                 f"The data are skewed, and with only the {self.values_of} the {self.scheme} "
-                f"rejects up to 23% of true nulls at the 5% level. {cure}."
+                "rejects up to 23% of true nulls at the 5% level.",
+                other_test=cure,
             )
             return
         pvalues = self.findings.above_first_order
@@ -115,10 +125,11 @@ class _Checks:
             max(self.alpha / 50, 1.001 / (self.resampling.reported + 1)),
         )
         if ((floor < pvalues) & (pvalues <= self.alpha)).any() and self._has_long_tail():
-            yield (
+            yield Caution(
+                "skew",
                 f"The data are skewed, and the {self.values_of} may miss a long tail that would "
-                "change this rejection: up to 18% of true nulls are then rejected at the 5% level. "
-                "Test at order 1, or ask for a smaller alpha."
+                "change this rejection: up to 18% of true nulls are then rejected at the 5% level.",
+                "Test at order 1, or ask for a smaller alpha.",
             )
 
     @lazy
@@ -157,26 +168,29 @@ class _Checks:
             for rows, size in zip(self.rows, self.sizes, strict=True)
         )
 
-    def weights(self) -> Iterator[str]:
+    def weights(self) -> Iterator[Caution]:
         if self.scheme != "permutation" or not has_unlike_weights(self.problem):
             return
         pvalues = self.findings.above_first_order
         if self.findings.method == "adaptive":
-            yield (
+            yield Caution(
+                "weights",
                 "The samples' weights are unlike, and the adaptive test by permutation then "
-                "rejects up to 14% of true nulls at the 5% level. Leave resampler out, which holds "
-                "the level here."
+                "rejects up to 14% of true nulls at the 5% level.",
+                other_test="Leave resampler out, which holds the level here.",
             )
         elif (
             pvalues is not None and (to_host(pvalues) <= self.alpha).any() and self._has_long_tail()
         ):
-            yield (
+            yield Caution(
+                "weights",
                 "The data are skewed and the samples' weights are unlike. Above order 1, this test "
-                "then rejects up to 13% of true nulls at the 5% level. Use method='adaptive' with "
-                "the default resampler, which holds the level here."
+                "then rejects up to 13% of true nulls at the 5% level.",
+                other_test="Use method='adaptive' with the default resampler, which holds the "
+                "level here.",
             )
 
-    def ends(self) -> Iterator[str]:
+    def ends(self) -> Iterator[Caution]:
         """Say where the end conditions speak against H0 far more clearly than the statistic."""
         problem = self.problem
         if not (self.findings.ignores_ends and problem.reaches_the_best) or problem.batch_shape:
@@ -188,10 +202,12 @@ class _Checks:
         for order in range(2, problem.order):
             if self._end_ratio(order) > needed:
                 what = "The means" if order == 2 else f"The ends of the curves of order {order}"
-                yield (
+                yield Caution(
+                    "end conditions",
                     f"{what} contradict H0: {problem.names[0]!r} is clearly worse by them, so it "
                     f"can't dominate at order {problem.order}, though this statistic doesn't see "
-                    "that. sdx.compare tests those conditions too."
+                    "that.",
+                    "sdx.compare tests those conditions too.",
                 )
                 return
 
@@ -208,7 +224,7 @@ class _Checks:
         terms = [terms[0] - terms[1]] if self.problem.paired else terms
         return float((means[0] - means[1]) / np.sqrt(sum(term @ term for term in terms)))
 
-    def dependence(self) -> Iterator[str]:
+    def dependence(self) -> Iterator[Caution]:
         """Look at the first data set, and tell of the first sample that shows a sign."""
         problem = self.problem
         if problem.batch_shape and problem.backend.on_gpu:  # A batch stays on its device.
@@ -219,11 +235,11 @@ class _Checks:
             if design and (design.dependence_reason or design.frequencies):
                 continue
             values = problem.first_datasets(sample.values, 1)[0]
-            if message := self._dependence_of(name, values):
-                yield message
+            if caution := self._dependence_of(name, values):
+                yield caution
                 return
 
-    def _dependence_of(self, name: str, values: Any) -> str | None:
+    def _dependence_of(self, name: str, values: Any) -> Caution | None:
         series, kinds = values[: serial.VALUES_LOOKED_AT], set(self.problem.kinds)
         permutes_blocks = "block_permutation" in self.resampling.permutations and kinds == {"plain"}
         if self.resampling.scheme._keeps_rows:
@@ -233,32 +249,37 @@ class _Checks:
             ) or serial.is_in_order_of_value(series):
                 return None
             could_improve = permutes_blocks and self.scheme != "block_permutation"
-            return (
+            return Caution(
+                "persistence",
                 f"The volatility or the level of {name!r} stays high or low for long stretches, so "
                 "this answer is about this period alone. On daily stock returns, even block "
-                "permutation rejected up to 28% of true nulls about the long run at the 5% level."
-            ) + " It helps to use resampler='block_permutation'." * could_improve
+                "permutation rejected up to 28% of true nulls about the long run at the 5% level.",
+                other_test="It helps to use resampler='block_permutation'." * could_improve,
+            )
         if self.scheme not in _INDEPENDENT_ROWS:
             return None
         finding = serial.serial_correlation(series)
         copies = serial.copies_of_rows(values, is_correlated=bool(finding))
         if not (finding or copies) or serial.is_in_order_of_value(series):
             return None
-        in_clusters = "If neighbouring rows share a village, a firm or the like, give clusters=."
         if copies:
-            return (
+            return Caution(
+                "repeated rows",
                 f"{name!r} has repeated rows: each comes {copies} times, or nearly, as when "
-                "imputations are stacked. Counted as independent, they make p too small. Name the "
-                "unit with clusters=, or keep one copy."
+                "imputations are stacked. Counted as independent, they make p too small.",
+                "Name the unit with clusters=, or keep one copy.",
             )
         better = "block_permutation" if permutes_blocks else "stationary"
-        cures = [in_clusters] * ("residuals" not in kinds)
-        if not any(self.problem.designs):  # No scheme for series takes weights or frequencies.
-            cures.append(f"If the rows are in time order, use resampler={better!r}.")
-        return (
-            f"{name!r} shows serial correlation in its {finding}, but this resampler treats rows "
-            f"as independent. {' '.join(cures)}"
-        ).rstrip()
+        in_clusters = "If neighbouring rows share a village, a firm or the like, give clusters=."
+        in_time = f"If the rows are in time order, use resampler={better!r}."
+        return Caution(
+            "serial correlation",
+            f"{name!r} shows serial correlation in its {finding}, but its rows are treated as "
+            "independent.",
+            "" if "residuals" in kinds else in_clusters,
+            # No scheme for series takes weights or frequencies.
+            other_test="" if any(self.problem.designs) else in_time,
+        )
 
 
 def _skewness(values: Any, weights: Any) -> Any:

@@ -21,6 +21,7 @@ from sdx.problem.options import Options, in_codes, read_grid
 from sdx.problem.problem import Problem
 from sdx.problem.rounding import with_ties_restored
 from sdx.problem.staging import stage_data
+from sdx.samples.caution import Caution
 from sdx.samples.checks import batch_shape, check_samples, too_few_rows
 from sdx.samples.durations import grid_and_support
 from sdx.samples.models import Model, State
@@ -111,14 +112,15 @@ def check_grid_fits(batch: tuple[int, ...], points: int, per_point: int, rows: i
     )
 
 
-def _grid_misses_the_data(backend: Backend, data: PreparedData) -> tuple[str, ...]:
+def _grid_misses_the_data(backend: Backend, data: PreparedData) -> tuple[Caution, ...]:
     def overlaps(_: Any) -> Array:
         low, high = data.extremes(backend)
         return (data.points[:, -1:] >= low) & (data.points[:, :1] <= high)
 
-    caution = (
-        "The grid or support lies wholly outside the samples' range, so the test says little. "
-        "Check that it is in the data's units."
+    caution = Caution(
+        "range",
+        "The grid or support lies wholly outside the samples' range, so the test says little.",
+        "Check that it is in the data's units.",
     )
     return (caution,) if holds(overlaps, data.points) is False else ()
 

@@ -18,6 +18,7 @@ from sdx.problem.data import PreparedData, SampleTraits
 from sdx.problem.grid_rules import GridRule
 from sdx.problem.options import Options
 from sdx.samples.categories import Categories
+from sdx.samples.caution import Caution
 from sdx.samples.design import Design
 from sdx.samples.observed import Observed
 
@@ -41,7 +42,7 @@ class Problem:
     categories: Categories | None
     unit: str | None
     """Of time, if the samples are durations."""
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
     """What a test's warning must say of these samples."""
     notes: tuple[str, ...]
     """What a result's report must say of them."""

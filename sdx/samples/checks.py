@@ -13,6 +13,7 @@ from sdx._arguments import check_choice, warn
 from sdx.backend import Array
 from sdx.backend.libraries import has_gradient, is_tensor, is_traced, to_host
 from sdx.samples.categories import common_categories, recoded
+from sdx.samples.caution import Caution
 from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
 from sdx.samples.durations import check_one_unit
@@ -125,13 +126,13 @@ def _with_common_categories(samples: list[Observed]) -> list[Observed]:
     ]
 
 
-def too_few_rows(samples: Sequence[Observed]) -> tuple[str, ...]:
-    """Return a warning's text if a sample has under 20 rows, clusters or replicates, else ()."""
+def too_few_rows(samples: Sequence[Observed], subject: str = "The p-value") -> tuple[Caution, ...]:
+    """Return a caution if a sample has under 20 rows, clusters or replicates, else ()."""
     units = {sample.name: independent_units(sample) for sample in samples}
     small = [f"{name!r} has {n}{kind}" for name, (n, kind) in units.items() if n < RELIABLE_SIZE]
-    hint = " Observations lie on the last axis." if samples[0].values.ndim > 1 else ""
-    text = f"The p-value is unreliable with fewer than {RELIABLE_SIZE} values: {', '.join(small)}."
-    return (text + hint,) if small else ()
+    hint = "Observations lie on the last axis." if samples[0].values.ndim > 1 else ""
+    cause = f"{subject} is unreliable with fewer than {RELIABLE_SIZE} values: {', '.join(small)}."
+    return (Caution("few rows", cause, hint),) if small else ()
 
 
 def _missing_rows(sample: Observed, nan_policy: str) -> Any:

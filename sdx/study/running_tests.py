@@ -105,7 +105,7 @@ class VariantGroup:
             problem, PERMUTATIONS, studentizes=studentizes, many_sizes=True
         )
         for caution in problem.cautions:
-            warn(caution)
+            warn(str(caution))
         if not self.warp_speed:
             check_resamples(problem, resampling, len(variants))
         results = run_variants(problem, resampling, variants, self.warp_speed, not self.warp_speed)
@@ -127,7 +127,7 @@ class SequentialGroup(VariantGroup):
 
     def outcomes(self, problem: Problem, where: str) -> dict[str, Array]:
         for caution in problem.cautions:
-            warn(caution)
+            warn(str(caution))
         return dict.fromkeys(self.variants, run_look(problem, brief=True)["pvalue"][None, :])
 
 

@@ -164,3 +164,26 @@ def test_unlike_weights():
 def test_normal_samples_pass_every_check(options):
     for x, y in np.random.default_rng(5).normal(size=(60, 2, 120)):
         assert not warnings_of(sdx.dominance_test, x, y, **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "subject"),
+    [
+        (lambda x, y: sdx.dominance_test(x, y, rng=1), "The p-value"),
+        (lambda x, y: sdx.verdict(x, y, rng=1), "The verdict"),
+        (lambda x, y: sdx.estimate([x, y], 0.0), "An interval"),
+    ],
+)
+def test_few_rows_are_said_to_spoil_what_the_call_returns(call, subject):
+    x, y = np.random.default_rng(0).normal(size=(2, 12))
+    with pytest.warns(sdx.SdxWarning, match=f"^{subject} is unreliable with fewer than 20"):
+        call(x, y)
+
+
+def test_a_name_that_reads_like_advice_stays_in_the_verdicts_caution():
+    name = "run A with method=old."
+    steps, other = np.random.default_rng(0).normal(size=(2, 300))
+    with pytest.warns(sdx.SdxWarning):
+        (caution,) = sdx.verdict({name: steps.cumsum(), "new": other}, orders=1, rng=1).cautions
+    assert caution.startswith(f"{name!r} shows serial correlation")
+    assert caution.endswith("give clusters=. If the rows are in time order, use series=True.")
