@@ -273,7 +273,7 @@ def multinomial_by_halving(
     xp = backend.xp
     datasets, cells = counts.shape
     rounds = (cells - 1).bit_length()
-    padding = xp.zeros_like(counts, shape=(datasets, 2**rounds - cells))
+    padding = xp.zeros((datasets, 2**rounds - cells), dtype=counts.dtype, device=backend.device)
     counts = xp.concat([counts, padding], axis=-1)
     for depth in range(rounds):
         halves = backend.as_float(xp.sum(xp.reshape(counts, (datasets, 2**depth, 2, -1)), axis=-1))

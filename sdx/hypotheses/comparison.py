@@ -226,6 +226,7 @@ def compare(
     orders = read_orders(1 if is_ordinal else orders)
     options = Options.among(locals(), order=orders[-1])
     problem = prepare_curve(curve, named, options, pointwise=judges_each_point(method))
+    problem = problem.without_gradient()
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "compare takes one data set of flat samples, outside jax.jit. For batches and "

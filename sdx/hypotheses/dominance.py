@@ -14,6 +14,7 @@ from sdx.curves.concentration import reference_sample
 from sdx.hypotheses.result import CurveResult, as_scalar, make_result, marked_ranges, plain
 from sdx.hypotheses.sequential import sequential_test
 from sdx.inference.pvalues import check_resamples
+from sdx.inference.smoothing import read_smoothing
 from sdx.inference.two_samples import TwoSampleStatistic, findings_of, run_variants, with_gradient
 from sdx.methods import judges_each_point, read_statistic, read_variant
 from sdx.methods.adaptive import COMPONENTS
@@ -208,10 +209,10 @@ def dominance_test(
         The significance level.
     nan_policy : {"raise", "omit"}
         Paired samples lose whole rows.
-    rng : None, int, numpy.random.Generator or JAX key
-        A Generator gives every backend the same resamples. A key makes the call pure.
-    backend : {"numpy", "jax", "cupy", "auto"}, optional
-        Where to compute. By default, where the samples are.
+    rng : None, int, numpy.random.Generator, torch.Generator or JAX key
+        NumPy's Generator gives every backend the same resamples. A key makes the call pure.
+    backend : {"numpy", "jax", "cupy", "torch", "auto"}, optional
+        Where to compute. By default, where the samples are; but tensors are copied to NumPy.
 
     Returns
     -------
@@ -256,6 +257,7 @@ def dominance_statistic(
     order: int = 1,
     lower_is_better: bool = False,
     statistic: str = "ks",
+    smoothing: float | None = None,
     grid: Any = "auto",
     support: Any = None,
     curve_weight: Any = None,
@@ -265,8 +267,17 @@ def dominance_statistic(
 ) -> Array:
     """The statistic of `dominance_test` alone, without resampling.
 
-    It is 0 where the sample `x` dominates the sample `y`, and grows with the violation. From
-    order 2 on ``jax.grad`` differentiates it, so it can serve as a penalty.
+    It is 0 where the sample `x` dominates the sample `y`, and grows with the violation.
+    ``jax.grad`` differentiates it, and so does autograd with ``backend="torch"``, so it can serve
+    as a penalty. At order 1 the curves are steps, and a useful gradient needs `smoothing`.
+
+    Parameters
+    ----------
+    smoothing : float, optional
+        At order 1, a width h in the data's units. At a point t below it, a value X then counts
+        as ``exp(-((X - t) / h)**2 / 2)`` instead of 0. The statistic is still 0 where `x`
+        dominates, and tends to the plain one as h shrinks. Time, and the memory for a gradient,
+        grow with observations times grid points. The other arguments are `dominance_test`'s.
 
     Examples
     --------
@@ -275,4 +286,7 @@ def dominance_statistic(
     1.0
     """
     problem = prepare(name_pair(x, y), Options.among(locals()), for_inference=False)
-    return problem.run(TwoSampleStatistic(problem.order, read_statistic(statistic, problem)))[()]
+    chosen = read_statistic(statistic, problem)
+    if smoothing is not None:
+        return problem.run(read_smoothing(smoothing, problem, chosen))[()]
+    return problem.run(TwoSampleStatistic(problem.order, chosen))[()]

@@ -140,7 +140,7 @@ def verdict(
         options = replace(options, support=None)  # It is on the curve's axis.
     problem = (
         _prepare_look(named, options, series, shares) if sequential else prepare(named, options)
-    )
+    ).without_gradient()
     if problem.batch_shape or problem.traced or is_traced(problem.seed.value):
         raise ValueError(
             "verdict takes one data set of flat samples, outside jax.jit. For batches and "

@@ -112,7 +112,7 @@ class TwoSampleStatistic:
 
 def with_gradient(problem: Problem, value: Array, variant: Variant, job: Any = None) -> Array:
     """Return `value`, with the gradient of the statistic alone, which keeps no resample."""
-    if not problem.traced or variant.method._studentizes or problem.curve:
+    if not problem.has_gradient or variant.method._studentizes or problem.curve:
         return value
     live = problem.run(job or TwoSampleStatistic(problem.order, variant.statistic))
     return value + (live - problem.backend.without_gradient(live))

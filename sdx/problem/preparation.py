@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Backend
-from sdx.backend.libraries import is_traced
+from sdx.backend.libraries import has_gradient, is_traced
 from sdx.backend.memory import check_fits
 from sdx.backend.seeds import host_words, read_seed
 from sdx.backend.selector import select_backend
+from sdx.backend.tensors import reading_tensors
 from sdx.problem.assigned_clusters import with_assigned_clusters
 from sdx.problem.data import PreparedData, SampleTraits
 from sdx.problem.grid_rules import GridRule
@@ -42,16 +43,19 @@ def prepare(
     any_grid: bool = False,
 ) -> Problem:
     """Check the samples, move them to the backend, and place the grid."""
-    samples = [read_sample(name, sample) for name, sample in named.items()]
-    samples = check_samples(samples, options.paired, options.nan_policy, for_inference)
-    if categories := samples[0].categories:
-        options = in_codes(options, categories)
-    else:
-        converted = grid_and_support(options.grid, options.support, samples[0].unit)
-        options = replace(options, **converted)
-    rule, given = read_grid(options.grid, options.support)
+    with reading_tensors(options.backend, [*named.values(), options]):
+        samples = [read_sample(name, sample) for name, sample in named.items()]
+        samples = check_samples(samples, options.paired, options.nan_policy, for_inference)
+        if categories := samples[0].categories:
+            options = in_codes(options, categories)
+        else:
+            converted = grid_and_support(options.grid, options.support, samples[0].unit)
+            options = replace(options, **converted)
+        rule, given = read_grid(options.grid, options.support)
     inputs = [array for sample in samples for array in sample.placed_arrays()]
-    backend = select_backend(options.backend, [*inputs, *filter(is_traced, [given])], options.rng)
+    backend = select_backend(
+        options.backend, [*inputs, *filter(has_gradient, [given])], options.rng
+    )
     batch, sizes = batch_shape(samples), tuple(sample.size for sample in samples)
     check_grid_fits(batch, rule.size(sum(sizes)), (8 + 4 * options.order) * len(sizes), sum(sizes))
     samples, moved = with_ties_restored(samples)

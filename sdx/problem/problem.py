@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Context
 from sdx.backend.lazy import lazy
-from sdx.backend.libraries import first_rows, is_traced, to_host
+from sdx.backend.libraries import first_rows, has_gradient, is_traced, to_host
 from sdx.backend.running import run
 from sdx.backend.streams import Seed
 from sdx.backend.trees import map_arrays
@@ -126,6 +126,13 @@ class Problem:
     def traced(self) -> bool:
         """Whether a JAX transformation hides the values."""
         return self.data.valid is not None
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether JAX or PyTorch may be asked to differentiate a result."""
+        found: list[bool] = []
+        map_arrays(lambda array: found.append(has_gradient(array)), self.data)
+        return self.traced or any(found)
 
     @property
     def reaches_the_best(self) -> bool:

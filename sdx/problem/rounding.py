@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from sdx.backend.config import is_corrected
-from sdx.backend.libraries import is_traced, to_host
+from sdx.backend.libraries import has_gradient, is_traced, to_host
+from sdx.backend.selector import backend_of, move
 from sdx.samples.observed import Observed
 
 _ARITHMETIC_ERROR = 2.0**-44
@@ -51,8 +52,17 @@ def with_ties_restored(samples: list[Observed]) -> tuple[list[Observed], int]:
     restored = np.where(is_split[tie], values[best[np.cumsum(sizes) - sizes]][tie], values)
     moved = [restored[np.searchsorted(values, array)] for array in arrays]
     return [
-        replace(sample, values=array) for sample, array in zip(samples, moved, strict=True)
+        replace(sample, values=_with_gradient_of(sample.values, array))
+        for sample, array in zip(samples, moved, strict=True)
     ], int(rows[restored != values].sum())
+
+
+def _with_gradient_of(given: Any, moved: Any) -> Any:
+    """Return the NumPy values `moved`, as a tensor if they must pass a gradient on to `given`."""
+    if not has_gradient(given):
+        return moved
+    backend = backend_of(given)
+    return move(moved, backend) + (given - backend.without_gradient(given))
 
 
 def _may_have_ties(arrays: list[Any]) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdx.backend import Array, Backend, Context
 from sdx.backend.config import is_corrected
-from sdx.backend.libraries import is_traced
+from sdx.backend.libraries import has_gradient, is_traced
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.running import run
 from sdx.backend.seeds import read_seed
@@ -172,11 +172,11 @@ def _design(backend: Backend, sample: Observed, batch: tuple[int, ...]) -> dict[
 
 def _would_blur(target: Backend, samples: list[Observed], given: Array) -> bool:
     arrays = [a for s in samples for a in (s.values, s.regressors) if a is not None]
-    if any(map(is_traced, [*arrays, *(sample.weights for sample in samples), given])):
+    if any(map(has_gradient, [*arrays, *(sample.weights for sample in samples), given])):
         return False
 
     def blurs(array: Array) -> bool:
-        if library_of(array) != target.name:
+        if library_of(array) != target.name or array.dtype == target.xp.float64:
             return True
         is_whole = target.xp.isdtype(array.dtype, "integral")
         return is_whole and holds(lambda xp: xp.abs(target.as_float(array)) < 2**24, array) is False
