@@ -41,7 +41,7 @@ _RELATIONS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(PairwiseResult):
-    """The outcome of `compare`. Print it for the verdicts in words.
+    """The outcome of `compare`. Print it for the decisions in words.
 
     Its arrays are NumPy's, whichever backend did the resampling.
 
@@ -51,15 +51,15 @@ class Comparison(PairwiseResult):
         Of the shape (orders, samples, samples). Entry (s, k, l) is about H0: sample k dominates
         sample l. ``reject`` is ``adjusted_pvalue <= alpha``. Numbers on the diagonal are NaN.
     end_pvalue
-        From order 3 on, H0 also says that the curves of lower orders end in the right order: at
-        order 3, that the mean is no worse. `pvalue` covers that; this is the smallest p-value of
-        those conditions alone, and NaN where there is none.
+        From order 3 on, H0 includes end conditions: at order 3, that the mean is no worse. This is
+        the smallest p-value of those conditions, or NaN if there are none. `pvalue` tests them and
+        the curves together.
     grid, curves, means
         The points, the curves there (orders, samples, grid) and the means, in the data's units.
         With `lower_is_better` the curves are of the upper tail. Either way, lower is better.
         Another `curve` has its own axis and direction.
     curve, orders, lower_is_better, method, statistic_name
-        The settings that were used, beside those of every result.
+        The settings that were used. The others are named as in `DominanceResult`.
     """
 
     _report_module = "comparison"
@@ -185,10 +185,10 @@ def compare(
 ) -> Comparison:
     """Test both directions of every pair of `samples`, and say which dominates which.
 
-    Within an order, the chance of rejecting any true dominance is held to `alpha` by a step-down
-    on the shared resamples that is at least as powerful as Holm's rule. Subsampling with four or
-    more samples gets a stricter step-down, because Holm's rule over-rejects there. From
-    order 3 on, each hypothesis includes its end conditions, such as a mean that is no worse.
+    The p-values are adjusted so that, within each order, the chance of rejecting any true dominance
+    is at most `alpha`. The adjustment is never stricter than Holm's rule, except for subsampling
+    with four or more samples, where that rule rejects too often. From order 3 on, each hypothesis
+    includes its end conditions, such as a mean that is no worse.
 
     That a sample "dominates" only says that its dominance was not rejected, which has no error
     rate. To ask which sample is better, use `verdict`.
@@ -199,7 +199,7 @@ def compare(
         Two or more samples; `groups` makes them from a long frame.
         For columns of unequal length, pass ``nan_policy="omit"``.
     orders : int or sequence of int
-        By default those of 1, 2 and 3 that the curve has; for ordered categories, 1 alone.
+        By default 1, 2 and 3, or as many of them as the curve has. Ordered categories have 1 only.
     lower_is_better : bool
         For losses and costs. `grid`, `support` and the weights stay in the data's own units.
     curve, method, statistic, resampler, paired, n_resamples, grid, support, curve_weight

@@ -33,9 +33,10 @@ class Component(NamedTuple):
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DominanceResult(CurveResult):
-    """The outcome of `dominance_test`. Print it for the verdict in words.
+    """The outcome of `dominance_test`. Print it for the decision in words.
 
-    Arrays lie on the backend that computed them, with a batch's axes first.
+    Arrays lie on the backend that computed them, with a batch's axes first. `plot` draws "curves"
+    (the default), "difference", or "null"; a sequential test has "evidence" in place of "null".
 
     Attributes
     ----------
@@ -49,20 +50,13 @@ class DominanceResult(CurveResult):
         The point at which the (weighted) difference is largest.
     contact_set
         Which points are in the contact set; None for other methods.
-    components, ranges
-        Of the adaptive test, and otherwise None: its three statistics by name, each with a
-        ``.statistic`` and a ``.pvalue``; and a list of the (low, high) at which dominance is
-        rejected, with the family-wise error controlled. Its `statistic` is -log10 of the smallest
-        of those p-values. The sequential test has `ranges` too.
-    evalue
-        Of the sequential test, and otherwise None: the evidence against dominance, which is also
-        its `statistic`. The p-value is min(1, 1 / evalue), and there is no `null_distribution`.
     means, mean_difference
         The samples' means, and the first minus the second.
     lower_orders_agree
-        From order 3 on, whether the lower-order curves end as dominance requires.
+        From order 3 on, whether the samples meet the end conditions. At order 3, that is whether
+        the mean of `x` is no worse.
     indices
-        Beside Lorenz or concentration curves, the samples' Gini or concentration indices.
+        For Lorenz or concentration curves, the samples' Gini or concentration indices.
     curve, order, lower_is_better, method, statistic_name, resampler, paired, n_resamples, alpha
     support, tuning
         The settings that were used.
@@ -74,9 +68,10 @@ class DominanceResult(CurveResult):
     design
         None, or for each sample a dict of its weights, clusters, strata and effective size.
     notes
-        What was done to the data beyond the options, such as taking rounding as ties.
+        What sdx changed in the data, such as making values equal that differ by rounding alone.
     names, sizes, omitted, seed, backend
-        The samples' names, sizes and missing counts, an integer `rng`, and what really ran.
+        The samples' names, sizes and numbers of missing values, `rng` if it was an integer, and the
+        backend that ran.
     """
 
     _report_module = "dominance"
@@ -103,12 +98,20 @@ class DominanceResult(CurveResult):
 
     @property
     def evalue(self) -> Array:
-        """The sequential test's evidence against dominance. It rejects from 1 / alpha on."""
+        """The sequential test's evidence against dominance; None for other methods.
+
+        It is also that test's `statistic`, and rejects from 1 / alpha on. The p-value is
+        min(1, 1 / evalue), and there is no `null_distribution`.
+        """
         return self.statistic if self.method == "sequential" else None
 
     @property
     def components(self) -> dict[str, Component] | None:
-        """The adaptive test's "tail", "broad" and "largest" statistics, each with its p-value."""
+        """The adaptive test's "tail", "broad" and "largest" statistics; None for other methods.
+
+        Each has a ``.statistic`` and a ``.pvalue``. The test's own `statistic` is about -log10 of
+        the smallest of those p-values.
+        """
         if self._components is None:
             return None
         figures = [[as_scalar(self._components[..., k, j]) for j in (0, 1)] for k in range(3)]
@@ -116,7 +119,11 @@ class DominanceResult(CurveResult):
 
     @property
     def ranges(self) -> list[Any] | None:
-        """The (low, high) at which dominance is rejected, all at the level alpha."""
+        """The ranges (low, high) of outcomes at which dominance is rejected.
+
+        The chance that any of them is wrong is at most `alpha`. Only the adaptive and the
+        sequential test have ranges; for other methods this is None.
+        """
         if self._rejected is None:
             return None
         return marked_ranges(self, self._rejected, is_dense=self.method != "sequential")
@@ -172,8 +179,9 @@ def dominance_test(
         and `support` lie on that curve's axis: poverty lines, shares or risk aversions. With
         "concentration", `y` may be "diagonal" or "lorenz", as in `difference_band`.
     order : int, 1 to 20
-        1: everyone who prefers more. 2: those who are also risk-averse. 3: also prudent.
-        Ordered categories are tested at order 1.
+        For whom `x` is better: at order 1 everyone who prefers more, at order 2 those who are also
+        risk-averse, and at order 3 those who are also prudent. Ordered categories are tested at
+        order 1.
     lower_is_better : bool
         For losses, costs and run times. It gives the p-value of the negated samples, while
         `grid`, `support` and the result stay in the data's units. Curves are then of the upper
@@ -184,10 +192,10 @@ def dominance_test(
         Only "sequential" may be repeated on all the data so far as more arrive. It takes orders
         1 and 2 and draws nothing, so `n_resamples` and `rng` have no effect on it.
     statistic : {"ks", "l1", "l2"} or function, optional
-        The largest violation, its area, or its squared area. The default is the method's own:
+        The largest violation, its area, or the area of its square. The default is the method's own:
         l2 for "contact", l1 for "ndm", and otherwise ks. "adaptive" takes none. A function
         ``statistic(difference, grid)`` gets the difference times sqrt(n1 * n2 / (n1 + n2)), or
-        draws of it, and reduces its last axis to a number that is large against H0.
+        draws of it. It reduces the last axis to a number that is large when H0 is false.
     resampler : str or a resampler object
         "auto" takes "permutation" for small, unequal or unevenly weighted samples, and otherwise
         "bootstrap". There are also "pooled" and "multiplier", and for time series
@@ -199,8 +207,9 @@ def dominance_test(
         Subsampling takes every window instead. A permutation takes every relabelling once if
         there are no more than this.
     grid : {"auto", "exact"}, int or array
-        Up to 1,000 ranks of the pooled sample (of its distinct values, where most are ties), all
-        of it, a number of equally spaced points, or the points themselves.
+        Where the curves are compared. "auto" takes up to 1,000 values of the pooled sample, and
+        "exact" all of them. An integer gives that many equally spaced points, and an array the
+        points themselves.
     support : (low, high), optional
         Restrict the hypothesis to this range. None leaves an end open.
     curve_weight, integral_weight : function of the grid, or array, optional

@@ -86,8 +86,8 @@ def verdict(
         A mapping, data frame, pandas groupby or sequence of samples; or two samples, as in
         ``verdict(x, y)``. `groups` makes them from a long frame.
     curve : str or a curve object
-        As in `dominance_test`. Another curve than the CDF has its own orders, axis and default
-        range, and takes no `tolerance` and no repeated looks.
+        As in `dominance_test`. Curves other than the CDF have their own orders, axis and default
+        range, and take neither `tolerance` nor `sequential`.
     orders : int or sequence of int
         Order 1 compares the shares at or below each outcome, and order 2 the average shortfalls
         below it, which matter to the risk-averse. Ordered categories get order 1 alone.
@@ -107,7 +107,7 @@ def verdict(
         By how much a sample may be worse than another and still pass. See
         `Verdict.within_tolerance`.
     shares : (float, float)
-        The quantiles from and to which a sample must be within the tolerance to pass.
+        To pass, a sample must be within the tolerance at every quantile between these two.
     support, n_resamples, alpha, nan_policy, rng, backend
         As in `dominance_test`.
 

@@ -20,8 +20,8 @@ class SelectiveRecentering(Method):
     a : float
         Larger values recentre at fewer points, which makes the test more cautious.
     eta : float
-        The floor under the resampled statistics, as a share of the statistic of a curve that
-        equals `scale` everywhere.
+        The smallest value that a resampled statistic may take. For the ks statistic it is
+        ``eta * scale``; for the others, `eta` times the statistic of a constant difference `scale`.
     scale : float, optional
         As in `ContactSet`.
     """

@@ -25,9 +25,9 @@ class BlockPermutation(PermutationScheme):
     Parameters
     ----------
     blocks : int, optional
-        How many the shorter series is cut into; the longer gets blocks of like length. The
-        default is 6, and 8 for paired series. More allow smaller p-values and add a little
-        power, but respect less of the serial dependence.
+        How many blocks the shorter series is cut into; the longer gets blocks of similar length.
+        The default is 6, and 8 for paired series. More allow smaller p-values and add a little
+        power, but shorter blocks keep less of the serial dependence.
 
     Examples
     --------

@@ -70,15 +70,16 @@ def sized_for_draws(context: Context, draws: int, points: int) -> Context:
 class Resampler:
     """The base class of resampling schemes. For one of your own, write `weights`.
 
-    A subclass is a frozen dataclass, so that its settings can key JAX's cache of programs. It
-    serves plain samples, paired or not, in every test and on every backend.
+    A subclass is a frozen dataclass, so that its settings can key JAX's cache of programs. It works
+    in every test and on every backend, for samples without a design, paired or not.
 
     Attributes
     ----------
     name : str
         What results call the scheme.
     for_series : bool
-        Set it to True if `weights` counts on the rows being in the order in which they came.
+        Set it to True if `weights` needs the rows in their original order, as blocks of a series
+        do.
 
     Examples
     --------
