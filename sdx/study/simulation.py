@@ -75,7 +75,9 @@ def simulate(
         `shape` is (replications in a batch, n). `random` has ``normal(shape)``,
         ``uniform(shape)``, ``integers(high, shape)``, ``standard_t(df, shape)``, ``gamma``,
         ``chisquare``, ``exponential``, ``lognormal``, ``beta``, ``poisson``, ``choice`` and the
-        array namespace ``xp``. A sample is an array, a `Sample` or `Residuals`. See `sdx.designs`.
+        array namespace ``xp``. On their backends, ``jax_key()`` and ``torch_generator()`` seed
+        those libraries' own samplers. A sample is an array, a `Sample` or `Residuals`. See
+        `sdx.designs`.
     tests : dict
         Each is a dict of keywords of `dominance_test`, or a function of a batch's samples that
         returns p-values or a result with ``.pvalue``. A function gets a seed if it takes ``rng``,
@@ -85,9 +87,9 @@ def simulate(
         draws the largest, and each sample keeps its first observations.
     replications : int
     alpha : float, or several
-    rng : None, int, numpy.random.Generator or JAX key
-        A Generator draws on the host, so that every backend sees the same data and resamples.
-    backend : {"numpy", "jax", "cupy", "auto"}, optional
+    rng : None, int, numpy.random.Generator, torch.Generator or JAX key
+        NumPy's Generator draws on the host, so every backend sees the same data and resamples.
+    backend : {"numpy", "jax", "cupy", "torch", "auto"}, optional
     executor : concurrent.futures.Executor or Dask Client, optional
         It changes no number. Once JAX or CUDA has started, processes must be spawned.
     checkpoint : path, optional
@@ -198,7 +200,7 @@ def _smallest(at_looks: dict[Key, Any]) -> dict[Key, Any]:
 def _select_target(backend: Any, rng: Any, executor: Any, collector: WarningCollector) -> Target:
     """Choose the study's backend and precision, here or on a Dask worker."""
     name = configured_backend() if backend is None else backend
-    if not (is_dask(executor) and name in ("cupy", "auto")):
+    if not (is_dask(executor) and name in ("cupy", "torch", "auto")):
         return Target.select(backend, rng)
     # A cluster's GPUs are on its workers, and this machine may have none.
     chosen = replace(current_settings(), fallback=fallback_allowed())
