@@ -157,7 +157,7 @@ def garch(
     *,
     rho: float = 0.0,
 ) -> ReadyMade:
-    """Two stationary GARCH(1,1) series of variance 1; x is times `scale`, and y plus `shift`.
+    """Two stationary GARCH(1,1) series of variance 1: `scale` multiplies x, `shift` adds to y.
 
     A variance is ``1 - alpha - beta``, plus `alpha` times the last square, plus `beta` times the
     last variance. The normal shocks of one date have the correlation `rho`; unless it is 0, test
