@@ -40,15 +40,18 @@ class WrappedBlocks(Resampler):
         return self
 
     def _plan(self, context: Context, samples: Sequence[Estimator], paired: bool) -> Plan:
-        lengths = [self._length(context, sample) for sample in samples]
-        if paired:
-            lengths = [reduce(context.xp.maximum, lengths)] * len(samples)
+        lengths = self._lengths(context, samples, paired)
         sources = [
             (self._indices(context, 2 * k, s.size, lengths[k]), s.for_indices(s.size), 2 * s.size)
             for k, s in enumerate(samples)
         ]
         tuning = {"block_length": context.xp.concat(lengths, axis=-1)}
         return replace(plan_from(sources, paired), tuning=tuning)
+
+    def _lengths(self, context: Context, samples: Sequence[Estimator], paired: bool) -> list[Array]:
+        """Return each sample's block length, (data sets, 1). Paired series share the longest."""
+        lengths = [self._length(context, sample) for sample in samples]
+        return [reduce(context.xp.maximum, lengths)] * len(samples) if paired else lengths
 
     def _length(self, context: Context, sample: Estimator) -> Array:
         if self.length is not None:

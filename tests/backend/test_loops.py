@@ -22,6 +22,7 @@ ENTRIES = {
     "sweep": ("reduce", "curves"),
     "reductions": ("reduce", "reduce_pairs"),
     "permutation": ("group_sums", "swapped"),
+    "blocks": ("centred_counts",),
     "ratios": ("peaks_and_excess",),
     "poisson": ("centred_counts", "quantile_rows"),
 }
@@ -212,6 +213,30 @@ def test_clusters_large_samples_and_every_relabelling(order, used):
         used.clear()
         assert_same(call, "null_distribution")
         assert entry in used
+
+
+@pytest.mark.parametrize("kind", KINDS[:5])
+@pytest.mark.parametrize(
+    "resampler", ["stationary", "block", sdx.StationaryBootstrap(1), sdx.BlockBootstrap(7)]
+)
+def test_series(kind, resampler, used):
+    for order in (1, 2, 3):
+        used.clear()
+        call = partial(pair(kind), order=order, resampler=resampler)
+        plain, fast = assert_same(call, "null_distribution")
+        np.testing.assert_equal(fast.tuning, plain.tuning)
+        assert "blocks.centred_counts" in used
+
+
+@pytest.mark.parametrize("resampler", ["stationary", "block"])
+def test_long_and_several_series(resampler, used):
+    walks = np.random.default_rng(0).normal(size=(3, 8300)).cumsum(axis=-1)
+    options = {"resampler": resampler, "n_resamples": 39, "rng": 1}
+    for y in (walks[1], walks[1, :3900]):
+        assert_same(partial(sdx.dominance_test, walks[0], y, **options), "null_distribution")
+    compare = partial(sdx.compare, list(walks[:, :200]), **options)
+    assert_same(compare, "statistic", exactly=("pvalue", "adjusted_pvalue"))
+    assert "blocks.centred_counts" in used
 
 
 def test_samples_drawn_by_row_beside_samples_drawn_by_cell(used):

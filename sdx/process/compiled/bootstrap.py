@@ -1,4 +1,4 @@
-"""The bootstrap by compiled loops: the array form's draws, a tile of resamples at a time."""
+"""The bootstraps by compiled loops: the array form's draws, a tile of resamples at a time."""
 
 from __future__ import annotations
 
@@ -28,8 +28,11 @@ from sdx.estimators.independent import Estimator
 from sdx.estimators.survey import SurveyEstimator
 from sdx.process.centred import CentredProcess, OfErrors, ResampledQuantiles
 from sdx.process.compiled.reductions import is_compiled, packed
+from sdx.resampling.block_bootstrap import BlockBootstrap, StationaryBootstrap, WrappedBlocks
 from sdx.resampling.bootstrap import Bootstrap
 from sdx.resampling.scheme import Plan, Resampling, plan_from
+
+_SCHEMES = (Bootstrap, StationaryBootstrap, BlockBootstrap)
 
 
 def compiled_plan(
@@ -42,11 +45,11 @@ def compiled_plan(
     by_row = {k: sample for k, sample in enumerate(samples) if k not in by_cell}
     if not (loops := _loops_for(context, resampling, list(by_row.values()))):
         return None
-    drawn = TiledBootstrap(loops, context, by_row, resampling.paired)
+    drawn = TiledBootstrap(loops, context, by_row, resampling)
     # A count takes one byte, where the array form keeps several arrays of floats.
     draws = max(sample.size for sample in by_row.values()) // 16 + 1
     if not by_cell:
-        return Plan(drawn, draws)
+        return Plan(drawn, draws, tuning=drawn.tuning)
     rest = plan_from([sample.with_replacement(k) for k, sample in by_cell.items()], paired=False)
 
     def deviations(chunk: Chunk) -> list[Array]:
@@ -66,16 +69,14 @@ def loops_for_pairs(
 
 
 def _loops_for(context: Context, resampling: Resampling, samples: Sequence[Estimator]) -> Any:
-    if (
-        type(resampling.scheme) is not Bootstrap
-        or not samples
-        or not all(map(_is_covered, samples))
-    ):
+    if type(resampling.scheme) not in _SCHEMES or not samples or not all(map(_is_covered, samples)):
         return None
     if resampling.paired and len({type(sample) for sample in samples}) > 1:
         return None
     modules: tuple[str, ...] = ("counts", "sweep", "reductions")
-    if any(s.weights is None and context.stream.bootstrap_counts(0, s.size) for s in samples):
+    if resampling.scheme.for_series:
+        modules += ("blocks",)
+    elif any(s.weights is None and context.stream.bootstrap_counts(0, s.size) for s in samples):
         modules += ("poisson",)
     values = resampling.total * sum(s.grid.order * (s.size + s.grid.size) for s in samples)
     return select_loops(context, modules, values)
@@ -203,11 +204,19 @@ class TiledBootstrap:
     """A plan's `deviations`, which also has them as tiles."""
 
     def __init__(
-        self, loops: Any, context: Context, by_label: Mapping[int, Estimator], paired: bool
+        self,
+        loops: Any,
+        context: Context,
+        by_label: Mapping[int, Estimator],
+        resampling: Resampling,
     ) -> None:
-        samples = list(by_label.values())
+        samples, paired = list(by_label.values()), resampling.paired
         self.loops, self._context, self._samples, self._paired = loops, context, samples, paired
-        self._grid, self._block = samples[0].grid, 1
+        self._grid, self._block, self._scheme = samples[0].grid, 1, resampling.scheme
+        self.tuning: dict[str, Array] = {}
+        if isinstance(self._scheme, WrappedBlocks):
+            lengths = self._scheme._lengths(context, samples, paired)
+            self.tuning["block_length"] = np.concatenate(lengths, axis=-1)
         self._draws = [self._draw(k, by_label[k]) for k in list(by_label)[: 1 if paired else None]]
         self._rows = [
             sorted_rows(loops, s, s.design["cluster"] if isinstance(s, SurveyEstimator) else None)
@@ -220,12 +229,16 @@ class TiledBootstrap:
         counts, high, width, start = self.loops.counts, sample.size, sample.size, -1
         if isinstance(sample, SurveyEstimator):
             high, width, start = sample.clusters, sample.design["slot_first"].shape[-1], 0
-        elif sample.size >= stream.bootstrap_counts_from:
-            changes = partial(self.loops.poisson.centred_counts, stream, label, sample.size)
-            self._block = max(self._block, stream.block_rows(width, stream.block_counts))
-            return lambda chunk, out=None: counts.of_counts(changes(chunk), chunk, out)
         self._block = max(self._block, stream.block_rows(width))
-        return partial(counts.of_integers, stream, label, high, width, start)
+        if self._scheme.for_series:
+            lengths = self.tuning["block_length"][:, label], self._scheme.name == "stationary"
+            changes = partial(self.loops.blocks.centred_counts, stream, 2 * label, width, *lengths)
+        elif start < 0 and width >= stream.bootstrap_counts_from:
+            changes = partial(self.loops.poisson.centred_counts, stream, label, width)
+            self._block = max(self._block, stream.block_rows(width, stream.block_counts))
+        else:
+            return partial(counts.of_integers, stream, label, high, width, start)
+        return lambda chunk, out=None: counts.of_counts(changes(chunk), chunk, out)
 
     def __call__(self, chunk: Chunk) -> list[Array]:
         inside = chunk._replace(size=min(chunk.size, chunk.total - chunk.start))
@@ -276,7 +289,7 @@ class TiledBootstrap:
         sizes = sorted(sample.size for sample in self._samples)
         cost = (
             sum(sizes[-2:])
-            + sizes[-1] * (sizes[-1] >= 2**13)
+            + sizes[-1] * (sizes[-1] >= 2**13 or self._scheme.for_series)
             + max(8 * curves, 1) * self._grid.size
         )
         context = self._context.one_of(parts)

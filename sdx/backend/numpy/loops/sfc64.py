@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from numba import uint64
+import numpy as np
+from numba import int64, uint32, uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.loops.jit import inlined, tuple_of
+from sdx.backend.numpy.loops.jit import inlined, tuple_of, writes
 
 State = tuple[Any, Any, Any, Any]
 
 DIVIDER = tuple_of(*[uint64] * 4)
 """The Numba type of what `word_divider` returns."""
+WORDS = tuple_of(*(writes(dtype, 1) for dtype in ("uint64", "uint32", "uint16", "uint32")))
+"""The Numba type of what `words_for` returns."""
 
 
 @inlined
@@ -61,3 +64,26 @@ def to_integer(word: Any, divider: Any) -> Any:
     """Divide a word as `word_divider` says."""
     _, factor, addend, shift = divider
     return (word * factor + addend) >> shift
+
+
+def words_for(count: int) -> tuple[Array, ...]:
+    """Return scratch for `fill_integers`: outputs, the same as words, and the rejected places."""
+    outputs = np.empty(count // 2 + 1, np.uint64)
+    return outputs, outputs.view(np.uint32), outputs.view(np.uint16), np.empty(count, np.uint32)
+
+
+@inlined
+def fill_integers(state: State, high: int, divider: Any, drawn: Array, scratch: Any) -> State:
+    """Fill `drawn` as `host_draws.integers` does, and return the new state."""
+    (outputs, halves, quarters, rejected), is_short = scratch, divider[0] == 16
+    count, is_first_round = len(drawn), True
+    while count:
+        state = fill_raw(state, outputs[: (count + 3) // 4 if is_short else (count + 1) // 2])
+        again = uint64(0)
+        for k in range(count):
+            index = uint32(k) if is_first_round else rejected[k]
+            drawn[index] = value = to_integer(quarters[k] if is_short else halves[k], divider)
+            if value >= uint64(high):
+                rejected[again], again = index, again + uint64(1)
+        count, is_first_round = int64(again), False
+    return state

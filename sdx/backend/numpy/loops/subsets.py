@@ -14,12 +14,13 @@ from sdx.backend.job import Chunk
 from sdx.backend.numpy.loops.jit import INTEGER, compiled_loop, inlined, reads, tuple_of, writes
 from sdx.backend.numpy.loops.sfc64 import (
     DIVIDER,
-    State,
+    WORDS,
     advance,
+    fill_integers,
     fill_raw,
     seeded,
-    to_integer,
     word_divider,
+    words_for,
 )
 from sdx.backend.numpy.loops.vectors import as_byte, as_integers, broadcast, exceeds, load, store
 from sdx.backend.numpy.tiles import LANES, by_lane, tiles_of, tiles_within
@@ -49,7 +50,8 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
             drawn = np.packbits(by_lane(flags, blocks), axis=1, bitorder="little")[:, 0]
     else:
         members = np.empty((blocks.size * datasets, count), np.uint32)
-        spare = [*np.empty((2, sets * count), np.uint32), np.zeros(size, np.uint32)]
+        drawn, seen = np.empty(sets * count, np.uint32), np.zeros(size, np.uint32)
+        spare = (drawn, words_for(len(drawn)), seen)
         _without_repeats(seeds, word_divider(size), *spare, np.empty(sets, np.int64), members)
         drawn = by_lane(members.reshape(-1, datasets, count), blocks)
     return tiles_within(drawn, blocks, chunk)
@@ -178,25 +180,6 @@ def _draw_keys(
 
 
 @inlined
-def _integers(state: State, high: int, divider: Any, drawn: Array, rejected: Array) -> State:
-    """Fill `drawn` as `host_draws.integers` does. `rejected` is scratch space of the same size."""
-    bits, count, is_first_round = divider[0], len(drawn), True
-    while count:
-        unused, left, again = uint64(0), 0, uint64(0)
-        for k in range(count):
-            if left == 0:
-                (unused, state), left = advance(state), 64
-            index = uint64(k if is_first_round else rejected[k])
-            drawn[index] = value = to_integer(unused & ~(~uint64(0) << bits), divider)
-            unused, left = unused >> bits, left - int64(bits)
-            if value >= uint64(high):
-                rejected[again] = index
-                again += uint64(1)
-        count, is_first_round = int64(again), False
-    return state
-
-
-@inlined
 def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> int:
     """Append those of `drawn` that are new to the first `have` of `members`; return their number.
 
@@ -219,12 +202,15 @@ def _admit(members: Array, have: int, drawn: Array, seen: Array, mark: Any) -> i
     return have
 
 
-@compiled_loop(_SEEDS, DIVIDER, *[writes("uint32", 1)] * 3, writes("int64", 1), writes("uint32", 2))
+@compiled_loop(
+    *(_SEEDS, DIVIDER, writes("uint32", 1), WORDS, writes("uint32", 1)),
+    *(writes("int64", 1), writes("uint32", 2)),
+)
 def _without_repeats(
     seeds: Array,
     divider: Any,
     drawn: Array,
-    rejected: Array,
+    scratch: Any,
     seen: Array,
     have: Array,
     members: Array,
@@ -238,7 +224,7 @@ def _without_repeats(
             have[subset] = 0
         wanted = sets * count
         while wanted:
-            state = _integers(state, len(seen), divider, drawn[:wanted], rejected)
+            state = fill_integers(state, len(seen), divider, drawn[:wanted], scratch)
             used, wanted = 0, 0
             for subset in range(sets):
                 if have[subset] < count:
