@@ -224,7 +224,7 @@ def test_series(kind, resampler, used):
         used.clear()
         call = partial(pair(kind), order=order, resampler=resampler)
         plain, fast = assert_same(call, "null_distribution")
-        np.testing.assert_equal(fast.tuning, plain.tuning)
+        np.testing.assert_equal(dict(fast.tuning), dict(plain.tuning))
         assert "blocks.centred_counts" in used
 
 
