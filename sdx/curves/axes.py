@@ -1,4 +1,7 @@
-"""Grids on other axes than the outcome's: shares of the population, and a utility's parameter."""
+"""Grids on other axes than the outcome's: shares of the population, and a utility's parameter.
+
+These functions compute with arrays, so the problem's backend must be active.
+"""
 
 from __future__ import annotations
 
@@ -53,25 +56,24 @@ def on_shares(
             given = _percentiles(low, high)
             placing = GridRule("given", len(given))
     check_grid_fits(problem.batch_shape, placing.size(problem.rows + 2), 32)
-    with (backend := problem.backend).activate():
-        xp = backend.xp
-        if given is not None:
-            problem = problem.with_points(move(given, backend))
-        shares = xp.reshape(problem.run(_Levels(placing)), (problem.datasets, -1))
-        if floor is not None and has_default_start:
-            shares = xp.maximum(shares, xp.minimum(floor, shares[:, -1:]))
-        problem = placed(problem, options, rule, shares)
-        problem = required(problem, (shares >= 0) & (shares <= 1), "Shares lie from 0 to 1.")
-        if rows_beyond is None:
-            return problem
-        low, high = _default_shares(problem, rows_beyond)
-        # A share of the total is exact at both ends, and so is an integral at 0.
-        is_exact = ((shares == 0) | (shares == 1)) & problem.curve._is_smooth(options.order)
-        inside = is_exact | ((shares > low - 1e-6) & (shares < high + 1e-6))
-        fewest = min(problem.sizes)
-        if fewest * min(low, 1 - high or 1) > 2 * max(rows_beyond):  # More than the percentiles.
-            low, high = rows_beyond[0] / fewest, 1 - rows_beyond[1] / fewest
-            inside = inside | ((shares >= low) & (shares <= high))
+    backend, xp = problem.backend, problem.backend.xp
+    if given is not None:
+        problem = problem.with_points(move(given, backend))
+    shares = xp.reshape(problem.run(_Levels(placing)), (problem.datasets, -1))
+    if floor is not None and has_default_start:
+        shares = xp.maximum(shares, xp.minimum(floor, shares[:, -1:]))
+    problem = placed(problem, options, rule, shares)
+    problem = required(problem, (shares >= 0) & (shares <= 1), "Shares lie from 0 to 1.")
+    if rows_beyond is None:
+        return problem
+    low, high = _default_shares(problem, rows_beyond)
+    # A share of the total is exact at both ends, and so is an integral at 0.
+    is_exact = ((shares == 0) | (shares == 1)) & problem.curve._is_smooth(options.order)
+    inside = is_exact | ((shares > low - 1e-6) & (shares < high + 1e-6))
+    fewest = min(problem.sizes)
+    if fewest * min(low, 1 - high or 1) > 2 * max(rows_beyond):  # More than the percentiles.
+        low, high = rows_beyond[0] / fewest, 1 - rows_beyond[1] / fewest
+        inside = inside | ((shares >= low) & (shares <= high))
     return cautioned(
         problem,
         inside,
@@ -87,10 +89,9 @@ def clear_of_losses(problem: Problem) -> Array:
     Values below 0 have no bound, and one that was not drawn could outweigh a few that were. So the
     range then leaves 10 rows below it.
     """
-    with (backend := problem.backend).activate():
-        lowest, origin = problem.data.extremes(backend)[0], problem.data.origin
-        is_unbounded = backend.as_float(lowest + (0.0 if origin is None else origin) < 0)
-        return is_unbounded * _default_shares(problem, (10, 10))[0]
+    lowest, origin = problem.data.extremes(problem.backend)[0], problem.data.origin
+    is_unbounded = problem.backend.as_float(lowest + (0.0 if origin is None else origin) < 0)
+    return is_unbounded * _default_shares(problem, (10, 10))[0]
 
 
 def _ends(rule: GridRule) -> tuple[float, float]:
@@ -144,20 +145,17 @@ def on_parameters(problem: Problem, options: Options, default_end: Array = None)
         )
     count = rule.count or _PARAMETERS
     check_grid_fits(problem.batch_shape, count, 32)
-    with backend.activate():
-        ones = xp.ones_like(problem.data.points[:, :1])
-        if given is not None:
-            ends = [ones * end for end in (low, high) if math.isfinite(end)]
-            points = backend.sort(xp.concat([ones * move(given, backend), *ends], axis=-1))
-            points = xp.minimum(xp.maximum(points, low), high)
-        else:
-            low = low if math.isfinite(low) else min(0.0, high)
-            end = ones * high if math.isfinite(high) else xp.maximum(default_end, low)
-            points = low + (end - low) * backend.from_host(np.linspace(0, 1, count))
-        problem = placed(problem, options, rule, points)
-        return required(
-            problem, xp.isfinite(points), "The grid is beyond the floating-point range."
-        )
+    ones = xp.ones_like(problem.data.points[:, :1])
+    if given is not None:
+        ends = [ones * end for end in (low, high) if math.isfinite(end)]
+        points = backend.sort(xp.concat([ones * move(given, backend), *ends], axis=-1))
+        points = xp.minimum(xp.maximum(points, low), high)
+    else:
+        low = low if math.isfinite(low) else min(0.0, high)
+        end = ones * high if math.isfinite(high) else xp.maximum(default_end, low)
+        points = low + (end - low) * backend.from_host(np.linspace(0, 1, count))
+    problem = placed(problem, options, rule, points)
+    return required(problem, xp.isfinite(points), "The grid is beyond the floating-point range.")
 
 
 def placed(problem: Problem, options: Options, rule: GridRule, points: Array) -> Problem:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from sdx.backend import Array, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.curves.axes import cautioned, on_parameters, required
 from sdx.curves.cdf import CurveEstimate, Wording
-from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order, uncentred
+from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order
 from sdx.estimators.grid import Select
 from sdx.problem.data import PreparedData
 from sdx.problem.options import Options
@@ -73,12 +72,13 @@ class CertaintyEquivalent(DerivedCurve):
     def _tuning(self) -> dict[str, Any]:
         return {"risk_aversion": self.risk_aversion}
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        if self.risk_aversion == "absolute":
-            return problem
-        problem = uncentred(problem, named)
+    @property
+    def _needs_true_zero(self) -> bool:  # type: ignore[override]
+        return self.risk_aversion == "relative"
+
+    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         for name, sample in zip(problem.names, problem.data.samples, strict=True):
-            with problem.backend.activate():
+            if self.risk_aversion == "relative":
                 problem = required(
                     problem,
                     sample.ordered[:, :1] > 0,
@@ -86,14 +86,10 @@ class CertaintyEquivalent(DerivedCurve):
                     "relative risk aversion. Add the initial wealth to every value (to returns, "
                     "1), or use sdx.CertaintyEquivalent('absolute').",
                 )
-        return problem
-
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
-        with problem.backend.activate():
-            ends = problem.backend.xp.reshape(problem.run(_Ends(self)), (-1, 2))
-            problem = on_parameters(problem, options, ends[:, :1])
-            points, reach = problem.data.points, ends[:, 1:]
-            inside = (points >= 0) & (points <= reach * (1 + 1e-5))
+        ends = problem.backend.xp.reshape(problem.run(_Ends(self)), (-1, 2))
+        problem = on_parameters(problem, options, ends[:, :1])
+        points, reach = problem.data.points, ends[:, 1:]
+        inside = (points >= 0) & (points <= reach * (1 + 1e-5))
         if is_traced(inside):
             return problem
         return cautioned(
@@ -104,10 +100,8 @@ class CertaintyEquivalent(DerivedCurve):
             "be far larger than stated.",
         )
 
-    def _estimates(
-        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
-    ) -> list[CurveEstimate]:
-        return [_Equivalent(context, alone, keep_rows, self) for alone in data.one_sample_each()]
+    def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
+        return _Equivalent(context, alone, keep_rows, self)
 
 
 class _Tilting:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
 from sdx.curves.axes import SHARES, on_shares
 from sdx.curves.cdf import CurveEstimate, Wording
-from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order, with_totals
+from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order, with_positive_totals
 from sdx.estimators.grid import Select
 from sdx.problem.data import PreparedData
 from sdx.problem.options import Options
@@ -36,6 +35,7 @@ class Concentration(DerivedCurve):
     label = "concentration curve"
     help = "the share of the total that goes to the poorest by another column, with its index"
     _has_dense_kernel = True
+    _needs_true_zero = True
     _instead = "Use an outcome whose total is positive, such as a tax or a benefit"
 
     @classmethod
@@ -43,25 +43,18 @@ class Concentration(DerivedCurve):
         chooser = "judge who wants the poor to hold the larger share"
         return Wording(cls.label, *SHARES, "share", True, chooser, True, "concentration index")
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
+    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if all(sample.ranked_by is None for sample in problem.data.samples):
             raise ValueError(
                 "A concentration curve needs ranked_by, the variable that ranks the rows. Give it "
                 "to sdx.Sample or sdx.groups; for rows ranked by the outcome, use curve='lorenz'."
             )
-        return with_totals(problem, named)
-
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if isinstance(options.grid, str) and options.grid == "exact":
             raise ValueError("A concentration curve has no exact grid. Give a number of points.")
-        return on_shares(problem, options, self._rows_beyond)
+        return on_shares(with_positive_totals(problem), options, self._rows_beyond)
 
-    def _estimates(
-        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
-    ) -> list[CurveEstimate]:
-        return [
-            _ConcentrationEstimate(context, alone, keep_rows) for alone in data.one_sample_each()
-        ]
+    def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
+        return _ConcentrationEstimate(context, alone, keep_rows)
 
 
 def reference_sample(x: Any, y: str) -> Sample:

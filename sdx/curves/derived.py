@@ -30,7 +30,7 @@ from sdx.samples.categories import refuse_distances
 
 @dataclass(frozen=True)
 class DerivedCurve(Curve):
-    """A subclass writes `_placed`, `_estimates` and `_wording`."""
+    """A subclass writes `_placed`, `_estimate` and `_wording`."""
 
     _orders: ClassVar[tuple[int, ...]] = (1,)
     _has_direction = False
@@ -42,17 +42,14 @@ class DerivedCurve(Curve):
     """How many rows a default range of shares leaves below it and above it."""
     _takes_residuals: ClassVar[bool] = False
     _takes_negative_weights: ClassVar[bool] = False
+    _needs_true_zero: ClassVar[bool] = False
+    """Whether it changes shape when the values are shifted, so that they must not be centred."""
     _instead: ClassVar[str] = "Use curve='quantile'"
     """The cure for samples that this curve can't take."""
 
     def _prepare(self, named: Mapping[str, Any], options: Options, pointwise: bool) -> Problem:
-        plain: dict[str, Any] = {
-            "grid": 2,
-            "support": None,
-            "curve_weight": None,
-            "integral_weight": None,
-        }
-        problem = prepare(named, replace(options, order=1, lower_is_better=False, **plain))
+        plain = replace(options, grid=2, support=None, curve_weight=None, integral_weight=None)
+        problem = prepare(named, replace(plain, order=1, lower_is_better=False))
         refuse_distances(problem.categories, f"the {self.label}")
         for name, kind, design in zip(problem.names, problem.kinds, problem.designs, strict=True):
             if kind == "residuals" and not self._takes_residuals:
@@ -66,15 +63,24 @@ class DerivedCurve(Curve):
                     f"Sample {name!r} stands for compliers, by weights of either sign, and the "
                     f"{self.label} needs positive ones. Use curve='quantile' at order 1."
                 )
-        problem = self._checked(replace(problem, curve=self), named).without_gradient()
-        return self._placed(problem, options, pointwise)
-
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        """Refuse values that the curve can't take."""
-        return problem
+        with problem.backend.activate():
+            problem = _uncentred(problem, named) if self._needs_true_zero else problem
+            return self._placed(replace(problem, curve=self).without_gradient(), options, pointwise)
 
     def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
-        """Return the samples with the grid and the `options` of this curve's axis."""
+        """Refuse values that the curve can't take, and place the grid of `options` on its axis.
+
+        The problem's backend is active.
+        """
+        raise NotImplementedError
+
+    def _estimates(
+        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
+    ) -> list[CurveEstimate]:
+        return [self._estimate(context, alone, keep_rows) for alone in data.one_sample_each()]
+
+    def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
+        """Return a lone sample's curve. One that needs the others overrides `_estimates`."""
         raise NotImplementedError
 
 
@@ -205,31 +211,30 @@ def has_positive_mean(backend: Backend, values: Array, weights: Array) -> Array:
     return xp.mean(terms, axis=-1) > 16 * backend.eps * xp.mean(xp.abs(terms), axis=-1)
 
 
-def with_totals(problem: Problem, named: Mapping[str, Any]) -> Problem:
-    """Return the samples for a curve of shares of their totals, which must be positive."""
-    problem, curve = uncentred(problem, named), problem.curve
+def with_positive_totals(problem: Problem) -> Problem:
+    """Refuse samples of which no shares of the total can be taken."""
+    backend, curve = problem.backend, problem.curve
     for name, sample in zip(problem.names, problem.data.samples, strict=True):
-        with problem.backend.activate():
-            weights = sample.weights(problem.backend) if sample.design else None
-            problem = required(
-                problem,
-                has_positive_mean(problem.backend, sample.values, weights)[:, None],
-                f"Sample {name!r} has a mean that is not positive, and a {curve.label} divides by "
-                f"it. {curve._instead}.",
-            )
+        weights = sample.weights(backend) if sample.design else None
+        problem = required(
+            problem,
+            has_positive_mean(backend, sample.values, weights)[:, None],
+            f"Sample {name!r} has a mean that is not positive, and a {curve.label} divides by it. "
+            f"{curve._instead}.",
+        )
     return problem
 
 
-def uncentred(problem: Problem, named: Mapping[str, Any]) -> Problem:
+def _uncentred(problem: Problem, named: Mapping[str, Any]) -> Problem:
     """Undo the centring for float32: a common origin would blur the sample with smaller units."""
     if problem.data.origin is None:
         return problem
+    backend = problem.backend
     again = replace(problem.options, backend="jax" if problem.traced else "numpy", rng=0)
-    with settings(precision="float64"), problem.backend.activate():
+    with settings(precision="float64"):
         exact = prepare(named, again, for_inference=False).data.samples
-    with (backend := problem.backend).activate():
-        samples = tuple(
-            sample._replace(values=move(raw.values, backend), ordered=move(raw.ordered, backend))
-            for sample, raw in zip(problem.data.samples, exact, strict=True)
-        )
+    samples = tuple(
+        sample._replace(values=move(raw.values, backend), ordered=move(raw.ordered, backend))
+        for sample, raw in zip(problem.data.samples, exact, strict=True)
+    )
     return replace(problem, data=problem.data._replace(samples=samples, origin=None))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from sdx.backend import Array, Context
 from sdx.curves.axes import on_parameters, required
 from sdx.curves.cdf import CurveEstimate, Wording
-from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order, uncentred
+from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order
 from sdx.estimators.grid import Select
 from sdx.problem.data import PreparedData
 from sdx.problem.options import Options
@@ -47,6 +47,7 @@ class ExpectedUtility(DerivedCurve):
     help = "the mean of your own utility function; from Python only"
     _needs = "a function, which only Python can give: sdx.ExpectedUtility(function)"
     _has_dense_kernel = True
+    _needs_true_zero = True
     _takes_negative_weights = True
 
     def __post_init__(self) -> None:
@@ -66,28 +67,19 @@ class ExpectedUtility(DerivedCurve):
         name = getattr(self.function, "__name__", "custom")
         return {"utility": name.replace("<lambda>", "custom")}
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        return uncentred(problem, named)
-
     def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         problem = on_parameters(problem, options)
         with np.errstate(all="ignore"):
             found = problem.run(_AreFinite(self))
         for name, is_finite in zip(problem.names, found, strict=True):
-            with problem.backend.activate():
-                problem = required(
-                    problem,
-                    problem.backend.xp.reshape(is_finite, (problem.datasets, -1)),
-                    f"The utility of some value of {name!r} is not a number, or too large to be "
-                    "squared. Narrow the parameter's range, rescale the values, or add the initial "
-                    "wealth that the function needs.",
-                )
+            problem = required(
+                problem,
+                problem.backend.xp.reshape(is_finite, (problem.datasets, -1)),
+                f"The utility of some value of {name!r} is not a number, or too large to be "
+                "squared. Narrow the parameter's range, rescale the values, or add the initial "
+                "wealth that the function needs.",
+            )
         return problem
-
-    def _estimates(
-        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
-    ) -> list[CurveEstimate]:
-        return [self._estimate(context, alone, keep_rows) for alone in data.one_sample_each()]
 
     def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
         backend, sample = context.backend, in_given_order(context, alone)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,12 @@ from sdx.backend.lazy import lazy
 from sdx.curves.axes import SHARES, clear_of_losses, on_shares
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.concentration import concentration_index
-from sdx.curves.derived import DerivedCurve, DerivedEstimate, has_positive_mean, with_totals
+from sdx.curves.derived import (
+    DerivedCurve,
+    DerivedEstimate,
+    has_positive_mean,
+    with_positive_totals,
+)
 from sdx.estimators import estimators_of
 from sdx.estimators.grid import Select
 from sdx.estimators.independent import Estimator
@@ -61,6 +65,7 @@ class Lorenz(GeneralizedLorenz):
     help = "the share of the total that the poorest hold, with Gini's index"
     _can_be_pooled = False
     _takes_residuals = False
+    _needs_true_zero = True
     _instead = (
         "Use the generalised curve: curve='generalized_lorenz', or in lorenz_test generalized=True"
     )
@@ -71,8 +76,8 @@ class Lorenz(GeneralizedLorenz):
             cls.label, *SHARES, "share", True, "measure of inequality", True, "Gini index"
         )
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
-        return with_totals(problem, named)
+    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+        return super()._placed(with_positive_totals(problem), options, pointwise)
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool

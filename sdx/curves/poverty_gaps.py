@@ -62,10 +62,8 @@ class PovertyGaps(DerivedCurve):
         problem = caution_of_debts(problem)
         return on_shares(problem, options, self._rows_beyond, clear_of_losses(problem))
 
-    def _estimates(
-        self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
-    ) -> list[CurveEstimate]:
-        return [_Gaps(context, alone, keep_rows, self.line) for alone in data.one_sample_each()]
+    def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
+        return _Gaps(context, alone, keep_rows, self.line)
 
 
 class _Gaps(QuantileIntegral):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -12,7 +11,7 @@ from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
 from sdx.curves.axes import SHARES, clear_of_losses, on_shares, required
 from sdx.curves.cdf import CurveEstimate, Wording
-from sdx.curves.derived import DerivedCurve, DerivedEstimate, uncentred
+from sdx.curves.derived import DerivedCurve, DerivedEstimate
 from sdx.curves.lorenz import GeneralizedLorenzEstimate, first_median
 from sdx.estimators import estimators_of
 from sdx.estimators.grid import Select
@@ -64,13 +63,12 @@ class Quantile(DerivedCurve):
         if options.order == 1:
             return problem
         end = float(self._lower_is_better)
-        with problem.backend.activate():
-            return required(
-                problem,
-                problem.data.points != end,
-                f"Expected shortfall is a mean over a share of the rows, and at {end:g} there is "
-                "none. Leave that point out, or give support an open end there.",
-            )
+        return required(
+            problem,
+            problem.data.points != end,
+            f"Expected shortfall is a mean over a share of the rows, and at {end:g} there is "
+            "none. Leave that point out, or give support an open end there.",
+        )
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
@@ -90,32 +88,28 @@ class Growth(Quantile):
     help = "how much higher the first sample's quantiles are, in per cent"
     _orders = (1,)
     _takes_residuals = False
+    _needs_true_zero = True
 
     @classmethod
     def _wording(cls, result: Any, order: int) -> Wording:
         axis, _, span = SHARES
         return super()._wording(result, order)._replace(axis=axis, span=span)
 
-    def _checked(self, problem: Problem, named: Mapping[str, Any]) -> Problem:
+    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if len(problem.names) != 2:
             raise ValueError(
                 f"A growth incidence curve is the ratio of two samples' quantiles, and there are "
                 f"{len(problem.names)}. Give a pair, or use curve='quantile'."
             )
-        return uncentred(problem, named)
-
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
-        with problem.backend.activate():
-            xp = problem.backend.xp
-            shares = xp.reshape(problem.run(_not_positive), (-1, 2))
-            problem = on_shares(problem, options, self._rows_beyond, floor=shares[:, 1:])
-            return required(
-                problem,
-                problem.data.points > shares[:, :1] * (1 + 8 * problem.backend.eps),
-                "A growth incidence curve divides quantiles, and at some of these shares a sample "
-                "has 0 or less. Start support above its share of such values, or use "
-                "curve='quantile'.",
-            )
+        shares = problem.backend.xp.reshape(problem.run(_not_positive), (-1, 2))
+        problem = on_shares(problem, options, self._rows_beyond, floor=shares[:, 1:])
+        return required(
+            problem,
+            problem.data.points > shares[:, :1] * (1 + 8 * problem.backend.eps),
+            "A growth incidence curve divides quantiles, and at some of these shares a sample "
+            "has 0 or less. Start support above its share of such values, or use "
+            "curve='quantile'.",
+        )
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
