@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import is_integer
-from sdx.backend.libraries import is_jax_array
+from sdx.backend.libraries import is_jax_array, is_torch_generator
 from sdx.backend.streams import Seed, hash_words
 
 
@@ -20,11 +20,16 @@ def read_seed(rng: Any) -> Seed:
         from sdx.backend.jax.streams import as_key
 
         return Seed(as_key(rng))
+    if is_torch_generator(rng):
+        from sdx.backend.torch.streams import generator_words
+
+        return Seed(generator_words(rng), is_fresh=True)
     if rng is None:
         return Seed(np.frombuffer(os.urandom(16), np.uint32), is_fresh=True)
     if not is_integer(rng):
         raise TypeError(
-            f"rng must be None, an integer, a numpy.random.Generator or a JAX key; got {rng!r}."
+            "rng must be None, an integer, a numpy.random.Generator, a torch.Generator or a JAX "
+            f"key; got {rng!r}."
         )
     if rng < 0:
         raise ValueError(f"rng must not be negative; got {rng}.")
