@@ -11,6 +11,8 @@ from sdx.estimators.grid import Grid, KernelGrid
 
 _LARGEST_AUTOMATIC_KERNEL = 2**23
 _SCATTERED_BYTES = 64  # An atomic sum reads and writes a whole sector of the cache.
+# A large batch builds its kernel again for each chunk. This fits the bytes that XLA then moves.
+_RESAMPLES_SHARING_A_KERNEL = 16
 
 
 class Binned:
@@ -29,6 +31,7 @@ class Binned:
         self.gaps = None
         """How far each value lies below its cell's edge."""
         if grid.order > 1:
+            _ = grid.steps  # It is lazy, and must be computed outside JAX's loop.
             edges = xp.concat([grid.points, grid.points[:, -1:]], axis=-1)
             (gaps,) = backend.gather([edges], self.cells)
             gaps -= values  # In place, since fresh memory costs more than the arithmetic.
@@ -144,8 +147,9 @@ def prefers_dense(context: Context, grid: Grid, size: int) -> bool:
     if not backend.on_gpu or size * grid.size > _LARGEST_AUTOMATIC_KERNEL:
         return False
     value, flops_a_byte = (4, 16) if backend.single_precision else (8, 1)
-    # Counting the draws, scaling the counts, and the product.
-    dense = size * (_SCATTERED_BYTES + 6 * value + 2 * grid.size / flops_a_byte)
+    # Counting the draws and scaling the counts; for each point, the product and the kernel.
+    per_point = 2 / flops_a_byte + value / _RESAMPLES_SHARING_A_KERNEL
+    dense = size * (_SCATTERED_BYTES + 6 * value + grid.size * per_point)
     # Gathering and summing each moment, and carrying them along the grid.
     binned = order * (size * (_SCATTERED_BYTES + 4 * value) + grid.size * value * (4 + 3 * order))
     return dense < binned

@@ -62,6 +62,8 @@ class JaxBackend(Backend):
         return jax.lax.stop_gradient(tree)
 
     def cumsum(self, values: Array, axis: int = -1) -> Array:
+        if self.on_gpu:  # There XLA's own moves fewer bytes, and needs no products in float64.
+            return jnp.cumsum(self.as_float(values), axis=axis)
         # As products with triangles of ones, it compiles and runs about twice as fast as XLA's.
         if axis != -1:
             return jnp.moveaxis(self.cumsum(jnp.moveaxis(values, axis, -1)), -1, axis)
@@ -137,7 +139,8 @@ class JaxBackend(Backend):
         them compile nothing.
         """
         level = None if job.alpha is None else TracedLevel.of(job.alpha, self.dtype)
-        job = replace(job, progress=None, alpha=None)
+        # XLA has its own threads, so sdx's take no share of the budget.
+        job = replace(job, progress=None, alpha=None, threads=1)
         outcome, draws = _compiled(self, job, seed.on_host, arrays, (seed.value, level))
         if draws and seed.is_fresh and _is_compiling(outcome):
             warn(
@@ -148,6 +151,8 @@ class JaxBackend(Backend):
         return jax.block_until_ready(outcome)
 
     def map_chunks(self, function: Callable[[Chunk], Any], total: int, cost: int, job: Job) -> Any:
+        if self.on_gpu and self.single_precision:
+            cost = -(-cost // 2)  # It allows 8 bytes a value.
         # Only resamples are cut up, never data sets, so that a sharded batch stays sharded.
         chunks = -(-total // max(min(job.memory, self.chunk_bytes) // cost, 1))
         size = -(-total // chunks)
