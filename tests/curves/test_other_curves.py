@@ -573,7 +573,7 @@ def test_the_commands_take_curves(command, expected, tmp_path, capsys):
         ("shortfall", "share of the sample", "expected shortfall"),
         ("Lorenz", "poorest first", "share of the total"),
         ("TIP", "poorest first", "cumulative poverty gap"),
-        ("equivalent", "relative risk aversion", "certainty equivalent"),
+        ("certainty equivalent", "relative risk aversion", "certainty equivalent"),
     ],
 )
 def test_a_picture_has_its_curves_axes(column, xlabel, ylabel):
