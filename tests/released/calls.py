@@ -7,22 +7,30 @@ import numpy as np
 import sdx
 from sdx.compat import pysdtest
 
+
+class PinnedCalls(dict):
+    """A release's calls by name.
+
+    Later releases answer those in `corrected` differently, except within a study that it began.
+    """
+
+    def __init__(self):
+        self.corrected = set()
+
+    def pin(self, name, function, *arguments, corrected=False, **keywords):
+        assert name not in self
+        self[name] = partial(function, *arguments, **keywords)
+        if corrected:
+            self.corrected.add(name)
+
+    def test(self, name, function, *arguments, **keywords):
+        self.pin(name, function, *arguments, **({"n_resamples": 99, "rng": 5} | keywords))
+
+
 METHODS = ("lfc", "contact", "selective", "ndm")
 RESAMPLERS = ("bootstrap", "pooled", "multiplier", "subsampling", "stationary", "block")
-CALLS = {}
-CORRECTED = set()
-"""Calls that later releases answer differently, except within a study that bd78f2b began."""
-
-
-def pin(name, function, *arguments, corrected=False, **keywords):
-    assert name not in CALLS
-    CALLS[name] = partial(function, *arguments, **keywords)
-    if corrected:
-        CORRECTED.add(name)
-
-
-def test(name, function, *arguments, **keywords):
-    pin(name, function, *arguments, **({"n_resamples": 99, "rng": 5} | keywords))
+CALLS = PinnedCalls()
+pin, test = CALLS.pin, CALLS.test
 
 
 def draw(seed, *shape):

@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 import sdx
-from tests.released.calls import draw, large, pair, ratings, small, three, uneven, weighted, x, y
+from tests.released.calls import (
+    PinnedCalls,
+    draw,
+    large,
+    pair,
+    ratings,
+    small,
+    three,
+    uneven,
+    weighted,
+    x,
+    y,
+)
 
-CALLS = {}
-CORRECTED = set()
-"""Calls that later releases answer differently, except within a study that d6f5620 began."""
-
-
-def pin(name, function, *arguments, corrected=False, **keywords):
-    assert name not in CALLS
-    CALLS[name] = partial(function, *arguments, **keywords)
-    if corrected:
-        CORRECTED.add(name)
-
-
-def test(name, function, *arguments, **keywords):
-    pin(name, function, *arguments, **({"n_resamples": 99, "rng": 5} | keywords))
+CALLS = PinnedCalls()
+pin, test = CALLS.pin, CALLS.test
 
 
 def survey_frame():

@@ -43,7 +43,9 @@ def test_every_call_is_pinned(release):
 def test_seeded_results(release, name):
     if name in BY_BINOMIALS and np.lib.NumpyVersion(np.__version__) >= "2.5.0":
         pytest.skip("NumPy 2.5 changed its binomial draws, for that release too")
-    withheld = made_after(release) if name in record.calls_of(release).CORRECTED else frozenset()
+    withheld = (
+        made_after(release) if name in record.calls_of(release).CALLS.corrected else frozenset()
+    )
     with using(Settings(withheld=withheld)):
         fields = record.fields_of(release, name)
     if release == "0.1" and "ranges_below" in fields and fields["order"] == 1:
@@ -54,7 +56,7 @@ def test_seeded_results(release, name):
     assert_holds(record.abridged(fields), PINNED[release][name], name)
 
 
-@pytest.mark.parametrize("name", sorted(record.calls_of("0.2").CORRECTED))
+@pytest.mark.parametrize("name", sorted(record.calls_of("0.2").CALLS.corrected))
 def test_each_correction_changes_its_pinned_call(name):
     with pytest.raises(AssertionError):
         assert_holds(record.abridged(record.fields_of("0.2", name)), PINNED["0.2"][name], name)
