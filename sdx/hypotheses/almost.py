@@ -60,8 +60,6 @@ class AlmostDominanceResult(Result):
     area_upper: Array
     quantile_ratio: Array
     quantile_upper: Array
-    grid: Array
-    curves: Array
     difference: Array
     levels: Array
     quantiles: Array

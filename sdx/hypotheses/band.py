@@ -11,9 +11,8 @@ from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
 from sdx.curves import curve_of, prepare_curve, read_curve
 from sdx.curves.concentration import reference_sample
-from sdx.hypotheses.result import CurveResult, make_result, marked_ranges, plain
+from sdx.hypotheses.result import CurveResult, make_result, marked_ranges
 from sdx.inference.band import Band
-from sdx.inference.diagnostics import Findings
 from sdx.inference.pvalues import check_refits, check_resamples
 from sdx.inference.standard_errors import has_variance_formula
 from sdx.problem.options import Options
@@ -60,13 +59,12 @@ class DifferenceBand(CurveResult):
     """
 
     _report_module = "band"
+    _exported = ("indices", "ranges_below", "ranges_above")
 
     order: int = static_field()
     pvalue: Array
     critical_value: Array
     reject: Array
-    grid: Array
-    curves: Array
     difference: Array
     lower: Array
     upper: Array
@@ -78,11 +76,6 @@ class DifferenceBand(CurveResult):
     @property
     def ranges_above(self) -> list[Any]:
         return marked_ranges(self, to_host(self.lower) > 0)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Every field as plain Python values that strict JSON can hold; None if not finite."""
-        ranges = {"ranges_below": self.ranges_below, "ranges_above": self.ranges_above}
-        return super().to_dict() | plain(ranges)
 
 
 @suggests_keywords
@@ -149,6 +142,4 @@ def difference_band(
     band = Band(curve_of(problem), problem.order, resampling, by_formula, problem.options.alpha)
     outcome = problem.without_gradient().run(band)
     check_refits(problem, outcome["pvalue"])
-    return make_result(
-        DifferenceBand, problem, resampling, outcome, Findings(pvalue=outcome["pvalue"])
-    )
+    return make_result(DifferenceBand, problem, resampling, outcome)

@@ -10,8 +10,7 @@ from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.curves import prepare_curve
 from sdx.curves.lorenz import GeneralizedLorenz, Lorenz
-from sdx.hypotheses.result import Result, make_result
-from sdx.inference.diagnostics import Findings
+from sdx.hypotheses.result import DecisionResult, make_result
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.two_samples import run_variants
 from sdx.methods import read_variant
@@ -24,7 +23,7 @@ from sdx.samples.naming import name_pair
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LorenzResult(Result):
+class LorenzResult(DecisionResult):
     """The outcome of `lorenz_test`. Print it for the decision in words.
 
     `plot` draws "curves" (the default), "difference" or "null".
@@ -50,15 +49,6 @@ class LorenzResult(Result):
     generalized: bool = static_field()
     method: str = field(default="lfc", metadata={"static": True})
     statistic_name: str = static_field()
-    statistic: Array
-    pvalue: Array
-    critical_value: Array
-    reject: Array
-    location: Array
-    means: Array
-    grid: Array
-    curves: Array
-    difference: Array
     null_distribution: Array
 
 
@@ -142,7 +132,6 @@ def lorenz_test(
     check_resamples(problem, resampling)
     (outcome,) = run_variants(problem, resampling, [variant])
     outcome["difference"] = 0.0 - outcome["difference"]
-    findings = Findings(pvalue=outcome["pvalue"])
     return make_result(
-        LorenzResult, problem, resampling, outcome, findings, variant, generalized=generalized
+        LorenzResult, problem, resampling, outcome, variant=variant, generalized=generalized
     )

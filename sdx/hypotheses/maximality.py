@@ -12,8 +12,7 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, make_result, plain
-from sdx.inference.diagnostics import Findings
+from sdx.hypotheses.result import DecisionResult, make_result
 from sdx.inference.maximality import ClosestPair, SmallestStatistic
 from sdx.inference.pair_tests import pair_tests, read_pairwise_resampling
 from sdx.inference.pvalues import check_refits, check_resamples
@@ -26,7 +25,7 @@ from sdx.samples.naming import name_samples
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MaximalityResult(Result):
+class MaximalityResult(DecisionResult):
     """The outcome of `maximality_test`. Print it for the decision in words.
 
     `plot` draws "curves" (the default), the closest pair's "difference", or "null".
@@ -56,23 +55,15 @@ class MaximalityResult(Result):
     """
 
     _report_module = "maximality"
+    _exported = ("closest_pair", "deciding_pair")
 
     order: int = static_field()
     method: str = static_field()
     statistic_name: str = static_field()
-    statistic: Array
-    pvalue: Array
-    critical_value: Array
-    reject: Array
     closest_indices: Array
     deciding_indices: Array
     pair_statistics: Array
-    location: Array
-    means: Array
     lower_orders_agree: Array
-    grid: Array
-    curves: Array
-    difference: Array
     null_distribution: Array
 
     @property
@@ -84,11 +75,6 @@ class MaximalityResult(Result):
     def deciding_pair(self) -> Any:
         """The names (a, b) for which "a dominates b" has the largest p-value."""
         return self._named(self.deciding_indices)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Every field as plain Python values that strict JSON can hold; None if not finite."""
-        named = {"closest_pair": self.closest_pair, "deciding_pair": self.deciding_pair}
-        return super().to_dict() | plain(named)
 
     def _named(self, indices: Array) -> Any:
         # A data set without a verdict has the indices -1.
@@ -160,5 +146,4 @@ def maximality_test(
     outcome["statistic"] = with_gradient(
         problem, outcome["statistic"], variant, SmallestStatistic(tests)
     )
-    findings = Findings(pvalue=outcome["pvalue"])
-    return make_result(MaximalityResult, problem, resampling, outcome, findings, variant)
+    return make_result(MaximalityResult, problem, resampling, outcome, variant=variant)

@@ -9,8 +9,7 @@ from sdx._arguments import suggests_keywords, warn
 from sdx.backend import Array
 from sdx.backend.config import is_corrected
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, make_result
-from sdx.inference.diagnostics import Findings
+from sdx.hypotheses.result import DecisionResult, make_result
 from sdx.inference.min_t import DefaultRange, MinTStatistic, on_range
 from sdx.inference.pvalues import check_refits
 from sdx.inference.standard_errors import has_variance_formula
@@ -26,7 +25,7 @@ _FEWEST_RESAMPLES = 50
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NondominanceResult(Result):
+class NondominanceResult(DecisionResult):
     """The outcome of `nondominance_test`. Print it for the decision in words.
 
     `plot` draws "t_ratios" (the default), "difference" or "curves".
@@ -53,19 +52,10 @@ class NondominanceResult(Result):
     _report_module = "nondominance"
 
     order: int = static_field()
-    statistic: Array
-    pvalue: Array
-    critical_value: Array
-    reject: Array
-    location: Array
     tested_range: Array
     shown_range: Array
-    means: Array
     mean_difference: Array
     lower_orders_agree: Array
-    grid: Array
-    curves: Array
-    difference: Array
     standard_error: Array
     t_ratios: Array
     null_distribution: Array = None
@@ -147,8 +137,7 @@ def nondominance_test(
     check_refits(problem, outcome["pvalue"])
     if freedom:  # The blocks give the standard errors, and nothing is drawn.
         resampling = replace(resampling, total=0, exhaustive=False)
-    findings = Findings(pvalue=outcome["pvalue"])
-    return make_result(NondominanceResult, problem, resampling, outcome, findings)
+    return make_result(NondominanceResult, problem, resampling, outcome)
 
 
 def _on_tested_range(problem: Problem) -> Problem:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 """Of `to_dict()`. Keys may be added within a version, never removed or changed in meaning."""
 
+_NO_FINDINGS = Findings()
 AnyResult = TypeVar("AnyResult", bound="Result")
 _ALONG_THE_GRID = (
     *("curves", "difference", "contact_set", "_rejected", "lower", "upper"),
@@ -48,6 +49,8 @@ class Result:
     """The settings of a call. Subclasses add its arrays, and name their module in `report/`."""
 
     _report_module: ClassVar[str]
+    _exported: ClassVar[tuple[str, ...]] = ()
+    """The properties that `to_dict` gives beside the fields."""
 
     backend: str = static_field()
     names: tuple[str, ...] = static_field()
@@ -70,6 +73,8 @@ class Result:
     _ranked_by: str | None = field(default=None, metadata={"static": True})
     _exhaustive: bool = field(default=False, metadata={"static": True})
     _automatic: bool = field(default=False, metadata={"static": True})
+    grid: Array
+    curves: Array
     _effective_sizes: Array = None
     _chosen: tuple[tuple[str, Any], ...] = static_field()
     _estimated: dict[str, Array] = field(default_factory=dict)
@@ -111,9 +116,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain Python values that strict JSON can hold; None if not finite."""
-        public = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        names = [f.name for f in fields(self) if f.name[0] != "_"]
         head = {"format_version": FORMAT_VERSION, "test": self._report_module}
-        return plain(head | public | {"tuning": self.tuning, "design": self.design})
+        return plain(
+            head | {k: getattr(self, k) for k in (*names, "tuning", "design", *self._exported)}
+        )
 
     def sentence(self) -> str:
         """One sentence for a paper: the test, statistic, resampler, p-value and references."""
@@ -145,8 +152,23 @@ class Result:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DecisionResult(Result):
+    """A result of a test of one null hypothesis."""
+
+    statistic: Array
+    pvalue: Array
+    critical_value: Array
+    reject: Array
+    location: Array
+    means: Array
+    difference: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CurveResult(Result):
     """A result of a call that takes `curve`, which it holds by name."""
+
+    _exported: ClassVar[tuple[str, ...]] = ("indices",)
 
     curve: str = field(default="cdf", metadata={"static": True})
     _indices: Array = None
@@ -155,9 +177,6 @@ class CurveResult(Result):
     def indices(self) -> Array:
         """Each sample's Gini or concentration index; None for curves that have no such index."""
         return self._indices
-
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain({"indices": self.indices})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -183,13 +202,13 @@ def make_result(
     problem: Problem,
     resampling: Resampling,
     outcome: dict[str, Any],
-    findings: Findings | None,
+    findings: Findings | None = _NO_FINDINGS,
     variant: Variant | None = None,
     **settings: Any,
 ) -> AnyResult:
     """Return a computation's arrays and the call's settings as a result.
 
-    With `findings`, it also gives the result's warning.
+    It also gives the result's warning, unless `findings` is None.
     """
     is_on_host = isinstance(outcome["grid"], np.ndarray)
     arrays = _in_users_units(problem, outcome, np if is_on_host else problem.backend.xp)
@@ -200,7 +219,10 @@ def make_result(
     result = kind(**{name: known[name] for name in kind.__dataclass_fields__ if name in known})
     if findings is not None:
         method = variant.method.name if variant else findings.method
-        warn_of_size_distortion(problem, resampling, findings._replace(method=method))
+        pvalue = outcome.get("pvalue", findings.pvalue)
+        warn_of_size_distortion(
+            problem, resampling, findings._replace(method=method, pvalue=pvalue)
+        )
     return result
 
 

@@ -9,7 +9,7 @@ from sdx._arguments import suggests_keywords
 from sdx.backend import Array
 from sdx.backend.libraries import to_host
 from sdx.backend.trees import pytree, static_field
-from sdx.hypotheses.result import Result, make_result
+from sdx.hypotheses.result import DecisionResult, make_result
 from sdx.inference.two_samples import findings_of, run_variants, with_gradient
 from sdx.methods import read_variant
 from sdx.problem.options import Options
@@ -21,7 +21,7 @@ from sdx.samples.naming import name_pair
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SubsampleScan(Result):
+class SubsampleScan(DecisionResult):
     """The outcome of `subsample_scan`. Print it to see whether the decision depends on the size.
 
     `plot` draws the "pvalue" (the default) or the "critical_value" against the size.
@@ -44,17 +44,8 @@ class SubsampleScan(Result):
     statistic_name: str = static_field()
     subsample_sizes: tuple[Sizes, ...] = static_field()
     windows: tuple[int, ...] = static_field()
-    statistic: Array
-    pvalue: Array
-    critical_value: Array
-    reject: Array
-    location: Array
-    means: Array
     mean_difference: Array
     lower_orders_agree: Array
-    grid: Array
-    curves: Array
-    difference: Array
 
     @property
     def table(self) -> Any:

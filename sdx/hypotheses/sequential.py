@@ -15,7 +15,6 @@ from sdx.estimators import estimators_of
 from sdx.hypotheses.result import AnyResult, make_result
 from sdx.inference import serial_dependence as serial
 from sdx.inference.description import describe_contrast
-from sdx.inference.diagnostics import Findings
 from sdx.inference.method import Variant
 from sdx.methods.sequential import Evidence, Sequential, on_pooled_quantiles
 from sdx.problem.data import PreparedData
@@ -43,8 +42,8 @@ def sequential_test(
     problem = prepare_look(named, options, statistic)
     outcome = run_look(problem)
     problem = replace(problem, cautions=(*problem.cautions, *dependence_cautions(problem)))
-    findings, variant = Findings(pvalue=outcome["pvalue"]), Variant(Sequential(), "e")
-    return make_result(kind, problem, no_resampling(problem), outcome, findings, variant, seed=None)
+    variant = Variant(Sequential(), "e")
+    return make_result(kind, problem, no_resampling(problem), outcome, variant=variant, seed=None)
 
 
 def no_resampling(problem: Problem) -> Resampling:

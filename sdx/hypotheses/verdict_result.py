@@ -61,8 +61,6 @@ class Verdict(PairwiseResult):
     shares: tuple[float, float] | None = field(default=None, metadata={"static": True})
     shown_better: Any
     violation_bounds: Any
-    grid: Any
-    curves: Any
     _pairs: tuple[tuple[int, int], ...] = static_field()
     """Those that were compared, each once."""
     _quantile_shares: tuple[float, ...] = static_field()
