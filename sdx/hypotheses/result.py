@@ -218,11 +218,11 @@ def make_result(
     known = _settings(problem, resampling, variant) | arrays | settings
     result = kind(**{name: known[name] for name in kind.__dataclass_fields__ if name in known})
     if findings is not None:
-        method = variant.method.name if variant else findings.method
+        if variant:
+            orders = settings.get("orders", (problem.order,))
+            findings = findings._replace(method=variant.method.name, has_first_order=1 in orders)
         pvalue = outcome.get("pvalue", findings.pvalue)
-        warn_of_size_distortion(
-            problem, resampling, findings._replace(method=method, pvalue=pvalue)
-        )
+        warn_of_size_distortion(problem, resampling, findings._replace(pvalue=pvalue))
     return result
 
 

@@ -18,7 +18,9 @@ def verdict_cautions(
     problem: Problem, resampling: Resampling, above_first_order: Any
 ) -> list[Caution]:
     """Return why the guarantee may fail, or why nothing can be shown."""
-    findings = Findings("adaptive", above_first_order=above_first_order, subject="The verdict")
+    findings = Findings(
+        "adaptive", above_first_order=above_first_order, has_first_order=True, subject="The verdict"
+    )
     found = list(map(_without_other_tests, cautions_of(problem, resampling, findings)))
     alpha = problem.options.alpha
     # Exchanging two samples of equal size gives a draw as extreme as the data.

@@ -25,6 +25,7 @@ from sdx.samples.checks import too_few_rows
 _FEWEST_FOR_A_CONTACT_SET = 50
 _FEWEST_TO_SEE_A_TAIL = 100
 _HARMFUL_TILT = 0.2
+_FEWEST_SKEWED_RESIDUALS, _HARMFUL_SKEW_OF_RESIDUALS = 1000, 2.0
 _INDEPENDENT_ROWS = ("bootstrap", "pooled", "multiplier", "permutation")
 _BLOCKS_OF_A_SERIES = 6
 
@@ -39,6 +40,8 @@ class Findings(NamedTuple):
     """The p-values of dominance at orders above 1, of which a missed tail could explain some."""
     ignores_ends: bool = False
     """Whether `pvalue` is of one pair, from a statistic that can't see the end conditions."""
+    has_first_order: bool = False
+    """Whether dominance was tested at order 1, alone or among other orders."""
     subject: str = "The p-value"
     """What too few rows make unreliable."""
 
@@ -60,7 +63,8 @@ def cautions_of(problem: Problem, resampling: Resampling, findings: Findings) ->
     found += checks.contact_set()
     if checks.is_visible:
         with np.errstate(all="ignore"):
-            found += [*checks.skew(), *checks.weights(), *checks.ends(), *checks.dependence()]
+            found += [*checks.skew(), *checks.residuals(), *checks.weights(), *checks.ends()]
+            found += checks.dependence()
     return found
 
 
@@ -167,6 +171,28 @@ class _Checks:
             abs(_skewness(*rows)[0]) > (1.0 if size < 50 else max(11 / math.sqrt(size), 0.75))
             for rows, size in zip(self.rows, self.sizes, strict=True)
         )
+
+    def residuals(self) -> Iterator[Caution]:
+        """Very skewed errors are dense at one end, where the fit's error blurs the residuals' CDF.
+
+        The blur is larger in a smaller sample, and the resamples don't reproduce that gap.
+        """
+        problem, method = self.problem, self.findings.method
+        if "residuals" not in problem.kinds or problem.curve or not self.findings.has_first_order:
+            return
+        is_exposed = self.size < _FEWEST_SKEWED_RESIDUALS or method == "contact"
+        if method == "adaptive":
+            is_exposed &= max(self.sizes) > 2 * self.size
+        if is_exposed and any(
+            np.median(np.abs(_skewness(*rows))) > _HARMFUL_SKEW_OF_RESIDUALS for rows in self.rows
+        ):
+            yield Caution(
+                "skew",
+                f"The data are skewed, and with the {self.values_of} a test of residuals at "
+                "order 1 rejects up to 25% of true nulls at the 5% level.",
+                "Order 2 is far less affected. It also helps to model a less skewed outcome, such "
+                "as its logarithm.",
+            )
 
     def weights(self) -> Iterator[Caution]:
         if self.scheme != "permutation" or not has_unlike_weights(self.problem):

@@ -187,3 +187,34 @@ def test_a_name_that_reads_like_advice_stays_in_the_verdicts_caution():
         (caution,) = sdx.verdict({name: steps.cumsum(), "new": other}, orders=1, rng=1).cautions
     assert caution.startswith(f"{name!r} shows serial correlation")
     assert caution.endswith("give clusters=. If the rows are in time order, use series=True.")
+
+
+def residuals(law, sizes, datasets=()):
+    rng = np.random.default_rng(2)
+    regressors = [rng.normal(size=(*datasets, size, 2)) for size in sizes]
+    return [sdx.Residuals(z[..., 0] + getattr(rng, law)(size=z.shape[:-1]), z) for z in regressors]
+
+
+def test_skewed_residuals_reject_too_often_at_order_1_and_say_so():
+    samples = residuals("lognormal", (300, 30), (400,))
+    with pytest.warns(sdx.SdxWarning, match="a test of residuals at order 1"):
+        result = sdx.dominance_test(*samples, method="selective", n_resamples=39, grid=50, rng=0)
+    assert result.reject.mean() > 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+@pytest.mark.parametrize(
+    ("test", "law", "sizes", "options", "warns"),
+    [
+        (sdx.maximality_test, "lognormal", (300, 300), {}, True),
+        (sdx.compare, "lognormal", (300, 300), {}, True),
+        (sdx.compare, "lognormal", (300, 300), {"orders": 2}, False),
+        (sdx.compare, "normal", (300, 60), {}, False),
+        (sdx.compare, "lognormal", (1000, 1000), {"orders": 1}, False),
+        (sdx.compare, "lognormal", (1000, 1000), {"orders": 1, "method": "contact"}, True),
+        (sdx.compare, "lognormal", (300, 300), {"orders": 1, "method": "adaptive"}, False),
+        (sdx.compare, "lognormal", (300, 60), {"orders": 1, "method": "adaptive"}, True),
+    ],
+)
+def test_which_tests_of_residuals_warn(test, law, sizes, options, warns):
+    messages = warnings_of(test, residuals(law, sizes), **options)
+    assert ("a test of residuals" in " ".join(messages)) == warns
