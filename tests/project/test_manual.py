@@ -18,6 +18,11 @@ from tests.shared_data import data_file
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TEACHING = [
+    page
+    for page in PAGES
+    if page.parent.name == "guides" or page.name in ("README.md", "tutorial.md", "pitfalls.md")
+]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 MARKED = {"jax"}
 """The optional libraries whose tests are chosen by a marker."""
@@ -56,6 +61,17 @@ def test_pages_show_what_their_examples_print(users_folder, page, libraries):
     # Versions of pandas pad their tables differently.
     if fresh.split() != text.split():
         pytest.fail("Run `python -m docs.refresh` on this page.\n" + "\n".join(changes), False)
+
+
+@pytest.mark.parametrize("page", TEACHING, ids=lambda page: page.name)
+def test_teaching_pages_show_their_output_and_assert_nothing(page):
+    text = page.read_text(encoding="utf-8")
+    examples = list(refresh.EXAMPLE.finditer(text))
+    for code, shown in (example.group("code", "shown") for example in examples):
+        assert not re.search(r"^ *assert ", code, re.M), code
+        assert shown or "print(" not in code, code
+    for picture in re.findall(r"images/([\w-]+\.png)", text):
+        assert any(picture in e["code"] for e in examples), "the page's own code draws it"
 
 
 def rerun(folder, text):
