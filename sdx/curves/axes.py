@@ -48,22 +48,22 @@ def on_shares(
         given.ndim > 1 or holds(lambda _: (given >= 0) & (given <= 1), given) is False
     ):
         raise ValueError("grid must be one flat array of population shares from 0 to 1.")
-    placing, has_default_start = rule, given is None and _ends(rule)[0] == -math.inf
+    grid_rule, has_default_start = rule, given is None and _ends(rule)[0] == -math.inf
     if rows_beyond is not None and given is None:
-        low, high = _filled(_ends(rule), _default_shares(problem, rows_beyond))
-        placing = replace(rule, support=(low, high))
+        low, high = _with_default_ends(_ends(rule), _default_shares(problem, rows_beyond))
+        grid_rule = replace(rule, support=(low, high))
         if rule.kind == "auto":
             given = _percentiles(low, high)
-            placing = GridRule("given", len(given))
-    check_grid_fits(problem.batch_shape, placing.size(problem.rows + 2), 32)
+            grid_rule = GridRule("given", len(given))
+    check_grid_fits(problem.batch_shape, grid_rule.size(problem.rows + 2), 32)
     backend, xp = problem.backend, problem.backend.xp
     if given is not None:
         problem = problem.with_points(move(given, backend))
-    shares = xp.reshape(problem.run(_Levels(placing)), (problem.datasets, -1))
+    shares = xp.reshape(problem.run(_Levels(grid_rule)), (problem.datasets, -1))
     if floor is not None and has_default_start:
         shares = xp.maximum(shares, xp.minimum(floor, shares[:, -1:]))
-    problem = placed(problem, options, rule, shares)
-    problem = required(problem, (shares >= 0) & (shares <= 1), "Shares lie from 0 to 1.")
+    problem = on_points(problem, options, rule, shares)
+    problem = require(problem, (shares >= 0) & (shares <= 1), "Shares lie from 0 to 1.")
     if rows_beyond is None:
         return problem
     low, high = _default_shares(problem, rows_beyond)
@@ -74,7 +74,7 @@ def on_shares(
     if fewest * min(low, 1 - high or 1) > 2 * max(rows_beyond):  # More than the percentiles.
         low, high = rows_beyond[0] / fewest, 1 - rows_beyond[1] / fewest
         inside = inside | ((shares >= low) & (shares <= high))
-    return cautioned(
+    return caution_unless(
         problem,
         inside,
         f"With {fewest:,} rows, the {problem.curve.label} is reliable only for shares from "
@@ -83,7 +83,7 @@ def on_shares(
     )
 
 
-def clear_of_losses(problem: Problem) -> Array:
+def lowest_reliable_share(problem: Problem) -> Array:
     """Return the `floor` of a range of shares for a curve that sums the lowest values.
 
     Values below 0 have no bound, and one that was not drawn could outweigh a few that were. So the
@@ -98,7 +98,9 @@ def _ends(rule: GridRule) -> tuple[float, float]:
     return rule.support or (-math.inf, math.inf)
 
 
-def _filled(ends: tuple[float, float], default: tuple[float, float]) -> tuple[float, float]:
+def _with_default_ends(
+    ends: tuple[float, float], default: tuple[float, float]
+) -> tuple[float, float]:
     """Return `ends`, with the default for an open one unless that would pass the other."""
     low, high = ends
     return (
@@ -154,11 +156,11 @@ def on_parameters(problem: Problem, options: Options, default_end: Array = None)
         low = low if math.isfinite(low) else min(0.0, high)
         end = ones * high if math.isfinite(high) else xp.maximum(default_end, low)
         points = low + (end - low) * backend.from_host(np.linspace(0, 1, count))
-    problem = placed(problem, options, rule, points)
-    return required(problem, xp.isfinite(points), "The grid is beyond the floating-point range.")
+    problem = on_points(problem, options, rule, points)
+    return require(problem, xp.isfinite(points), "The grid is beyond the floating-point range.")
 
 
-def placed(problem: Problem, options: Options, rule: GridRule, points: Array) -> Problem:
+def on_points(problem: Problem, options: Options, rule: GridRule, points: Array) -> Problem:
     """Return the same samples at `points` (data sets, grid), with the weights of `options`."""
     backend, xp = problem.backend, problem.backend.xp
     problem = replace(problem.with_points(points), rule=rule, options=options)
@@ -168,11 +170,11 @@ def placed(problem: Problem, options: Options, rule: GridRule, points: Array) ->
             values = xp.reshape(evaluate_weight(argument, weight, backend, shaped, 2), points.shape)
             problem = replace(problem, data=problem.data._replace(**{argument: values}))
             usable = is_usable_weight(xp, values)[:, None]
-            problem = required(problem, usable, f"{argument} must be finite and never negative.")
+            problem = require(problem, usable, f"{argument} must be finite and never negative.")
     return problem
 
 
-def required(problem: Problem, condition: Array, message: str) -> Problem:
+def require(problem: Problem, condition: Array, message: str) -> Problem:
     """Raise unless `condition` (data sets, any) holds. Where JAX hides it, results become NaN."""
     known = holds(lambda _: condition, condition)
     if known is False:
@@ -184,14 +186,14 @@ def required(problem: Problem, condition: Array, message: str) -> Problem:
     return replace(problem, data=problem.data._replace(valid=valid))
 
 
-def cautioned(problem: Problem, condition: Array, message: str) -> Problem:
+def caution_unless(problem: Problem, condition: Array, message: str) -> Problem:
     """Add a caution about the range, unless `condition` holds or JAX hides it."""
     if holds(lambda _: condition, condition) is False:
         return replace(problem, cautions=(*problem.cautions, Caution("range", message)))
     return problem
 
 
-def caution_of_debts(problem: Problem) -> Problem:
+def caution_if_huge_debts(problem: Problem) -> Problem:
     """Return the problem with a caution if a few huge negative values would decide a poverty gap.
 
     No range keeps a sum of the lowest values clear of them. A normal tail stays below the bound.

@@ -11,7 +11,7 @@ import numpy as np
 from sdx._arguments import check_choice
 from sdx.backend import Array, Context
 from sdx.backend.libraries import is_traced, to_host
-from sdx.curves.axes import cautioned, on_parameters, required
+from sdx.curves.axes import caution_unless, on_parameters, require
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order
 from sdx.estimators.grid import Select
@@ -76,10 +76,10 @@ class CertaintyEquivalent(DerivedCurve):
     def _needs_true_zero(self) -> bool:  # type: ignore[override]
         return self.risk_aversion == "relative"
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         for name, sample in zip(problem.names, problem.data.samples, strict=True):
             if self.risk_aversion == "relative":
-                problem = required(
+                problem = require(
                     problem,
                     sample.ordered[:, :1] > 0,
                     f"Sample {name!r} has values of 0 or less, which have no utility under "
@@ -88,16 +88,16 @@ class CertaintyEquivalent(DerivedCurve):
                 )
         ends = problem.backend.xp.reshape(problem.run(_Ends(self)), (-1, 2))
         problem = on_parameters(problem, options, ends[:, :1])
-        points, reach = problem.data.points, ends[:, 1:]
-        inside = (points >= 0) & (points <= reach * (1 + 1e-5))
+        points, largest = problem.data.points, ends[:, 1:]
+        inside = (points >= 0) & (points <= largest * (1 + 1e-5))
         if is_traced(inside):
             return problem
-        return cautioned(
+        return caution_unless(
             problem,
             inside,
             f"These certainty equivalents are reliable only for risk aversions from 0 to "
-            f"{to_host(reach).min():.3g}. Beyond them a few extreme rows decide, and the error may "
-            "be far larger than stated.",
+            f"{to_host(largest).min():.3g}. Beyond them a few extreme rows decide, and the error "
+            "may be far larger than stated.",
         )
 
     def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
@@ -186,25 +186,27 @@ class _Ends:
             variances = xp.stack([s.average(v * v) for s, v in scaled], axis=-1)
             spread = xp.sqrt(xp.max(variances, axis=-1, keepdims=True))
             step = 1 / (xp.where(spread > 0, spread, 1.0) * data.unit)
-        rungs = _RELATIVE if kind == "relative" else _ABSOLUTE
+        ends = _RELATIVE if kind == "relative" else _ABSOLUTE
         if kind == "relative" and not self.curve._lower_is_better:
-            rungs = rungs[rungs >= 1]  # Up to 1 the good outcomes weigh more, but less than at 0.
-        ladder = step * backend.from_host(rungs)
+            ends = ends[ends >= 1]  # Up to 1 the good outcomes weigh more, but less than at 0.
+        candidates = step * backend.from_host(ends)
         fewest = xp.min(xp.concat([s.kish_size for s in samples], axis=-1), axis=-1, keepdims=True)
 
-        def reach(sign: float, rows: Any) -> Array:
-            is_reliable = ladder > 0
-            for alone in data._replace(points=sign * ladder).one_sample_each():
+        def last_reliable(sign: float, rows: Any) -> Array:
+            is_reliable = candidates > 0
+            for alone in data._replace(points=sign * candidates).one_sample_each():
                 tilting = _Tilting(context, alone, self.curve)
                 share = tilting.mean(xp.exp) ** 2 / tilting.mean(lambda power: xp.exp(2 * power))
                 is_reliable = is_reliable & (share * fewest >= rows)
-            return xp.max(xp.where(is_reliable, ladder, ladder[:, :1]), axis=-1, keepdims=True)
+            return xp.max(
+                xp.where(is_reliable, candidates, candidates[:, :1]), axis=-1, keepdims=True
+            )
 
-        end = reliable = reach(1.0, _FEWEST_EFFECTIVE_ROWS)
+        end = reliable = last_reliable(1.0, _FEWEST_EFFECTIVE_ROWS)
         if kind == "absolute":
             # Where the good tail is long, the bad one may be too, and have escaped the sample. One
             # unseen loss can outweigh all else. Outcomes that stop at 0 leave no room for that.
-            end = xp.minimum(reliable, reach(-1.0, fewest / 2))
+            end = xp.minimum(reliable, last_reliable(-1.0, fewest / 2))
             lowest = data.extremes(backend)[0] + (0.0 if data.origin is None else data.origin)
             reliable = xp.where(lowest < 0, end, reliable)
         return xp.concat([xp.minimum(end, _USUAL_END[kind] * step), reliable], axis=-1)

@@ -36,14 +36,14 @@ class Concentration(DerivedCurve):
     help = "the share of the total that goes to the poorest by another column, with its index"
     _has_dense_kernel = True
     _needs_true_zero = True
-    _instead = "Use an outcome whose total is positive, such as a tax or a benefit"
+    _alternative = "Use an outcome whose total is positive, such as a tax or a benefit"
 
     @classmethod
     def _wording(cls, result: Any, order: int) -> Wording:
         chooser = "judge who wants the poor to hold the larger share"
         return Wording(cls.label, *SHARES, "share", True, chooser, True, "concentration index")
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if all(sample.ranked_by is None for sample in problem.data.samples):
             raise ValueError(
                 "A concentration curve needs ranked_by, the variable that ranks the rows. Give it "
@@ -119,8 +119,8 @@ class _ConcentrationEstimate(KernelEstimate):
         self._ranking = ranking = _Ranking(context, data)
         # The slope is the mean of the rows whose rank the sampling error could move across p.
         size = ranking.sample.size
-        reach = 2 * xp.sqrt(shares * (1 - shares) / size) + 1 / size
-        low, high = xp.maximum(shares - reach, 0.0), xp.minimum(shares + reach, 1.0)
+        half_width = 2 * xp.sqrt(shares * (1 - shares) / size) + 1 / size
+        low, high = xp.maximum(shares - half_width, 0.0), xp.minimum(shares + half_width, 1.0)
         curve = ranking.curve(shares)
         slope = (ranking.curve(high) - ranking.curve(low)) / (high - low)
 

@@ -14,7 +14,7 @@ from sdx.backend import Array, Backend, Context
 from sdx.backend.config import settings
 from sdx.backend.lazy import lazy
 from sdx.backend.selector import move
-from sdx.curves.axes import required
+from sdx.curves.axes import require
 from sdx.curves.cdf import Curve, CurveEstimate
 from sdx.curves.contrast import relative_rounding
 from sdx.estimators import estimators_of
@@ -30,7 +30,7 @@ from sdx.samples.categories import refuse_distances
 
 @dataclass(frozen=True)
 class DerivedCurve(Curve):
-    """A subclass writes `_placed`, `_estimate` and `_wording`."""
+    """A subclass writes `_place_grid`, `_estimate` and `_wording`."""
 
     _orders: ClassVar[tuple[int, ...]] = (1,)
     _has_direction = False
@@ -44,7 +44,7 @@ class DerivedCurve(Curve):
     _takes_negative_weights: ClassVar[bool] = False
     _needs_true_zero: ClassVar[bool] = False
     """Whether it changes shape when the values are shifted, so that they must not be centred."""
-    _instead: ClassVar[str] = "Use curve='quantile'"
+    _alternative: ClassVar[str] = "Use curve='quantile'"
     """The cure for samples that this curve can't take."""
 
     def _prepare(self, named: Mapping[str, Any], options: Options, pointwise: bool) -> Problem:
@@ -55,7 +55,7 @@ class DerivedCurve(Curve):
             if kind == "residuals" and not self._takes_residuals:
                 raise ValueError(
                     f"Sample {name!r} is Residuals, which have no natural zero and change with "
-                    f"each fit, so they have no {self.label} here. {self._instead}."
+                    f"each fit, so they have no {self.label} here. {self._alternative}."
                 )
             is_of_compliers = design and design.treatment and design.treatment.instrument
             if is_of_compliers and not (self._takes_negative_weights and options.order == 1):
@@ -65,9 +65,11 @@ class DerivedCurve(Curve):
                 )
         with problem.backend.activate():
             problem = _uncentred(problem, named) if self._needs_true_zero else problem
-            return self._placed(replace(problem, curve=self).without_gradient(), options, pointwise)
+            return self._place_grid(
+                replace(problem, curve=self).without_gradient(), options, pointwise
+            )
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         """Refuse values that the curve can't take, and place the grid of `options` on its axis.
 
         The problem's backend is active.
@@ -216,11 +218,11 @@ def with_positive_totals(problem: Problem) -> Problem:
     backend, curve = problem.backend, problem.curve
     for name, sample in zip(problem.names, problem.data.samples, strict=True):
         weights = sample.weights(backend) if sample.design else None
-        problem = required(
+        problem = require(
             problem,
             has_positive_mean(backend, sample.values, weights)[:, None],
             f"Sample {name!r} has a mean that is not positive, and a {curve.label} divides by it. "
-            f"{curve._instead}.",
+            f"{curve._alternative}.",
         )
     return problem
 

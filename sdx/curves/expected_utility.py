@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdx.backend import Array, Context
-from sdx.curves.axes import on_parameters, required
+from sdx.curves.axes import on_parameters, require
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.derived import DerivedCurve, KernelEstimate, in_given_order
 from sdx.estimators.grid import Select
@@ -67,12 +67,12 @@ class ExpectedUtility(DerivedCurve):
         name = getattr(self.function, "__name__", "custom")
         return {"utility": name.replace("<lambda>", "custom")}
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         problem = on_parameters(problem, options)
         with np.errstate(all="ignore"):
             found = problem.run(_AreFinite(self))
         for name, is_finite in zip(problem.names, found, strict=True):
-            problem = required(
+            problem = require(
                 problem,
                 problem.backend.xp.reshape(is_finite, (problem.datasets, -1)),
                 f"The utility of some value of {name!r} is not a number, or too large to be "

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sdx.backend import Context
-from sdx.curves.axes import caution_of_debts, required
+from sdx.curves.axes import caution_if_huge_debts, require
 from sdx.curves.cdf import Curve, CurveEstimate, Wording
 from sdx.estimators.grid import power
 from sdx.problem.data import PreparedData
@@ -39,7 +39,7 @@ class FosterGreerThorbecke(Curve):
         problem = replace(prepare(named, options), curve=self)
         refuse_distances(problem.categories, "a poverty line")
         if problem.order > 1:
-            problem = caution_of_debts(problem)
+            problem = caution_if_huge_debts(problem)
         with problem.backend.activate():
             xp, data = problem.backend.xp, problem.data
             is_line = data.reported_points > 0
@@ -50,7 +50,7 @@ class FosterGreerThorbecke(Curve):
                     for v in [getattr(data, key)]
                 }
                 problem, is_line = replace(problem, data=data._replace(**lines)), is_line[:, -1:]
-            return required(
+            return require(
                 problem,
                 is_line,
                 "Poverty lines must be positive, since the FGT indices divide by them. Give "

@@ -8,7 +8,7 @@ from typing import Any
 
 from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
-from sdx.curves.axes import SHARES, clear_of_losses, on_shares
+from sdx.curves.axes import SHARES, lowest_reliable_share, on_shares
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.concentration import concentration_index
 from sdx.curves.derived import (
@@ -41,10 +41,10 @@ class GeneralizedLorenz(DerivedCurve):
         chooser = "judge of welfare who values both income and equality"
         return Wording(cls.label, *SHARES, "outcome", True, chooser, of_shares=True)
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if not pointwise:
             return on_shares(problem, options, None)
-        return on_shares(problem, options, self._rows_beyond, clear_of_losses(problem))
+        return on_shares(problem, options, self._rows_beyond, lowest_reliable_share(problem))
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
@@ -66,7 +66,7 @@ class Lorenz(GeneralizedLorenz):
     _can_be_pooled = False
     _takes_residuals = False
     _needs_true_zero = True
-    _instead = (
+    _alternative = (
         "Use the generalised curve: curve='generalized_lorenz', or in lorenz_test generalized=True"
     )
 
@@ -76,8 +76,8 @@ class Lorenz(GeneralizedLorenz):
             cls.label, *SHARES, "share", True, "measure of inequality", True, "Gini index"
         )
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
-        return super()._placed(with_positive_totals(problem), options, pointwise)
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+        return super()._place_grid(with_positive_totals(problem), options, pointwise)
 
     def _estimates(
         self, context: Context, data: PreparedData, order: int, keep_rows: bool, pooled: bool
@@ -97,11 +97,12 @@ class QuantileIntegral(DerivedEstimate):
     That integral at p is the largest p * t - F2(t), where F2 is the integrated CDF, and t is the
     p-quantile there. So to first order it moves by as much as F2 does at that quantile, with the
     opposite sign, and no resample needs sorting. A last point of F2 gives the mean. The curve's
-    error is `own` times the first of those and `last` times the second; None means 1 and 0.
+    error is `point_factor` times F2's at the quantile, plus `mean_factor` times F2's at the last
+    point. None stands for 1 and for 0.
     """
 
-    own: Array = None
-    last: Array = None
+    point_factor: Array = None
+    mean_factor: Array = None
 
     def __init__(
         self, context: Context, data: PreparedData, keep_rows: bool, points: Array, unit: Array
@@ -110,15 +111,21 @@ class QuantileIntegral(DerivedEstimate):
         super().__init__(estimators_of(context, at_points, 2, keep_rows=keep_rows)[0], data)
 
     def error(self, deviation: Array) -> Array:
-        first = deviation[..., :-1] if self.own is None else self.own * deviation[..., :-1]
-        return first if self.last is None else first + self.last * deviation[..., -1:]
+        first = (
+            deviation[..., :-1]
+            if self.point_factor is None
+            else self.point_factor * deviation[..., :-1]
+        )
+        return first if self.mean_factor is None else first + self.mean_factor * deviation[..., -1:]
 
     def influence(self, at_points: Select) -> Array:
         first = self.source.influence(lambda array: at_points(array[:, :-1]))
-        first = first if self.own is None else at_points(self.own) * first
-        if self.last is None:
+        first = first if self.point_factor is None else at_points(self.point_factor) * first
+        if self.mean_factor is None:
             return first
-        return first + at_points(self.last) * self.source.influence(lambda array: array[:, -1:])
+        return first + at_points(self.mean_factor) * self.source.influence(
+            lambda array: array[:, -1:]
+        )
 
     @lazy
     def kernel_variance(self) -> Array:
@@ -141,14 +148,14 @@ class QuantileIntegral(DerivedEstimate):
 
     def _variance_of(self, source: Estimator) -> Array:
         variance, mean, grid = source.kernel_variance, source.estimate, source.grid
-        own = 1.0 if self.own is None else self.own
-        if self.last is None:
-            return own * own * variance[:, :-1]
+        factor = 1.0 if self.point_factor is None else self.point_factor
+        if self.mean_factor is None:
+            return factor * factor * variance[:, :-1]
         # Wherever a point's kernel is positive, the last point's exceeds it by their distance.
         distance = (grid.points[:, -1:] - grid.points) / grid.unit
         covariance = (variance + mean * (mean + distance - mean[:, -1:]))[:, :-1]
-        total = own * own * variance[:, :-1] + self.last * (
-            2 * own * covariance + self.last * variance[:, -1:]
+        total = factor * factor * variance[:, :-1] + self.mean_factor * (
+            2 * factor * covariance + self.mean_factor * variance[:, -1:]
         )
         return grid.backend.xp.maximum(total, 0.0)
 
@@ -194,7 +201,7 @@ class _LorenzEstimate(QuantileIntegral):
         is_positive = has_positive_mean(context.backend, sample.values, sample.weights)[:, None]
         mean = xp.where(is_positive, sums[:, -1:], math.nan)
         super().__init__(context, data, keep_rows, quantiles_and_top(sample, data.points), mean)
-        self.estimate = self.last = -sums[:, :-1] / mean
+        self.estimate = self.mean_factor = -sums[:, :-1] / mean
 
     @lazy
     def index(self) -> CurveEstimate:

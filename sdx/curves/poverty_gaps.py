@@ -7,7 +7,7 @@ from typing import Any
 
 from sdx._arguments import check_number
 from sdx.backend import Context
-from sdx.curves.axes import SHARES, caution_of_debts, clear_of_losses, on_shares
+from sdx.curves.axes import SHARES, caution_if_huge_debts, lowest_reliable_share, on_shares
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.derived import DerivedCurve
 from sdx.curves.lorenz import QuantileIntegral
@@ -58,9 +58,9 @@ class PovertyGaps(DerivedCurve):
     def _tuning(self) -> dict[str, Any]:
         return {"poverty_line": self.line}
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
-        problem = caution_of_debts(problem)
-        return on_shares(problem, options, self._rows_beyond, clear_of_losses(problem))
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+        problem = caution_if_huge_debts(problem)
+        return on_shares(problem, options, self._rows_beyond, lowest_reliable_share(problem))
 
     def _estimate(self, context: Context, alone: PreparedData, keep_rows: bool) -> CurveEstimate:
         return _Gaps(context, alone, keep_rows, self.line)

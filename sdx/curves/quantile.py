@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from sdx.backend import Array, Context
 from sdx.backend.lazy import lazy
-from sdx.curves.axes import SHARES, clear_of_losses, on_shares, required
+from sdx.curves.axes import SHARES, lowest_reliable_share, on_shares, require
 from sdx.curves.cdf import CurveEstimate, Wording
 from sdx.curves.derived import DerivedCurve, DerivedEstimate
 from sdx.curves.lorenz import GeneralizedLorenzEstimate, first_median
@@ -56,14 +56,14 @@ class Quantile(DerivedCurve):
     def _is_smooth(self, order: int) -> bool:
         return order > 1
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         sums_lowest = options.order == 2 and not self._lower_is_better
-        floor = clear_of_losses(problem) if sums_lowest else None
+        floor = lowest_reliable_share(problem) if sums_lowest else None
         problem = on_shares(problem, options, self._rows_beyond, floor)
         if options.order == 1:
             return problem
         end = float(self._lower_is_better)
-        return required(
+        return require(
             problem,
             problem.data.points != end,
             f"Expected shortfall is a mean over a share of the rows, and at {end:g} there is "
@@ -95,7 +95,7 @@ class Growth(Quantile):
         axis, _, span = SHARES
         return super()._wording(result, order)._replace(axis=axis, span=span)
 
-    def _placed(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
+    def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         if len(problem.names) != 2:
             raise ValueError(
                 f"A growth incidence curve is the ratio of two samples' quantiles, and there are "
@@ -103,7 +103,7 @@ class Growth(Quantile):
             )
         shares = problem.backend.xp.reshape(problem.run(_not_positive), (-1, 2))
         problem = on_shares(problem, options, self._rows_beyond, floor=shares[:, 1:])
-        return required(
+        return require(
             problem,
             problem.data.points > shares[:, :1] * (1 + 8 * problem.backend.eps),
             "A growth incidence curve divides quantiles, and at some of these shares a sample "
@@ -139,10 +139,14 @@ class _TailMean(GeneralizedLorenzEstimate):
         self, context: Context, data: PreparedData, keep_rows: bool, pivot: Array, upper: bool
     ) -> None:
         super().__init__(context, data, keep_rows, pivot)
-        self.own = 1 / (1 - data.points if upper else data.points)
+        self.point_factor = 1 / (1 - data.points if upper else data.points)
         if upper:
-            self.estimate, self.last, self.sign = self.estimate + self.sums[:, -1:], -self.own, 1.0
-        self.estimate = self.estimate * self.own
+            self.estimate, self.mean_factor, self.sign = (
+                self.estimate + self.sums[:, -1:],
+                -self.point_factor,
+                1.0,
+            )
+        self.estimate = self.estimate * self.point_factor
 
     @property
     def reported(self) -> Array:
@@ -265,8 +269,8 @@ class QuantileEstimate(DerivedEstimate):
     def slope(self, size: Any) -> Array:
         """Return the curve's fall across Woodruff's 95% interval, over that interval's width."""
         xp, shares = self.backend.xp, self.grid.points
-        reach = xp.maximum(_WOODRUFF * xp.sqrt(shares * (1 - shares) / size), 1 / self.size)
-        low, high = xp.maximum(shares - reach, 0.0), xp.minimum(shares + reach, 1.0)
+        half_width = xp.maximum(_WOODRUFF * xp.sqrt(shares * (1 - shares) / size), 1 / self.size)
+        low, high = xp.maximum(shares - half_width, 0.0), xp.minimum(shares + half_width, 1.0)
         return (self.at(low) - self.at(high)) / (high - low)
 
     @lazy

@@ -146,12 +146,12 @@ def almost_dominance(
     check_refits(problem, outcome["area_upper"])
     if problem.options.resampler == "auto":
         keys = ("area_upper", "quantile_upper")[: 1 + needs_quantiles]
-        outcome |= _unless_chance(problem, {key: outcome[key] for key in keys})
+        outcome |= _guarded_by_test(problem, {key: outcome[key] for key in keys})
     findings = Findings("almost", outcome["area_upper"])
     return make_result(AlmostDominanceResult, problem, resampling, outcome, findings)
 
 
-def _unless_chance(problem: Problem, bounds: dict[str, Array]) -> dict[str, Array]:
+def _guarded_by_test(problem: Problem, bounds: dict[str, Array]) -> dict[str, Array]:
     """Raise the bounds to 0.5, unless a test of the area rejects that `y` dominates `x`.
 
     A small sample that misses a long tail makes the bootstrap's bounds far too low, and the

@@ -139,7 +139,7 @@ def _columns(problem: Problem, grid: Any, curves: list[Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class _Estimating:
-    """For each sample, the four columns (data sets, 4, points). `alpha` is that of one side."""
+    """Computes each sample's `_COLUMNS`, as (data sets, 4, points). `alpha` is that of one side."""
 
     curve: Curve
     order: int
@@ -165,7 +165,7 @@ class _Estimating:
     def _figures(self, context: Context, data: PreparedData, sample: CurveEstimate) -> Array:
         backend, xp, value = context.backend, context.xp, sample.reported
         freedom = sample.degrees_of_freedom
-        reach = normal_as_student(backend, -normal_quantile(self.alpha) + 0 * freedom, freedom)
+        multiple = normal_as_student(backend, -normal_quantile(self.alpha) + 0 * freedom, freedom)
         if isinstance(sample, QuantileEstimate):
             size = sample.level.sizes(self._variance(context, data, sample.level))
             error = sample.slope(size) * xp.sqrt(
@@ -173,26 +173,26 @@ class _Estimating:
             )
             limits = []
             for side in (-1.0, 1.0):
-                level = moved_level(sample, size, reach, side)
+                level = moved_level(sample, size, multiple, side)
                 limit = value + sample.reported_difference(sample.at(level) - sample.estimate)
                 # No row is extreme enough to bound a quantile that far out.
                 limits.append(xp.where((level > 0) & (level <= 1), limit, side * math.inf))
             return xp.stack([value, xp.abs(sample.reported_difference(error)), *limits], axis=1)
         variance = self._variance(context, data, sample)
         error = xp.abs(sample.reported_difference(xp.sqrt(variance)))
-        limits = [value - reach * error, value + reach * error]
+        limits = [value - multiple * error, value + multiple * error]
         if sample.grid.order == 1:
-            limits = _wilson_limits(xp, value, variance, sample.kish_size, reach, limits)
+            limits = _wilson_limits(xp, value, variance, sample.kish_size, multiple, limits)
         return xp.stack([value, error, *limits], axis=1)
 
 
 def _wilson_limits(
-    xp: Any, share: Array, variance: Array, kish_size: Array, reach: Array, others: list[Array]
+    xp: Any, share: Array, variance: Array, kish_size: Array, multiple: Array, others: list[Array]
 ) -> list[Array]:
     """Return score limits at the effective size, or `others` for a share beyond 0 to 1."""
     simple = xp.maximum(share * (1 - share), 0.0)
     varies = (simple > 1e-9) & (variance > 0)
-    step = reach**2 / xp.where(varies, simple / xp.where(varies, variance, 1.0), kish_size)
+    step = multiple**2 / xp.where(varies, simple / xp.where(varies, variance, 1.0), kish_size)
     centre, half = share + step / 2, xp.sqrt(step * (simple + step / 4))
     is_share = (share > -1e-6) & (share < 1 + 1e-6)
     lower = xp.minimum(xp.maximum((centre - half) / (1 + step), 0.0), share)

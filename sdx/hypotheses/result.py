@@ -227,9 +227,9 @@ def make_result(
 
 
 def _in_users_units(problem: Problem, outcome: dict[str, Any], xp: Any) -> dict[str, Any]:
-    """Undo the mirroring for `lower_is_better`, which leaves curves of the upper tail.
+    """Undo the mirroring for `lower_is_better`, and set the means of categories to NaN.
 
-    Categories have no mean.
+    Mirrored curves stay those of the upper tail.
     """
 
     def restored(key: str, array: Any) -> Any:

@@ -20,7 +20,7 @@ from sdx.process import resample
 from sdx.process.reductions import Reduction, TRatios
 from sdx.resampling.scheme import Resampling
 
-_TYPICAL_REACH = 2.7
+_TYPICAL_CRITICAL_VALUE = 2.7
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class Band:
         null = NullDistribution(statistic, lowest, largest, 0, None)
         decision = decide(backend, null, resampling.is_random, self.alpha)
         # In standard errors first, so that the band excludes 0 exactly when the test rejects.
-        reach = decision.critical_value[:, None]
-        lower, upper = (low - reach) * width, (high + reach) * width
+        multiple = decision.critical_value[:, None]
+        lower, upper = (low - multiple) * width, (high + multiple) * width
         if isinstance(first, QuantileEstimate):
             limits = QuantileLimits(contrast, resampling, partial(self._error, context))
-            lower, upper = limits.at(reach)
-            statistic = limits.statistic(reach)
+            lower, upper = limits.at(multiple)
+            statistic = limits.statistic(multiple)
             null = NullDistribution(statistic, statistic, largest, 0, None)
             decision = decide(backend, null, resampling.is_random, self.alpha)
         if has_steps:
@@ -100,7 +100,10 @@ class Band:
         freedom = contrast.degrees_of_freedom(resampling.paired)
         if isinstance(curves.first, QuantileEstimate):  # Its limits don't go by the width.
             return scale, normal_as_student(context.backend, largest, freedom[:, 0]), process.tuning
-        student = normal_as_student(context.backend, _TYPICAL_REACH, freedom) / _TYPICAL_REACH
+        student = (
+            normal_as_student(context.backend, _TYPICAL_CRITICAL_VALUE, freedom)
+            / _TYPICAL_CRITICAL_VALUE
+        )
         pooled = xp.sqrt(contrast.pooling_ratio(contrast.kish_share))
         if first.is_its_source:
             return xp.maximum(scale, error * pooled) * student, largest, process.tuning

@@ -24,7 +24,7 @@ from sdx.samples.checks import too_few_rows
 
 _FEWEST_FOR_A_CONTACT_SET = 50
 _FEWEST_TO_SEE_A_TAIL = 100
-_HARMFUL_TILT = 0.2
+_HARMFUL_SKEW_OF_DIFFERENCE = 0.2
 _FEWEST_SKEWED_RESIDUALS, _HARMFUL_SKEW_OF_RESIDUALS = 1000, 2.0
 _INDEPENDENT_ROWS = ("bootstrap", "pooled", "multiplier", "permutation")
 _BLOCKS_OF_A_SERIES = 6
@@ -61,7 +61,7 @@ def cautions_of(problem: Problem, resampling: Resampling, findings: Findings) ->
         return found
     checks = _Checks(problem, resampling, findings)
     found += checks.contact_set()
-    if checks.is_visible:
+    if checks.has_values:
         with np.errstate(all="ignore"):
             found += [*checks.skew(), *checks.residuals(), *checks.weights(), *checks.ends()]
             found += checks.dependence()
@@ -69,12 +69,14 @@ def cautions_of(problem: Problem, resampling: Resampling, findings: Findings) ->
 
 
 class _Checks:
+    """Each public method yields at most one caution. All but `contact_set` need `has_values`."""
+
     def __init__(self, problem: Problem, resampling: Resampling, findings: Findings) -> None:
         self.problem, self.resampling, self.findings = problem, resampling, findings
         self.scheme, self.alpha = resampling.scheme.name, problem.options.alpha
-        self.is_visible = not (problem.traced or is_traced(findings.pvalue))
+        self.has_values = not (problem.traced or is_traced(findings.pvalue))
         self.sizes: tuple[float, ...] = problem.sizes
-        if self.is_visible and "survey" in problem.kinds and not any(problem.dependence_reasons):
+        if self.has_values and "survey" in problem.kinds and not any(problem.dependence_reasons):
             self.sizes = problem.kish_sizes or problem.sizes
         self.size = round(min(self.sizes))
 
@@ -97,9 +99,9 @@ class _Checks:
         return found
 
     def contact_set(self) -> Iterator[Caution]:
-        is_tilted = self.is_visible and self.problem.order > 1
+        can_be_skewed = self.has_values and self.problem.order > 1
         if self.findings.method == "contact" and (
-            self.size < _FEWEST_FOR_A_CONTACT_SET or (is_tilted and self._is_tilted)
+            self.size < _FEWEST_FOR_A_CONTACT_SET or (can_be_skewed and self._has_skewed_difference)
         ):
             yield Caution(
                 "contact set",
@@ -112,7 +114,7 @@ class _Checks:
         could_permute = "permutation" in self.resampling.permutations
         has_cure = could_permute or self.findings.method == "almost"
         is_chosen = self.problem.options.resampler in ("bootstrap", "multiplier")
-        if has_cure and is_chosen and self._is_tilted:
+        if has_cure and is_chosen and self._has_skewed_difference:
             cure = "Use resampler='permutation'." if could_permute else "Leave resampler out."
             yield Caution(
                 "skew",
@@ -137,7 +139,7 @@ class _Checks:
             )
 
     @lazy
-    def _is_tilted(self) -> bool:
+    def _has_skewed_difference(self) -> bool:
         """Whether the difference between equal curves is skewed where it varies most.
 
         The bootstrap's error grows with that skewness, which vanishes at equal sizes.
@@ -159,11 +161,11 @@ class _Checks:
         else:
             skewness = np.abs(_skewness(values, weights))
         small, large = 1 / min(self.sizes), 1 / max(self.sizes)
-        tilt = float(np.median(skewness)) * (small**2 - large**2) / (small + large) ** 1.5
-        return tilt > _HARMFUL_TILT
+        of_difference = float(np.median(skewness)) * (small**2 - large**2) / (small + large) ** 1.5
+        return of_difference > _HARMFUL_SKEW_OF_DIFFERENCE
 
     def _has_long_tail(self) -> bool:
-        """Any sample's skew counts, since one that missed its tail no longer shows it.
+        """Whether any sample is clearly skewed. One that missed its tail no longer shows it.
 
         From 50 values on, the bound is over four standard errors of a normal sample's skewness.
         """

@@ -18,19 +18,19 @@ from sdx.resampling.scheme import Resampling
 
 _ANGLES = np.arange(32) * (2 * np.pi / 32)
 _HALVINGS = 10
-_LARGEST_REACH = 64.0
+_LARGEST_MULTIPLE = 64.0
 
 
 def moved_level(
-    sample: QuantileEstimate, size: Array, reach: Any, direction: Any, rows: float = 0.5
+    sample: QuantileEstimate, size: Array, multiple: Any, direction: Any, rows: float = 0.5
 ) -> Array:
-    """Return the shares moved by `reach` * `direction` standard errors, with |direction| <= 1.
+    """Return the shares moved by `multiple` * `direction` standard errors, with |direction| <= 1.
 
     `size` is the effective one. The skewness of a binomial count is corrected for, and its steps
     by so many `rows`. Two samples' steps fall at different shares, and need less than one's.
     """
     xp, shares = sample.backend.xp, sample.grid.points
-    error, z = xp.sqrt(shares * (1 - shares) / size), reach * direction
+    error, z = xp.sqrt(shares * (1 - shares) / size), multiple * direction
     skew = xp.minimum(z * z, 16.0) * (1 - 2 * shares) / (6 * size)
     return shares + z * error + direction * (rows / size) + skew
 
@@ -38,7 +38,7 @@ def moved_level(
 class QuantileLimits:
     """The least and the largest difference of quantiles over an ellipse of the two levels' errors.
 
-    Where the quantile functions are straight, that is D less and plus `reach` standard errors.
+    Where the quantile functions are straight, that is D less and plus `multiple` standard errors.
     `error` gives the standard error of a contrast.
     """
 
@@ -53,50 +53,55 @@ class QuantileLimits:
             first, second = (level.times(gain) for level, gain in zip(levels, gains, strict=True))
             return error(Contrast(first, second, contrast.data)) ** 2
 
-        own, correlation = [variance(1.0, 0.0), variance(0.0, 1.0)], 0.0
+        variances, correlation = [variance(1.0, 0.0), variance(0.0, 1.0)], 0.0
         # A design effect at one point is noisy, and the whole curve's keeps it from being too low.
         self.sizes = [
             xp.minimum(level.sizes(v), level.effective_size)
-            for level, v in zip(levels, own, strict=True)
+            for level, v in zip(levels, variances, strict=True)
         ]
         if not contrast.is_independent(resampling.paired):
             # Rows that all agree in the sample leave room for a few that would not.
             apart = variance(1.0, 1.0) + sum(1 / size**2 for size in self.sizes)
-            product = 2 * xp.sqrt(own[0] * own[1])
-            correlation = (own[0] + own[1] - apart) / xp.where(product > 0, product, np.inf)
+            product = 2 * xp.sqrt(variances[0] * variances[1])
+            correlation = (variances[0] + variances[1] - apart) / xp.where(
+                product > 0, product, np.inf
+            )
             correlation = xp.minimum(xp.maximum(correlation, -1.0), 1.0)
         cosine, sine = (backend.from_host(f(_ANGLES)[:, None, None]) for f in (np.cos, np.sin))
         self.directions = cosine, correlation * cosine + (1 - correlation**2) ** 0.5 * sine
 
-    def at(self, reach: Array) -> tuple[Array, Array]:
-        """Return the lower and upper limits (data sets, grid) for `reach` (data sets, 1)."""
+    def at(self, multiple: Array) -> tuple[Array, Array]:
+        """Return the lower and upper limits (data sets, grid) for `multiple` (data sets, 1)."""
         xp, contrast = self.contrast.backend.xp, self.contrast
         first, second = (
-            sample.at(moved_level(sample, size, xp.minimum(reach, _LARGEST_REACH), direction, 0.1))
+            sample.at(
+                moved_level(sample, size, xp.minimum(multiple, _LARGEST_MULTIPLE), direction, 0.1)
+            )
             for sample, size, direction in zip(
                 self.samples, self.sizes, self.directions, strict=True
             )
         )
         gaps = xp.where(xp.abs(first - second) <= contrast.rounding, 0.0, first - second)
         # Too few resamples give no limit, and draws that failed none either.
-        endless = xp.where(reach > _LARGEST_REACH, np.inf, 0 * xp.minimum(reach, 1.0))
+        endless = xp.where(multiple > _LARGEST_MULTIPLE, np.inf, 0 * xp.minimum(multiple, 1.0))
         lower = xp.minimum(xp.min(gaps, axis=0), contrast.difference)
         upper = xp.maximum(xp.max(gaps, axis=0), contrast.difference)
         return lower - endless, upper + endless
 
     def statistic(self, critical: Array) -> Array:
-        """Return the reach (data sets,) up to which the band excludes 0 somewhere, by bisection.
+        """Return the largest multiple of the standard error at which the band excludes 0 somewhere.
 
-        It starts at `critical`, so that it exceeds that exactly when the band there excludes 0.
+        The shape is (data sets,). The bisection starts at `critical`, so that the result exceeds
+        that exactly when the band there excludes 0.
         """
         backend, xp = self.contrast.backend, self.contrast.backend.xp
 
-        def narrowed(reach: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-            lower, upper = self.at(reach)
+        def narrowed(multiple: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            lower, upper = self.at(multiple)
             excludes = xp.any((lower > 0) | (upper < 0), axis=-1, keepdims=True)
-            return xp.where(excludes, reach, ends[0]), xp.where(excludes, ends[1], reach)
+            return xp.where(excludes, multiple, ends[0]), xp.where(excludes, ends[1], multiple)
 
-        start = xp.minimum(critical, 2 * _LARGEST_REACH)
+        start = xp.minimum(critical, 2 * _LARGEST_MULTIPLE)
         ends = narrowed(start, (0 * start, start + 4))
         low, high = backend.iterate(lambda _, e: narrowed((e[0] + e[1]) / 2, e), ends, _HALVINGS)
         return xp.where(low > 0, (low + high) / 2, low)[:, 0]

@@ -62,10 +62,10 @@ def _decide_each(
     counts: Sequence[int],
     alpha: float,
 ) -> SizeDecisions:
-    """`decide` for all sizes at once. Row s of `resampled` has `counts[s]` windows."""
+    """Do as `decide` does, for all sizes at once. Row s of `resampled` has `counts[s]` windows."""
     xp, totals, most = backend.xp, np.array(counts)[:, None], max(counts)
     null = xp.permute_dims(resampled, (2, 0, 1))
-    sound = ~xp.any(xp.isnan(null), axis=-1)
+    is_valid = ~xp.any(xp.isnan(null), axis=-1)
     null = xp.where(backend.from_host(np.arange(most) < totals), null, -math.inf)
     reaches = null >= statistic_less_tolerance[:, None, None]
     null = xp.where(reaches, xp.maximum(null, statistic[:, None, None]), null)
@@ -78,18 +78,18 @@ def _decide_each(
     ranks = xp.where(backend.arange(most) == level, allowed[:, None], ranks)
     places = xp.broadcast_to(most - 1 - ranks, null.shape)
     quantiles = xp.take_along_axis(backend.sort(null), places, axis=-1)
-    quantiles = xp.where(sound[..., None], quantiles, math.nan)
+    quantiles = xp.where(is_valid[..., None], quantiles, math.nan)
     pvalue = backend.gather([shares], exceedances[..., None])[0][..., 0]
     return SizeDecisions(
-        xp.where(sound, pvalue, math.nan),
+        xp.where(is_valid, pvalue, math.nan),
         quantiles[..., level],
-        sound & (exceedances <= allowed),
+        is_valid & (exceedances <= allowed),
         quantiles,
     )
 
 
 def _allowed(backend: Backend, totals: Array, alpha: float | TracedLevel) -> Array:
-    """`most_exceedances` for each row of `totals`."""
+    """Return `most_exceedances` for each number of windows in `totals` (sizes, 1)."""
     if isinstance(alpha, TracedLevel):
         return alpha.count_within(np.arange(totals.max() + 1) / totals) - 1
     return backend.from_host([most_exceedances(int(n), False, alpha) for n in totals[:, 0]])
@@ -111,7 +111,7 @@ def _apply_rule(
         ordered = backend.sort(xp.matrix_transpose(each.quantiles))
         null = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
     else:
-        chosen = _steadiest(backend, each.critical_value)
+        chosen = _least_volatile(backend, each.critical_value)
         is_chosen = backend.arange(count) == chosen[:, None]
         null = xp.sum(xp.where(is_chosen[..., None], each.quantiles, 0.0), axis=1)
     # A model that failed at any size spoils the decision.
@@ -124,8 +124,8 @@ def _apply_rule(
     return decision, chosen
 
 
-def _steadiest(backend: Backend, critical: Array) -> Array:
-    """The size whose critical value and its neighbours' have the least standard deviation."""
+def _least_volatile(backend: Backend, critical: Array) -> Array:
+    """Return the size around which `critical` (data sets, sizes) varies least, as its position."""
     xp, count = backend.xp, critical.shape[-1]
     reach = min(_NEIGHBOURS, (count - 1) // 2)
     around = [critical[:, k : count - 2 * reach + k] for k in range(2 * reach + 1)]
