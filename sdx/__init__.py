@@ -1,4 +1,4 @@
-"""Stochastic dominance tests on NumPy, CuPy and JAX."""
+"""Stochastic dominance tests on NumPy, CuPy, JAX and PyTorch."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

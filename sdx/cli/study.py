@@ -37,7 +37,7 @@ def add_command(commands: Any) -> None:
     add("--replications", type=int, metavar="R", help="data sets to simulate; overrides the file")
     add("--looks", type=int, metavar="K", help="test at K evenly spaced sizes up to n, not once")
     add("--seed", type=int, help="the random seed; overrides the file")
-    add("--backend", help="numpy, jax, cupy or auto; overrides the file")
+    add("--backend", help="numpy, jax, cupy, torch or auto; overrides the file")
     add("--checkpoint", metavar="FOLDER", help="keep finished batches here, and resume from them")
     add_worker_flags(parser)
     add = parser.add_argument_group("output").add_argument
