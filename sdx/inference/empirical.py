@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,10 @@ class EmpiricalDistribution:
 
     def cdf(self, points: Any, side: Any = "right") -> Any:
         """Return the share at or below each of `points`; with the side "left", strictly below."""
-        rows = np.searchsorted(self.values, points, side)
+        return self.share_of(np.searchsorted(self.values, points, side))
+
+    def share_of(self, rows: Any) -> Any:
+        """Return the share that so many of the lowest `values` hold."""
         return rows / self.size if self.masses is None else self._cumulative[rows]
 
     def quantile(self, shares: Any) -> Any:
@@ -156,13 +160,39 @@ def dominates(
         if dominates(down, up, order, support):
             return True
     low, high = support or (-np.inf, np.inf)
-    ends = [end for end in (low, high) if np.isfinite(end)]
-    points = np.sort(np.concatenate([first.values, second.values, ends]), kind="stable")
-    steps = np.diff(first.cdf(points) - second.cdf(points), prepend=0.0)[None, :]
-    span = np.full((1, 1), points[-1] - points[0] or 1.0)
-    grid = Grid(numpy_backend(), points[None, :], span, order)
-    *lower_orders, gaps = grid.carry_all([steps] + [0 * steps] * (order - 1))
-    gaps = gaps[0, (low <= points) & (points <= high)]
-    if high == np.inf:
-        gaps = np.r_[gaps, [curve[0, -1] for curve in lower_orders[1:]]]
-    return bool(gaps.max() <= _ROUNDING < -gaps.min())
+    # A piece at a time, which bounds the memory and stops at the first violation.
+    each = [np.r_[s.values[::_MANY_ROWS], s.values[-1]] for s in (first, second)]
+    cuts = np.unique(np.r_[each[0], each[1], [end for end in (low, high) if np.isfinite(end)]])
+    span, sums = np.full((1, 1), cuts[-1] - cuts[0] or 1.0), np.zeros(order)
+    is_below = False
+    for start, stop in pairwise(cuts if len(cuts) > 1 else [*cuts, *cuts]):
+        points, gaps = _cdf_gaps(first, second, start, stop)
+        moments = np.zeros((order, 1, len(points)))
+        moments[:, 0, 0], moments[0, 0] = sums, np.diff(gaps, prepend=0.0)
+        curves = Grid(numpy_backend(), points[None, :], span, order).carry_all(list(moments))
+        sums = np.array([curve[0, -1] for curve in curves])
+        gaps = curves[-1][0, (low <= points) & (points <= high)]
+        if high == np.inf and stop == cuts[-1]:
+            gaps = np.r_[gaps, sums[1:-1]]
+        if (gaps > _ROUNDING).any():
+            return False
+        is_below = is_below or bool((gaps < -_ROUNDING).any())
+    return is_below
+
+
+def _cdf_gaps(
+    first: EmpiricalDistribution, second: EmpiricalDistribution, start: float, stop: float
+) -> tuple[Any, Any]:
+    """Return `start`, the values between it and `stop`, and `stop`; and F1 - F2 at each."""
+    (a, b), (c, d) = (
+        (s.values.searchsorted(start, "right"), s.values.searchsorted(stop))
+        for s in (first, second)
+    )
+    inner = np.concatenate([first.values[a:b], second.values[c:d]])
+    order = inner.argsort(kind="stable")  # Which merges the two runs.
+    inner, of_first = inner[order], np.cumsum(order < b - a)
+    (last_of_ties,) = (np.diff(inner, append=stop) > 0).nonzero()
+    of_first = of_first[last_of_ties]
+    gaps = first.share_of(a + of_first) - second.share_of(c + 1 + last_of_ties - of_first)
+    ends = first.cdf([start, stop]) - second.cdf([start, stop])
+    return np.r_[start, inner[last_of_ties], stop], np.r_[ends[0], gaps, ends[1]]
