@@ -122,6 +122,7 @@ class _Subsets:
         self._steps, self._count = _contiguous(sampler.grid.steps), sampler.small.size
         is_dense = sampler.size <= DENSE_SUBSET * self._count
         self._drawn_bytes = sampler.size // 2 if is_dense else 4 * self._count
+        self._blocks_at_once = LANES if is_dense else 1
         self._blocks = lru_cache(maxsize=2)(self._drawn)
 
     def _drawn(self, chunk: Chunk) -> Array:
@@ -133,8 +134,8 @@ class _Subsets:
         generator = self._sampler.generator
         if generator.exhaustive:
             return by_lane(self._sampler.draw(chunk).astype(np.uint32), chunk)
-        # The loops draw `LANES` blocks at a time, which the chunks that lie within them share.
-        rows = LANES * generator.context.stream.block_rows(self._count)
+        # Chunks that lie within the blocks that are drawn together share them.
+        rows = self._blocks_at_once * generator.context.stream.block_rows(self._count)
         first, stop = chunk.start // rows * rows, -(-(chunk.start + chunk.size) // rows) * rows
         blocks = Chunk(first, min(stop, chunk.total) - first, chunk.total)
         return tiles_within(self._blocks(blocks), blocks, chunk)
@@ -155,7 +156,7 @@ class _Rows(_Subsets):
             (split.mean, *split.polynomial[:3], squared_weights),
             (*split.polynomial[3:], split.count, split.factor),
         )
-        self.cost = self._drawn_bytes + 8 * min(self._order, 2) * sampler.grid.size
+        self.cost = self._drawn_bytes + 8 * min(self._order + 1, 3) * sampler.grid.size
 
     def difference(self, members: Array) -> Tiles:
         tiles = self._sums(members, self._rows, 2 * self._order - 1, self._split)

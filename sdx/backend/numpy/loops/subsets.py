@@ -42,7 +42,7 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
     seeds, first, stop = stream.seeds(label, rows, chunk)
     blocks, sets = Chunk(first, stop - first, chunk.total), min(rows, stop - first) * datasets
     if size <= DENSE_SUBSET * count:
-        drawn = np.zeros((tiles_of(blocks), datasets, size), np.uint8)
+        drawn: Array = np.zeros((tiles_of(blocks), datasets, size), np.uint8)
         if not _by_smallest_keys(seeds, sets, count, blocks, drawn):
             members = stream.subsets(label, size, count)(blocks)
             flags = np.zeros((blocks.size, datasets, size), bool)
@@ -50,8 +50,8 @@ def subsets(stream: HostStream, label: int, size: int, count: int, chunk: Chunk)
             drawn = np.packbits(by_lane(flags, blocks), axis=1, bitorder="little")[:, 0]
     else:
         members = np.empty((blocks.size * datasets, count), np.uint32)
-        drawn, seen = np.empty(sets * count, np.uint32), np.zeros(size, np.uint32)
-        spare = (drawn, words_for(len(drawn)), seen)
+        offered, seen = np.empty(sets * count, np.uint32), np.zeros(size, np.uint32)
+        spare = (offered, words_for(len(offered)), seen)
         _without_repeats(seeds, word_divider(size), *spare, np.empty(sets, np.int64), members)
         drawn = by_lane(members.reshape(-1, datasets, count), blocks)
     return tiles_within(drawn, blocks, chunk)
