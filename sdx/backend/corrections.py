@@ -17,6 +17,7 @@ _MADE_AFTER = {
         "rounding_as_ties",
         "almost_dominance_permuted",
         "zero_weights",
+        "weights_in_the_tails",
         "cupy_64_bit_seeds",
     ),
 }

@@ -215,5 +215,9 @@ class CurveEstimate:
         return self.source.kish_size
 
     @property
+    def local_size(self) -> Array:
+        return self.source.local_size
+
+    @property
     def degrees_of_freedom(self) -> Array:
         return self.source.degrees_of_freedom

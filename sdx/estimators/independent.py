@@ -149,6 +149,11 @@ class Estimator:
         """(sum of weights)² / (sum of squared weights), of shape (data sets, 1)."""
         return self.effective_size
 
+    @lazy
+    def local_size(self) -> Array:
+        """The Kish size at each point, were all weights like those that decide the curve there."""
+        return self.backend.xp.broadcast_to(self.kish_size, self.grid.points.shape)
+
     @property
     def degrees_of_freedom(self) -> Array:
         """Of the variance's estimate: the independent units, less the means taken among them."""

@@ -12,6 +12,7 @@ from sdx.estimators.grid import KernelGrid, Select
 from sdx.estimators.independent import Deviation, Estimator, Influence, Source, chained, map_points
 
 _MOST_CLUSTER_CELLS = 2**20
+_FEWEST_IN_A_TAIL = 10
 
 
 class SurveyEstimator(Estimator):
@@ -49,6 +50,27 @@ class SurveyEstimator(Estimator):
     @lazy
     def kish_size(self) -> Array:
         return self.size / self.backend.xp.mean(self.weights**2, axis=-1, keepdims=True)
+
+    @lazy
+    def local_size(self) -> Array:
+        """A share's variance is F (1 - F) times (1 - F) w_below + F w_above, over n.
+
+        Each w is sum(w²) / sum(w) of the rows on that side, or of the outermost few if it has none.
+        Above order 1, only the rows below count.
+        """
+        backend, xp = self.backend, self.backend.xp
+        (weights,) = backend.gather([xp.abs(self.weights)], xp.argsort(self.values, axis=-1))
+
+        def typical(ordered: Array, rows: Array) -> Array:
+            last = xp.clip(rows, min=min(_FEWEST_IN_A_TAIL, self.size)) - 1
+            total, squares = backend.gather([backend.cumsum(ordered**k) for k in (1, 2)], last)
+            return xp.where(total > 0, squares / xp.where(total > 0, total, 1.0), 1.0)
+
+        weight = typical(weights, self.rows_up_to)
+        if self.grid.order == 1:
+            above = typical(xp.flip(weights, axis=-1), self.size - self.rows_up_to)
+            weight = weight + xp.clip(self.estimate, 0.0, 1.0) * (above - weight)
+        return self.size / weight
 
     @property
     def degrees_of_freedom(self) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from sdx.backend import Array, Chunk, Context
+from sdx.backend.config import is_corrected
 from sdx.backend.job import power_of_two_below
 from sdx.curves.contrast import Contrast
 from sdx.estimators.independent import Estimator
@@ -159,17 +160,22 @@ class CentredProcess:
     def studentized(self, contrast: int = 0) -> tuple[Array, Array]:
         """The variance is guarded at each point, as `Contrast.guard` guards the largest."""
         xp, pair = self.context.xp, self.contrasts[contrast]
-        sizes, share = pair.first.kish_size + pair.second.kish_size, pair.kish_share
-        variance = self.variance(contrast) * pair.pooling_ratio(share)
-        if not self.resampling.paired and all(s.source.shared is None for s in pair.samples):
-            # A tail's few heavy rows may all be missing, and the variance with them.
-            pooled = pair.mixed_variances(share)[1] / (sizes * share * (1 - share))
-            variance = xp.maximum(variance, pooled)
+        sizes, variance = [(pair.first.kish_size, pair.second.kish_size)], self.variance(contrast)
+        if pair.samples[0].is_its_source and is_corrected("weights_in_the_tails"):
+            # A sample is rare just where its weights are large, as the treated may be in one tail.
+            sizes.append((pair.first.local_size, pair.second.local_size))
+        for first, second in sizes:
+            share = first / (first + second)
+            variance = xp.maximum(variance, self.variance(contrast) * pair.pooling_ratio(share))
+            if not self.resampling.paired and all(s.source.shared is None for s in pair.samples):
+                # A tail's few heavy rows may all be missing, and the variance with them.
+                pooled = pair.mixed_variances(share)[1] * (1 / first + 1 / second)
+                variance = xp.maximum(variance, pooled)
         if not pair.samples[0].is_its_source:
             unseen = pair.first.unseen_variance + pair.second.unseen_variance
             variance = xp.maximum(variance, self.variance(contrast) + unseen)
         # Samples that don't overlap have no variance, yet their evidence is finite.
-        return pair.unweighted, xp.maximum(variance, pair.unweighted**2 / sizes)
+        return pair.unweighted, xp.maximum(variance, pair.unweighted**2 / sum(sizes[0]))
 
 
 def _student_over_normal(contrast: Contrast, process: CentredProcess) -> Array:

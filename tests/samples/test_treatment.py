@@ -193,6 +193,20 @@ def test_size(target):
     assert_rate(np.mean([result.reject for result in results]), 500, 0.03, 0.07)
 
 
+@pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore::sdx.SdxWarning")
+def test_adaptive_size_where_each_group_is_rare_in_one_tail():
+    rejected = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        school = rng.uniform(8, 18, 500)
+        took, wage = 0.35 * (school - 13) > rng.logistic(size=500), rng.normal(2 * school, 5)
+        treated, control = sdx.treatment_groups(wage, took, covariates=school)
+        options = {"method": "adaptive", "n_resamples": 59, "rng": seed}
+        rejected.append(sdx.dominance_test(control, treated, **options).reject)
+    assert_rate(np.mean(rejected), 300, 0.02, 0.05)
+
+
 def test_poor_overlap_where_few_are_treated():
     rng = np.random.default_rng(0)
     z = rng.normal(size=2000)
