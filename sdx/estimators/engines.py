@@ -35,7 +35,8 @@ class Binned:
             edges = xp.concat([grid.points, grid.points[:, -1:]], axis=-1)
             (gaps,) = backend.gather([edges], self.cells)
             gaps -= values  # In place, since fresh memory costs more than the arithmetic.
-            self.gaps = xp.where(gaps > 0, gaps, 0.0)
+            # A gap of 0 stays, or a tied value would get the gradient of the point it ties with.
+            self.gaps = xp.where(gaps >= 0, gaps, 0.0)
             self.gaps /= grid.unit
 
     def moments(self, count: int, weights: Array = None, overwrite: bool = False) -> list[Array]:
