@@ -153,7 +153,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": int,
         "help": "the random seed, to repeat a run (default: a new one, which is printed)",
     },
-    "backend": {"metavar": "NAME", "help": "numpy (default), jax, cupy or auto"},
+    "backend": {"metavar": "NAME", "help": "numpy (default), jax, cupy, torch or auto"},
 }
 _NO_PERMUTATION: dict[str, Any] = {
     "help": "bootstrap (default) or multiplier; for time series stationary, block or subsampling"

@@ -117,17 +117,23 @@ def design_of(source: Source, arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def outcome_of(source: Source, arguments: argparse.Namespace) -> Any:
-    """The source's values with their unit, or as an ordered categorical if they are ranks."""
-    scale = source.scale
+    """The source's values as a named Series: with their unit, or as ordered categories."""
+    scale, name = source.scale, source.column
+    if arguments.returns:
+        name = f"{arguments.returns} return of {name}"
+    if arguments.by and source.name.isdigit():  # A legend of 0 and 1 doesn't say what they are.
+        name += f" by {arguments.by}"
     if scale is None or not scale.is_factor:
-        return with_unit(source.values, source.unit)
+        values = with_unit(source.values, source.unit)
+        return values.rename(name) if source.unit else pd.Series(values, name=name, copy=False)
     if arguments.controls or arguments.returns:
         raise ValueError(
             f"{source.column!r} holds ordered categories, but --controls and --returns need "
             "numbers."
         )
     codes = pd.Index(list(scale.labels)).get_indexer(source.values)
-    return pd.Categorical.from_codes(codes, list(scale.labels.values()), ordered=True)
+    ranks = pd.Categorical.from_codes(codes, list(scale.labels.values()), ordered=True)
+    return pd.Series(ranks, name=name)
 
 
 def _sample(source: Source, arguments: argparse.Namespace) -> Any:

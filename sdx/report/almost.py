@@ -152,7 +152,7 @@ def _caption(result: AlmostDominanceResult, name: str, ratio: Any, upper: Any) -
 
 def _draw_curves(result: AlmostDominanceResult, ax: Any) -> None:
     curves, step = to_host(result.curves), curve_plots.steps(result, 1)
-    keys = curve_plots.draw_samples(result, ax, 1, curves, result.names)
+    keys = curve_plots.draw_samples(result, ax, 1, curves, result.names, findings=None)
     grid, worse = to_host(result.grid), curves.max(axis=0)
     if result.order == 2:  # An area counts against the first only while its integral is behind.
         way = slice(None, None, -1 if result.lower_is_better else 1)
@@ -178,8 +178,9 @@ def _draw_quantiles(result: AlmostDominanceResult, ax: Any) -> None:
     scales.per_cent(ax.xaxis)
     ax.set_xlabel("share of the sample, lowest first")
     better = "lower" if result.lower_is_better else "higher"
-    unit = f" in {result.unit}" * bool(result.unit)
-    scales.fit(ax, "y", curves, f"quantile{unit}\n(the {better} curve is better)")
+    name = curve_plots.of_outcome(result, "quantile")
+    unit = f", in {result.unit}" * bool(result.unit)
+    scales.fit(ax, "y", curves, f"{name}{unit}\n(the {better} curve is better)")
     plotting.legend(ax, keys)
     plotting.title(ax, _caption(result, "quantile", result.quantile_ratio, result.quantile_upper))
 

@@ -121,9 +121,7 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
         line.get_label() == curve_plots.gap_label(result.names, result) for line in ax.lines
     ):
         kept = {"xlabel": ax.get_xlabel(), "ylabel": ax.get_ylabel()}
-        curve_plots.draw_gap(
-            result, ax, result.order, result.difference, result.names, curve_plots.FAVOURS_FIRST
-        )
+        curve_plots.draw_gap(result, ax, result.order, result.difference, result.names)
         ax.set(**{key: text for key, text in kept.items() if text})
     ax.fill_between(
         *map(to_host, (result.grid, result.lower, result.upper)),
@@ -150,7 +148,7 @@ def _draw_band(result: DifferenceBand, ax: Any) -> None:
 
 
 def _draw_curves(result: DifferenceBand, ax: Any) -> None:
-    curve_plots.draw_result_curves(result, ax)
+    curve_plots.draw_result_curves(result, ax, [result.ranges_below, result.ranges_above])
     plotting.title(ax, _answer(result))
 
 

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from functools import partial
-from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sdx._arguments import check_choice
-from sdx.report import curve_plots, plotting, words
-from sdx.report.decisions import HEDGE, SYMBOLS, relation_text
+from sdx.report import curve_plots, plotting, relation_matrix, words
+from sdx.report.decisions import HEDGE, best_first, relation_text
 
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
-_CELLS = {
-    "dominates": (plotting.BLUE, "row may dominate column"),
-    "dominated": (plotting.ORANGE, "column may dominate row"),
-    "crossing": ("#111111", "the curves cross"),
-    "indistinguishable": ("#ECECEC", "indistinguishable"),
+_KINDS = {
+    "dominates": (relation_matrix.BETTER, "may\ndominate", "row may dominate column"),
+    "dominated": (relation_matrix.WORSE, "may be\ndominated", "column may dominate row"),
+    "crossing": (relation_matrix.CROSSING, "crosses", "the curves cross"),
+    "indistinguishable": (relation_matrix.UNDECIDED, "can't tell", "indistinguishable"),
 }
-_MOST_WITH_SYMBOLS = 24
-_LONGEST_UPRIGHT = 14
+_MOST_WITH_WORDS = 5
 
 
 def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax: Any) -> Any:
@@ -44,60 +42,50 @@ def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax:
 
 
 def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
-    """Draw the matrix of the samples `shown`. Each cell has a strip for each order."""
-    from matplotlib.colors import to_rgb
-    from matplotlib.patches import Patch
-
-    count, strips = len(shown), len(levels)
-    symbols = {k: s.strip(".") * (count * strips <= _MOST_WITH_SYMBOLS) for k, s in SYMBOLS.items()}
-    image = np.ones((count, count * strips, 3))
-    for row, column in permutations(range(count), 2):
-        for strip, level in enumerate(levels):
-            relation = result._relation(level, shown[row], shown[column])
-            image[row, column * strips + strip] = to_rgb(_CELLS[relation][0])
-            if symbol := symbols[relation]:
-                ink = "black" if relation == "dominated" else "white"
-                centre = column + (strip + 0.5) / strips
-                ax.text(centre, row + 0.5, symbol, color=ink, ha="center", va="center")
-    ax.imshow(image, extent=(0, count, count, 0), aspect="auto", interpolation="nearest")
-    width = min(3.0, 40 / count)
-    ax.hlines(range(1, count), 0, count, color="white", linewidth=width)
-    ax.vlines(range(1, count), 0, count, color="white", linewidth=width)
-    _name_rows_and_columns(ax, plotting.shortened([result.names[k] for k in shown]))
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
-    keys = [
-        Patch(color=colour, label=f"{label} ({symbols[kind]})" if symbols[kind] else label)
-        for kind, (colour, label) in _CELLS.items()
-    ]
-    plotting.legend(ax, keys, f'"May dominate": {HEDGE}.', columns=2)
-    title = f"Dominance {words.scope(result, result.orders[levels[0]])}"
-    if strips > 1:
-        orders = words.listed([str(result.orders[level]) for level in levels])
-        title = f"Dominance at orders {orders} (left to right in each cell)"
-        if result.curve != "cdf":
-            curves = words.listed([words.at_order(result.orders[k], result) for k in levels])
-            title = f"Dominance {curves} (left to right in each cell)"
-        title += words.over_support(result) + words.direction(result)
-    plotting.title(ax, title)
-
-
-def _name_rows_and_columns(ax: Any, names: list[str]) -> None:
-    """Label the matrix. Long names stand beside the rows, and number their columns."""
-    count, longest = len(names), max(names, key=len)
-    beside = plotting.width_of(longest, plotting.SMALL)
-    plotting.enlarge(ax, 1 + beside / 72 + 0.16 * count, 2.2 + 0.16 * count)
+    """Draw a cell for each pair of the samples `shown`, best first, in a panel for each order."""
+    order = [k for k in best_first(result) if k in shown]
+    names, columns = plotting.shortened([result.names[k] for k in order]), len(order) - 1
+    step = columns + max(0.3, columns / 15)
+    across = step * (len(levels) - 1) + columns
+    beside = plotting.width_of(max(names, key=len), plotting.SMALL) + 30
+    wanted = across * (60 if len(order) <= _MOST_WITH_WORDS else 15)
+    plotting.enlarge(ax, min((beside + wanted) / 72 + 0.3, 20), min(2.2 + 0.19 * columns, 24))
     width, height = plotting.points(ax)
-    size = min(plotting.SMALL, 0.72 * height / count, width / (1.1 * count + 0.6 * len(longest)))
-    cell = (width - plotting.width_of(longest, size)) / count
-    rows = columns = names
-    if len(longest) > _LONGEST_UPRIGHT and plotting.width_of(longest, size) > cell:
-        columns = [f"#{k + 1}" for k in range(count)]
-        rows = [f"{name}  {number}" for name, number in zip(names, columns, strict=True)]
-    upright = plotting.width_of(max(columns, key=len), size) > 0.9 * cell
-    centres = np.arange(count) + 0.5
-    ax.set_xticks(centres, map(plotting.literal, columns), rotation=90 * upright, fontsize=size)
-    ax.set_yticks(centres, map(plotting.literal, rows), fontsize=size)
+    size = min(plotting.SMALL, 0.7 * height / len(order))
+    width = max(1.25 * width - beside * size / plotting.SMALL, width / 3)
+    cell = width / across, 0.85 * height / len(order)
+    cells = [
+        (column + step * panel, row, relation)
+        for panel, level in enumerate(levels)
+        for column, row, relation in relation_matrix.staircase(
+            order, partial(result._relation, level)
+        )
+    ]
+    relation_matrix.draw_cells(ax, cells, _KINDS, cell)
+    keys = relation_matrix.keys(cells, _KINDS, cell)
+    tops = relation_matrix.headings(names[:0:-1], cell[0])
+    rows, note = names[:-1], ""
+    if tops is None:
+        note = "; columns are numbered as the rows"
+        tops = relation_matrix.numbers(len(order), cell[0], size)
+        rows = [f"{k}. {name}" for k, name in enumerate(names, 1)]
+    starts = step * np.arange(len(levels))
+    places = np.add.outer(starts, range(columns)).ravel()
+    ax.set_xticks(places, map(plotting.literal, tops * len(levels)), fontsize=size)
+    ax.set_yticks(range(len(rows)), map(plotting.literal, rows), fontsize=size)
+    ax.set(xlim=(-0.5, across - 0.5), ylim=(len(rows) - 0.5, -0.5))
+    title = f"Dominance {words.scope(result, result.orders[levels[0]])}"
+    if len(levels) > 1:
+        title = f"Dominance in each pair{words.over_support(result)}{words.direction(result)}"
+        panels = [words.at_order(result.orders[level], result) for level in levels]
+        panels = [plotting.wrapped(text, columns * cell[0], 10) for text in panels]
+        ax.xaxis.remove_overlapping_locs = False
+        ax.set_xticks(starts + (columns - 1) / 2, panels, minor=True, weight="bold")
+        ax.tick_params("x", which="minor", pad=8 + 1.3 * size * (1 + any("\n" in t for t in tops)))
+    plotting.legend(ax, keys, f'"May dominate": {HEDGE}.', columns=2)
+    plotting.title(ax, title + note)
+    if ax.figure.get_gid() == plotting.SDX_FIGURE and len(order) < _MOST_WITH_WORDS:
+        ax.figure.set_figheight(2.1 + 0.6 * len(rows))  # A few rows would be stretched.
 
 
 def _draw_curves(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
@@ -117,7 +105,7 @@ def _draw_difference(result: Comparison, ax: Any, levels: list[int], shown: list
     order, names = result.orders[level], (result.names[k], result.names[m])
     gap, location = result.curves[level, k] - result.curves[level, m], result.location[level]
     gap = gap / result.curves[level, m] if curve_plots.is_growth(result) else gap
-    keys = curve_plots.draw_gap(result, ax, order, gap, names, curve_plots.FAVOURS_FIRST)
+    keys = curve_plots.draw_gap(result, ax, order, gap, names)
     first, second = words.quoted(plotting.shortened(names))
     square = {"marker": "s", "color": plotting.SKY}
     for name, pair, sign, style in ((first, (m, k), -1, square), (second, (k, m), 1, {})):

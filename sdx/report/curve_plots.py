@@ -9,10 +9,8 @@ import numpy as np
 
 from sdx.backend.libraries import to_host
 from sdx.curves import wording_of
-from sdx.report import digits, plotting, scales, words
+from sdx.report import digits, plotting, scales, tails, words
 
-FAVOURS_FIRST = "below 0 favours the first named"
-VIOLATES = "above 0 violates dominance"
 _MOST_MARKED = 12
 _FAR_OUT = 4
 
@@ -31,42 +29,88 @@ def line_style(result: Any, order: int) -> dict[str, Any]:
     return style | ({"marker": "o", "markersize": 4} if is_few else {})
 
 
+def _measured(result: Any) -> str | None:
+    """Return the name of what all the samples measure, if they have the same."""
+    found = set(result._outcome_names)
+    name = found.pop() if len(found) == 1 else None
+    return name and plotting.shortened([name])[0]
+
+
+def of_outcome(result: Any, text: str) -> str:
+    """Return `text`, such as "quantile", with "of income" if the outcome's name is known."""
+    return f"{text} of {name}" if (name := _measured(result)) else text
+
+
+def share_of_total(result: Any) -> str:
+    return f"share of total {name}" if (name := _measured(result)) else "share of the total"
+
+
+def outcome_label(result: Any, unit: str | None) -> str:
+    """Name the samples' values, with their unit and which way is better."""
+    name, each = _measured(result), result._outcome_names
+    if name is None and len(each) == 2 and all(each) and each != result.names:
+        name = words.listed(plotting.shortened(each))
+    if unit:
+        name = f"{name}, in {unit}" if name else f"duration in {unit}"
+    name = name or plotting.values_of(result.names)
+    if result.categories and name.startswith("value ") and not _measured(result):
+        name = name.replace("value", "category", 1)
+    return name + words.direction(result)
+
+
+def curve_label(result: Any, order: int) -> str:
+    """Name the curve. It names the outcome too if the other axis can't."""
+    wording, name = wording_of(result, order), words.curve(result, order)
+    if wording is None or result.curve == "fgt":
+        return name
+    if wording.index_name:
+        return share_of_total(result)
+    return name.replace(wording.name, of_outcome(result, wording.name), 1)
+
+
 def outcome_axis(result: Any, ax: Any) -> None:
-    """Scale and label the x axis, for numbers or categories."""
-    label = "outcome" + ", of which lower is better" * result.lower_is_better
+    """Scale and label the x axis: of numbers, of categories, or another curve's own."""
     if wording := wording_of(result):
+        label = wording.axis
+        if result.curve == "concentration" and result._ranked_by:
+            label = f"share of the population, lowest {result._ranked_by} first"
+        if result.curve == "fgt" and (name := _measured(result)):
+            label += f" for {name}"
         if wording.of_shares:
             scales.per_cent(ax.xaxis)
-            ax.set_xlabel(wording.axis)
+            plotting.label(ax.xaxis, label)
         else:
-            scales.fit(ax, "x", result.grid, wording.axis)
+            scales.fit(ax, "x", result.grid, label)
     elif result.categories:
         scales.by_label(ax, result.categories)
-        ax.set_xlabel(label.replace("outcome", "category"))
+        ax.set_xlim(-0.5, len(result.categories) - 0.5)
+        plotting.label(ax.xaxis, outcome_label(result, None))
     else:
         spread = _data_locations(result)
-        scales.fit(ax, "x", spread, label)
-        if result.unit:
-            _show_unit(result, ax)
+        values_axis(result, ax, spread)
         # Stretched, an even grid's first step would pass for a range without data.
         if ax.get_xscale() != "linear" and not np.array_equal(spread, to_host(result.grid)):
             count = result.grid.shape[-1]
             ax.set_xlabel(f"{ax.get_xlabel()}\ncomputed at {count:,} evenly spaced points only")
 
 
-def _show_unit(result: Any, ax: Any) -> None:
-    """Name the unit of time on the x axis. A linear axis is ticked in the report's unit."""
+def values_axis(result: Any, ax: Any, spread: Any) -> None:
+    """Fit the x axis to the values `spread`. Durations are ticked in the report's unit."""
     from matplotlib.ticker import MaxNLocator
 
     size, suffix = digits.shown_unit(result)
-    if ax.get_xscale() != "linear":
-        suffix = f" {result.unit}"
-    elif size != 1:
+    scales.fit(ax, "x", spread, outcome_label(result, suffix.strip()))
+    if size == 1:
+        return
+    if ax.get_xscale() == "linear":
         low, high = ax.get_xlim()
         ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low / size, high / size))
         ticks = ticks[(low <= ticks * size) & (ticks * size <= high)]
         ax.set_xticks(ticks * size, [digits.number(tick, 10) for tick in ticks])
-    ax.set_xlabel(ax.get_xlabel().replace("outcome", f"duration in{suffix}", 1))
+    elif size < 1:
+        scales.multiply(ax.xaxis, 1 / size)
+    else:  # Its ticks are round in seconds, and would not be in minutes.
+        scales.fit(ax, "x", spread, outcome_label(result, result.unit))
 
 
 def _data_locations(result: Any) -> Any:
@@ -94,22 +138,47 @@ def value_axis(ax: Any, values: Any, label: str) -> None:
     sizes = abs(to_host(values))
     if ax.get_xscale() == "linear" or np.median(sizes) > 0.1 * sizes.max():
         scales.even(ax.yaxis)
-        ax.set_ylabel(label)
+        plotting.label(ax.yaxis, label)
     else:
         scales.fit(ax, "y", values, label, from_zero=True)
 
 
+def shares_axis(
+    result: Any, ax: Any, curves: Any, label: str, findings: Sequence[tails.Ranges] | None
+) -> None:
+    """Label a y axis of shares, and stretch a CDF's tail if it hides one of the `findings`."""
+    scales.per_cent(ax.yaxis)
+    if findings is not None and not (wording_of(result) or result.categories):
+        grid = to_host(result.grid)
+        if tails.stretch(ax, grid, to_host(curves), min(result.sizes), findings):
+            name, newline, rest = label.partition("\n")
+            label = f"{name}, tail stretched{newline}{rest}"
+            # The steps between a coarse grid's points are stretched too, and would pass for data.
+            if len(grid) < sum(result.sizes) / 2 and "computed at" not in ax.get_xlabel():
+                ax.set_xlabel(f"{ax.get_xlabel()}\ncomputed at {len(grid):,} points")
+    plotting.label(ax.yaxis, label)
+
+
 def draw_samples(
-    result: Any, ax: Any, order: int, curves: Any, names: Sequence[str], named: Sequence[int] = ()
+    result: Any,
+    ax: Any,
+    order: int,
+    curves: Any,
+    names: Sequence[str],
+    named: Sequence[int] = (),
+    findings: Sequence[tails.Ranges] | None = (),
 ) -> list[Any]:
-    """Draw `curves` (samples, grid) on labelled axes, and return the legend's keys."""
+    """Draw `curves` (samples, grid) on labelled axes, and return the legend's keys.
+
+    `findings` are lists of ranges that must be plain to see. With None the y axis stays linear.
+    """
     shown = plotting.shortened(names)
     keys = plotting.draw_lines(ax, result.grid, curves, shown, named, **line_style(result, order))
     outcome_axis(result, ax)
     better = "lower" if words.worse_sign(result) > 0 else "higher"
-    label = f"{words.curve(result, order)}\n(the {better} curve is better)"
+    label = f"{curve_label(result, order)}\n(the {better} curve is better)"
     if (wording := wording_of(result)) and wording.index_name:
-        label = "share of the total\n(higher: more goes to the poor)"
+        label = f"{curve_label(result, order)}\n(higher: more goes to the poor)"
         each = dict(zip(result.names, to_host(result.indices).tolist(), strict=True))
         for key, k in zip(keys, named or range(len(names)), strict=False):
             index = digits.down_to(each[names[k]], 3)
@@ -120,8 +189,7 @@ def draw_samples(
     if getattr(result, "curve", "") == "poverty_gaps":  # Its height is read from 0.
         ax.set_ylim(bottom=0)
     if holds_shares(result, order):
-        scales.per_cent(ax.yaxis)
-        ax.set_ylabel(label)
+        shares_axis(result, ax, curves, label, findings)
     else:
         value_axis(ax, curves, label)
     return keys
@@ -132,8 +200,9 @@ def holds_shares(result: Any, order: int) -> bool:
     return wording.scale == "share" if (wording := wording_of(result)) else order == 1
 
 
-def draw_result_curves(result: Any, ax: Any) -> None:
-    plotting.legend(ax, draw_samples(result, ax, result.order, result.curves, result.names))
+def draw_result_curves(result: Any, ax: Any, findings: Sequence[tails.Ranges] = ()) -> None:
+    keys = draw_samples(result, ax, result.order, result.curves, result.names, findings=findings)
+    plotting.legend(ax, keys)
 
 
 def is_growth(result: Any) -> bool:
@@ -152,24 +221,28 @@ def draw_line(ax: Any, grid: Any, values: Any, label: str, **style: Any) -> list
     return ax.plot(to_host(grid), to_host(values), color=plotting.BLUE, label=label, **style)
 
 
-def draw_gap(
-    result: Any, ax: Any, order: int, gap: Any, names: Sequence[str], reading: str
-) -> list[Any]:
-    """Draw the first sample's curve less the second's; `reading` says what a side of 0 means."""
+def short_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Return names for an axis's label."""
+    return words.quoted(plotting.shortened(names, plotting.SHORT_NAME))
+
+
+def draw_gap(result: Any, ax: Any, order: int, gap: Any, names: Sequence[str]) -> list[Any]:
+    """Draw the first sample's curve less the second's, and say whom the side above 0 favours."""
     keys = draw_line(ax, result.grid, gap, gap_label(names, result), **line_style(result, order))
     outcome_axis(result, ax)
-    if words.worse_sign(result) < 0:
-        reading = {"below": "above", "above": "below"}[reading[:5]] + reading[5:]
-    if getattr(result, "curve", "") == "concentration" and "favours" in reading:
-        reading = "above 0: the poor hold more of the first"
+    first, second = short_names(names)
+    reading = f"above 0: {second if words.worse_sign(result) > 0 else first} is better"
+    if getattr(result, "curve", "") == "concentration":
+        reading = f"above 0: the poor hold more of {first}"
+    name = f"gap in {curve_label(result, order)}"
     if is_growth(result):
         scales.per_cent(ax.yaxis)
-        ax.set_ylabel(f"growth of the quantile\n({reading})")
+        plotting.label(ax.yaxis, f"{of_outcome(result, 'growth')}\n({reading})")
     elif holds_shares(result, order):
         scales.per_cent(ax.yaxis, "")
-        ax.set_ylabel(f"gap in {words.curve(result, order)}, points\n({reading})")
+        plotting.label(ax.yaxis, f"{name}, in points\n({reading})")
     else:
-        value_axis(ax, gap, f"gap in {words.curve(result, order)}\n({reading})")
+        value_axis(ax, gap, f"{name}\n({reading})")
     return keys
 
 

@@ -15,7 +15,6 @@ from sdx.report.document import Report, TextTable
 if TYPE_CHECKING:
     from sdx.hypotheses.comparison import Comparison
 
-SYMBOLS = {"dominates": ">", "dominated": "<", "crossing": "+", "indistinguishable": "."}
 HEDGE = "not rejected, which is no proof; the reverse is rejected"
 
 

@@ -12,6 +12,10 @@ from typing import Any
 
 WIDTH = 88
 _NARROWEST = 36
+_FIGURE = re.compile(r"|-|[<>]? ?[+-]?\d[\d,.]*(e[+-]?\d+)?%?")
+# The styles are inline, since not every viewer has any. They set no colours, to suit any theme.
+_TABLE = "margin:0.6em 0 1em;width:fit-content;max-width:100%;overflow-x:auto"
+_CELL = "padding:0.25em 0.8em;vertical-align:top"
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,22 @@ class TextTable:
         return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
     def as_html(self) -> str:
+        """Return a table in which columns of numbers are aligned to the right."""
+        sides = [
+            "right" if self.header and all(map(_FIGURE.fullmatch, column)) else "left"
+            for column in zip(*self.rows, strict=True)
+        ] or ["left"] * len(self.header or ())
+
         def row(cells: Sequence[str], tag: str) -> str:
-            inner = (f'<{tag} style="text-align:left">{_html(cell)}</{tag}>' for cell in cells)
+            inner = (
+                f'<{tag} style="text-align:{side};{_CELL}">{_html(cell)}</{tag}>'
+                for cell, side in zip(cells, sides, strict=True)
+            )
             return f"<tr>{''.join(inner)}</tr>"
 
-        head = row(self.header, "th") if self.header else ""
-        return f"<table>{head}{''.join(row(cells, 'td') for cells in self.rows)}</table>"
+        head = f"<thead>{row(self.header, 'th')}</thead>" if self.header else ""
+        body = "".join(row(cells, "td") for cells in self.rows)
+        return f'<div style="{_TABLE}"><table>{head}<tbody>{body}</tbody></table></div>'
 
     def _lines(self) -> list[Sequence[str]]:
         return [self.header, *self.rows] if self.header else list(self.rows)
@@ -75,7 +89,7 @@ class Report:
         ]
         # These classes keep MathJax from reading the text between two dollar signs as maths.
         return (
-            '<div class="sdx tex2jax_ignore mathjax_ignore">'
+            '<div class="sdx tex2jax_ignore mathjax_ignore" style="max-width:60em">'
             f"<p><strong>{_html(self.title)}</strong></p>{''.join(parts)}</div>"
         )
 

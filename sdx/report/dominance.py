@@ -145,14 +145,14 @@ def finish_plot(result: DominanceResult, ax: Any, keys: list[Any]) -> None:
 
 
 def draw_curves(result: DominanceResult, ax: Any) -> None:
-    keys = curve_plots.draw_samples(result, ax, result.order, result.curves, result.names)
+    keys = curve_plots.draw_samples(
+        result, ax, result.order, result.curves, result.names, findings=[result.ranges or []]
+    )
     finish_plot(result, ax, keys)
 
 
 def draw_difference(result: DominanceResult, ax: Any) -> None:
-    keys = curve_plots.draw_gap(
-        result, ax, result.order, result.difference, result.names, curve_plots.VIOLATES
-    )
+    keys = curve_plots.draw_gap(result, ax, result.order, result.difference, result.names)
     if result.contact_set is not None:
         keys.append(
             ax.fill_between(

@@ -83,7 +83,8 @@ def _finish(result: LorenzResult, ax: Any, keys: list[Any], ylabel: str, symbol:
         scales.even(ax.yaxis)
     else:
         scales.per_cent(ax.yaxis, symbol)
-    ax.set(xlabel=_SHARES, ylabel=ylabel)
+    ax.set_xlabel(_SHARES)
+    plotting.label(ax.yaxis, ylabel)
     plotting.legend(ax, keys)
 
 
@@ -92,7 +93,8 @@ def _draw_curves(result: LorenzResult, ax: Any) -> None:
     if not result.generalized:
         ends = to_host(result.grid)[[0, -1]]
         keys += ax.plot(ends, ends, color=plotting.GREY, linewidth=0.8, label="perfect equality")
-    ylabel = f"share of the total{' times the mean' * result.generalized}"
+    ylabel = curve_plots.share_of_total(result)
+    ylabel += ", times the mean" * result.generalized
     _finish(result, ax, keys, f"{ylabel}\n(the higher curve is better)", "%")
 
 
@@ -102,8 +104,10 @@ def _draw_difference(result: LorenzResult, ax: Any) -> None:
     for dot in curve_plots.mark_violation(result, ax):
         dot.set_label(f"largest violation, for the poorest {_poorest(result)}")
         keys.append(dot)
-    ylabel = f"gap in {_curve(result)}{', points' * (not result.generalized)}"
-    _finish(result, ax, keys, f"{ylabel}\n({curve_plots.VIOLATES})", "")
+    ylabel = curve_plots.of_outcome(result, f"gap in {_curve(result)}")
+    ylabel += ", in points" * (not result.generalized)
+    better = curve_plots.short_names(result.names)[1]
+    _finish(result, ax, keys, f"{ylabel}\n(above 0: {better} is better)", "")
 
 
 PLOTS = titled(

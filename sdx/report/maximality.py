@@ -77,9 +77,7 @@ def _draw_curves(result: MaximalityResult, ax: Any) -> None:
 
 def _draw_difference(result: MaximalityResult, ax: Any) -> None:
     names = [result.names[k] for k in _pair(result.closest_indices)]
-    keys = curve_plots.draw_gap(
-        result, ax, result.order, result.difference, names, curve_plots.VIOLATES
-    )
+    keys = curve_plots.draw_gap(result, ax, result.order, result.difference, names)
     plotting.legend(ax, keys + curve_plots.mark_violation(result, ax), "The closest pair:")
 
 

@@ -94,9 +94,7 @@ def _draw_ratios(result: NondominanceResult, ax: Any) -> None:
 
 
 def _draw_difference(result: NondominanceResult, ax: Any) -> None:
-    keys = curve_plots.draw_gap(
-        result, ax, result.order, result.difference, result.names, curve_plots.FAVOURS_FIRST
-    )
+    keys = curve_plots.draw_gap(result, ax, result.order, result.difference, result.names)
     _finish(result, ax, keys)
 
 

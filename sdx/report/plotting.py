@@ -21,7 +21,8 @@ DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, 
 SDX_FIGURE = "sdx"
 """The `gid` of a figure that a picture may enlarge. A user's own figure keeps its size."""
 SMALL = 9
-_LONGEST_NAME = 44
+SHORT_NAME, _LONGEST_NAME = 24, 44
+_MOST_ON_AN_AXIS = 3
 _MOST_IN_ONE_COLUMN = 8
 _LETTER = 0.6
 """A generous average width of a letter, as a share of the font's size."""
@@ -66,6 +67,13 @@ def shortened(names: Sequence[str], longest: int = _LONGEST_NAME) -> list[str]:
     return [cut if short.count(cut) == 1 else name for cut, name in zip(short, names, strict=True)]
 
 
+def values_of(names: Sequence[str]) -> str:
+    """Name an axis of values by their samples, for want of a name of their own."""
+    if len("".join(names)) > _LONGEST_NAME or len(names) > _MOST_ON_AN_AXIS:
+        return f"value in each of the {len(names):,} samples"
+    return f"value of {words.listed(words.quoted(names))}"
+
+
 def points(ax: Any) -> tuple[float, float]:
     """Return the width and height of `ax` in points."""
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
@@ -82,10 +90,18 @@ def wrapped(text: str, width: float, size: float) -> str:
     return "\n".join(fill(line, letters, break_long_words=True) for line in text.split("\n"))
 
 
-def title(ax: Any, text: str) -> None:
+def title(ax: Any, text: str, **style: Any) -> None:
     """Set a title that is wrapped to the axes' width."""
-    ax.set_title(literal(wrapped(text, 1.15 * _room(ax), 11)), fontsize=11, wrap=True)
+    ax.set_title(
+        literal(wrapped(text, 1.15 * final_width(ax), 11)), fontsize=11, wrap=True, **style
+    )
     _keep_on_the_page(ax)
+
+
+def label(axis: Any, text: str) -> None:
+    """Set an axis's label, which may hold users' text, wrapped to the axis's length."""
+    length = points(axis.axes)[axis.axis_name == "y"]
+    axis.set_label_text(literal(wrapped(text, 1.1 * length, axis.label.get_size())))
 
 
 def legend(ax: Any, artists: Sequence[Any], heading: str | None = None, columns: int = 4) -> None:
@@ -93,7 +109,7 @@ def legend(ax: Any, artists: Sequence[Any], heading: str | None = None, columns:
     from matplotlib.transforms import offset_copy
 
     enlarge(ax, 9 * (len(artists) > _MOST_IN_ONE_COLUMN), 0)
-    room, handle = _room(ax), 6.5 * SMALL
+    room, handle = final_width(ax), 6.5 * SMALL
     labels = [wrapped(artist.get_label(), room - handle / 2, SMALL) for artist in artists]
     widest = max(width_of(label, SMALL) for label in labels) + handle
     columns = max(min(int(1.15 * room / widest), len(labels), columns), 1)
@@ -135,7 +151,7 @@ def _keep_on_the_page(ax: Any) -> None:
         ax.set_in_layout(True)  # So that a later tight_layout() still moves it.
 
 
-def _room(ax: Any) -> float:
+def final_width(ax: Any) -> float:
     """The width that `ax` will have, once a layout has made way for long labels beside it."""
     width, beside = points(ax)[0], ax.yaxis.get_tightbbox()
     if beside is None or not _gets_room(ax):
@@ -166,8 +182,8 @@ def draw_lines(
             look = {"label": name, "color": COLOURS[turn], "linestyle": DASHES[turn], "zorder": 3}
             (keys[k],) = ax.plot(to_host(grid), curve, **look, **style)
         else:
-            label = words.counted(len(names) - len(named), "other sample")
-            look = {"label": label, "color": PALE, "linewidth": 0.7, "marker": ""}
+            others = words.counted(len(names) - len(named), "other sample")
+            look = {"label": others, "color": PALE, "linewidth": 0.7, "marker": ""}
             (rest,) = ax.plot(to_host(grid), curve, **style | look)
     return [keys[k] for k in named] + ([] if rest is None else [rest])
 
@@ -175,5 +191,6 @@ def draw_lines(
 def draw_curves(ax: Any, grid: Any, curves: Any, names: Sequence[str], order: int) -> None:
     """Draw curves that belong to no result, on plain axes."""
     keys = draw_lines(ax, grid, curves, names, drawstyle="steps-post" if order == 1 else "default")
-    ax.set(xlabel="outcome", ylabel="CDF" if order == 1 else f"integrated CDF, order {order}")
+    label(ax.xaxis, values_of(names))
+    ax.set_ylabel("CDF" if order == 1 else f"integrated CDF, order {order}")
     legend(ax, keys)

@@ -240,7 +240,7 @@ def _draw_difference(result: Portfolio, ax: Any) -> None:
     grid, gaps = np.concatenate([drawn.get_xydata() for drawn in lines]).T
     scales.fit(ax, "x", grid, "return")
     curve_plots.value_axis(
-        ax, gaps, f"portfolio's curve minus benchmark's\n({curve_plots.VIOLATES})"
+        ax, gaps, "portfolio's curve minus benchmark's\n(above 0: the benchmark is better)"
     )
     plotting.title(ax, title)
     plotting.legend(ax, lines)

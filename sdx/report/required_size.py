@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdx.report import words
+from sdx.report import plotting, words
 from sdx.report.document import Report, TextTable
 from sdx.report.plotting import BLUE, GREY, VERMILION, legend, new_axes
 from sdx.study.planning.steps import NEAR, NULL_HOLDS
@@ -145,11 +145,11 @@ def plot(plan: RequiredSize, ax: Any) -> Any:
         ax.axvspan(*plan.interval, color=VERMILION, alpha=0.15, linewidth=0)
     label = f"{words.level(plan.target)} power"
     shown.append(ax.axhline(plan.target, color=GREY, linestyle=":", linewidth=1, label=label))
-    others = (
-        "each sample" if plan.ratio == 1 else f"the first sample (the second: {plan.ratio:g} n)"
-    )
-    ax.set(
-        xlabel=f"n, the size of {others}", ylabel=f"power at the {words.level(plan.alpha)} level"
-    )
+    x, y = _names(plan)
+    whose = "each sample" if plan.ratio == 1 else f"{x} ({y} has {plan.ratio:g} n)"
+    plotting.label(ax.xaxis, f"n, the size of {whose}")
+    ax.set_ylabel(f"power at the {words.level(plan.alpha)} level")
+    if plan._pilot:
+        plotting.title(ax, f"Power to reject {_hypothesis(plan)}")
     legend(ax, shown)
     return ax

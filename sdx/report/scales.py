@@ -42,7 +42,7 @@ def fit(ax: Any, which: str, values: Any, label: str, *, from_zero: bool = False
         ax.autoscale_view()
     note = {"linear": "", "log": "log scale"}.get(axis.get_scale(), "compressed scale")
     space = "\n" if which == "y" else " "
-    axis.set_label_text(f"{label}{space}({note})" if note else label)
+    plotting.label(axis, f"{label}{space}({note})" if note else label)
 
 
 def even(axis: Any, integer: bool = False) -> None:
@@ -55,9 +55,14 @@ def even(axis: Any, integer: bool = False) -> None:
 
 def per_cent(axis: Any, symbol: str = "%") -> None:
     """Show an axis's shares in per cent."""
+    multiply(axis, 100, symbol)
+
+
+def multiply(axis: Any, factor: float, symbol: str = "") -> None:
+    """Show an axis's values times `factor`."""
     from sdx.report import ticks
 
-    axis.set_major_formatter(ticks.FullValueFormatter(100, symbol))
+    axis.set_major_formatter(ticks.FullValueFormatter(factor, symbol))
 
 
 def by_label(ax: Any, labels: Sequence[str]) -> None:

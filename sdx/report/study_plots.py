@@ -91,7 +91,7 @@ def _draw_power(rates: dict[Key, tuple[float, float]], alpha: float, ax: Any) ->
         lines += ax.plot(x, rate, **style)
         ax.vlines(x, rate - 2 * se, rate + 2 * se, color=style["color"], linewidth=1)
     ax.axhline(alpha, color=GREY, linestyle=":", linewidth=1)
-    ax.set(xlabel=_PARTS[along], ylim=(-0.02, 1.02))
+    ax.set(xlabel=("design", "sample size n")[along], ylim=(-0.02, 1.02))
     legend(ax, lines)
 
 
@@ -105,7 +105,7 @@ def _draw_pvalues(study: Study, keys: list[Key], ax: Any) -> None:
         style |= {"drawstyle": "steps-post", "markevery": 0.15}
         lines += ax.plot([0, *levels, 1], [0, *shares, 1], **style)
     ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    ax.set(xlabel="level", ylabel="share of p-values\nat or below the level")
+    ax.set(xlabel="significance level", ylabel="share of p-values\nat or below the level")
     legend(ax, lines)
 
 

@@ -101,7 +101,8 @@ class CompressedLocator(ticker.Locator):
         span = np.diff(scaled(np.array([low, high])))[0]
         top = math.ceil(math.log10(max(high - self.centre, self.centre - low)))
         powers = [10.0**k for k in range(math.floor(math.log10(self.smallest)), top + 1)]
-        steps = [factor * power for factor in (1, 3) for power in powers]
+        factors = (1, 2, 5) if 0 < high < 30 * low and not self.centre else (1, 3)
+        steps = [factor * power for factor in factors for power in powers]
         chosen: dict[float, tuple[float, float]] = {}
         for tick in [self.centre + sign * step for step in [0, *steps] for sign in (1, -1)]:
             if low <= tick <= high:
@@ -111,6 +112,6 @@ class CompressedLocator(ticker.Locator):
                 )
                 if all(abs(at - other) >= (room + taken) / 2 for other, taken in chosen.values()):
                     chosen[tick] = at, room
-        if len(chosen) < 2:
+        if not chosen:
             return ticker.MaxNLocator(3).tick_values(low, high)
         return _inside(self.axis, sorted(chosen))

@@ -75,7 +75,7 @@ def sentence(result: Any) -> str:
 
 
 def as_html(result: Any) -> str:
-    """Return the report, with its picture under the title if Matplotlib is installed."""
+    """Return the report, with its picture under the title and warnings if Matplotlib is there."""
     html = result._report().as_html()
     if find_spec("matplotlib") is None:
         return html
@@ -89,7 +89,8 @@ def as_html(result: Any) -> str:
         f'<img alt="{escape(_title(result))}" width="{figure.get_figwidth() * 96:.0f}" '
         f'style="max-width:100%" src="data:image/png;base64,{encoded}">'
     )
-    return html.replace("</p>", f"</p>{picture}", 1)
+    *above, below = html.split("</p>", 1 + len(result.cautions))
+    return "</p>".join([*above, picture + below])
 
 
 def _scope(result: Any) -> str:

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sdx._arguments import check_choice
-from sdx.report import plotting, words
+from sdx.report import curve_plots, plotting, relation_matrix, scales, words
 from sdx.report.verdict_tables import ranked
 from sdx.report.verdict_words import wording
 
 _ROW = 0.085
 """The height of a row of the strip, as a share of the axes'."""
-_CELLS = {
-    # Each has a sign too, for those who can't tell the colours apart.
-    "ahead": (plotting.BLUE, "+", "white"),
-    "behind": (plotting.ORANGE, "\N{MINUS SIGN}", "black"),
-    "crossing": (plotting.PURPLE, "\N{MULTIPLICATION SIGN}", "black"),
-    "undecided": ("#EEEEEE", "?", plotting.GREY),
+_KINDS = {
+    "ahead": (relation_matrix.BETTER, "ahead", "row is ahead of column"),
+    "behind": (relation_matrix.WORSE, "behind", "row is behind column"),
+    "crossing": (relation_matrix.CROSSING, "crosses", "they cross"),
+    "undecided": (relation_matrix.UNDECIDED, "undecided", "undecided"),
 }
-_MOST_WITH_SIGNS = 40
+_MOST_WITH_WORDS = 6
 
 
 def plot(result: Any, kind: str | None, order: int | None, pair: Any, ax: Any) -> Any:
@@ -47,18 +47,25 @@ def plot(result: Any, kind: str | None, order: int | None, pair: Any, ax: Any) -
 
 
 def _curves(result: Any, level: int, a: int, b: int, ax: Any) -> None:
-    say, order, curves = wording(result), result.orders[level], result.curves[level, [a, b]]
-    names = plotting.shortened([result.names[a], result.names[b]])
+    order, curves = result.orders[level], result.curves[level, [a, b]]
+    names, label = (
+        plotting.shortened([result.names[a], result.names[b]]),
+        curve_plots.curve_label(result, order),
+    )
     if order > 1:  # Integrated curves rise so steeply that their gap wouldn't show.
-        curves = curves - curves.mean(axis=0)
-    keys = plotting.draw_lines(ax, result.grid, curves, names, **say.curve_style(order))
-    say.label_axes(ax, order)
-    if order > 1:
-        ax.set_ylabel(f"{ax.get_ylabel()},\nless the average of the two")
-    low, high = ax.get_ylim()
-    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
-    ax.set_yticks(ticks)
-    ax.set_ylim(high - (high - low) / (1 - 2 * _ROW), high)
+        curves, label = curves - curves.mean(axis=0), f"{label},\nminus the two curves' average"
+    keys = plotting.draw_lines(
+        ax, result.grid, curves, names, **curve_plots.line_style(result, order)
+    )
+    curve_plots.outcome_axis(result, ax)
+    if curve_plots.holds_shares(result, order):
+        runs = (result._runs(level, *way) for way in ((a, b), (b, a)))
+        findings = [[(result.grid[i], result.grid[j]) for i, j in each] for each in runs]
+        curve_plots.shares_axis(result, ax, curves, label, findings)
+    else:
+        scales.even(ax.yaxis)
+        plotting.label(ax.yaxis, label)
+    _make_room_for_the_strip(ax)
     across = ax.get_xaxis_transform()
     ax.plot([0, 1], [2 * _ROW] * 2, transform=ax.transAxes, color="black", linewidth=0.8)
     for row, (k, m), key in zip((1, 0), ((a, b), (b, a)), keys, strict=True):
@@ -90,53 +97,72 @@ def _curves(result: Any, level: int, a: int, b: int, ax: Any) -> None:
         + words.over_support(result),
     )
     better = "lower" if words.worse_sign(result) > 0 else "higher"
-    plotting.legend(ax, keys, f"The {better} curve is the better. Bars mark where that is shown.")
+    plotting.legend(
+        ax, keys, f"The {better} curve is better. Bars mark where a sample is shown to be better."
+    )
+
+
+def _make_room_for_the_strip(ax: Any) -> None:
+    """Extend the y axis downwards by two rows that have no ticks."""
+    low, high = ax.get_ylim()
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(np.array([low, high]))
+    bottom = top - (top - bottom) / (1 - 2 * _ROW)
+    ax.set_ylim(scale.inverted().transform(np.array([bottom, top])))
+    ax.yaxis.label.set_y(0.5 + _ROW)
 
 
 def _ranking(result: Any, level: int, ax: Any) -> None:
     """Draw each sample's quantiles, best at the top, beside how it stands to the others."""
     from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
+    from mpl_toolkits.axes_grid1 import make_axes_locatable
 
     order, count = ranked(result), len(result.names)
-    rivals = order if result.baseline is None else [result.names.index(result.baseline)]
-    plotting.enlarge(ax, min(7 + 0.16 * len(rivals), 16), min(2.2 + 0.24 * count, 24))
+    names = plotting.shortened(result.ranking)
+    columns = count - 1 if result.baseline is None else 1
+    wanted = columns * (62 if columns < _MOST_WITH_WORDS else 17) + 30 * (columns == 1)
+    beside = plotting.width_of(max(names, key=len), plotting.SMALL)
+    plotting.enlarge(ax, min(4.4 + (wanted + beside) / 72, 18), min(2.2 + 0.22 * count, 24))
     rows, quantiles = np.arange(count), result._summaries[order, 1:, 0]
     ax.hlines(rows, quantiles[:, 0], quantiles[:, -1], color=plotting.GREY, linewidth=1)
     ax.hlines(rows, quantiles[:, 1], quantiles[:, -2], color=plotting.GREY, linewidth=5)
     dot: dict[str, Any] = {"marker": "o", "color": plotting.GREY, "markerfacecolor": "white"}
     ax.plot(quantiles[:, 2], rows, linestyle="", **dot)
-    wording(result).outcome_axis(ax)
-    size = min(plotting.SMALL, 0.62 * plotting.points(ax)[1] / count)
-    labels = [f"{k}. {name}" for k, name in enumerate(plotting.shortened(result.ranking, 30), 1)]
+    height = plotting.points(ax)[1]
+    size = min(plotting.SMALL, 0.62 * height / count)
+    labels = [f"{k}. {name}" for k, name in enumerate(names, 1)]
     ax.set_yticks(rows, map(plotting.literal, labels), fontsize=size)
     ax.set_ylim(count - 0.5, -0.5)
-
-    # The matrix takes the right part of the room that the caller gave.
-    from mpl_toolkits.axes_grid1 import make_axes_locatable
-
-    width = f"{min(12 * len(rivals), 170)}%"
-    matrix = make_axes_locatable(ax).append_axes("right", width, pad=0.1, sharey=ax)
-    seen = set()
-    for row, a in enumerate(order):
-        for column, b in enumerate(rivals):
-            if a != b:
-                seen.add(relation := result._relation(level, a, b))
-                colour, sign, ink = _CELLS[relation]
-                matrix.bar(column, 0.92, 0.92, row - 0.46, color=colour)
-                if count <= _MOST_WITH_SIGNS:
-                    matrix.text(column, row, sign, color=ink, ha="center", va="center", size=size)
-    step = 1 + len(rivals) // 36
-    numbers = [str(order.index(b) + 1) for b in rivals]
-    matrix.set_xticks(range(0, len(rivals), step), numbers[::step], fontsize=min(size, 8))
-    matrix.set(xlim=(-0.5, len(rivals) - 0.5), xlabel="against no.")
-    matrix.tick_params(left=False, labelleft=False)
-    keys = [Line2D([], [], label="median, middle 50% and 90%", **dot)] + [
-        Patch(color=colour, label=f"{sign} {relation}")
-        for relation, (colour, sign, _) in _CELLS.items()
-        if relation in seen
-    ]
+    cell = min(wanted, 0.58 * plotting.final_width(ax)) / columns, 0.85 * height / count
+    cells, tops, heading = _matrix(result, level, cell[0], size)
+    wording(result).outcome_axis(ax)
     s = result.orders[level]
     is_named = s > 1 or result.curve != "cdf"
-    plotting.title(ax, f"Best first{f', relations {words.at_order(s, result)}' * is_named}")
-    plotting.legend(ax, keys, columns=5)
+    plotting.title(ax, f"Best first{f', relations {words.at_order(s, result)}' * is_named}", pad=28)
+    keys = [Line2D([], [], label="median, middle 50% and 90%", **dot)]
+    keys += relation_matrix.keys(cells, _KINDS, cell)
+    plotting.legend(ax, keys, "The order of undecided samples is not a finding.", columns=2)
+
+    # The matrix takes the right part of the room that is left for `ax`, so it comes last.
+    share = columns * cell[0] / (plotting.final_width(ax) - columns * cell[0])
+    matrix = make_axes_locatable(ax).append_axes("right", f"{100 * share}%", pad=0.1, sharey=ax)
+    relation_matrix.draw_cells(matrix, cells, _KINDS, cell)
+    matrix.set_xticks(range(columns), map(plotting.literal, tops), fontsize=size)
+    matrix.set_title(heading, fontsize=plotting.SMALL, pad=3)
+    matrix.set_xlim(-0.5, columns - 0.5)
+    matrix.tick_params(labelleft=False)
+
+
+def _matrix(result: Any, level: int, width: float, size: float) -> tuple[Any, list[str], str]:
+    """Return a cell for each compared pair, the labels of the columns, and their heading."""
+    order, relation = ranked(result), partial(result._relation, level)
+    if result.baseline is None:
+        cells, rivals = relation_matrix.staircase(order, relation), result.ranking[:0:-1]
+        numbers = relation_matrix.numbers(len(order), width, size)
+    else:
+        base, rivals = result.names.index(result.baseline), [result.baseline]
+        cells = [(0, row, relation(a, base)) for row, a in enumerate(order) if a != base]
+        numbers = [f"{order.index(base) + 1}"]
+    names = relation_matrix.headings(rivals, width)
+    return cells, names or numbers, "against" if names else "against no."

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdx.curves import wording_of
 from sdx.curves.cdf import Wording
-from sdx.report import curve_plots, digits, scales, words
+from sdx.report import curve_plots, digits, words
 
 _MOST_RANGES = 3
 _SMALL_GAP = 0.05
@@ -104,18 +104,8 @@ class CdfWording:
             return f"{chance} should be at most {level}. That may fail here: see the warning."
         return f"{chance} is at most {level}."
 
-    def curve_style(self, order: int) -> dict[str, Any]:
-        return curve_plots.line_style(self.result, order)
-
     def outcome_axis(self, ax: Any) -> None:
         curve_plots.outcome_axis(self.result, ax)
-
-    def label_axes(self, ax: Any, order: int) -> None:
-        """Scale and label both axes of the picture of the curves."""
-        self.outcome_axis(ax)
-        if order == 1:
-            scales.per_cent(ax.yaxis)
-        ax.set_ylabel(words.curve(self.result, order))
 
 
 class OtherCurveWording(CdfWording):
@@ -150,13 +140,7 @@ class OtherCurveWording(CdfWording):
 
     def outcome_axis(self, ax: Any) -> None:
         """The ranking shows the samples' values, which are not on this curve's axis."""
-        scales.fit(ax, "x", self.result._summaries[:, 1:, 0], "outcome")
-
-    def label_axes(self, ax: Any, order: int) -> None:
-        curve_plots.outcome_axis(self.result, ax)
-        if curve_plots.holds_shares(self.result, order):
-            scales.per_cent(ax.yaxis)
-        ax.set_ylabel(words.curve(self.result, order))
+        curve_plots.values_axis(self.result, ax, self.result._summaries[:, 1:, 0])
 
 
 def wording(result: Any) -> CdfWording:

@@ -84,13 +84,15 @@ def faults(ax):
     texts = [ax.title, ax.xaxis.label, ax.yaxis.label, *ax.get_legend().get_texts()]
     for axis in (ax.xaxis, ax.yaxis):
         low, high = sorted(axis.get_view_interval())
-        texts += [t.label1 for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
+        ticks = [t for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
+        texts += [label for t in ticks for label in (t.label1, t.label2) if label.get_visible()]
     boxes = [(text.get_text(), text.get_window_extent()) for text in texts if text.get_text()]
     page, found = ax.figure.bbox.padded(1), []
     for k, (text, box) in enumerate(boxes):
         if not (page.contains(*box.min) and page.contains(*box.max)):
             found.append(f"{text!r} runs off")
         found += [f"{text!r} over {t!r}" for t, b in boxes[:k] if box.padded(-0.5).overlaps(b)]
-    if ax.bbox.width < 0.35 * page.width or ax.bbox.height < 0.3 * page.height:
+    width = sum(own.bbox.width for own in ax.figure.axes)
+    if width < 0.35 * page.width or ax.bbox.height < 0.3 * page.height:
         found.append("the axes are squeezed")
     return found

@@ -46,7 +46,7 @@ def test_many_samples(count):
     result = sdx.compare(samples("plain", count), orders=1, grid=20, n_resamples=39, rng=0)
     for ax in (result.plot(), result.plot(ax=axes())):
         assert not faults(ax)
-        assert long_name(count - 1) in ax.get_yticklabels()[-1].get_text()
+        assert all(long_name(k) in " ".join(tick_labels(ax.yaxis)) for k in range(count))
     assert ax.figure.get_size_inches().tolist() == [7, 4.4]
     ax = result.plot("curves")
     assert not faults(ax)
@@ -137,3 +137,75 @@ def test_shortening_keeps_names_apart():
     short = plotting.shortened(names)
     assert short[:2] == names[:2]
     assert len(short[2]) <= 44
+
+
+def cells_of(ax):
+    """Each tile's relation, by its column and row."""
+    tiles = [(own.get_gid(), path) for own in ax.collections for path in own.get_paths()]
+    found = {tuple(path.vertices[:4].mean(axis=0).round(6)): kind for kind, path in tiles}
+    assert len(found) == len(tiles)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("count", "name"), [(2, long_name), (3, "s{}".format), (10, "s{}".format), (30, long_name)]
+)
+@pytest.mark.parametrize("test", ["compare", "verdict"])
+def test_the_matrix_shows_each_pair_once_under_its_names(test, name, count):
+    options = {"grid": 20} if test == "compare" else {}
+    result = getattr(sdx, test)(samples("plain", count, name), orders=1, **options, **FAST)
+    ax = result.plot("relations" if test == "compare" else "ranking")
+    assert not faults(ax)
+    matrix, rows = ax.figure.axes[-1], [own.split(". ")[-1] for own in tick_labels(ax.yaxis)]
+    columns = [rows[int(own) - 1] if own.isdigit() else own for own in tick_labels(matrix.xaxis)]
+    shown = {(rows[int(y)], columns[int(x)]): kind for (x, y), kind in cells_of(matrix).items()}
+    assert len(set(map(frozenset, shown))) == len(shown) == count * (count - 1) // 2
+    assert all(result.relation(*pair) == kind for pair, kind in shown.items())
+    # Colour alone tells nothing: a cell has a word or a mark, unless it is undecided.
+    marks = sum(len(line.get_xdata()) for line in matrix.lines if line.get_marker())
+    decided = sum(kind not in ("undecided", "indistinguishable") for kind in shown.values())
+    assert len(matrix.texts) == len(shown) or marks == decided
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("layout", ["constrained", None])
+@pytest.mark.parametrize("baseline", [None, long_name(1)])
+def test_a_ranking_fits_the_users_axes(layout, baseline):
+    result = sdx.verdict(samples("incomes", 4), orders=1, baseline=baseline, **FAST)
+    ax = result.plot(ax=axes(layout))
+    assert not faults(ax)
+    assert ax.bbox.x1 < ax.figure.axes[1].bbox.x0 < ax.figure.axes[1].bbox.x1 < ax.figure.bbox.x1
+
+
+def test_each_order_has_its_panel():
+    wide, narrow = np.random.default_rng(0).normal(size=(2, 500)) * [[3], [1]]
+    result = sdx.compare({"wide": wide, "narrow": narrow + 0.3}, orders=(1, 2), **FAST)
+    ax = result.plot("relations", ax=axes())
+    assert [kind for _, kind in sorted(cells_of(ax).items())] == ["crossing", "dominates"]
+    assert (tick_labels(ax.yaxis), tick_labels(ax.xaxis)) == (["narrow"], ["wide", "wide"])
+    panels = [own.get_text() for own in ax.get_xticklabels(minor=True)]
+    assert panels == ["at first order", "at second order"]
+
+
+@pytest.mark.parametrize("lower", [False, True])
+@pytest.mark.parametrize(("size", "share"), [(400, 0.04), (20_000, 0.003)])
+def test_rare_stalls_are_plain_to_see(size, share, lower):
+    old, new = np.random.default_rng(0).lognormal([[4.0], [3.8]], 0.2, (2, size))
+    new[:: round(1 / share)] += 150
+    options = {"lower_is_better": lower, **FAST}
+    test = sdx.dominance_test(new, old, method="adaptive", **options)
+    for result in (sdx.verdict(new, old, **options), test):
+        ax = result.plot(ax=axes())
+        assert not faults(ax)
+        is_stall = result.grid > 150
+        first, second = (ax.transData.transform(own.get_xydata()[is_stall]) for own in ax.lines[:2])
+        assert abs(first - second).max() > 0.15 * ax.bbox.height
+        assert "tail stretched" in ax.get_ylabel()
+        read = [float(own[:-1]) / 100 for own in tick_labels(ax.yaxis)]
+        assert read == pytest.approx(list(ax.get_yticks()))
+    assert sdx.almost_dominance(new, old, **options).plot(ax=axes()).get_yscale() == "linear"
+
+
+@pytest.mark.parametrize("shape", ["plain", "incomes"])
+def test_ordinary_tails_are_left_alone(shape):
+    assert sdx.verdict(samples(shape), **FAST).plot(ax=axes()).get_yscale() == "linear"

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,13 @@ def test_a_notebook_shows_the_picture_and_no_markup_of_the_user():
     assert "<table>" in html
     assert "<b>" not in html
     assert not pyplot.get_fignums()
+
+
+def test_a_notebook_shows_warnings_above_the_picture_and_keeps_columns_apart():
+    pytest.importorskip("matplotlib")
+    html = replace(quick(A, B), cautions=("The rows drift.",))._repr_html_()
+    assert html.index("The rows drift.") < html.index("<img") < html.index("<table>")
+    assert html.count("padding:") == len(re.findall("<t[hd] ", html)) > 0
 
 
 def test_the_strip_shows_the_ranges():
