@@ -245,7 +245,7 @@ def test_names_stay_text():
     assert (len(stored["table"]), stored["undominated"]["2"]) == (24, ["<b>"])
     ax = result.plot(order=2)
     assert any(r"\$x\$" in own.get_text() for own in ax.get_xticklabels() + ax.get_yticklabels())
-    assert result.plot().images[0].get_array().shape == (4, 8, 3)
+    assert sum(len(tiles.get_paths()) for tiles in result.plot().collections) == 2 * 6
     assert len(result.plot("curves", order=2).lines) == 4
     ax = result.plot("difference", pair=("_y", "$x$"))
     np.testing.assert_array_equal(
