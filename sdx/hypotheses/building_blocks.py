@@ -11,6 +11,7 @@ from sdx.backend import Array, Chunk, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.memory import check_fits
 from sdx.backend.selector import move
+from sdx.backend.tensors import reading_tensors
 from sdx.curves.cdf import Curve
 from sdx.estimators import estimators_of
 from sdx.estimators.quantiles import quantiles
@@ -92,7 +93,8 @@ def integrated_quantile(
     array([0.75, 2.5 ])
     """
     order = check_integer("order", order, high=MAX_ORDER)
-    levels = read_numbers(levels, "levels")
+    with reading_tensors(backend, [levels]):
+        levels = read_numbers(levels, "levels")
     if levels.ndim > 1 or 0 in levels.shape:
         raise ValueError(f"levels must be a number or a flat array; got the shape {levels.shape}.")
     if holds(lambda _: (levels >= 0) & (levels <= 1), levels) is False:
