@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from multiprocessing import parent_process
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdx.backend.base import Array, Backend
+from sdx.backend.config import current_settings
 from sdx.backend.seeds import read_seed
 from sdx.backend.selector import load_backend, select_backend
 from sdx.backend.streams import BlockSeed, HostStream, Stream
@@ -43,8 +45,25 @@ class Target(NamedTuple):
             precision = switch(not self.single_precision)
         with precision:
             backend = load_backend(self.name)
-            with backend.activate():
+            with backend.activate(), _one_thread_in_a_worker(self.name):
                 yield backend
+
+
+@contextmanager
+def _one_thread_in_a_worker(name: str) -> Iterator[None]:
+    """Workers already take a core each, and in a forked one PyTorch's threads would hang."""
+    is_worker = parent_process() is not None and current_settings().threads is not None
+    if name != "torch" or not is_worker:
+        yield
+        return
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def key_number(key: Array) -> int:

@@ -1,5 +1,7 @@
 """Designs that draw with `jax.random` or with PyTorch's samplers."""
 
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -84,3 +86,28 @@ def test_a_torch_generator_seeds_a_study():
     first, again = (study("torch", rng=torch.Generator().manual_seed(1)) for _ in range(2))
     assert_same(first, again)
     assert_same(first, study("torch", rng=first.seed))
+
+
+IN_A_FORK = """
+import multiprocessing, signal, sdx, torch
+from concurrent.futures import ProcessPoolExecutor
+
+def rate(executor):
+    designs, tests = {"a": sdx.designs.location_shift(0.2)}, {"ks": {"n_resamples": 99}}
+    options = {"n": 100, "replications": 128, "rng": 1, "backend": "torch"}
+    return sdx.simulate(designs, tests, executor=executor, **options).table.rate[0]
+
+torch.set_num_threads(2)
+torch.rand(10**6).exp()
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), signal.alarm, (60,)) as pool:
+    forked = rate(pool)
+torch.set_num_threads(1)
+print(forked == rate(None))
+"""
+
+
+@pytest.mark.torch
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+def test_a_forked_worker_does_not_hang_on_pytorchs_threads():
+    done = subprocess.run([sys.executable, "-c", IN_A_FORK], capture_output=True, text=True)
+    assert done.stdout.strip() == "True", done.stderr
