@@ -63,6 +63,32 @@ def test_work_beyond_the_memory_is_refused(windows, monkeypatch):
     assert memory._fixed_limit()[0] <= psutil.virtual_memory().total
 
 
+def strings_in(path):
+    """Yield the texts in a source file, without its docstrings."""
+    nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    for node in nodes:
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield from [node.value] * (node not in docstrings)
+
+
+def test_reports_print_in_any_code_page():
+    printed = [
+        path for path in (PACKAGE / "report").glob("*.py") if not re.search("plot|tick", path.name)
+    ]
+    texts = [text for path in printed for text in strings_in(path)]
+    assert any("Dentcheva" in text for text in texts)
+    assert [text for text in texts if not text.isascii() and "s.e." not in text] == []  # A legend.
+
+
+def test_install_advice_has_no_single_quotes():
+    files = [*PACKAGE.rglob("*.py"), *(EXAMPLES.parent / "docs").rglob("*.md")]
+    texts = [path.read_text(encoding="utf-8") for path in [*files, EXAMPLES.parent / "README.md"]]
+    commands = [found for text in texts for found in re.findall(r"pip install .*", text)]
+    assert len(commands) > 5
+    assert [command for command in commands if re.search(r" '[\w.-]+[\[<>=]", command)] == []
+
+
 @pytest.mark.parametrize(
     ("text", "word"),
     [
