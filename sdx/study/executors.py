@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import asyncio
 import pickle
+import platform
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from sdx._version import __version__
 from sdx.backend.processes import started_runtime
 from sdx.study.batches import BatchResult, StudyCell, run_batch
 from sdx.study.caught_warnings import warn_now
@@ -59,7 +62,8 @@ class _Runner:
     def __reduce__(self) -> tuple[Any, ...]:
         pickler = import_module("cloudpickle") if find_spec("cloudpickle") else pickle
         try:
-            return _unpack, (pickler.dumps(self.cell),)
+            # As bytes, so that a Dask scheduler passes it on and needs none of the user's modules.
+            return partial, (_run_sent, pickler.dumps(self.cell), self.cell.name, __version__)
         except Exception as error:
             raise TypeError(
                 f"Design {self.cell.name!r} or a test can't be sent to another process: {error}. "
@@ -67,8 +71,22 @@ class _Runner:
             ) from error
 
 
-def _unpack(content: bytes) -> _Runner:
-    return _Runner(pickle.loads(content))
+def _run_sent(content: bytes, name: str, version: str, index: int) -> BatchResult:
+    """Run a batch of the pickled cell in a worker, which may be on another machine."""
+    worker = f"A worker on {platform.node()!r}"
+    if version != __version__:
+        raise ValueError(
+            f"{worker} has sdx {__version__} and the caller has {version}, so their numbers may "
+            "differ. Install the same version on every machine."
+        )
+    try:
+        cell = pickle.loads(content)
+    except (ImportError, AttributeError) as error:
+        raise ImportError(
+            f"{worker} can't load design {name!r} or a test: {error}. Install the same code on "
+            "every machine, or send its file with Dask's client.upload_file."
+        ) from error
+    return run_batch(cell, index)
 
 
 @contextmanager

@@ -1,3 +1,4 @@
+import importlib
 import multiprocessing
 import os
 import signal
@@ -94,6 +95,22 @@ def test_a_design_that_cannot_be_sent_is_named(processes):
     lock = threading.Lock()
     with pytest.raises(TypeError, match=r"'locked'.*can't be sent"):
         small({"locked": lambda *a: lock and normal(*a)}, executor=processes)
+
+
+def test_a_worker_that_lacks_the_designs_module_says_so(processes, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def design(random, shape): ...")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        design = importlib.import_module("only_here").design
+    with pytest.raises(ImportError, match=r"can't load design 'd'.*'only_here'.*upload_file"):
+        small({"d": design}, executor=processes)
+    assert_same(small(executor=processes), small())
+
+
+def test_a_worker_with_another_version_is_refused(processes, monkeypatch):
+    monkeypatch.setattr(executors, "__version__", "9.9")
+    with pytest.raises(ValueError, match=rf"has sdx {sdx.__version__} and the caller has 9\.9"):
+        small(executor=processes)
 
 
 @pytest.fixture
