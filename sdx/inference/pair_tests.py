@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice, permutations
 from typing import Any
@@ -55,50 +55,24 @@ class PairTests:
         for order in self.end_orders:
             top = data.at_pooled_maximum(context.backend)
             curves.append((self.resampling.estimates(context, top, self.curve, order), top))
-        if isinstance(self.resampling.scheme, PermutationScheme):
-            parts = self._pair_by_pair(context, curves, table)
-        else:
-            parts = self._many_at_once(context, curves, table)
-        nulls = zip(*(nulls for nulls, _ in parts), strict=True)
-        return [_joined(context, some) for some in nulls], parts[0][1]
+        # One permutation serves both directions of its pair.
+        permutes = isinstance(self.resampling.scheme, PermutationScheme)
+        drawn = list(combinations(range(len(samples)), 2)) if permutes else table
+        wanted, first = dict.fromkeys(map(tuple, table.tolist())), []
 
-    def _pair_by_pair(self, context: Context, curves: list[Any], table: Any) -> list[Any]:
-        """Permute within each pair, so that a third sample can't disturb a pair's test.
+        def nulls_of(process: ResampledProcess, number: int) -> dict[Any, list[NullDistribution]]:
+            if number == 0:  # A process holds its samples' pool, so only the first is kept.
+                first.append(process)
+            if not permutes:
+                return {number: self._nulls(process, [1])[0]}
+            signs = {drawn[number][::sign]: sign for sign in (1, -1)}
+            signs = {pair: sign for pair, sign in signs.items() if pair in wanted}
+            return dict(zip(signs, self._nulls(process, list(signs.values())), strict=True))
 
-        One permutation serves both directions. Paired samples all swap the same rows.
-        """
-        wanted = set(map(tuple, table.tolist()))
-
-        def both_ways(part: Context, task: tuple[int, tuple[int, int]]) -> dict[Any, Any]:
-            label, (k, m) = task
-            contrasts = [Contrast(samples[k], samples[m], data) for samples, data in curves]
-            process = resample(
-                part, self.resampling, contrasts, label * (not self.resampling.paired)
-            )
-            signs = {pair: sign for pair, sign in (((k, m), 1), ((m, k), -1)) if pair in wanted}
-            nulls = self._nulls(process, list(signs.values()))
-            # A process holds its samples' pool, so only the first is kept.
-            return {
-                pair: (null, None if label else process)
-                for pair, null in zip(signs, nulls, strict=True)
-            }
-
-        tasks = list(enumerate(combinations(range(len(curves[0][0])), 2)))
-        found = {
-            pair: v for done in context.map_tasks(both_ways, tasks) for pair, v in done.items()
-        }
-        return [(found[k, m][0], (found.get((0, 1)) or found[1, 0])[1]) for k, m in table.tolist()]
-
-    def _many_at_once(self, context: Context, curves: list[Any], table: Any) -> list[Any]:
-        """Take as many pairs as the budget holds, and draw the resamples again for the rest."""
-        pairs = [Pairs(samples, data, table) for samples, data in curves]
-        groups = pairs[0].groups(context.job.memory)
-        parts: list[Any] = []
-        part = context.one_of(len(groups))
-        for group in groups:
-            process = resample(part, self.resampling, [each.contrast(group) for each in pairs])
-            parts.append((self._nulls(process, [1])[0], None if parts else process))
-        return parts
+        parts = map_processes(context, self.resampling, curves, drawn, nulls_of)
+        found = {key: nulls for part in parts for key, nulls in part.items()}
+        by_variant = zip(*(found[key] for key in (wanted if permutes else found)), strict=True)
+        return [_joined(context, nulls) for nulls in by_variant], first[0]
 
     def _nulls(self, process: ResampledProcess, signs: list[int]) -> list[list[NullDistribution]]:
         """Return for each sign each variant's null, from one pass over the resamples."""
@@ -117,6 +91,37 @@ class PairTests:
             return False
         is_weighted = any(sample.source.weights is not None for sample in contrast.samples)
         return is_weighted or len({sample.size for sample in contrast.samples}) > 1
+
+
+def map_processes(
+    context: Context,
+    resampling: Resampling,
+    curves: Sequence[tuple[Sequence[CurveEstimate], PreparedData]],
+    table: Any,
+    function: Callable[[ResampledProcess, int], Any],
+    first_label: int = 0,
+) -> list[Any]:
+    """Return `function(process, its number)` for processes that cover the pairs in `table`.
+
+    Each has a contrast for each of `curves`. A permutation takes one pair, so that a third sample
+    can't disturb its test, and paired samples all swap the same rows. Other schemes take as many
+    pairs as the budget holds, and draw the resamples again for the rest.
+    """
+    if isinstance(resampling.scheme, PermutationScheme):
+
+        def of_pair(part: Context, number: int) -> Any:
+            (k, m), label = table[number], 0 if resampling.paired else first_label + number
+            contrasts = [Contrast(samples[k], samples[m], data) for samples, data in curves]
+            return function(resample(part, resampling, contrasts, label), number)
+
+        return context.map_tasks(of_pair, range(len(table)))
+    pairs = [Pairs(samples, data, np.asarray(table)) for samples, data in curves]
+    groups = pairs[0].groups(context.job.memory // len(pairs))
+    part = context.one_of(len(groups))
+    return [
+        function(resample(part, resampling, [each.contrast(group) for each in pairs]), number)
+        for number, group in enumerate(groups)
+    ]
 
 
 def pair_tests(

@@ -20,15 +20,13 @@ from sdx.backend.libraries import to_host
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import map_arrays
 from sdx.curves.cdf import Curve
-from sdx.curves.contrast import Contrast, Pairs
 from sdx.inference.coarsening import coarsened
+from sdx.inference.pair_tests import map_processes
 from sdx.inference.pvalues import check_refits, critical_value, most_exceedances
 from sdx.methods.adaptive import MinPCombination
 from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
-from sdx.process import resample
 from sdx.process.reductions import ResampledProcess, by_block
-from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.scheme import Resampling
 
 _WEIGHTS, _WEIGHT_OF_HIGHER_ORDERS = np.array([1.0, 0.5, 0.15]), 0.35
@@ -238,23 +236,14 @@ class _Statistics:
         places = [(data, order) for order in self.orders]
         places += [(data.at_pooled_maximum(context.backend), order) for order in self.end_orders]
         curves = [(resampling.estimates(context, at, self.curve, s), at) for at, s in places]
-        if isinstance(resampling.scheme, PermutationScheme):
-            # Within each pair, so that a third sample can't disturb it. Pairs all swap alike.
-            def of_pair(part: Context, task: tuple[int, tuple[int, int]]) -> dict[str, Array]:
-                label, (k, m) = task
-                contrasts = [Contrast(samples[k], samples[m], at) for samples, at in curves]
-                return self._of(resample(part, resampling, contrasts, label * (not paired)), part)
-
-            paired = resampling.paired
-            parts = context.map_tasks(of_pair, list(enumerate(self.table, self.first_label)))
-        else:
-            pairs = [Pairs(samples, at, np.array(self.table)) for samples, at in curves]
-            groups = pairs[0].groups(context.job.memory // len(pairs))
-            part = context.one_of(len(groups))
-            parts = [
-                self._of(resample(part, resampling, [each.contrast(group) for each in pairs]), part)
-                for group in groups
-            ]
+        parts = map_processes(
+            context,
+            resampling,
+            curves,
+            self.table,
+            lambda process, _: self._of(process, context),
+            self.first_label,
+        )
         shown = [
             xp.stack([sample.reported for sample in samples], axis=1)
             for samples, _ in curves[: len(self.orders)]
