@@ -152,12 +152,18 @@ class Backend:
         if datasets == 1:
             found = xp.searchsorted(ordered[0, :], xp.reshape(values, (-1,)), side=side)
             return self.as_index(xp.reshape(found, values.shape))
-        found = xp.zeros_like(values, dtype=self.index_dtype)
-        for bit in reversed(range(length.bit_length())):
-            trial = xp.minimum(found + (1 << bit), length)
-            (last,) = self.gather([ordered], trial - 1)
-            found = xp.where(last < values if side == "left" else last <= values, trial, found)
-        return found
+        # All values bisect in step, each within its own row of the flattened array.
+        starts, flat = self._starts(datasets, length)[:, None], xp.reshape(ordered, (-1,))
+        found = xp.reshape(xp.broadcast_to(starts, values.shape), (-1,))
+        sought = xp.reshape(values, (-1,))
+        while length:
+            step = max(length // 2, 1)
+            probe = xp.take(flat[step - 1 :], found)
+            found = found + step * self.as_index(
+                probe < sought if side == "left" else probe <= sought
+            )
+            length -= step
+        return xp.reshape(found, values.shape) - starts
 
     def segment_sums(
         self, ids: Array, terms: Sequence[Array | None], count: int, *, overwrite_ids: bool = False

@@ -118,9 +118,6 @@ def ranked(backend: Backend, values: Array) -> tuple[Array, Array]:
     count, observed = values.shape[-1], values[..., :1]
     values = xp.where(xp.abs(values - observed) <= tolerance(backend, observed), observed, values)
     rows = xp.reshape(values, (-1, count))
-    # Searching for values in their sorted order is five times as fast.
-    order = backend.as_index(xp.argsort(rows, axis=-1, stable=False))
-    (ordered,) = backend.gather([rows], order)
-    ranks = count - backend.searchsorted(ordered, ordered - tolerance(backend, ordered), "left")
-    (ranks,) = backend.segment_sums(order, [backend.as_float(ranks)], count)
+    lowest = rows - tolerance(backend, rows)
+    ranks = backend.as_float(count - backend.searchsorted(backend.sort(rows), lowest, "left"))
     return values, xp.reshape(ranks, values.shape)

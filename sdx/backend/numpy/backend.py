@@ -15,6 +15,7 @@ import numpy as np
 from sdx.backend.base import Array, Backend
 
 _SHORTEST_MEAN_RUN = 8
+_LONGEST_SHORT_ROW, _MANY_VALUES = 2**10, 2**13
 
 
 class NumPyBackend(Backend):
@@ -90,6 +91,8 @@ class NumPyBackend(Backend):
     def searchsorted(self, ordered: Array, values: Array, side: str) -> Array:
         if len(ordered) == 1:
             return ordered[0].searchsorted(values, side)
+        if ordered.shape[-1] <= _LONGEST_SHORT_ROW and values.size >= _MANY_VALUES:
+            return super().searchsorted(ordered, values, side)  # Which has no branch to mispredict.
         rows = zip(ordered, values.swapaxes(0, -2), strict=True)
         return np.array([row.searchsorted(sought, side) for row, sought in rows]).swapaxes(0, -2)
 
