@@ -15,7 +15,7 @@ import numpy as np
 from sdx._arguments import suggests_keywords, warn
 from sdx.samples.clusters import number_clusters, read_single_cluster
 from sdx.samples.design import Design
-from sdx.samples.naming import group_name, marked_as_group, named_after_group, outcome_name_of
+from sdx.samples.naming import group_name, marked_as_group, note_outcome, outcome_name_of
 from sdx.samples.observed import check_aligned, check_one_design
 from sdx.samples.replicates import variance_factor, without_flag_columns
 from sdx.samples.sample import Domain, Sample, Survey
@@ -122,12 +122,16 @@ def groups(
         values = {name: outcome.take(rows).set_axis(index) for name, rows in members.items()}
     else:
         values = {name: marked_as_group(outcome.take(rows), name) for name, rows in members.items()}
+    # A legend of 0 and 1 doesn't say what they are, so a picture's axis must.
+    codes = f" by {keys[0]}" * all(isinstance(name, int) for name in values)
+    for column in values.values():
+        note_outcome(column, f"{value}{codes}")
     parts = {"weights": weights, "clusters": clusters, "strata": strata, "frequencies": frequencies}
     has_replicates = not (replicate_weights is replicate_factor is fay is None)
     if cumulative and frequencies is None:
         raise ValueError("cumulative=True needs frequencies, the column of running totals.")
     if not has_replicates and ranked_by is None and not any(map(listed_names, parts.values())):
-        return _Groups({name: named_after_group(column, name) for name, column in values.items()})
+        return _Groups({name: column.rename(name) for name, column in values.items()})
     samples = survey_samples(
         frame,
         {name: (values[name], rows) for name, rows in members.items()},

@@ -42,11 +42,9 @@ def outcome_name_of(sample: Any) -> str | None:
     return marked or name_of(sample)
 
 
-def named_after_group(column: Any, name: Any) -> Any:
-    """Rename a pandas Series to its group's name, and note its own for `outcome_name_of`."""
-    renamed = column.rename(name)
-    renamed.attrs = {**column.attrs, _OUTCOME_ATTRIBUTE: name_of(column)}
-    return renamed
+def note_outcome(column: Any, name: str) -> None:
+    """Note on a pandas Series what it measures, which then survives its being renamed."""
+    column.attrs = {**column.attrs, _OUTCOME_ATTRIBUTE: name}
 
 
 def name_pair(x: Any, y: Any) -> dict[str, Any]:
