@@ -198,9 +198,8 @@ class _Ends:
                 tilting = _Tilting(context, alone, self.curve)
                 share = tilting.mean(xp.exp) ** 2 / tilting.mean(lambda power: xp.exp(2 * power))
                 is_reliable = is_reliable & (share * fewest >= rows)
-            return xp.max(
-                xp.where(is_reliable, candidates, candidates[:, :1]), axis=-1, keepdims=True
-            )
+            kept = xp.where(is_reliable, candidates, candidates[:, :1])
+            return xp.max(kept, axis=-1, keepdims=True)
 
         end = reliable = last_reliable(1.0, _FEWEST_EFFECTIVE_ROWS)
         if kind == "absolute":

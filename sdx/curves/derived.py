@@ -65,9 +65,8 @@ class DerivedCurve(Curve):
                 )
         with problem.backend.activate():
             problem = _uncentred(problem, named) if self._needs_true_zero else problem
-            return self._place_grid(
-                replace(problem, curve=self).without_gradient(), options, pointwise
-            )
+            problem = replace(problem, curve=self).without_gradient()
+            return self._place_grid(problem, options, pointwise)
 
     def _place_grid(self, problem: Problem, options: Options, pointwise: bool) -> Problem:
         """Refuse values that the curve can't take, and place the grid of `options` on its axis.

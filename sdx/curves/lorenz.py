@@ -111,11 +111,8 @@ class QuantileIntegral(DerivedEstimate):
         super().__init__(estimators_of(context, at_points, 2, keep_rows=keep_rows)[0], data)
 
     def error(self, deviation: Array) -> Array:
-        first = (
-            deviation[..., :-1]
-            if self.point_factor is None
-            else self.point_factor * deviation[..., :-1]
-        )
+        first = deviation[..., :-1]
+        first = first if self.point_factor is None else self.point_factor * first
         return first if self.mean_factor is None else first + self.mean_factor * deviation[..., -1:]
 
     def influence(self, at_points: Select) -> Array:
@@ -123,9 +120,8 @@ class QuantileIntegral(DerivedEstimate):
         first = first if self.point_factor is None else at_points(self.point_factor) * first
         if self.mean_factor is None:
             return first
-        return first + at_points(self.mean_factor) * self.source.influence(
-            lambda array: array[:, -1:]
-        )
+        of_mean = self.source.influence(lambda array: array[:, -1:])
+        return first + at_points(self.mean_factor) * of_mean
 
     @lazy
     def kernel_variance(self) -> Array:

@@ -141,11 +141,8 @@ class _TailMean(GeneralizedLorenzEstimate):
         super().__init__(context, data, keep_rows, pivot)
         self.point_factor = 1 / (1 - data.points if upper else data.points)
         if upper:
-            self.estimate, self.mean_factor, self.sign = (
-                self.estimate + self.sums[:, -1:],
-                -self.point_factor,
-                1.0,
-            )
+            self.estimate = self.estimate + self.sums[:, -1:]
+            self.mean_factor, self.sign = -self.point_factor, 1.0
         self.estimate = self.estimate * self.point_factor
 
     @property

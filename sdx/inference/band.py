@@ -20,7 +20,7 @@ from sdx.process import resample
 from sdx.process.reductions import Reduction, TRatios
 from sdx.resampling.scheme import Resampling
 
-_TYPICAL_CRITICAL_VALUE = 2.7
+_TYPICAL_MULTIPLE = 2.7
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,7 @@ class Band:
         freedom = contrast.degrees_of_freedom(resampling.paired)
         if isinstance(curves.first, QuantileEstimate):  # Its limits don't go by the width.
             return scale, normal_as_student(context.backend, largest, freedom[:, 0]), process.tuning
-        student = (
-            normal_as_student(context.backend, _TYPICAL_CRITICAL_VALUE, freedom)
-            / _TYPICAL_CRITICAL_VALUE
-        )
+        student = normal_as_student(context.backend, _TYPICAL_MULTIPLE, freedom) / _TYPICAL_MULTIPLE
         pooled = xp.sqrt(contrast.pooling_ratio(contrast.kish_share))
         if first.is_its_source:
             return xp.maximum(scale, error * pooled) * student, largest, process.tuning

@@ -63,9 +63,7 @@ class QuantileLimits:
             # Rows that all agree in the sample leave room for a few that would not.
             apart = variance(1.0, 1.0) + sum(1 / size**2 for size in self.sizes)
             product = 2 * xp.sqrt(variances[0] * variances[1])
-            correlation = (variances[0] + variances[1] - apart) / xp.where(
-                product > 0, product, np.inf
-            )
+            correlation = (sum(variances) - apart) / xp.where(product > 0, product, np.inf)
             correlation = xp.minimum(xp.maximum(correlation, -1.0), 1.0)
         cosine, sine = (backend.from_host(f(_ANGLES)[:, None, None]) for f in (np.cos, np.sin))
         self.directions = cosine, correlation * cosine + (1 - correlation**2) ** 0.5 * sine
@@ -73,10 +71,9 @@ class QuantileLimits:
     def at(self, multiple: Array) -> tuple[Array, Array]:
         """Return the lower and upper limits (data sets, grid) for `multiple` (data sets, 1)."""
         xp, contrast = self.contrast.backend.xp, self.contrast
+        finite = xp.minimum(multiple, _LARGEST_MULTIPLE)
         first, second = (
-            sample.at(
-                moved_level(sample, size, xp.minimum(multiple, _LARGEST_MULTIPLE), direction, 0.1)
-            )
+            sample.at(moved_level(sample, size, finite, direction, 0.1))
             for sample, size, direction in zip(
                 self.samples, self.sizes, self.directions, strict=True
             )
