@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import errno
+import gc
 import glob
 import os
 import re
@@ -46,6 +48,21 @@ def _loading() -> Iterator[None]:
             raise KeyboardInterrupt
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keep the garbage collector off the modules that load in the block, and off all at the exit.
+
+    Searching them took a fifth of a short command's time, and frees nothing that matters.
+    """
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _is_from_ctrl_c(error: BaseException | None) -> bool:
     """Whether Ctrl-C caused the error. An interrupted import would pass for a missing package."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
@@ -83,9 +100,10 @@ def run(argv: Sequence[str] | None) -> int:
     """Run the command that `argv` names, and return its exit status."""
     start = time.monotonic()
     _set_encoding()
-    if argv is None and sys.platform == "win32":
+    owns_process = argv is None
+    if owns_process and sys.platform == "win32":
         argv = [path for word in sys.argv[1:] for path in _expanded(word)]
-    with _loading():
+    with _loading(), _uncollected() if owns_process else nullcontext():
         arguments = parse(argv)
         from sdx._arguments import USER_MISTAKES, SdxWarning
         from sdx.backend.selector import BackendUnavailable
