@@ -52,10 +52,22 @@ def _cluster(address: str) -> Iterator[Any]:
         raise ImportError("--scheduler needs Dask. Install it: pip install distributed") from error
     if not address.strip():
         raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    import logging
     from concurrent.futures import CancelledError
 
-    with Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False) as client:
-        try:
-            yield client
-        except (KilledWorker, CancelledError) as error:
-            raise OSError(f"The cluster gave up on a batch: {error!r}") from error
+    # The client logs a traceback or a page of keys for each loss, even one that it recovers from.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False) as client:
+            try:
+                yield client
+            except (KilledWorker, CancelledError) as error:
+                cause = f"The cluster gave up on a batch: {error!r}"
+                if client.status in ("connecting", "closing", "closed"):
+                    cause = f"The connection to the Dask scheduler at {address} was lost"
+                raise OSError(
+                    f"{cause}. A study with --checkpoint resumes when it is run again."
+                ) from error
+    finally:
+        log.disabled = was_disabled

@@ -53,6 +53,8 @@ def refuse_fork(executor: Executor | None) -> None:
 class _Runner:
     """Runs a cell's batches. Lambdas in it reach other processes if cloudpickle is installed."""
 
+    __name__ = "sdx_batch"  # Dask's dashboard and messages call the tasks by it.
+
     def __init__(self, cell: StudyCell) -> None:
         self.cell = cell
 

@@ -136,3 +136,5 @@ def test_a_cluster_that_gives_up(run, monkeypatch):
     client.__enter__().get_executor().submit.side_effect = CancelledError("batch 0")
     monkeypatch.setattr("distributed.Client", lambda *_, **__: client)
     assert "The cluster gave up on a batch" in run("study --scheduler mock", STUDY, status=2)
+    client.__enter__().status = "connecting"
+    assert "scheduler at mock was lost" in run("study --scheduler mock", STUDY, status=2)
