@@ -25,6 +25,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -64,16 +65,21 @@ def as_shown(printed, shown):
     return printed + "\n" if printed else ""
 
 
+def print_warning(message, category, *_):
+    print(textwrap.fill(f"{category.__name__}: {message}", 88, break_on_hyphens=False))
+
+
 class Session:
     """One reader's Python session and shell, in the current folder."""
 
     def __init__(self, page):
-        self.page, self.names, self.status = page, {"__name__": "__main__"}, 0
+        self.page, self.names = page, {"__name__": "__main__"}
+        self.status, self.last = 0, ("", io.StringIO())  # Of the last command.
 
     def python(self, code, line, show_warnings):
         with contextlib.redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
             warnings.simplefilter("always" if show_warnings else "error", sdx.SdxWarning)
-            warnings.showwarning = lambda message, kind, *_: print(f"{kind.__name__}: {message}")
+            warnings.showwarning = print_warning
             # The blank lines make a traceback name the page's own line.
             exec(compile("\n" * line + code, str(self.page), "exec"), self.names)
         return printed.getvalue()

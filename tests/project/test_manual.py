@@ -9,6 +9,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import sdx
@@ -24,8 +26,6 @@ TEACHING = [
     if page.parent.name == "guides" or page.name in ("README.md", "tutorial.md", "pitfalls.md")
 ]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
-MARKED = {"jax"}
-"""The optional libraries whose tests are chosen by a marker."""
 
 pytestmark = pytest.mark.skipif("numpy" not in SELECTED, reason="the manual is written for NumPy")
 
@@ -45,15 +45,13 @@ def cases():
         if code:
             yield pytest.param(page, set(), id=name)
         for library in sorted(refresh.libraries_of(code)):
-            marks = getattr(pytest.mark, library) if library in MARKED else ()
+            marks = getattr(pytest.mark, library)
             yield pytest.param(page, {library}, marks=marks, id=f"{name}-{library}")
 
 
 @pytest.mark.parametrize(("page", "libraries"), list(cases()))
 def test_pages_show_what_their_examples_print(users_folder, page, libraries):
     text = page.read_text(encoding="utf-8")
-    for library in libraries - MARKED:
-        pytest.importorskip(library)
     for name in refresh.data_of(text):
         shutil.copy(data_file(name), users_folder)
     fresh = refresh.run_page(page, libraries)
@@ -110,7 +108,27 @@ def test_links(page):
 def test_every_page_and_picture_is_linked_to():
     texts = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     files = [*PAGES[2:], *(ROOT / "docs" / "images").iterdir()]
-    assert [path.name for path in files if not re.search(rf"[(/]{path.name}[)#]", texts)] == []
+    assert [path.name for path in files if not re.search(rf'[(/]{path.name}[)#"]', texts)] == []
+
+
+def test_the_bitcoin_pages_account_of_its_gap():
+    """Each row of that page's second table, from the formula."""
+    data = pd.read_stata(data_file("bitcoin_sp500_daily_rr.dta")).astype(float)
+    x, y = data.SP500_daily_rr.dropna().to_numpy(), data.BTC_daily_rr.to_numpy()
+    grid = np.linspace(y.min(), y.max(), 100)
+
+    def curves(values, length):
+        sums = np.cumulative_sum((grid - values[:, None]).clip(0), axis=0, include_initial=True)
+        return (sums[length:] - sums[:-length]) / length
+
+    share = len(y) / (len(x) + len(y))
+    statistic = np.sqrt(share * len(x)) * (curves(x, len(x)) - curves(y, len(y))).max()
+    a, b = curves(x, 900), curves(y, 1000)
+    first, whole = a - b[: len(a)], a[np.arange(len(b)) * (len(a) - 1) // (len(b) - 1)] - b
+    rows = [(first, share * 900), (whole, share * 900), (whole, 900 * 1000 / 1900)]
+    pvalues = [f"{np.mean(np.sqrt(n) * gaps.max(axis=1) >= statistic):.4f}" for gaps, n in rows]
+    page = (ROOT / "docs" / "guides" / "bitcoin.md").read_text(encoding="utf-8")
+    assert re.findall(r"(0\.\d+) \|$", page, re.M) == pvalues
 
 
 def test_docstrings():
