@@ -16,8 +16,8 @@ from sdx.curves import CURVES
 from sdx.methods import METHODS
 from sdx.resampling import RESAMPLERS
 
-BATCH = (1024, 500)
-"""Data sets and n: so many that the resamples need several chunks."""
+# The samples' shape, and a budget in bytes that takes several chunks. Smaller ones compile faster.
+BATCH, LARGE_BATCH, LARGE_SAMPLE = ((128, 500), 2**30), ((1024, 500), 2**33), ((10**6,), 2**33)
 _CURVES_WITH_ARGUMENTS = {
     "poverty_gaps": sdx.PovertyGaps(1.0),
     "expected_utility": sdx.ExpectedUtility(lambda values, aversion: -((1 + aversion) ** -values)),
@@ -33,10 +33,9 @@ class Case(NamedTuple):
     engine: str = "auto"
 
 
-def under_jit(
-    name: str, call: Callable[..., Any], shape: tuple[int, ...] = BATCH, **options: Any
-) -> Case:
-    """`call(x, y, rng=key, **options)` as one program, with 8 GB. Nothing runs."""
+def under_jit(name: str, call: Callable[..., Any], size: Any = BATCH, **options: Any) -> Case:
+    """`call(x, y, rng=key, **options)` as one program, which doesn't run."""
+    shape, budget = size
 
     def compile_it() -> list[Program]:
         sample = jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(float))
@@ -47,7 +46,7 @@ def under_jit(
 
         return [compile_for_card(whole, sample, sample, key)]
 
-    return Case(name, compile_it, 2**33)
+    return Case(name, compile_it, budget)
 
 
 def plain(name: str, call: Callable[..., Any], samples: int = 2, **options: Any) -> Case:
@@ -85,16 +84,14 @@ def _study() -> list[Program]:
 
 def _two_sample_tests() -> Iterator[Case]:
     for order in (1, 2, 3):
-        yield under_jit(f"order {order}", _test, order=order)
-    yield under_jit("n = 1,000,000", _test, (1_000_000,), order=2)
-    yield under_jit("n = 1,000,000, order 1", _test, (1_000_000,))
-    yield under_jit(
-        "n = 1,000,000, permutation", _test, (1_000_000,), order=2, resampler="permutation"
-    )
-    for engine in ("binned", "dense"):
-        for grid in (100, 1000):
-            case = under_jit(f"engine {engine}, grid {grid}", _test, order=2, grid=grid)
-            yield case._replace(engine=engine)
+        yield under_jit(f"1,024 tests, order {order}", _test, LARGE_BATCH, order=order)
+    yield under_jit("1,024 tests, grid 100", _test, LARGE_BATCH, order=2, grid=100)
+    # The engine that "auto" turns down, at order 2.
+    for engine, grid in (("binned", 100), ("dense", "auto")):
+        name = f"1,024 tests, grid {grid}, engine {engine}"
+        yield under_jit(name, _test, LARGE_BATCH, order=2, grid=grid)._replace(engine=engine)
+    for name in ("bootstrap", "permutation"):
+        yield under_jit(f"n = 1,000,000, {name}", _test, LARGE_SAMPLE, order=2, resampler=name)
     for method in METHODS.keys() - {"lfc", "sequential"}:
         yield under_jit(f"method {method}", _test, order=2, method=method)
     yield plain("method sequential", _of_two(_test), method="sequential")
@@ -110,7 +107,7 @@ def _two_sample_tests() -> Iterator[Case]:
 
 
 def _designs() -> Iterator[Case]:
-    clusters, rng = np.arange(BATCH[1]) // 5, np.random.default_rng(1)
+    clusters, rng = np.arange(BATCH[0][1]) // 5, np.random.default_rng(1)
     for name, design in {
         "weights": lambda x, y: sdx.Sample(x, 1 + y * y),
         "clusters": lambda x, _: sdx.Sample(x, clusters=clusters, strata=clusters % 4),
