@@ -74,8 +74,6 @@ class Comparison(PairwiseResult):
     location: Any
     lower_orders_agree: Any
     means: Any
-    grid: Any
-    curves: Any
 
     def relation(self, a: Any, b: Any, order: int = 1) -> str:
         """How `a` stands to `b`.

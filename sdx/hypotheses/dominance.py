@@ -11,7 +11,14 @@ from sdx.backend import Array
 from sdx.backend.trees import pytree, static_field
 from sdx.curves import prepare_curve, refuse_other_curves
 from sdx.curves.concentration import reference_sample
-from sdx.hypotheses.result import CurveResult, as_scalar, make_result, marked_ranges, plain
+from sdx.hypotheses.result import (
+    CurveResult,
+    DecisionResult,
+    as_scalar,
+    make_result,
+    marked_ranges,
+    plain,
+)
 from sdx.hypotheses.sequential import sequential_test
 from sdx.inference.pvalues import check_resamples
 from sdx.inference.smoothing import read_smoothing
@@ -32,7 +39,7 @@ class Component(NamedTuple):
 
 @pytree
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DominanceResult(CurveResult):
+class DominanceResult(DecisionResult, CurveResult):
     """The outcome of `dominance_test`. Print it for the decision in words.
 
     Arrays lie on the backend that computed them, with a batch's axes first. `plot` draws "curves"
@@ -79,17 +86,8 @@ class DominanceResult(CurveResult):
     order: int = static_field()
     method: str = static_field()
     statistic_name: str = static_field()
-    statistic: Array
-    pvalue: Array
-    critical_value: Array
-    reject: Array
-    location: Array
-    means: Array
     mean_difference: Array
     lower_orders_agree: Array
-    grid: Array
-    curves: Array
-    difference: Array
     contact_set: Array
     null_distribution: Array
     _components: Array = None

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import check_choice, check_flag, suggests_keywords
-from sdx.backend import Array, Backend, Context
+from sdx.backend import Array, Context
 from sdx.backend.libraries import is_traced, to_host
 from sdx.backend.memory import check_fits
 from sdx.backend.trees import map_arrays
@@ -43,7 +43,7 @@ from sdx.samples.categories import refuse_distances
 from sdx.samples.caution import warn_of
 from sdx.samples.durations import in_sample_unit
 from sdx.samples.histograms import are_ordinal
-from sdx.samples.models import Model, State
+from sdx.samples.models import Transformed
 from sdx.samples.naming import name_pair, name_samples
 from sdx.samples.residuals import Residuals
 
@@ -513,7 +513,8 @@ class _Allowance:
                 for sample in problem.data.samples
             )
         traits = tuple(
-            t._replace(model=t.model and _Allowed(t.model, self)) for t in problem.traits
+            t._replace(model=t.model and Transformed(t.model, _Allowance.oriented, (self,)))
+            for t in problem.traits
         )
         # Marked copies sort after the samples, which so keep their draws.
         doubled = replace(
@@ -543,21 +544,3 @@ class _Allowance:
             "shares": shares,
             "_within": _as_matrix(len(intervals.samples), pairs, answers, 0),
         }
-
-
-@dataclass(frozen=True)
-class _Allowed:
-    """A model whose residuals get an allowance on every resample too."""
-
-    model: Model
-    allowance: _Allowance
-
-    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
-        residuals, state = self.model.fit(backend, y, z)
-        return self.allowance.oriented(backend.xp, residuals), state
-
-    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
-        return self.allowance.oriented(backend.xp, self.model.refit(backend, state, weights))
-
-    def cost(self, state: State) -> int:
-        return self.model.cost(state)

@@ -17,9 +17,11 @@ import numpy as np
 
 from sdx.backend import Array, Chunk, Context
 from sdx.backend.libraries import to_host
+from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import map_arrays
 from sdx.estimators import estimators_of
 from sdx.inference.empirical import EmpiricalDistribution
+from sdx.inference.standard_errors import normal_as_student
 from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
 from sdx.process import plan_for
@@ -390,9 +392,7 @@ def upper_normal(tail: float) -> float:
 
 def _student(tail: float, freedom: float, widening: float = 1.0) -> float:
     """Return Student's upper quantile, by Wallace's approximation."""
-    freedom = max(float(freedom), 1.0)
-    z = widening * upper_normal(tail) * (8 * freedom + 3) / (8 * freedom + 1)
-    return math.sqrt(freedom * math.expm1(min(z * z / freedom, 50.0)))
+    return float(normal_as_student(numpy_backend(), widening * upper_normal(tail), float(freedom)))
 
 
 @cache

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from sdx.problem.staging import stage_data
 from sdx.samples.caution import Caution
 from sdx.samples.checks import batch_shape, check_samples, too_few_rows
 from sdx.samples.durations import grid_and_support
-from sdx.samples.models import Model, State
+from sdx.samples.models import Transformed
 from sdx.samples.observed import Observed, read_sample
 from sdx.samples.values import holds
 
@@ -152,7 +152,9 @@ def _mirrored(problem: Problem) -> Problem:
             integral_weight=reverse(data.integral_weight),
         )
     rule = replace(rule, support=mirrored_support(rule.support))
-    traits = tuple(t._replace(model=t.model and _Negated(t.model)) for t in problem.traits)
+    traits = tuple(
+        t._replace(model=t.model and Transformed(t.model, _negated)) for t in problem.traits
+    )
     return replace(problem, data=data, rule=rule, traits=traits)
 
 
@@ -160,18 +162,5 @@ def mirrored_support(support: tuple[float, float] | None) -> tuple[float, float]
     return support and (0.0 - support[1], 0.0 - support[0])
 
 
-@dataclass(frozen=True)
-class _Negated:
-    """A model whose residuals have their sign turned."""
-
-    model: Model
-
-    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
-        residuals, state = self.model.fit(backend, y, z)
-        return -residuals, state
-
-    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
-        return -self.model.refit(backend, state, weights)
-
-    def cost(self, state: State) -> int:
-        return self.model.cost(state)
+def _negated(xp: Any, residuals: Array) -> Array:
+    return -residuals

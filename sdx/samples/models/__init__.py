@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,6 +24,28 @@ class Model(Protocol):
 
     def cost(self, state: State) -> int:
         """About how many values for each observation one refit keeps alive."""
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A `Model` whose residuals become `function(*settings, xp, residuals)` after every fit.
+
+    The settings stand apart, since equal closures or bound methods would not compare equal.
+    """
+
+    model: Model
+    function: Callable[..., Array]
+    settings: tuple[Hashable, ...] = ()
+
+    def fit(self, backend: Backend, y: Array, z: Array) -> tuple[Array, State]:
+        residuals, state = self.model.fit(backend, y, z)
+        return self.function(*self.settings, backend.xp, residuals), state
+
+    def refit(self, backend: Backend, state: State, weights: Array) -> Array:
+        return self.function(*self.settings, backend.xp, self.model.refit(backend, state, weights))
+
+    def cost(self, state: State) -> int:
+        return self.model.cost(state)
 
 
 @dataclass(frozen=True)
