@@ -10,7 +10,7 @@ from sdx.curves.contrast import Contrast
 from sdx.process.reductions import Reduction, TRatios, reduce_curves, reduce_t_ratios
 from sdx.resampling.permutation import PermutationScheme
 from sdx.resampling.permutation_samplers import PermutationGenerator
-from sdx.resampling.scheme import Resampling, sized_for_draws
+from sdx.resampling.scheme import Resampling, sized_for_draws, values_on_grid
 
 
 class PermutedProcess:
@@ -70,7 +70,7 @@ class PermutedProcess:
             return [found[place] for place in range(len(reductions))]
 
         order = max(sampler.grid.order for sampler in self.samplers)
-        values = (6 + 2 * order) * first.given.shape[-1] + (4 + 7 * order) * first.grid.size
+        values = (6 + 2 * order) * first.given.shape[-1] + values_on_grid(first.grid, 4 + 7 * order)
         # A device may draw a subset by shuffling the whole pool.
         values += first.size * self.context.stream.shuffles
         context = sized_for_draws(self.context, first.given.shape[-1], first.grid.size)

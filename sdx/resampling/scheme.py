@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from sdx.backend import Array, Chunk, Context, Draw
 from sdx.curves.cdf import Curve, CurveEstimate
+from sdx.estimators.grid import Grid
 from sdx.estimators.independent import Estimator
 from sdx.estimators.independent import Source as Source
 from sdx.estimators.independent import chained as chained
@@ -41,7 +42,7 @@ class Plan:
         grid = samples[0].grid
         per_point = 4 + 3 * grid.order + len(samples)
         extra = max(sample.extra_values for sample in samples)
-        return (4 + grid.order) * self.draws + per_point * grid.size + extra
+        return (4 + grid.order) * self.draws + values_on_grid(grid, per_point) + extra
 
     def map_chunks(
         self,
@@ -60,6 +61,15 @@ class Plan:
         factor = min(len(samples) // 2, 8)
         roomy = context.with_job(memory=context.job.memory // (2 * factor), large_chunks=True)
         return roomy.map_resamples(function, total, values // factor)
+
+
+def values_on_grid(grid: Grid, curves: int) -> int:
+    """Return the array elements of so many intermediate curves that are alive at once.
+
+    On a GPU, XLA fuses away at least half of them. `tox -e xla` checks that.
+    """
+    is_fused = grid.backend.run_compiled and grid.backend.on_gpu
+    return (curves - curves // 2 if is_fused else curves) * grid.size
 
 
 def sized_for_draws(context: Context, draws: int, points: int) -> Context:
