@@ -1,5 +1,6 @@
 """Every example runs and prints what its page shows, and every link leads somewhere."""
 
+import contextlib
 import difflib
 import doctest
 import importlib
@@ -15,6 +16,7 @@ import pytest
 
 import sdx
 from docs import refresh
+from sdx.cli import main
 from tests.backends import SELECTED
 from tests.shared_data import data_file
 
@@ -109,6 +111,15 @@ def test_every_page_and_picture_is_linked_to():
     texts = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     files = [*PAGES[2:], *(ROOT / "docs" / "images").iterdir()]
     assert [path.name for path in files if not re.search(rf'[(/]{path.name}[)#"]', texts)] == []
+
+
+def test_which_test_lists_the_commands_in_the_order_of_the_help(capsys):
+    with contextlib.suppress(SystemExit):
+        main(["--help"])
+    helped = re.findall(r"^ +([a-z]+)  +\w", capsys.readouterr().out, re.M)
+    page = (ROOT / "docs" / "which-test.md").read_text(encoding="utf-8")
+    listed = re.findall(r"\) \| `([a-z]+)` \|", page)
+    assert helped == ["verdict", *listed, "backends", "stata"]
 
 
 def test_the_bitcoin_pages_account_of_its_gap():
