@@ -44,7 +44,7 @@ def plot(result: Comparison, kind: str | None, order: int | None, pair: Any, ax:
 def _draw_relations(result: Comparison, ax: Any, levels: list[int], shown: list[int]) -> None:
     """Draw a cell for each pair of the samples `shown`, best first, in a panel for each order."""
     order = [k for k in best_first(result) if k in shown]
-    names, columns = plotting.shortened([result.names[k] for k in order]), len(order) - 1
+    names, columns = relation_matrix.labels([result.names[k] for k in order]), len(order) - 1
     step = columns + max(0.3, columns / 15)
     across = step * (len(levels) - 1) + columns
     beside = plotting.width_of(max(names, key=len), plotting.SMALL) + 30

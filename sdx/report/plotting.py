@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -61,10 +63,39 @@ def literal(text: str) -> str:
 
 
 def shortened(names: Sequence[str], longest: int = _LONGEST_NAME) -> list[str]:
-    """Cut the middle out of names over `longest` characters, unless two would become equal."""
-    names, half = [" ".join(name.split()) for name in names], longest // 2
-    short = [n if len(n) <= longest else f"{n[: half - 1]}...{n[2 - half :]}" for n in names]
+    """Cut the middle out of names over `longest` characters, but keep them apart.
+
+    Names that differ only in the middle, as commands and paths do, lose their shared ends instead.
+    """
+    names = [" ".join(name.split()) for name in names]
+    short = [_cut(name, longest) for name in names]
+    for cut in {cut for cut in short if short.count(cut) > 1}:
+        alike = [k for k, own in enumerate(short) if own == cut]
+        middles = [_cut(middle, longest) for middle in _middles([names[k] for k in alike])]
+        for k, middle in zip(alike, middles, strict=True):
+            short[k] = middle
     return [cut if short.count(cut) == 1 else name for cut, name in zip(short, names, strict=True)]
+
+
+def _cut(name: str, longest: int) -> str:
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}...{name[2 - half :]}"
+
+
+def _middles(names: Sequence[str]) -> list[str]:
+    """Replace the words that all `names` share at their start and at their end by dots."""
+    split = [re.split(r"(?<=[ /\\])", name) for name in names]
+    start = _shared([parts[:-1] for parts in split])
+    end = _shared([parts[:start:-1] for parts in split])
+    return [
+        "..." * bool(start) + "".join(parts[start : len(parts) - end]).strip() + "..." * bool(end)
+        for parts in split
+    ]
+
+
+def _shared(lists: Sequence[Sequence[str]]) -> int:
+    """Count the items with which all `lists` start."""
+    return len(list(takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))))
 
 
 def values_of(names: Sequence[str]) -> str:

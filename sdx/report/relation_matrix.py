@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sdx.report import plotting
+from sdx.report import plotting, words
 
 
 class Look(NamedTuple):
@@ -81,6 +81,12 @@ def draw_cells(ax: Any, cells: Sequence[Cell], kinds: Kinds, size: tuple[float, 
     ax.xaxis.tick_top()
     ax.tick_params(which="both", length=0)
     ax.spines[:].set_visible(False)
+
+
+def labels(names: Sequence[str]) -> list[str]:
+    """Shorten `names`, and quote them if one could pass for a row's number."""
+    short = plotting.shortened(names)
+    return [*map(words.in_quotes, short)] if any(n[:1].isdigit() for n in short) else short
 
 
 def headings(names: Sequence[str], width: float) -> list[str] | None:

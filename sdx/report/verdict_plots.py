@@ -77,8 +77,14 @@ def _curves(result: Any, level: int, a: int, b: int, ax: Any) -> None:
         # The edge keeps a range of one point visible.
         look = {"color": key.get_color(), "linewidth": 2, "transform": across, "joinstyle": "miter"}
         ax.broken_barh(spans, (bottom + 0.22 * _ROW, 0.56 * _ROW), **look)
+        if key.get_marker() == "o" and not half:  # Among few points, each one counts for much.
+            shown = result.grid[result._shown_at[level, k, m]]
+            heights = np.full(len(shown), bottom + _ROW / 2)
+            ax.plot(shown, heights, "s", color=key.get_color(), markersize=11, transform=across)
         small = {"transform": ax.transAxes, "va": "center", "fontsize": plotting.SMALL}
         name = plotting.shortened([result.names[k], result.names[m]], 20)[0]
+        if len(name) > plotting.SHORT_NAME:  # It can't be shortened, and would squeeze the axes.
+            name = "solid line" if k == a else "dashed line"
         ax.text(-0.01, bottom + _ROW / 2, plotting.literal(f"{name} better"), ha="right", **small)
         if not runs:
             is_shown = result.shown_better[level, k, m]
@@ -119,7 +125,7 @@ def _ranking(result: Any, level: int, ax: Any) -> None:
     from mpl_toolkits.axes_grid1 import make_axes_locatable
 
     order, count = ranked(result), len(result.names)
-    names = plotting.shortened(result.ranking)
+    names = relation_matrix.labels(result.ranking)
     columns = count - 1 if result.baseline is None else 1
     wanted = columns * (62 if columns < _MOST_WITH_WORDS else 17) + 30 * (columns == 1)
     beside = plotting.width_of(max(names, key=len), plotting.SMALL)
@@ -157,11 +163,13 @@ def _ranking(result: Any, level: int, ax: Any) -> None:
 def _matrix(result: Any, level: int, width: float, size: float) -> tuple[Any, list[str], str]:
     """Return a cell for each compared pair, the labels of the columns, and their heading."""
     order, relation = ranked(result), partial(result._relation, level)
+    labels = relation_matrix.labels(result.ranking)
     if result.baseline is None:
-        cells, rivals = relation_matrix.staircase(order, relation), result.ranking[:0:-1]
+        cells, rivals = relation_matrix.staircase(order, relation), labels[:0:-1]
         numbers = relation_matrix.numbers(len(order), width, size)
     else:
-        base, rivals = result.names.index(result.baseline), [result.baseline]
+        base = result.names.index(result.baseline)
+        rivals = [labels[order.index(base)]]
         cells = [(0, row, relation(a, base)) for row, a in enumerate(order) if a != base]
         numbers = [f"{order.index(base) + 1}"]
     names = relation_matrix.headings(rivals, width)

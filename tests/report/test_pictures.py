@@ -209,3 +209,17 @@ def test_rare_stalls_are_plain_to_see(size, share, lower):
 @pytest.mark.parametrize("shape", ["plain", "incomes"])
 def test_ordinary_tails_are_left_alone(shape):
     assert sdx.verdict(samples(shape), **FAST).plot(ax=axes()).get_yscale() == "linear"
+
+
+def test_names_that_differ_in_the_middle_keep_that():
+    command = "cargo run --release --bin {} measurements_1000000000.txt".format
+    assert plotting.shortened([command("fast"), command("slow")]) == ["...fast...", "...slow..."]
+    for name in (command, f"{'a' * 30}{{}}{'z' * 30}".format):
+        assert not faults(sdx.verdict(samples("plain", name=name), **FAST).plot())
+    pyplot.close("all")
+
+
+def test_names_that_are_numbers_dont_pass_for_ranks():
+    ax = sdx.verdict(samples("plain", 3, str), **FAST).plot(ax=axes())
+    assert tick_labels(ax.yaxis) == ['1. "2"', '2. "1"', '3. "0"']
+    assert tick_labels(ax.figure.axes[1].xaxis) == ['"0"', '"1"']
