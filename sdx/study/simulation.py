@@ -23,7 +23,7 @@ from sdx.backend.config import (
     using,
 )
 from sdx.backend.memory import check_fits
-from sdx.backend.progress import DELAY_SECONDS
+from sdx.backend.progress import DELAY_SECONDS, ticking
 from sdx.backend.target import Target
 from sdx.resampling.subsampling import Subsampling
 from sdx.samples.categories import refuse_distances
@@ -372,5 +372,12 @@ def progress_bar(wanted: bool | None, done: int, total: int) -> Iterator[Callabl
         from tqdm.auto import tqdm
 
     delay = 0 if wanted else DELAY_SECONDS
-    with tqdm(total=total, initial=done, bar_format=_LAYOUT, smoothing=0, delay=delay) as bar:
-        yield bar.update
+    bar = tqdm(total=total, initial=done, bar_format=_LAYOUT, smoothing=0, delay=delay, miniters=0)
+
+    def advance(work: int) -> None:
+        with bar.get_lock():
+            bar.update(work)
+
+    # Without the ticks, nothing would show until the first batch ends.
+    with bar, ticking(lambda: advance(0), DELAY_SECONDS):
+        yield advance
