@@ -23,6 +23,7 @@ from sdx.hypotheses.result import make_result
 from sdx.hypotheses.sequential import dependence_cautions, no_resampling, prepare_look
 from sdx.hypotheses.verdict_cautions import verdict_cautions
 from sdx.hypotheses.verdict_result import Verdict
+from sdx.inference.coarsening import in_groups
 from sdx.inference.description import describe_indices
 from sdx.inference.empirical import (
     EmpiricalDistribution,
@@ -269,7 +270,7 @@ def verdict_resampling(problem: Problem, series: bool) -> Resampling:
                 f"series=True takes plain values in time order, but {name!r} has weights, counts "
                 "or a survey design. Leave those out, or name each period as a cluster instead."
             )
-    return read_resampling(problem, PERMUTATIONS, studentizes=True)
+    return in_groups(problem, read_resampling(problem, PERMUTATIONS, studentizes=True))
 
 
 def _pairs(names: Sequence[str], baseline: str | None) -> tuple[tuple[int, int], ...]:

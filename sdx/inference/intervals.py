@@ -20,13 +20,14 @@ from sdx.backend.libraries import to_host
 from sdx.backend.numpy.backend import numpy_backend
 from sdx.backend.trees import map_arrays
 from sdx.estimators import estimators_of
+from sdx.inference.coarsening import GroupPermutation, errors_by_group
 from sdx.inference.empirical import EmpiricalDistribution
 from sdx.inference.standard_errors import normal_as_student
 from sdx.problem.data import PreparedData
 from sdx.problem.problem import Problem
 from sdx.process import plan_for
 from sdx.resampling.bootstrap import Bootstrap
-from sdx.resampling.permutation import PermutationScheme
+from sdx.resampling.permutation import Permutation
 from sdx.resampling.scheme import Resampling
 
 _DRAWS_FOR_VARIANCES = 400
@@ -61,7 +62,7 @@ class Precision:
         if resampling.scheme.name == "block_permutation":
             self._from_blocks()
         elif problem.paired or not all(self.is_simple):
-            if isinstance(resampling.scheme, PermutationScheme):
+            if type(resampling.scheme) is Permutation:
                 resampling = Resampling(Bootstrap(), problem.paired, 0)
             drawn = problem.run(_Errors(replace(resampling, total=_DRAWS_FOR_VARIANCES)))
             cdfs, means, self.freedom = map_arrays(lambda a: to_host(a).astype(float), drawn)
@@ -141,6 +142,8 @@ class _Errors:
 
         def errors(at: PreparedData, order: int) -> tuple[Array, Any]:
             samples = estimators_of(context, at, order, keep_rows=keep_rows)
+            if isinstance(resampling.scheme, GroupPermutation):
+                return errors_by_group(samples, resampling.paired, resampling.total), samples
             plan = plan_for(context, resampling, samples)
 
             def of_chunk(chunk: Chunk) -> Array:

@@ -180,9 +180,7 @@ def _tail_scale(statistics: Any) -> tuple[Any, Any]:
 
 def _draw(question: Question, resampling: Resampling, first_label: int) -> dict[str, Any]:
     """Run `_Statistics`, and return its arrays on the host in the order of the question."""
-    problem, names = question.problem, question.problem.names
-    if resampling.scheme.name == "permutation" and question.curve == Curve():
-        problem = coarsened(problem) if question.orders[-1] <= 2 else problem
+    problem, names = coarsened(question.problem, resampling), question.problem.names
     # By name, so that the order in which the samples come doesn't change their draws.
     draw_order = sorted(range(len(names)), key=names.__getitem__)
     places = np.argsort(draw_order)

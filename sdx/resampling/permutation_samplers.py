@@ -288,7 +288,7 @@ class UnitSampler(PermutationSampler):
         xp, self.paired, self.centred = self.backend.xp, paired, centred
         self.sign = sign = 1 if counts[0] <= counts[1] else -1
         sums = [
-            self._unit_sums(sample, unit, count, sample.estimate if centred else self.centre)
+            unit_sums(sample, unit, count, sample.estimate if centred else self.centre)
             for sample, unit, count in zip(samples, units, counts, strict=True)
         ]
         if paired:
@@ -306,19 +306,6 @@ class UnitSampler(PermutationSampler):
         else:
             self.draw, self.given = generator.subsets(sum(counts), min(counts))
 
-    def _unit_sums(
-        self, sample: Estimator, units: Array, count: int, centre: Array
-    ) -> tuple[Array, Array]:
-        """Return each unit's weight and sum of centred kernels: (data sets, units, 1 or grid)."""
-        if isinstance(sample, DerivedEstimate):
-            return sample.centred_sums(units, count)
-        weights = (
-            self.backend.xp.ones_like(sample.values) if sample.weights is None else sample.weights
-        )
-        totals = self.backend.segment_sums(units, [weights], count)[0][..., None]
-        sums = sample.binned.block_curves(units, count, sample.weights)
-        return totals, sums - totals * centre[:, None, :]
-
     def difference(self, drawn: Array) -> PermutedDifference:
         # Centred, pseudo-units steady the draws' variance more than the data's, so fewer are taken.
         backend, pseudo_units = self.backend, 0.5 if self.centred else PSEUDO_UNITS
@@ -333,3 +320,14 @@ class UnitSampler(PermutationSampler):
             found = weighted_split(backend, self.totals, pooled, sums, self.sign)
         unbiased = count / (count - means)
         return found._replace(variance=found.variance * unbiased) if self.centred else found
+
+
+def unit_sums(sample: Estimator, units: Array, count: int, centre: Array) -> tuple[Array, Array]:
+    """Return each unit's weight and sum of centred kernels: (data sets, units, 1 or grid)."""
+    if isinstance(sample, DerivedEstimate):
+        return sample.centred_sums(units, count)
+    backend = sample.backend
+    weights = backend.xp.ones_like(sample.values) if sample.weights is None else sample.weights
+    totals = backend.segment_sums(units, [weights], count)[0][..., None]
+    sums = sample.binned.block_curves(units, count, sample.weights)
+    return totals, sums - totals * centre[:, None, :]

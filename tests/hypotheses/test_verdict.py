@@ -114,13 +114,13 @@ def test_every_design_finds_a_shift_and_judges_a_tolerance(design):
 
 
 @pytest.mark.jax_case(design="unlike weights")
-@pytest.mark.parametrize("design", ["paired", "unlike weights", "large"])
+@pytest.mark.parametrize("design", ["paired", "unlike weights", "large", "large paired"])
 def test_every_backend_agrees_with_numpy(on, design):
-    x, y, logs = normals(3, 10_000 if design == "large" else 200)
+    x, y, logs = normals(3, 10_000 if "large" in design else 200)
 
     def run(x, y):
         x = sdx.Sample(x, np.exp(logs)) if design == "unlike weights" else x
-        options = {"paired": design == "paired", "lower_is_better": True, "orders": 1}
+        options = {"paired": "paired" in design, "lower_is_better": True, "orders": 1}
         return quick(x, y, rng=np.random.default_rng(1), tolerance="5%", **options)
 
     found, expected = run(*on.arrays(x + 8, y + 10)), run(x + 8, y + 10)
@@ -161,6 +161,26 @@ def test_large_samples_are_drawn_as_counts_with_the_same_answer(monkeypatch):
         assert as_counts.share("x", "y", order) == pytest.approx(
             as_rows.share("x", "y", order), abs=0.06
         )
+
+
+@pytest.mark.parametrize("design", ["paired", "weights", "paired weights", "order 3"])
+@pytest.mark.filterwarnings("ignore:.*serial correlation")
+def test_large_samples_are_drawn_in_groups_with_the_same_answer(design, monkeypatch):
+    # In sorted order, where groups by position would be far too alike.
+    common, noise, logs = normals(3, 12_000)
+    order = np.argsort(common)
+    x, y = np.exp(common[order] + 0.1), np.exp(0.6 * common + 0.8 * noise)[order]
+    if "weights" in design:
+        x, y = (sdx.Sample(values, np.exp(logs / 2)) for values in (x, y))
+    options = {"paired": "paired" in design, "orders": (1, 3) if "3" in design else (1, 2)}
+    in_groups = quick(x, y, **options)
+    monkeypatch.setattr(coarsening, "_FEWEST_ROWS", 10**9)
+    as_rows = quick(x, y, **options)
+    np.testing.assert_allclose(in_groups.curves, as_rows.curves, rtol=1e-9, atol=1e-12)
+    assert not np.array_equal(in_groups._shown_at, as_rows._shown_at)
+    assert in_groups.share("x", "y") == pytest.approx(as_rows.share("x", "y"), abs=0.06)
+    widths = [np.diff(found._differences[0, 0, :, 1:]) for found in (in_groups, as_rows)]
+    np.testing.assert_allclose(*widths, rtol=0.2)
 
 
 @pytest.mark.parametrize(("stalls", "size"), [(150, 200_000), (20, 1_000_000)])
