@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from array_api_compat import array_namespace
-
 from sdx._arguments import check_number, check_positive
 from sdx.backend import Array
+from sdx.backend.selector import backend_of
 from sdx.samples.values import read_numbers
 
 
@@ -42,6 +41,6 @@ class TailWeight:
 
     def __call__(self, t: Any, order: int = 1) -> Array:
         t = read_numbers(t, "t")
-        xp = array_namespace(t)
+        xp = backend_of(t).xp
         outside = xp.maximum(xp.maximum(float(self.z1) - t, t - float(self.z2)), 0.0)
         return float(self.a) / (float(self.a) + outside ** float(max(order - 1, 1 + self.delta)))
