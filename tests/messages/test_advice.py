@@ -103,7 +103,7 @@ def test_every_flag_and_function_that_a_message_names_exists(capsys):
             main([*words, "--help"])
         return capsys.readouterr().out
 
-    commands = re.findall(r"^    (\w+)(?:  |$)", help_of(), re.M)
+    commands = re.findall(r"^  ([a-z]+)  ", help_of(), re.M)
     flags = set(
         re.findall(
             r"--[a-z][\w-]+", " ".join([help_of("stata", "install"), *map(help_of, commands)])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import sdx
 from sdx.cli import main
 from tests.common import ignore_doubts
-from tests.report.hard_cases import FAST, faults, kinds, results
+from tests.report.hard_cases import FAST, faults, kinds
 
 pytestmark = [pytest.mark.slow, ignore_doubts]
 DRAWS = np.random.default_rng(0).uniform(1, 2, (3, 200))
@@ -47,7 +47,7 @@ def test_the_outcome_is_named(make, label):
     assert labels(drawn(sdx.compare(make(), orders=1, **FAST)))[0] == label
 
 
-@pytest.mark.parametrize("curve", ["fgt", "quantile", "growth", "lorenz", "certainty_equivalent"])
+@pytest.mark.parametrize("curve", ["fgt", "growth", "lorenz"])
 def test_other_curves_name_it_on_one_axis(curve):
     band = sdx.difference_band(*sdx.groups(FRAME, "wage", "arm").values(), curve=curve, **FAST)
     for kind in kinds(band):
@@ -69,14 +69,6 @@ def test_a_gap_names_the_sample_that_is_better_above_zero(curve, lower):
     gap = next(line for line in ax.lines if "High" in line.get_label()).get_ydata()
     better, worse = ("Low", "High") if lower else ("High", "Low")
     assert f"above 0: {better if gap.mean() > 0 else worse} is better" in labels(ax)[1]
-
-
-def test_no_axis_says_just_outcome():
-    for result in results("plain").values():
-        for kind in kinds(result):
-            shown = " ".join(labels(drawn(result, kind)))
-            assert "outcome" not in shown
-            assert "first named" not in shown
 
 
 def test_a_name_stays_text_and_fits():

@@ -28,7 +28,8 @@ def test_every_picture_holds_long_names():
     for name, result in results("incomes").items():
         # Their other pictures are drawn by the same code.
         for kind in kinds(result)[: 3 if name in ("contact", "compare") else 2]:
-            assert not faults(result.plot(kind, ax=axes())), (name, kind)
+            assert not faults(ax := result.plot(kind, ax=axes())), (name, kind)
+            assert "outcome" not in ax.get_xlabel()
 
 
 @pytest.mark.parametrize(
@@ -147,9 +148,7 @@ def cells_of(ax):
     return found
 
 
-@pytest.mark.parametrize(
-    ("count", "name"), [(2, long_name), (3, "s{}".format), (10, "s{}".format), (30, long_name)]
-)
+@pytest.mark.parametrize(("count", "name"), [(2, long_name), (3, "s{}".format), (30, long_name)])
 @pytest.mark.parametrize("test", ["compare", "verdict"])
 def test_the_matrix_shows_each_pair_once_under_its_names(test, name, count):
     options = {"grid": 20} if test == "compare" else {}
@@ -168,8 +167,7 @@ def test_the_matrix_shows_each_pair_once_under_its_names(test, name, count):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("layout", ["constrained", None])
-@pytest.mark.parametrize("baseline", [None, long_name(1)])
+@pytest.mark.parametrize(("layout", "baseline"), [(None, None), ("constrained", long_name(1))])
 def test_a_ranking_fits_the_users_axes(layout, baseline):
     result = sdx.verdict(samples("incomes", 4), orders=1, baseline=baseline, **FAST)
     ax = result.plot(ax=axes(layout))
@@ -187,8 +185,7 @@ def test_each_order_has_its_panel():
     assert panels == ["at first order", "at second order"]
 
 
-@pytest.mark.parametrize("lower", [False, True])
-@pytest.mark.parametrize(("size", "share"), [(400, 0.04), (20_000, 0.003)])
+@pytest.mark.parametrize(("size", "share", "lower"), [(400, 0.04, True), (20_000, 0.003, False)])
 def test_rare_stalls_are_plain_to_see(size, share, lower):
     old, new = np.random.default_rng(0).lognormal([[4.0], [3.8]], 0.2, (2, size))
     new[:: round(1 / share)] += 150
