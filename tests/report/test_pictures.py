@@ -47,7 +47,8 @@ def test_many_samples(count):
     result = sdx.compare(samples("plain", count), orders=1, grid=20, n_resamples=39, rng=0)
     for ax in (result.plot(), result.plot(ax=axes())):
         assert not faults(ax)
-        assert all(long_name(k) in " ".join(tick_labels(ax.yaxis)) for k in range(count))
+        rows = {own.split(". ")[1] for own in tick_labels(ax.yaxis)}
+        assert rows == set(map(long_name, range(count)))
     assert ax.figure.get_size_inches().tolist() == [7, 4.4]
     ax = result.plot("curves")
     assert not faults(ax)
