@@ -77,8 +77,13 @@ class Method:
     def _calibrate(self, contrast: Contrast, statistic: Statistic) -> Calibration:
         raise NotImplementedError
 
-    def _ask(self, process: ResampledProcess, sign: int, name: Any) -> PendingTest:
-        """Set up the test of the process's first contrast, or with a `sign` of -1 its reverse."""
+    def _ask(
+        self, process: ResampledProcess, sign: int, name: Any, detailed: bool = False
+    ) -> PendingTest:
+        """Set up the test of the process's first contrast, or with a `sign` of -1 its reverse.
+
+        Unless it is `detailed`, its null's `details` will not be read.
+        """
         contrast = process.contrasts[0] if sign > 0 else process.contrasts[0].reversed()
         statistic = statistic_of(name, contrast)
         calibration = self._calibrate(contrast, statistic)

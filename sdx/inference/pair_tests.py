@@ -43,6 +43,8 @@ class PairTests:
     variants: tuple[Variant, ...]
     end_orders: tuple[int, ...] = ()
     """The orders whose values at the pooled maximum go with the curve, on the same draws."""
+    detailed: bool = False
+    """Whether each null keeps its `details`, which hold on to large arrays."""
 
     def estimates(self, context: Context, data: PreparedData) -> list[CurveEstimate]:
         return self.resampling.estimates(context, data, self.curve, self.order)
@@ -76,13 +78,16 @@ class PairTests:
 
     def _nulls(self, process: ResampledProcess, signs: list[int]) -> list[list[NullDistribution]]:
         """Return for each sign each variant's null, from one pass over the resamples."""
-        tests = [v.method._ask(process, sign, v.statistic) for sign in signs for v in self.variants]
+        tests = [
+            v.method._ask(process, sign, v.statistic, self.detailed)
+            for sign in signs
+            for v in self.variants
+        ]
         if self._exchanges_sizes(process.contrasts[0]):
             tests = [_with_sizes_exchanged(process.contrasts[0], test) for test in tests]
         values = iter(process.reduce([asked for test in tests for asked in test.reductions]))
         nulls = iter([test.finish(list(islice(values, len(test.reductions)))) for test in tests])
-        # Only a lone pair's details are shown, and they hold on to large arrays.
-        if len(process.contrasts[0].samples) > 2 or len(signs) > 1:
+        if not self.detailed:
             nulls = (NullDistribution(*null[:-1]) for null in nulls)
         return [list(islice(nulls, len(self.variants))) for _ in signs]
 

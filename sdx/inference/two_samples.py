@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sdx._arguments import warn
@@ -39,7 +39,7 @@ def run_variants(
     If `pivotal`, a permutation's statistics are in standard errors, so that data sets can be
     pooled. If `brief`, only "pvalue" is sure to be among them.
     """
-    tests = pair_tests(problem, resampling, variants)
+    tests = replace(pair_tests(problem, resampling, variants), detailed=not brief)
     outcomes = problem.without_gradient().run(
         _OnePair(tests, problem.options.alpha, pivotal, brief)
     )

@@ -41,21 +41,33 @@ class Adaptive(Method):
         """A hypothesis that stops short of the best outcomes says nothing of the means."""
         return tuple(range(2, order)) if problem.reaches_the_best else ()
 
-    def _ask(self, process: ResampledProcess, sign: int, name: Any) -> PendingTest:
-        combination = MinPCombination(process, sign)
+    def _ask(
+        self, process: ResampledProcess, sign: int, name: Any, detailed: bool = False
+    ) -> PendingTest:
+        combination = MinPCombination(process, sign, locates=detailed)
         return PendingTest(combination.reductions, combination.finish)
 
 
 class MinPCombination:
-    """The three statistics of one direction. End values join the largest t-ratio."""
+    """The three statistics of one direction. End values join the largest t-ratio.
+
+    If it `locates`, the draws keep their largest t-ratio in each block of the grid.
+    """
 
     def __init__(
-        self, process: ResampledProcess, sign: int, number: int = 0, ends: Any = None
+        self,
+        process: ResampledProcess,
+        sign: int,
+        number: int = 0,
+        ends: Any = None,
+        locates: bool = True,
     ) -> None:
         contrast = process.contrasts[number]
         self.backend, xp = contrast.backend, contrast.backend.xp
         ends = range(1, len(process.contrasts)) if ends is None else ends
-        self.curve, *at_ends = every = [ObservedRatios(process, k, sign) for k in (number, *ends)]
+        self.curve, *at_ends = every = [
+            ObservedRatios(process, k, sign, locates) for k in (number, *ends)
+        ]
         # D / S is the process Z over r * S.
         scaled = contrast.rate * sign * contrast.difference
         scale = (contrast.rate * largest_error(contrast, self.curve.variance))[:, 0]

@@ -23,7 +23,7 @@ class ObservedRatios:
     margin, which is Andrews and Soares's moment selection.
     """
 
-    def __init__(self, process: ResampledProcess, number: int, sign: int) -> None:
+    def __init__(self, process: ResampledProcess, number: int, sign: int, locates: bool) -> None:
         contrast = process.contrasts[number]
         backend, grid, xp = contrast.backend, contrast.grid, contrast.backend.xp
         difference, variance = process.studentized(number)
@@ -34,7 +34,8 @@ class ObservedRatios:
         counts = varies & (contrast.weighted(variance) > 0)
         # A little for rounding, and so much where nothing varies that the ratio is 0.
         floor = xp.maximum(contrast.rounding**2, float(xp.finfo(backend.dtype).smallest_normal))
-        floor, length = xp.where(counts, floor, math.inf), -(-grid.size // _BLOCKS)
+        floor = xp.where(counts, floor, math.inf)
+        length = -(-grid.size // _BLOCKS) if locates else grid.size
         asked = TRatios(floor, length, sign=sign, contrast=number)
         plain, gain = t_ratios(backend, asked, difference, variance), None
         if process.has_fixed_variance(number):
