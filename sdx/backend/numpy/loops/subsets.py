@@ -156,9 +156,10 @@ def _draw_keys(
                 bits, state = advance(state)
                 key = as_integers(bits >> (64 - _KEY_BITS))
                 is_low = exceeds(low, key)
-                below, flags[row], rows[kept] = below + is_low, as_byte(is_low), row
+                low_lanes = as_byte(is_low)
+                below, flags[row], rows[kept] = below + is_low, low_lanes, row
                 store(keys, kept, key)
-                kept = min(kept + uint64(as_byte(exceeds(high, key)) != flags[row]), last)
+                kept = min(kept + uint64(as_byte(exceeds(high, key)) != low_lanes), last)
             near, expected = keys[:kept], broadcast(int64(size * (high / 2**_KEY_BITS)))
             store(search, 2, low), store(search, 3, high)
             store(search, 4, below), store(search, 5, expected)
