@@ -10,7 +10,7 @@ from numba import uint64
 
 from sdx.backend.base import Array
 from sdx.backend.numpy.loops.jit import inlined
-from sdx.backend.numpy.loops.vectors import load, store
+from sdx.backend.numpy.loops.vectors import broadcast, load, store
 
 _MOST_POWERS = 40  # The variance at the highest order, 20, needs the powers 0 to 38.
 _BINOMIALS = np.array(
@@ -19,22 +19,37 @@ _BINOMIALS = np.array(
 
 
 @inlined
-def carry(total: Any, area: Any, higher: Array, powers: int, step: float) -> Any:
-    """Move the sums S_j of weight * (t - x)+ ** j, for j < `powers`, from t to t + `step`.
+def zero_sums(higher: Array, powers: int) -> Any:
+    """Return the sums S_j of weight * (t - x)+ ** j of no rows, for j < `powers`.
 
-    By the binomial theorem S_j becomes the sum over k <= j of comb(j, k) * step**(j - k) * S_k.
-    S_0 is `total` and does not change. S_1 is `area`, whose new value is returned. These two stay
-    in registers. The vectors `higher` hold S_2 onwards, and are updated in place.
+    S_0, S_1 and S_2 are a tuple, which stays in registers. The vectors `higher` hold the rest.
     """
-    for power in range(powers - 1, 1, -1):
-        gain = total * step + area * float(power)
-        for lower in range(2, power):
-            gain = gain * step + load(higher, lower - 2) * _BINOMIALS[uint64(power), uint64(lower)]
-        store(higher, power - 2, load(higher, power - 2) + gain * step)
-    return area + total * step
+    for k in range(powers - 3):
+        store(higher, k, 0.0)
+    return broadcast(0.0), broadcast(0.0), broadcast(0.0)
 
 
 @inlined
-def sum_of_power(total: Any, area: Any, higher: Array, power: int) -> Any:
+def carry(sums: Any, higher: Array, powers: int, step: float) -> Any:
+    """Move the sums from t to t + `step`: `higher` in place, and `sums` as the result.
+
+    By the binomial theorem S_j becomes the sum over k <= j of comb(j, k) * step**(j - k) * S_k.
+    """
+    total, area, squares = sums
+    for power in range(powers - 1, 2, -1):
+        binomials = _BINOMIALS[uint64(power)]
+        gain = (total * step + area * binomials[1]) * step + squares * binomials[2]
+        for lower in range(3, power):
+            gain = gain * step + load(higher, lower - 3) * binomials[uint64(lower)]
+        store(higher, power - 3, load(higher, power - 3) + gain * step)
+    if powers > 2:
+        squares = squares + (total * step + area * 2.0) * step
+    return total, area + total * step, squares
+
+
+@inlined
+def sum_of_power(sums: Any, higher: Array, power: int) -> Any:
     """Return S_j for j = `power`."""
-    return total if power == 0 else area if power == 1 else load(higher, power - 2)
+    if power > 2:
+        return load(higher, power - 3)
+    return sums[0] if power == 0 else sums[1] if power == 1 else sums[2]

@@ -13,7 +13,7 @@ import numpy as np
 from numba import int64, uint64
 
 from sdx.backend.base import Array
-from sdx.backend.numpy.loops.carry import carry, sum_of_power
+from sdx.backend.numpy.loops.carry import carry, sum_of_power, zero_sums
 from sdx.backend.numpy.loops.jit import (
     FLOAT,
     INTEGER,
@@ -108,20 +108,19 @@ def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, outputs: Any) 
     for lane in range(LANES if len(members) else 0):
         group = members[tile, lane, dataset]
         totals[tile, dataset, lane] = _bin(group, table[dataset], powers, rows, moments[lane:])
-    total, area, largest = broadcast(0.0), broadcast(0.0), broadcast(0.0)
-    for k in range(powers - 2):
-        store(higher, k, 0.0)
+    sums, largest = zero_sums(higher, powers), broadcast(0.0)
     for point in range(steps.shape[1]):
-        area = carry(total, area, higher, powers, steps[dataset, point])
-        total = total + load(moments, point * powers)
-        if powers > 1:
-            area = area + load(moments, point * powers + 1)
-        for power in range(2, powers):
-            store(
-                higher, power - 2, load(higher, power - 2) + load(moments, point * powers + power)
-            )
-        value = sum_of_power(total, area, higher, powers // 2)
-        squares = sum_of_power(total, area, higher, powers - 1)
+        (total, area, squares), cell = (
+            carry(sums, higher, powers, steps[dataset, point]),
+            point * powers,
+        )
+        area = area + load(moments, cell + 1) if powers > 1 else area
+        squares = squares + load(moments, cell + 2) if powers > 2 else squares
+        sums = total + load(moments, cell), area, squares
+        for power in range(3, powers):
+            store(higher, power - 3, load(higher, power - 3) + load(moments, cell + power))
+        value = sum_of_power(sums, higher, powers // 2)
+        squares = sum_of_power(sums, higher, powers - 1)
         if len(split[0]):
             terms = split[0][dataset, point]
             value, squares = _equal_split(value, squares, terms, split[1:])

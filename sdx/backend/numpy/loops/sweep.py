@@ -12,7 +12,7 @@ from numba import int64, uint64
 
 from sdx.backend.base import Array
 from sdx.backend.job import Chunk
-from sdx.backend.numpy.loops.carry import carry, sum_of_power
+from sdx.backend.numpy.loops.carry import carry, sum_of_power, zero_sums
 from sdx.backend.numpy.loops.jit import (
     FLAG,
     FLOAT,
@@ -123,9 +123,9 @@ def _cumulate(term: Any, factor: int, curve: int, dataset: Any, cumulative: Arra
 
 
 @inlined
-def _add_rows(term: Any, at: Any, row: int, total: Any, area: Any, higher: Any, order: int) -> Any:
+def _add_rows(term: Any, at: Any, row: int, sums: Any, higher: Any, order: int) -> Any:
     """Add the rows up to a grid point to the sums of `carry`. Return the next row and the sums."""
-    curve, dataset, point = at
+    (curve, dataset, point), (total, area, squares) = at, sums
     stop = term[_ENDS][dataset, point]
     while row < stop:
         value = _weight(term, curve, dataset, row)
@@ -134,27 +134,27 @@ def _add_rows(term: Any, at: Any, row: int, total: Any, area: Any, higher: Any, 
             gap = term[_GAPS][dataset, uint64(row)]
             value = value * gap
             area = area + value
-            for k in range(order - 2):
+            value = value * gap
+            squares = squares + value if order > 2 else squares
+            for k in range(order - 3):
                 value = value * gap
                 store(higher, k, load(higher, k) + value)
         row += 1
-    return row, total, area
+    return row, (total, area, squares)
 
 
 @inlined
 def _walk(terms: Any, curve: int, dataset: Any, grid: Any, order: int, out: Array) -> Any:
     """Store one tile's curve in `out`. Return the summed weights at or below the last point."""
     (first, second, both), (steps, higher, scale) = terms, grid
-    total, area, i, j = broadcast(0.0), broadcast(0.0), int64(0), int64(0)
-    for k in range(order - 2):
-        store(higher, k, 0.0)
+    sums, i, j = zero_sums(higher, order), int64(0), int64(0)
     for point in range(len(steps)):
-        area, at = carry(total, area, higher, order, steps[point]), (curve, dataset, uint64(point))
-        i, total, area = _add_rows(first, at, i, total, area, higher, order)
+        sums, at = carry(sums, higher, order, steps[point]), (curve, dataset, uint64(point))
+        i, sums = _add_rows(first, at, i, sums, higher, order)
         if both:
-            j, total, area = _add_rows(second, at, j, total, area, higher, order)
-        store(out, point, sum_of_power(total, area, higher, order - 1) * scale)
-    return total
+            j, sums = _add_rows(second, at, j, sums, higher, order)
+        store(out, point, sum_of_power(sums, higher, order - 1) * scale)
+    return sums[0]
 
 
 _TERM = tuple_of(
