@@ -55,7 +55,7 @@ def group_sums(
     totals, is_dense = np.empty((tiles, datasets, LANES)), members.dtype == np.uint8
     count = 0 if is_dense else members.shape[-1]
     rows = (np.empty(count, np.uint64), np.empty(count), np.ones(count))
-    scratch = (rows, np.empty((points + 1) * powers * LANES), np.empty((powers, LANES)))
+    scratch = (rows, np.zeros((points + 1) * powers * LANES), np.empty((powers, LANES)))
     drawn = (_NO_MEMBERS, members) if is_dense else (members, _NO_FLAGS)
     _group_sums(*drawn, table, steps, split or _NO_SPLIT, scratch, sums[0], sums[-1], totals)
     return sums[0], sums[-1], totals
@@ -83,7 +83,8 @@ def _bin(members: Array, table: Array, powers: int, rows: Any, moments: Array) -
 def _bin_flagged(flags: Array, table: Array, powers: int, moments: Array) -> Any:
     """Do as `_bin` for all lanes at once. Each row of the pool counts where its bit is set."""
     total = broadcast(0.0)
-    for row in range(len(flags)):
+    for number in range(len(flags)):
+        row = uint64(number)
         term, cell = load(_BITS_OF_A_BYTE, flags[row]), int64(table[row, 0]) * powers
         if table.shape[1] > 2:
             term = term * table[row, 2]
@@ -99,9 +100,7 @@ def _bin_flagged(flags: Array, table: Array, powers: int, moments: Array) -> Any
 def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, outputs: Any) -> None:
     """Bin one tile's groups into cells, and carry the cells' sums along the grid."""
     members, flags, table, steps, split, (rows, moments, higher) = inputs
-    middle, last, totals = outputs
-    for k in range(len(moments)):
-        moments[k] = 0.0
+    middle, last, totals = outputs[0][tile, dataset], outputs[1][tile, dataset], outputs[2]
     if len(flags):
         weights = _bin_flagged(flags[tile, dataset], table[dataset], powers, moments)
         store(totals[tile], dataset, weights)
@@ -111,7 +110,7 @@ def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, outputs: Any) 
     sums, largest = zero_sums(higher, powers), broadcast(0.0)
     for point in range(steps.shape[1]):
         (total, area, squares), cell = (
-            carry(sums, higher, powers, steps[dataset, point]),
+            carry(sums, higher, powers, steps[uint64(dataset), uint64(point)]),
             point * powers,
         )
         area = area + load(moments, cell + 1) if powers > 1 else area
@@ -119,15 +118,17 @@ def _tile_sums(inputs: Any, tile: int, dataset: int, powers: int, outputs: Any) 
         sums = total + load(moments, cell), area, squares
         for power in range(3, powers):
             store(higher, power - 3, load(higher, power - 3) + load(moments, cell + power))
+        for power in range(powers):  # For the next tile, while it is in the cache.
+            store(moments, cell + power, 0.0)
         value = sum_of_power(sums, higher, powers // 2)
         squares = sum_of_power(sums, higher, powers - 1)
         if len(split[0]):
-            terms = split[0][dataset, point]
+            terms = split[0][uint64(dataset), uint64(point)]
             value, squares = _equal_split(value, squares, terms, split[1:])
             largest = maximum(largest, squares * terms[4]) if powers > 1 else largest
-        store(middle[tile, dataset], point, value)
+        store(middle, point, value)
         if powers > 1:
-            store(last[tile, dataset], point, squares)
+            store(last, point, squares)
     if len(split[0]):
         store(totals[tile], dataset, largest)
 
