@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -45,8 +44,9 @@ class _Groups(dict[Any, Any]):
         return self._report().as_html()
 
     def _report(self) -> Any:
-        outcomes = set(map(outcome_name_of, self.values()))
-        return import_module("sdx.report.groups").describe(self, outcomes)
+        from sdx.report.groups import describe
+
+        return describe(self, set(map(outcome_name_of, self.values())))
 
 
 @suggests_keywords
