@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import pytest
 
@@ -25,4 +26,6 @@ class Command:
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    # These tests expect advice in single quotes. tests/project/test_platforms.py has Windows' own.
+    monkeypatch.setattr("sdx.files.errors.sys", SimpleNamespace(platform="linux"))
     return Command(capsys)

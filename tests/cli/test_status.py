@@ -10,6 +10,7 @@ import pytest
 import sdx
 from sdx.backend import progress
 from sdx.cli import main, outcomes
+from sdx.study import simulation
 
 FILE = str(Path(__file__).parents[2] / "examples" / "returns.csv")
 TEST = ["test", FILE, "steady", "volatile", "--seed", "1"]
@@ -78,6 +79,15 @@ def test_an_error_has_its_line_to_itself(monkeypatch):
     monkeypatch.setattr(outcomes, "read_outcomes", fail)
     assert main(TEST) == 2
     assert terminal.screen() == ["sdx: error: No.", ""]
+
+
+def test_a_studys_bar_shows_during_its_first_batch(monkeypatch):
+    terminal = on_a_terminal(monkeypatch, 0.2)
+    monkeypatch.setattr(simulation, "DELAY_SECONDS", 0.2)
+    with simulation.progress_bar(None, 0, 10) as advance:
+        terminal.wait_for(" 0%")
+        advance(10)
+    assert "100%" in terminal.screen()[0]
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])
