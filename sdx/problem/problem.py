@@ -130,6 +130,8 @@ class Problem:
     @property
     def has_gradient(self) -> bool:
         """Whether JAX or PyTorch may be asked to differentiate a result."""
+        if self.backend.name == "numpy":
+            return False
         found: list[bool] = []
         map_arrays(lambda array: found.append(has_gradient(array)), self.data)
         return self.traced or any(found)
