@@ -66,8 +66,8 @@ def _of_two(call: Callable[..., Any], design: Callable[..., Any] = lambda x: x) 
     return lambda samples, **options: call(*map(design, samples), **options)
 
 
-def _gradient(x: Any, y: Any, rng: Any) -> Any:
-    return jax.grad(lambda values: sdx.dominance_statistic(values, y, order=2).sum())(x)
+def _gradient(x: Any, y: Any, rng: Any, **options: Any) -> Any:
+    return jax.grad(lambda values: sdx.dominance_statistic(values, y, **options).sum())(x)
 
 
 def _building_blocks(x: Any, y: Any, rng: Any) -> Any:
@@ -92,6 +92,8 @@ def _two_sample_tests() -> Iterator[Case]:
         yield under_jit(name, _test, LARGE_BATCH, order=2, grid=grid)._replace(engine=engine)
     for name in ("bootstrap", "permutation"):
         yield under_jit(f"n = 1,000,000, {name}", _test, LARGE_SAMPLE, order=2, resampler=name)
+        case = under_jit(f"order 5, {name}", _test, order=5, resampler=name)
+        yield case._replace(engine="binned")
     for method in METHODS.keys() - {"lfc", "sequential"}:
         yield under_jit(f"method {method}", _test, order=2, method=method)
     yield plain("method sequential", _of_two(_test), method="sequential")
@@ -137,7 +139,8 @@ def _other_tests() -> Iterator[Case]:
     yield under_jit(
         "maximality_test", lambda x, y, rng: sdx.maximality_test([x, y, x + y], rng=rng)
     )
-    yield under_jit("dominance_statistic's gradient", _gradient)
+    yield under_jit("gradient, order 2", _gradient, order=2)
+    yield under_jit("gradient, smoothed", _gradient, smoothing=0.1, grid=100)
     yield under_jit("building blocks", _building_blocks)
     yield plain("compare", sdx.compare, 4)
     yield plain("estimate", sdx.estimate, at=[0.25, 0.5], curve="lorenz")
