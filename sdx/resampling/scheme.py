@@ -66,10 +66,10 @@ class Plan:
 def values_on_grid(grid: Grid, curves: int) -> int:
     """Return the array elements of so many intermediate curves that are alive at once.
 
-    On a GPU, XLA fuses away at least half of them. `tox -e xla` checks that.
+    On a GPU, XLA fuses about six of them away, whatever the order. `tox -e xla` checks that.
     """
     is_fused = grid.backend.run_compiled and grid.backend.on_gpu
-    return (curves - curves // 2 if is_fused else curves) * grid.size
+    return (max(curves - 6, 5) if is_fused else curves) * grid.size
 
 
 def sized_for_draws(context: Context, draws: int, points: int) -> Context:
