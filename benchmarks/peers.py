@@ -51,7 +51,7 @@ def _scipy_permutation(x: Any, y: Any) -> float:
 
 
 def permutation_test() -> Iterator[Row]:
-    for size, rounds in ((500, 5), (5000, 3), (100_000, 1)):
+    for size, rounds in ((500, 5), (100_000, 1)):
         x, y = incomes(size)
         test = partial(sdx.dominance_test, x, y, grid=GRID, resampler="permutation", rng=0)
         peer = partial(_scipy_permutation, x, y)
@@ -84,6 +84,7 @@ def anderson_ksamp() -> Iterator[Row]:
 def multi_aso() -> Iterator[Row]:
     """With its default of 1,000 resamples, and on all cores as sdx is."""
     import deepsig
+    from joblib.externals.loky import get_reusable_executor
 
     samples = incomes(100, 5)
     peer = partial(deepsig.multi_aso, num_jobs=os.cpu_count(), show_progress=False, seed=0)
@@ -93,6 +94,8 @@ def multi_aso() -> Iterator[Row]:
         lambda: [sdx.almost_dominance(x, y, rng=0) for x, y in combinations(samples, 2)],
     )
     (other,) = seconds(partial(peer, np.array(samples)), rounds=1)
+    # Its idle processes would keep this one from ending for five minutes.
+    get_reusable_executor(reuse=True).shutdown()
     yield speed_over("verdict, 5 samples of 100", "multi_aso", (verdict, other), 1, name="aso")
     work = "almost_dominance of each pair, 5 samples of 100"
     yield speed_over(work, "multi_aso", (almost, other), 1, name="aso_almost")

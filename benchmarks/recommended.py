@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -62,7 +64,7 @@ def adaptive() -> Iterator[Row]:
     test = partial(sdx.dominance_test, *incomes(100_000), order=2, rng=0)
     times = seconds(partial(test, method="adaptive"), partial(test, resampler="bootstrap"))
     work = "adaptive test, order 2, 100,000 a side"
-    yield time_over(work, "the bootstrap", times, 3, 1.5, name="adaptive")
+    yield time_over(work, "the bootstrap", times, 3, 1.5)
 
 
 def study() -> Iterator[Row]:
@@ -114,15 +116,25 @@ def one_call() -> Iterator[Row]:
 
 
 def command() -> Iterator[Row]:
-    """The README's first verdict, as a user's shell runs it, but without a picture."""
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    lines = re.findall(r"^(?:\$ )?(sdx verdict .*)", readme, re.MULTILINE)
-    line = lines[0] if lines else "sdx verdict examples/returns.csv volatile steady --paired"
-    words = shlex.split(re.sub(r" --plot \S+", "", line), comments=True)
-    run = partial(subprocess.run, cwd=ROOT, capture_output=True, check=True)
-    times = seconds(
-        partial(run, [sys.executable, "-m", *words]),
-        partial(run, [sys.executable, "-c", "import pandas"]),
-        rounds=5,
-    )
-    yield time_over(shlex.join(words), "importing pandas", times, 2.5, 1.5, name="command")
+    """The README's first verdict. The line above it there writes its file."""
+    lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    place = next(k for k, line in enumerate(lines) if line.startswith("sdx verdict "))
+    _, *writing = shlex.split(lines[place - 1])
+    words = shlex.split(re.sub(r" --plot \S+", "", lines[place]))
+    variables = os.environ | {"PYTHONPATH": str(ROOT)}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def python(*arguments: str) -> None:
+            line = [sys.executable, *arguments]
+            subprocess.run(line, cwd=folder, env=variables, capture_output=True, check=True)
+
+        python(*writing)
+        plain, drawn, pandas = seconds(
+            partial(python, "-m", *words),
+            partial(python, "-m", *shlex.split(lines[place])),
+            partial(python, "-c", "import pandas"),
+            rounds=5,
+        )
+    baseline = "importing pandas"
+    yield time_over(shlex.join(words), baseline, (plain, pandas), 2.5, 1.5, name="command")
+    yield time_over("the same with its picture", baseline, (drawn, pandas), 2.5, name="picture")

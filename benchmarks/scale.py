@@ -24,7 +24,7 @@ _WARM_UP_ROWS, _LONG = 20_000, 2.0
 
 
 def rows() -> Iterator[Row]:
-    for part in (verdicts, without_numba, samples, tests, row_by_row):
+    for part in (verdicts, without_numba, samples, tests, designs):
         yield from part()
 
 
@@ -55,10 +55,10 @@ def tests() -> Iterator[Row]:
     yield from _case("stationary_50k", "stationary bootstrap", stationary, 50_000)
 
 
-def row_by_row() -> Iterator[Row]:
-    """The verdicts whose draws can't be counts of cells."""
-    yield from _case("paired_100k", "paired verdict", partial(sdx.verdict, paired=True), 10**5)
-    yield from _case("weighted_100k", "weighted verdict", _weighted_verdict, 10**5)
+def designs() -> Iterator[Row]:
+    yield from _case("paired_1m", "paired verdict", partial(sdx.verdict, paired=True), 10**6)
+    yield from _case("weighted_1m", "weighted verdict", _weighted_verdict, 10**6)
+    yield from _case("unlike_100k", "verdict with unlike weights", _unlike_verdict, 10**5)
 
 
 def _test(samples: list[Any], **options: Any) -> Any:
@@ -67,6 +67,11 @@ def _test(samples: list[Any], **options: Any) -> Any:
 
 def _weighted_verdict(samples: list[Any], **options: Any) -> Any:
     return sdx.verdict([sdx.Sample(values, values[::-1] ** 0.5) for values in samples], **options)
+
+
+def _unlike_verdict(samples: list[Any], **options: Any) -> Any:
+    x, y = samples
+    return sdx.verdict(sdx.Sample(x, 1 / x), y, **options)
 
 
 def _case(
@@ -81,7 +86,9 @@ def _case(
     took, peak = in_new_process(_time_and_memory, function, size, count, compiled)
     work = f"{work}, {count} samples of {size:,}"
     yield Row(work, "seconds", took, name=name)
-    yield Row(work, "peak MB beyond the input", peak, budget, True, name=f"{name}_mb")
+    yield Row(
+        work, "peak MB beyond the input", max(round(peak), 1), budget, True, name=f"{name}_mb"
+    )
 
 
 def _time_and_memory(
