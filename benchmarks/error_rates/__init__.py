@@ -1,6 +1,7 @@
 """Error rates and power by simulation, kept in `rates.csv` and shown in docs/error-rates.md.
 
 To add a section, write a `Section` in one of these modules and list it in that module's `SECTIONS`.
+Quote its rates in `page.md`.
 """
 
 from benchmarks.error_rates import (
@@ -15,10 +16,12 @@ from benchmarks.error_rates import (
     treatment,
     two_samples,
     verdict,
+    verdict_curves,
 )
 
 SECTIONS = [
     *verdict.SECTIONS,
+    *verdict_curves.SECTIONS,
     *two_samples.SECTIONS,
     *adaptive.SECTIONS,
     *other_data.SECTIONS,

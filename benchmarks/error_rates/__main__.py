@@ -1,4 +1,8 @@
-"""Measure the rates that rates.csv lacks, and write the page. An interrupted run resumes."""
+"""Measure the rates that rates.csv lacks, and write the page. An interrupted run resumes.
+
+It lists the new rates that miss their bounds, and then exits with 1. Some are known to, and the
+page has those under "Where it fails".
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from benchmarks.error_rates import SECTIONS, store
 from benchmarks.error_rates.page import write_page
 
 
-def main() -> None:
+def main() -> int:
     known = {section.name: section for section in SECTIONS}
     parser = argparse.ArgumentParser("python -m benchmarks.error_rates", description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(known))
@@ -28,6 +32,7 @@ def main() -> None:
     kept = {place for place in places if not (given.again and place.section in names)}
     rates = {place: rate for place, rate in store.load().items() if place in kept}
     store.save(rates)
+    known_before = set(rates)
     # Many cells are measured because sdx warns of them.
     warnings.simplefilter("ignore", sdx.SdxWarning)
     spawn = multiprocessing.get_context("spawn")
@@ -39,7 +44,13 @@ def main() -> None:
                 rates |= measured
                 store.save(rates)
     write_page(SECTIONS, rates)
+    new = [cell for name in names for cell in known[name].cells() if cell.place not in known_before]
+    missed = [cell.place for cell in new if cell.fails(rates)]
+    for place in missed:
+        print(f"{rates[place]:6.1f}  {'; '.join(filter(None, place))}")
+    print(f"{len(missed)} of {len(new)} new rate(s) miss their bounds.")
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

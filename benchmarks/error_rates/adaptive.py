@@ -52,9 +52,7 @@ power = Section(
     "Power of the adaptive test",
     "Against N(0, 1), the lower tail is N(0, 1) with its lowest 5% moved down by 2, wider has the "
     "standard deviation 1 + 4/√n, and shifted is lower by 2.8/√n. No gain is the adaptive test "
-    "without its [tail gain](adaptive.md#the-tail-gain), which must not cost over 3 points. "
-    "Goldman and Kaplan's test (Stata's distcomp) is for order 1; ours is written from their "
-    "method, and has not been run against theirs.",
+    "without its tail gain. Goldman and Kaplan's test is for order 1.",
     CASES
     | {
         "equal": designs.location_shift(0),
@@ -121,7 +119,7 @@ _CLUSTERS = [(10, 10), (10, 60), (30, 30), (60, 60)]
 _SURVEYS = {f"{a} + {b} clusters": (a, b) for a, b in _CLUSTERS}
 other_designs = Section(
     "The adaptive test on other designs",
-    "The samples are LN(0, 1), in the clusters of [Surveys](#surveys) or as the errors of a linear "
+    "The samples are LN(0, 1), in the clusters of the section surveys or as the errors of a linear "
     "model. The adaptive test permutes the clusters, and takes residuals on guarded bootstrap "
     "draws. 99 resamples and 50 grid points.",
     {label: laws.survey(counts, sd=1) for label, counts in _SURVEYS.items()}

@@ -60,7 +60,7 @@ def clustered(random: Any, shape: Any) -> Any:
 
 
 def _curve(name: str, line: float) -> Any:
-    special = {"TIP": sdx.PovertyGaps(line), "power": sdx.ExpectedUtility(_shortfall_utility(line))}
+    special = {"TIP": sdx.PovertyGaps(line), "power": sdx.ExpectedUtility(shortfall_utility(line))}
     return (
         sdx.CertaintyEquivalent(name)
         if name in ("relative", "absolute")
@@ -68,7 +68,7 @@ def _curve(name: str, line: float) -> Any:
     )
 
 
-def _shortfall_utility(line: float) -> Any:
+def shortfall_utility(line: float) -> Any:
     return lambda values, aversion: values + aversion * (values - line) * (values < line)
 
 
@@ -175,8 +175,8 @@ bands = Section(
     "How often the 95% band of `difference_band` misses the true difference somewhere in its "
     "default range, with 99 resamples. Incomes are those of Ilocos and wealth is that of the "
     "401(k) households, each as a population. The survey has clusters of 10 and lognormal weights. "
-    "Relative and absolute are certainty equivalents. Empty cells are refused, for values of 0 or "
-    "less. A band has two sides, so within one population 300 + 30 is the same as 30 + 300.",
+    "Relative and absolute are certainty equivalents. Missing cells are refused, for values of 0 "
+    "or less. A band has two sides, so within one population 300 + 30 is the same as 30 + 300.",
     _DESIGNS,
     rows=crossed({name: _POPULATIONS[name] for name in _ONE_POPULATION}, _TWO_SIZES) | _SURVEY,
     columns=_CURVES,
@@ -185,9 +185,9 @@ bands = Section(
 
 unseen_debts = Section(
     "Bands where debts go unseen",
-    "The same, for two populations of which one has a few huge debts that most samples miss. No "
-    "range keeps a sum of the lowest values clear of those, so the poverty gap and TIP warn of "
-    "them. The last two columns count the misses without that warning.",
+    "As bands-of-other-curves, for two populations of which one has a few huge debts that most "
+    "samples miss. No range keeps a sum of the lowest values clear of those, so the poverty gap "
+    "and TIP warn of them. The silent columns count the misses without that warning.",
     _DESIGNS,
     rows=crossed({_WEALTH: _POPULATIONS[_WEALTH]}, _TWO_SIZES),
     columns={"quantile": _CURVES["quantile"]}

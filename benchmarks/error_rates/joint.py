@@ -54,7 +54,7 @@ def _by(design: str) -> dict[str, Any]:
 domains = Section(
     "Groups of one survey",
     "30 strata of 2 clusters of 20 lognormal values, an intra-cluster correlation of 0.3, "
-    "lognormal weights and 100 grid points. Both groups occur throughout. The last column is what "
+    "lognormal weights and 100 grid points. Both groups occur throughout. As two surveys is what "
     "separate `Sample`s give.",
     {
         "equal halves": _two_domains(0.5),
@@ -121,8 +121,8 @@ treatments = Section(
     "n = 1,000, 99 resamples and 50 grid points; H0 is that the untreated dominate. Under "
     "confounding, two covariates raise both the outcome and the chance of treatment. Under non-"
     "compliance, an offer at random moves 60% of rows, and those who are always treated do better"
-    " anyway. From lfc to the effect on the treated, the columns take `resampler='multiplier'`, "
-    "which has no guard and so rejects no less than the default. The bound is 7.",
+    " anyway. The published methods and the effect on the treated take `resampler='multiplier'`, "
+    "which has no guard and so rejects no less than the default.",
     {
         "confounded": _programme(True, False),
         "confounded, skewed": _programme(True, True),

@@ -8,7 +8,7 @@ from typing import Any
 import sdx
 from benchmarks.error_rates import laws
 from benchmarks.error_rates.laws import autoregressive, normal
-from benchmarks.error_rates.section import FALSE, Section, orders, varying
+from benchmarks.error_rates.section import FALSE, Section, orders, sizes, varying
 from sdx import designs
 
 _SERIES = {
@@ -22,7 +22,7 @@ time_series = Section(
     "Time series",
     "Two series of one law: GARCH(1, 1) with the coefficients 0.1 and 0.88 and n = 1,000, or AR(1) "
     "with n = 500. The shocks of paired series are correlated 0.6. The adaptive test is on block "
-    "permutation. 100 grid points, and the bound is 9.",
+    "permutation. 100 grid points.",
     {
         name + pairing: design(0.6 * paired)
         for name, (design, _) in _SERIES.items()
@@ -98,4 +98,14 @@ residuals = Section(
     replications=1000,
 )
 
-SECTIONS = [time_series, other_resamplers, subsampling, surveys, residuals]
+skewed_residuals = Section(
+    "Skewed residuals",
+    "A linear model with two regressors and LN(0, 1) errors, at order 1, with 99 resamples and 50 "
+    "grid points.",
+    {"residuals": laws.regression("linear", laws.lognormal(), laws.lognormal())},
+    rows=sizes((30, 300), (300, 30), (300, 300)),
+    columns=varying("method", "lfc", "selective", "contact", "ndm", "adaptive"),
+    shared={"design": "residuals", "n_resamples": 99, "grid": 50},
+)
+
+SECTIONS = [time_series, other_resamplers, subsampling, surveys, residuals, skewed_residuals]

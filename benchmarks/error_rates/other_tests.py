@@ -53,8 +53,8 @@ _PROSPECTS = {
 }
 maximality = Section(
     "Maximality",
-    "`maximality_test`, whose H0 is that some sample dominates another, with n = 500. The last row "
-    "is Lee and Whang's three prospects, with n = 1,000; the adaptive test must reach 40.",
+    "`maximality_test`, whose H0 is that some sample dominates another, with n = 500. The false "
+    "row is Lee and Whang's three prospects, with n = 1,000.",
     _PROSPECTS,
     rows={label: {"n": 1000 if label == _NO_PAIR_DOMINATES else 500} for label in _PROSPECTS},
     columns={
@@ -85,8 +85,8 @@ nondominance = Section(
 
 lorenz = Section(
     "Lorenz curves",
-    "`lorenz_test` on lognormal samples with the log-sds shown, and n = 300. In the last row x has "
-    "the higher mean, so its generalised curve is lower only for the poor, and only slightly.",
+    "`lorenz_test` on lognormal samples with the log-sds shown, and n = 300. In the false row x "
+    "has the higher mean, so its generalised curve is lower only for the poor, and only slightly.",
     {
         f"{FALSE * (a > b)}{a} and {b}": independent(lognormal(sd=a), lognormal(sd=b))
         for a, b in [(0.6, 0.6), (1, 1), (0.75, 0.6)]

@@ -152,9 +152,9 @@ clusters = Section(
 
 weights = Section(
     "Weights on real wealth",
-    "The same population. Weights are lognormal with the log-sd shown and unrelated to wealth, or "
+    "Wealth (`401k.csv`). Weights are lognormal with the log-sd shown and unrelated to wealth, or "
     "undo a fivefold oversampling of the top fifth of incomes. Where the two samples' weights are "
-    "unlike, the default warns of a rejection above order 1. The adaptive test's bound is 7.5.",
+    "unlike, the default warns of a rejection above order 1.",
     {
         "2 in both": equal(with_weights(wealth, 2)),
         "1 in both": equal(with_weights(wealth, 1)),
@@ -214,8 +214,8 @@ real_series = Section(
     "Daily returns (`dax.csv`) are wrapped into a circle, and a sample is a window at a random "
     "start. All tests use block permutation. Volatility stays high or low for longer than a block, "
     "so one window can't speak for the long run, and sdx warns of it. The columns count rejections "
-    "without that warning, whose bound is 9; the last two are the adaptive test's rejections with "
-    "or without it, and the share warned. 99 resamples and 50 grid points.",
+    "without that warning, but for 'adaptive, all', which counts all, and the share warned. 99 "
+    "resamples and 50 grid points.",
     {"DAX": dax_windows, "two stocks": dax_pair, "GARCH": designs.garch()} | _QUIET,
     rows={
         "two windows of the DAX, 250 days": {"design": "DAX", "n": 250},

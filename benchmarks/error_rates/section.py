@@ -1,4 +1,4 @@
-"""A section of the page: a table of rejection rates, and how each is measured."""
+"""A section of rates.csv: a table of rejection rates, and how each is measured."""
 
 from __future__ import annotations
 
@@ -69,13 +69,13 @@ class Section:
     rows: dict[str, Settings] | None = None
     """Each names its "design", unless its label does. By default, a row for each design."""
     parts: dict[str, Settings] = field(default_factory=lambda: {"": {}})
-    """The rates that share a place in the table, with slashes between them."""
+    """A third axis of the table."""
     replications: int = 2000
     seed: int = 2026
 
     @property
     def name(self) -> str:
-        """As on the command line, and in links to the page."""
+        """As on the command line, and in rates.csv."""
         return self.title.lower().replace(" ", "-")
 
     def cells(self) -> Iterator[Cell]:

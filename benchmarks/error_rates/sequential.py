@@ -61,7 +61,7 @@ _LEVEL = {"looks": 100, "figure": ever, "at_most": 5.0}
 level = Streams(
     "The sequential test",
     "How often a true H0 is ever rejected in 100 looks, which grow by 7% each from 20 to 20,000 "
-    "rows of the larger arm. The bound is 5. Wealth is net financial assets (`401k.csv`), and the "
+    "rows of the larger arm. Wealth is net financial assets (`401k.csv`), and the "
     "drift is a trend of 2 standard deviations with 14 waves, the same in both arms.",
     {
         "0/1, with 30% ones": arms(successes(0.3)),
@@ -84,9 +84,10 @@ level = Streams(
 _UNEQUAL = (300, 3_000)
 hard = Streams(
     "The sequential test on harder data",
-    "The same with 30 looks up to 3,000 rows, or 1,000 for pairs and weights. Pairs come from "
-    "normals with the correlation 0.8. In the last row x is minus LN(-0.125, 0.5) and y is minus "
-    "LN(-0.5, 1). Their means are equal and H0 holds at order 2, but y's worst outcomes are rare.",
+    "As the-sequential-test, with 30 looks up to 3,000 rows, or 1,000 for pairs and weights. Pairs "
+    "come from normals with the correlation 0.8. For the unseen tail x is minus LN(-0.125, 0.5) "
+    "and y is minus LN(-0.5, 1). Their means are equal and H0 holds at order 2, but y's worst "
+    "outcomes are rare.",
     {
         "0/1, with 10% ones": arms(successes(0.1)),
         "90% zeros, the rest losses": arms(changed(buyers(0.1), np.negative)),
@@ -119,8 +120,7 @@ hard = Streams(
 stopping = Streams(
     "When the sequential test stops",
     "Not rates, but the rows a side by which half of the streams have stopped, and 80%, with the "
-    "100 looks above. x is N(0, 1) made worse, and y is N(0, 1). At order 1 the median must be at "
-    "most 700 in the first row and 600 in the second.",
+    "looks of the-sequential-test. x is N(0, 1) made worse, and y is N(0, 1).",
     {
         "all lower by 0.2": arms(normal(-0.2), normal()),
         "the lowest 10% lower by 0.5": arms(worst_lowered(0.1, 0.5), normal()),
@@ -137,8 +137,8 @@ stopping = Streams(
 
 one_look = Section(
     "One look and many",
-    "A test of fixed size is made for one look. The first row repeats it at 20 evenly spaced "
-    "sizes, and counts a rejection at any. The others look once, to compare with the sizes above.",
+    "A test of fixed size is made for one look. The equal row repeats it at 20 evenly spaced "
+    "sizes, and counts a rejection at any. The others look once.",
     {
         "equal": independent(normal(), normal()),
         "shift": independent(normal(-0.2), normal()),

@@ -105,8 +105,8 @@ def slower(factor: float) -> Callable[..., Any]:
 errors = VerdictStreams(
     "The sequential verdict",
     "How often it is ever wrong in 16 looks from 20 to 3,000 rows of the larger arm, with lower "
-    "values better. The bound is 5. The last column is the largest rate among all the intervals "
-    "in `estimates`. The first row has the tolerance 5%, so both a pass and a failure are false.",
+    "values better. The worst interval has the largest rate among those in `estimates`. Where x is "
+    "5% higher the tolerance is 5%, so both a pass and a failure are false.",
     {
         "LN(0, 0.2), x 5% higher, 1:3": slower(1.05),
         "90% zeros, 3:1": arms(buyers(0.1)),

@@ -85,7 +85,7 @@ placebo_treatments = Section(
     "2,000 households from `401k.csv`, their wealth, and a treatment that does nothing. Its log "
     "odds are curved in income and age, as those of a 401(k) offer are, or straight. H0 is the "
     "direction that fails most: that the treated dominate where they are curved, and else the "
-    "reverse. Order 2, 99 resamples and 50 grid points. The bound is 7.5.",
+    "reverse. Order 2, 99 resamples and 50 grid points.",
     _PLACEBOS,
     rows=_ROWS,
     columns={
@@ -98,7 +98,7 @@ placebo_treatments = Section(
 
 treatment_warnings = Section(
     "Warnings on placebo treatments",
-    "The share of those data sets that get each warning. The bound is 5 where nothing is wrong.",
+    "The share of the data sets of placebo-treatments that get each warning.",
     _PLACEBOS,
     rows={
         "curved": {"at_most": 100},

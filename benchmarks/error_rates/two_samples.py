@@ -29,11 +29,10 @@ _QUANTILES = np.exp(norm.ppf(np.linspace(0.001, 0.999, 49)))
 
 equal_distributions = Section(
     "Equal distributions",
-    "Permutation, which is the default at these sizes, with 99 resamples; 39 in the last column. "
+    "Permutation, which is the default at these sizes, with 99 resamples; 39 at the largest sizes. "
     "Pareto has the index 2.5, the zeros are mixed with LN(0, 1), and 5% of the 0/1 values are 1. "
     "Ratings have five points. Weighted is LN(0, 1) with LN(0, 0.5) weights, on a grid of 49 "
-    "quantiles. Ilocos draws from the incomes of 632 Philippine households. The one bold rate is "
-    "chance: extended to 8,000 replications, it is 5.4.",
+    "quantiles. Ilocos draws from the incomes of 632 Philippine households.",
     EQUAL,
     rows=crossed(
         varying("design", *EQUAL) | {"weighted": {"design": "weighted", "grid": _QUANTILES}},
@@ -54,8 +53,8 @@ _TOUCHING = {
 _SAFER = "N(0, 1) against N(0, 9)"
 touching_curves = Section(
     "Curves that touch",
-    "H0 just holds. In the first rows both samples are uniform, but one is stretched threefold "
-    "beyond that quantile. In the last the means are equal, and the bound is 7.5.",
+    "H0 just holds. In two designs both samples are uniform, but one is stretched threefold "
+    "beyond that quantile. The normals have equal means.",
     _TOUCHING | {_SAFER: designs.scale_shift(1 / 3)},
     rows=crossed(varying("design", *_TOUCHING), orders(1, 2))
     | {f"{_SAFER}, order 2": {"design": _SAFER, "order": 2, "at_most": 7.5}},
@@ -72,10 +71,8 @@ _LOSSES, _WEIGHTS = "losses with equal means", "unlike weights"
 unsolved = Section(
     "Where no resampler holds",
     "Permutation is exact only if the rows of both samples have one law. The losses are "
-    "-LN(-0.125, 0.5) against -LN(-0.5, 1): a sample that misses its long tail looks better than "
-    "it is, and nothing in it shows that. Rejecting only where permutation and bootstrap agree is "
-    "no cure. With unlike weights both samples stand for LN(0, 1), but only the larger oversamples "
-    "the rich. Order 2.",
+    "-LN(-0.125, 0.5) against -LN(-0.5, 1). With unlike weights both samples stand for LN(0, 1), "
+    "but only the larger oversamples the rich. Order 2.",
     {
         _LOSSES: independent(lognormal(-0.125, 0.5, -1), lognormal(-0.5, 1, -1)),
         _WEIGHTS: independent(laws.weighted, laws.rich_oversampled),
@@ -117,10 +114,7 @@ def _shifted(n: tuple[int, int]) -> Any:
 _SHIFTED = sizes((10, 10), (30, 30), (30, 300), (300, 30), (100, 1000))
 cost_of_permuting = Section(
     "Power of permutation",
-    "Normal samples, with y higher by two standard errors. The bound is 5 points below the "
-    "bootstrap. Small samples miss it, because the bootstrap then rejects over 5% of true "
-    "nulls, and because at order 1 the statistic ties with many relabellings, which leaves lfc "
-    "well under 5%. The adaptive test has few ties.",
+    "Normal samples, with y higher by two standard errors.",
     {FALSE + label: _shifted(row["n"]) for label, row in _SHIFTED.items()},
     rows={FALSE + label: row for label, row in _SHIFTED.items()},
     columns={
@@ -147,13 +141,8 @@ def closed_form(x: Any, y: Any, **_: Any) -> Any:
 
 published_methods = Section(
     "The published methods",
-    "Cases 1 to 5 are Barrett and Donald's; all designs are in "
-    "[`sdx.designs`](reference/api.md#designs). "
-    "The sizes are equal, so the default resampler is the bootstrap. The contact set is estimated "
-    "from the very difference that the statistic measures, so a large chance violation drops out "
-    "of the resampled statistics. At order 1 its threshold is only 1.4 standard errors of the "
-    "difference at the median for n = 50, and 1.9 for 500. A larger `ContactSet(c=...)` is more "
-    "cautious.",
+    "Cases 1 to 5 are Barrett and Donald's; all designs are in `sdx.designs`. The sizes are "
+    "equal, so the default resampler is the bootstrap.",
     _PUBLISHED,
     rows={
         FALSE * (row["order"] < _TRUE_FROM.get(row["design"], np.inf)) + label: row
@@ -167,9 +156,8 @@ published_methods = Section(
 
 asymptotic = Section(
     "The closed form",
-    "At order 1, p = exp(-2T²) is the asymptotic p-value of the exact supremum. On the data of the "
-    "table above it is more conservative than lfc in small samples, where T lies on a coarse "
-    "lattice.",
+    "At order 1, p = exp(-2T²) is the asymptotic p-value of the exact supremum. The data are "
+    "those of the-published-methods.",
     CASES,
     rows={"case 1": {}} | {FALSE + case: {"design": case} for case in list(CASES)[1:]},
     columns=varying("n", 50, 500, label="n = {}"),

@@ -122,29 +122,36 @@ def claims_of_a_batch(scenario: Scenario, random: Random, n_resamples: int) -> d
     return {"any false claim": scenario.has_false_claim(*found)}
 
 
+def interval_misses(result: Any, scenario: Scenario) -> dict[str, Any]:
+    """By kind, whether each interval in a two-sample verdict's `estimates` misses."""
+
+    def missed(intervals: Any, truth: Any) -> Any:
+        return (truth < intervals[..., 1] - 1e-9) | (truth > intervals[..., 2] + 1e-9)
+
+    x, y = scenario.summaries
+    with np.errstate(all="ignore"):
+        gaps = missed(result._differences[0], np.array([x - y, x / y - 1]))
+    each = missed(result._summaries, scenario.summaries)
+    return {
+        "mean": each[:, 0] & result._has_means,
+        "difference of means": gaps[:, 0] & result._has_means,
+        "quantile": each[:, 1:],
+        "difference of quantiles": gaps[:, 1:],
+    }
+
+
 def one_verdict(scenario: Scenario, random: Random, n_resamples: int) -> dict[str, Any]:
     """What one verdict finds, and its errors. Those of a series count only without a warning."""
     seed = int(random.integers(2**32, ()))
     result = sdx.verdict(
         scenario.one(random), n_resamples=n_resamples, rng=seed, **scenario.options
     )
-    rows, (x, y) = (None, slice(None), [0, 1], [1, 0]), scenario.summaries
-
-    def missed(intervals: Any, truth: Any) -> Any:
-        return (truth < intervals[..., 1] - 1e-9) | (truth > intervals[..., 2] + 1e-9)
-
-    with np.errstate(all="ignore"):
-        gaps = missed(result._differences[0], np.array([x - y, x / y - 1]))
-    each = missed(result._summaries, scenario.summaries)
+    rows = None, slice(None), [0, 1], [1, 0]
     violations = [scenario.largest_leads[1, 0, 1], scenario.largest_leads[0, 1, 1]]
     claims = result.grid[None], result.shown_better[rows], result._shown_at[rows]
-    errors = {
+    errors = interval_misses(result, scenario) | {
         "any false claim": scenario.has_false_claim(*claims),
         "violation bound": result.violation_bounds[rows[2:]] < violations,
-        "mean": each[:, 0] & result._has_means,
-        "difference of means": gaps[:, 0] & result._has_means,
-        "quantile": each[:, 1:],
-        "difference of quantiles": gaps[:, 1:],
     }
     is_silent = not (result.series and result.cautions)
     return {key: array.reshape(1, -1) & is_silent for key, array in errors.items()} | {
@@ -355,20 +362,21 @@ def _stalls() -> list[Any]:
 
 
 def _equal_means() -> list[Any]:
-    return [-np.exp(-0.125 + 0.5 * normal()), -np.exp(-0.5 + normal())]
+    """Exactly equal, or else "better somewhere" at order 2 would just be true of both."""
+    return [-values / values.mean() for values in (np.exp(0.5 * normal()), np.exp(normal()))]
 
 
-def _twice(values: Callable[[], Any]) -> Callable[[], list[Any]]:
+def twice(values: Callable[[], Any]) -> Callable[[], list[Any]]:
     return lambda: [values()] * 2
 
 
-def _zeros(share: float, count: int = 10_000) -> Any:
+def zeros(share: float, count: int = 10_000) -> Any:
     return np.r_[np.zeros(round(count * share / (1 - share))), np.exp(normal(count))]
 
 
 _MODEL = {
     # Each with the share of crossings that a model with Bonferroni's rule found, and its coverage.
-    "wealth, 100 + 1,000": (independent(_twice(wealth), 100, 1000), 0, 0),
+    "wealth, 100 + 1,000": (independent(twice(wealth), 100, 1000), 0, 0),
     "married and single, 1,000 each": (independent(_by_marriage, 1000, 1000), 25, 58),
     "N(0.5, 4) and N(0, 1), 50 each": (
         independent(lambda: [0.5 + 2 * normal(), normal()], 50, 50),
@@ -405,7 +413,7 @@ what_it_finds = VerdictSection(
 
 _WEIGHTED = [real_data.with_weights(real_data.wealth, 1)] * 2
 _BATCHED = {
-    "independent, 100 + 100": independent(_twice(wealth), 100, 100),
+    "independent, 100 + 100": independent(twice(wealth), 100, 100),
     "paired, 100": of_wealth(paired_wealth, 100, paired=True),
     "weights of log-sd 1, 150 + 150": of_wealth(_WEIGHTED, 150, 150),
     "one sample oversamples the rich, 100 + 500": of_wealth(
@@ -415,13 +423,13 @@ _BATCHED = {
     "a tenth of a survey of 50 clusters": of_wealth(real_data.subgroup(0.1, 50, 1000)),
 }
 _SINGLE = {
-    "replicate weights": Scenario(_twice(wealth), replicate_weights, is_batched=False),
-    "treatment groups, 500": Scenario(_twice(wealth), placebo_treatment, is_batched=False),
-    "residuals, 100 + 100": Scenario(_twice(_log_incomes), residuals, is_batched=False),
+    "replicate weights": Scenario(twice(wealth), replicate_weights, is_batched=False),
+    "treatment groups, 500": Scenario(twice(wealth), placebo_treatment, is_batched=False),
+    "residuals, 100 + 100": Scenario(twice(_log_incomes), residuals, is_batched=False),
     "counts, 20,000 + 2,000,000": Scenario(
-        _twice(lambda: np.round(wealth(), -1)), counts, is_batched=False
+        twice(lambda: np.round(wealth(), -1)), counts, is_batched=False
     ),
-    "five categories, 30 + 300": Scenario(_twice(_brackets), categories, is_batched=False),
+    "five categories, 30 + 300": Scenario(twice(_brackets), categories, is_batched=False),
 }
 _SERIES = {
     "two windows of the DAX, 250 days": Scenario(
@@ -466,7 +474,7 @@ false_claims = VerdictSection(
 )
 
 
-def _pareto() -> Any:
+def pareto() -> Any:
     shares = np.linspace(-1, 1, 10**6 + 2)[1:-1]
     return np.sign(shares) * (1 - abs(shares)) ** (-1 / 1.5)
 
@@ -476,18 +484,16 @@ _INTERVALS_ONLY = {
     "incomes, 30 + 300, y half as high again": independent(
         lambda: [incomes(), 1.5 * incomes()], 30, 300
     ),
-    "70% and 50% zeros, 300 + 30": independent(lambda: [_zeros(0.7), _zeros(0.5)], 300, 30),
+    "70% and 50% zeros, 300 + 30": independent(lambda: [zeros(0.7), zeros(0.5)], 300, 30),
     "10% and 30% ones, 40 + 40": independent(
         lambda: [1.0 * (np.arange(10) > 8), 1.0 * (np.arange(10) > 6)], 40, 40
     ),
 } | {name: changed(scenario, crossing) for name, scenario in list(_BATCHED.items())[1:]}
 _LARGE = {
-    "99.9% zeros, 20,000 + 50,000": independent(
-        _twice(lambda: _zeros(0.999, 1000)), 20_000, 50_000
-    ),
-    "Pareto tails of index 1.5, 10,000 + 30,000": independent(_twice(_pareto), 10_000, 30_000),
+    "99.9% zeros, 20,000 + 50,000": independent(twice(lambda: zeros(0.999, 1000)), 20_000, 50_000),
+    "Pareto tails of index 1.5, 10,000 + 30,000": independent(twice(pareto), 10_000, 30_000),
 }
-_KINDS = ("violation bound", "mean", "difference of means", "quantile", "difference of quantiles")
+KINDS = ("violation bound", "mean", "difference of means", "quantile", "difference of quantiles")
 
 intervals = VerdictSection(
     "Intervals of the verdict",
@@ -499,7 +505,7 @@ intervals = VerdictSection(
     rows={name: {"n_resamples": 1} for name in _INTERVALS_ONLY}
     | {name: {} for name in _SINGLE | _SERIES | _LARGE},
     columns={"any false claim": {"skip": lambda options: options["n_resamples"] == 1}}
-    | {kind: {} for kind in _KINDS},
+    | {kind: {} for kind in KINDS},
     shared={"n": None, "test": one_verdict, "n_resamples": 99},
 )
 
