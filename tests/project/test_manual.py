@@ -113,6 +113,24 @@ def test_every_page_and_picture_is_linked_to():
     assert [path.name for path in files if not re.search(rf'[(/]{path.name}[)#"]', texts)] == []
 
 
+def test_the_manual_is_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in refresh.PAGES) < 30_000
+
+
+def test_the_readmes_figures_are_those_of_the_measured_pages():
+    """Each row's figures stand together on one line of a page."""
+    readme, *pages = (
+        (ROOT / name).read_text(encoding="utf-8")
+        for name in ("README.md", "docs/error-rates.md", "docs/performance.md")
+    )
+    figure = re.compile(r"\d[\d.,]*(?:%| m?s\b| times)")
+    lines = [set(figure.findall(line)) for line in "".join(pages).splitlines()]
+    rows = re.findall(r"^\|.*\|(.*\d.*)\|$", readme.split("## Figures")[1].split("##")[0], re.M)
+    assert rows
+    for row in rows:
+        assert any(set(figure.findall(row) or [row]) <= line for line in lines), row
+
+
 def test_which_test_lists_the_commands_in_the_order_of_the_help(capsys):
     with contextlib.suppress(SystemExit):
         main(["--help"])
