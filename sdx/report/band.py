@@ -40,7 +40,8 @@ def _answer(result: DifferenceBand) -> str:
     scope = words.scope(result, result.order)
     if result.curve == "concentration" and len(sides) == 1:
         whom = "richer" if sides[0][0] == "below" else "poorer"
-        return f"More of {x} than of {y} is found to go to the {whom}{words.over_support(result)}"
+        finding = f"{x} is found to be more concentrated among the {whom} than {y} is"
+        return finding + words.over_support(result)
     if len(sides) == 2:
         return f"The curves of {x} and {y} cross, so neither dominates {scope}"
     if not sides:
