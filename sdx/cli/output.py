@@ -83,7 +83,18 @@ def print_result(
 ) -> None:
     """Print the report, the JSON or the sentence, and then save the picture."""
     STATUS.begin(None)
-    # The result comes first, so that a picture that can't be saved doesn't lose it.
+    # The result comes first, so that a picture that can't be saved doesn't lose it. Nor may a pipe
+    # that was closed early, as by `head`, lose the picture.
+    try:
+        _print_text(result, log, arguments)
+    finally:
+        if figure is not None:
+            STATUS.begin("drawing")
+            result.plot(arguments.plot_kind, ax=figure.add_subplot())
+            save_figure(figure, arguments.plot)
+
+
+def _print_text(result: Any, log: PreprocessingLog, arguments: argparse.Namespace) -> None:
     if arguments.json:
         added = {"input": log.facts} if log.facts else {}
         print(json.dumps(result.to_dict() | added, allow_nan=False))
@@ -93,7 +104,3 @@ def print_result(
         print(result)
         for number, line in enumerate(log.lines):
             print("\n" * (number == 0) + textwrap.fill(line, 88, break_on_hyphens=False))
-    if figure is not None:
-        STATUS.begin("drawing")
-        result.plot(arguments.plot_kind, ax=figure.add_subplot())
-        save_figure(figure, arguments.plot)

@@ -184,7 +184,7 @@ def test_every_call_favours_the_better_sample(case):
         for name, v in (("Good", np.exp(shift + spread * z[0])), ("Bad", np.exp(0.5 * z[1])))
     )
     result = band(case, good, bad)
-    lead = "go to the poorer" if case == "concentration" else "Good leads Bad"
+    lead = "among the poorer" if case == "concentration" else "Good leads Bad"
     assert lead in str(result)
     assert bool(result.ranges_below) == (case in LOWER_IS_BETTER) != bool(result.ranges_above)
     shared = options | {"grid": grid, "n_resamples": 99, "rng": 1}

@@ -129,6 +129,15 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+def test_a_closed_pipe_keeps_the_picture():
+    write_samples("two.csv", "a,b")
+    command = [sys.executable, "-u", "-m", "sdx", "test", "two.csv", "a", "b", "--plot", "two.png"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        process.stdout.close()
+        assert process.wait() == 141
+    assert os.path.getsize("two.png") > 1000
+
+
 def test_only_a_pipes_invalid_argument_means_that_it_is_closed(windows, monkeypatch):
     invalid = OSError(errno.EINVAL, "Invalid argument")
     reader, writer = os.pipe()
