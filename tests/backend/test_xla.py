@@ -97,3 +97,20 @@ def test_the_code_for_a_gpu_gives_numpys_answer(design, grid):
         found = test(rng=np.random.default_rng(0), backend="jax")
     np.testing.assert_allclose(found.null_distribution, expected.null_distribution, atol=1e-4)
     np.testing.assert_allclose(found.pvalue, expected.pvalue, rtol=1e-6)
+
+
+@needs_jax
+@pytest.mark.slow
+def test_the_budget_changes_no_result_of_the_code_for_a_gpu():
+    """A GPU draws its permutations in another way than a CPU does."""
+    from benchmarks.xla.card import gpu_code
+
+    def test(memory):
+        with gpu_code(), sdx.settings(memory=memory):
+            return sdx.dominance_test(
+                X, Y, resampler="permutation", grid=8, n_resamples=39, rng=0, backend="jax"
+            )
+
+    chunked, whole = test("50kB"), test("1GB")
+    np.testing.assert_array_equal(chunked.pvalue, whole.pvalue)
+    np.testing.assert_allclose(chunked.null_distribution, whole.null_distribution, atol=1e-6)
