@@ -7,7 +7,9 @@ Quote its rates in `page.md`.
 from benchmarks.error_rates import (
     adaptive,
     curves,
+    heavy_weights,
     joint,
+    large_samples,
     other_data,
     other_tests,
     real_data,
@@ -22,6 +24,8 @@ from benchmarks.error_rates import (
 SECTIONS = [
     *verdict.SECTIONS,
     *verdict_curves.SECTIONS,
+    *large_samples.SECTIONS,
+    *heavy_weights.SECTIONS,
     *two_samples.SECTIONS,
     *adaptive.SECTIONS,
     *other_data.SECTIONS,
