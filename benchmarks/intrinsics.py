@@ -19,7 +19,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
-from numba import extending, types
+from numba import extending, njit, types
 
 import sdx
 from benchmarks.measure import Row, against, seconds, using
@@ -35,7 +35,7 @@ def written_out(arguments, lane, whole="return Plain({})"):
     """A Python function whose body repeats the source `lane` for every lane number `{k}`."""
     lanes = [lane.format(k=k) for k in range(LANES)]
     body = whole.format(", ".join(lanes)) if whole else "; ".join(lanes)
-    scope = {"Plain": Plain, "math": math, "uint64": types.uint64}
+    scope = {"Plain": Plain, "math": math, "uint64": types.uint64, "int64": types.int64}
     exec(f"def function({arguments}): {body}", scope)
     return scope["function"]
 
@@ -54,10 +54,17 @@ def elementwise(function, formula):
 
 def plain_vectors():
     """A stand-in for the module of intrinsics."""
-    for name, sign in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "rshift": ">>"}.items():
+    signs = {"add": "+", "sub": "-", "mul": "*", "truediv": "/"}
+    for name, sign in (signs | {"rshift": ">>", "lshift": "<<", "xor": "^", "or_": "|"}).items():
         elementwise(getattr(operator, name), "{a} " + sign + " {b}")
     element = f"array.flat[index * {LANES} + {{k}}]"
     word = "(first if {k} < 4 else second) >> uint64({k} % 4 * 16) & uint64(0xFFFF)"
+
+    def load(array, index): ...
+
+    @extending.overload(load, jit_options={"forceinline": True})
+    def _(array, index):
+        return written_out("array, index", element + " + 0" * (array.dtype != types.uint64))
 
     def store(array, index, value): ...
 
@@ -68,13 +75,15 @@ def plain_vectors():
 
     return SimpleNamespace(
         store=store,
-        load=jit.inlined(written_out("array, index", element + " + 0")),
+        load=load,
+        as_integers=jit.inlined(written_out("a", "int64(a[{k}])")),
+        as_byte=jit.inlined(written_out("a", "a[{k}] << {k}", "return sum(({}))")),
         broadcast=jit.inlined(written_out("number", "number")),
         sqrt=jit.inlined(written_out("a", "math.sqrt(a[{k}])")),
         split_words=jit.inlined(written_out("first, second", word)),
         maximum=elementwise(lambda a, b: None, "{a} if {a} > {b} else {b}"),
         minimum=elementwise(lambda a, b: None, "{a} if {a} < {b} else {b}"),
-        exceeds=elementwise(lambda a, b: None, "1.0 * ({a} > {b})"),
+        exceeds=elementwise(lambda a, b: None, "1 * ({a} > {b})"),
     )
 
 
@@ -101,14 +110,17 @@ def with_plain_loops(call, names, vectors):
 
 
 def rows() -> Iterator[Row]:
+    # Numba imports more at its first compilation, which must not be undone with the stand-in.
+    njit(lambda: 0)()
     vectors, rng = plain_vectors(), np.random.default_rng(0)
-    for work, modules, order, size in [
-        ("vectors of floats, order 2", CURVES, 2, 500),
-        ("vectors of integers, order 1", CURVES, 1, 500),
-        ("eight draws at a time, order 1", ("counts",), 1, 4000),
+    for work, modules, order, size, resampler in [
+        ("vectors of floats, order 2", CURVES, 2, 500, "bootstrap"),
+        ("vectors of integers, order 1", CURVES, 1, 500, "bootstrap"),
+        ("eight draws at a time, order 1", ("counts",), 1, 4000, "bootstrap"),
+        ("eight generators at a time, order 1", ("subsets",), 1, 4000, "permutation"),
     ]:
         test = partial(sdx.dominance_test, *rng.normal(size=(2, size)), order=order, rng=1)
-        call = using(test, compiled=True, threads=1)
+        call = using(partial(test, resampler=resampler), compiled=True, threads=1)
         plain_call = with_plain_loops(call, modules, vectors)
         np.testing.assert_allclose(plain_call().null_distribution, call().null_distribution)
         fast, plain = seconds(call, plain_call, rounds=9, clock=time.process_time)
