@@ -98,8 +98,12 @@ class _Family:
             of_data, ratios = _allowing_for_rare_losses(question, of_data, ratios)
         self.observed = observed(of_data, slice(None)).max(axis=-1)
         self.ratios = observed(ratios, slice(1))
-        self.draws = ((statistics[..., 1:] - centre) / spread).max(axis=-2)
-        self.peaks = (drawn["peaks"] - centre[..., :1, :]) / spread[..., :1, :]
+        # In place, since with many samples these are the largest arrays of the call.
+        statistics -= centre
+        statistics /= spread
+        self.draws, self.peaks = statistics[..., 1:].max(axis=-2), drawn["peaks"]
+        self.peaks -= centre[..., :1, :]
+        self.peaks /= spread[..., :1, :]
         self.varies, self.block_length = drawn["varies"], int(drawn["block_length"].flat[0])
         self.somewhere = np.zeros(self.observed.shape, bool)
         self.at_points, self.pvalue = (
@@ -206,8 +210,9 @@ def _draw(question: Question, resampling: Resampling, first_label: int) -> dict[
     # A positive difference, which the sign 1 looks for, says that the second is better.
     rows = {pair[::-sign]: k for k, (pair, sign) in enumerate((p, s) for p in table for s in signs)}
     picks = {key: places if key == "curves" else [rows[p] for p in wanted] for key in drawn}
-    drawn = {key: array[:, :, picks[key]] for key, array in drawn.items()}
-    return drawn | {key: drawn[key].astype(float, copy=False) for key in ("statistics", "ratios")}
+    drawn = {key: drawn.pop(key)[:, :, picks[key]] for key in picks}
+    floats = ("statistics", "peaks", "ratios")
+    return drawn | {key: drawn[key].astype(float, copy=False) for key in floats}
 
 
 @dataclass(frozen=True)
@@ -246,7 +251,7 @@ class _Statistics:
             xp.stack([sample.reported for sample in samples], axis=1)
             for samples, _ in curves[: len(self.orders)]
         ]
-        joined = {key: xp.concat([part[key] for part in parts], axis=2) for key in parts[0]}
+        joined = {key: xp.concat([part.pop(key) for part in parts], axis=2) for key in [*parts[0]]}
         return joined | {"curves": xp.stack(shown, axis=1)}
 
     def _of(self, process: ResampledProcess, context: Context) -> dict[str, Array]:
