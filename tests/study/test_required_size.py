@@ -138,6 +138,8 @@ def test_only_the_answers_own_warnings_arrive():
         sdx.required_size(sdx.designs.from_data(X, Y + 0.3), resampler="block", rng=1, **FAST)
 
 
+# Its seed is fresh, and now and then a search warns of a chance dip in the power.
+@pytest.mark.filterwarnings("ignore:At n = .* well below the fitted curve")
 def test_a_seed_repeats_the_search_with_or_without_workers():
     plan = sdx.required_size(shifted(0.3), z_test)
     with ThreadPoolExecutor(2) as pool:
