@@ -129,7 +129,8 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
-def test_a_closed_pipe_keeps_the_picture():
+def test_a_closed_pipe_keeps_the_picture(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     write_samples("two.csv", "a,b")
     command = [sys.executable, "-u", "-m", "sdx", "test", "two.csv", "a", "b", "--plot", "two.png"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
