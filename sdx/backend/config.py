@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -174,10 +174,15 @@ def settings(
         yield
 
 
+def using(chosen: Settings) -> AbstractContextManager[None]:
+    return set_for_block(_CURRENT, chosen)
+
+
 @contextmanager
-def using(chosen: Settings) -> Iterator[None]:
-    token = _CURRENT.set(chosen)
+def set_for_block(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    """Give a context variable this value until the block ends."""
+    token = variable.set(value)
     try:
         yield
     finally:
-        _CURRENT.reset(token)
+        variable.reset(token)

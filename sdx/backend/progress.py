@@ -6,11 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from sdx.backend.config import current_settings
+from sdx.backend.config import current_settings, set_for_block
 
 DELAY_SECONDS = 2.0
 _TICK_SECONDS = 0.25
@@ -26,14 +26,9 @@ def is_wanted() -> bool:
     return sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
 
 
-@contextmanager
-def reported_to(listener: Listener) -> Iterator[None]:
+def reported_to(listener: Listener) -> AbstractContextManager[None]:
     """Let calls in this block tell `listener` of their progress, and draw no bar themselves."""
-    token = _LISTENER.set(listener)
-    try:
-        yield
-    finally:
-        _LISTENER.reset(token)
+    return set_for_block(_LISTENER, listener)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import is_dataclass
 from typing import Any
@@ -16,20 +16,15 @@ from typing import Any
 import numpy as np
 
 from sdx._arguments import warn
-from sdx.backend.config import configured_backend
+from sdx.backend.config import configured_backend, set_for_block
 from sdx.backend.libraries import has_gradient, is_tensor, to_host
 
 _KEPT: ContextVar[bool] = ContextVar("sdx_keeps_tensors", default=False)
 
 
-@contextmanager
-def keeping_tensors(kept: bool) -> Iterator[None]:
+def keeping_tensors(kept: bool) -> AbstractContextManager[None]:
     """Say for a block whether `read_tensor` returns tensors."""
-    token = _KEPT.set(kept)
-    try:
-        yield
-    finally:
-        _KEPT.reset(token)
+    return set_for_block(_KEPT, kept)
 
 
 def read_tensor(tensor: Any) -> Any:
