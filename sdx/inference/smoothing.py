@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sdx._arguments import check_positive
-from sdx.backend import Array, Chunk, Context
+from sdx.backend import Array, Context
 from sdx.curves.cdf import Curve
 from sdx.curves.contrast import Contrast
+from sdx.estimators.grid import Select
+from sdx.estimators.independent import map_points
 from sdx.inference.method import statistic_of
 from sdx.problem.data import PreparedData, PreparedSample
 from sdx.problem.problem import Problem
@@ -43,15 +45,14 @@ def smoothed_cdf(context: Context, sample: PreparedSample, points: Array, width:
     backend, xp = context.backend, context.xp
     weights = sample.weights(backend)
 
-    def at_points(chunk: Chunk) -> Array:
-        some = xp.take(xp.matrix_transpose(points), context.positions(chunk), axis=0)
+    def at_some(at_points: Select) -> Array:
         above = xp.minimum(
-            xp.maximum(sample.values - some[..., None], 0.0), _WIDTHS_TO_ZERO * width
+            xp.maximum(sample.values - at_points(points), 0.0), _WIDTHS_TO_ZERO * width
         )
         return xp.sum(weights * xp.exp(-0.5 * (above / width) ** 2), axis=-1)
 
-    sums = context.map_in_chunks(at_points, points.shape[-1], 4 * sample.values.shape[-1])
-    return xp.matrix_transpose(sums) / xp.sum(weights, axis=-1, keepdims=True)
+    sums = map_points(context, at_some, points.shape[-1], sample.values.shape[-1])
+    return sums / xp.sum(weights, axis=-1, keepdims=True)
 
 
 def read_smoothing(smoothing: object, problem: Problem, statistic: Any) -> SmoothedStatistic:
